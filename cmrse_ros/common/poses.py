@@ -1,0 +1,102 @@
+"""SE(3) on NumPy arrays with any leading dimensions, for code off the hot path."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.spatial.transform import Rotation
+
+Array = NDArray[Any]
+
+
+def hat(vectors: Array) -> Array:
+    """Return the cross-product matrices of 3-vectors."""
+    matrices = np.zeros((*vectors.shape, 3))
+    for row, column, axis in ((2, 1, 0), (0, 2, 1), (1, 0, 2)):
+        matrices[..., row, column] = vectors[..., axis]
+        matrices[..., column, row] = -vectors[..., axis]
+    return matrices
+
+
+def make_pose(rotations: Array, positions: Array) -> Array:
+    """Return 4 by 4 poses."""
+    poses = np.zeros((*positions.shape[:-1], 4, 4))
+    poses[..., :3, :3] = rotations
+    poses[..., :3, 3] = positions
+    poses[..., 3, 3] = 1.0
+    return poses
+
+
+def inverse(poses: Array) -> Array:
+    """Return the inverse poses."""
+    rotations = np.swapaxes(poses[..., :3, :3], -1, -2)
+    return make_pose(rotations, -(rotations @ poses[..., :3, 3:])[..., 0])
+
+
+def adjoint(poses: Array) -> Array:
+    """Return the 6 by 6 maps of twists from the poses' body frames to the world."""
+    matrices = np.zeros((*poses.shape[:-2], 6, 6))
+    matrices[..., :3, :3] = matrices[..., 3:, 3:] = poses[..., :3, :3]
+    matrices[..., :3, 3:] = hat(poses[..., :3, 3]) @ poses[..., :3, :3]
+    return matrices
+
+
+def _rotation_and_jacobian(vectors: Array) -> tuple[Array, Array]:
+    angle = np.linalg.norm(vectors, axis=-1)[..., None, None]
+    cross = hat(vectors)
+    square = cross @ cross
+    first = np.sinc(angle / np.pi)
+    second = 0.5 * np.sinc(angle / (2 * np.pi)) ** 2
+    third = np.where(
+        angle < 1e-2, 1 / 6 - angle**2 / 120, (1 - first) / np.maximum(angle, 1e-2) ** 2
+    )
+    return np.eye(3) + first * cross + second * square, np.eye(3) + second * cross + third * square
+
+
+def exp(twists: Array) -> Array:
+    """Return the poses of twists `x y z rx ry rz`."""
+    rotations, jacobians = _rotation_and_jacobian(twists[..., 3:])
+    return make_pose(rotations, (jacobians @ twists[..., :3, None])[..., 0])
+
+
+def log(poses: Array) -> Array:
+    """Return the twists of poses, with angles up to a half turn."""
+    rotations = Rotation.from_matrix(np.array(poses[..., :3, :3]).reshape(-1, 3, 3))
+    vectors = rotations.as_rotvec().reshape(*poses.shape[:-2], 3)
+    linear = np.linalg.solve(_rotation_and_jacobian(vectors)[1], poses[..., :3, 3:])[..., 0]
+    return np.concatenate([linear, vectors], axis=-1)
+
+
+def position_covariance(poses: Array, covariances: Array) -> Array:
+    """Rotate the position block of body-frame covariances into the world frame."""
+    rotations = poses[..., :3, :3]
+    return rotations @ covariances[..., :3, :3] @ np.swapaxes(rotations, -1, -2)
+
+
+def pose_from_row(
+    x: float, y: float, z: float, qx: float, qy: float, qz: float, qw: float
+) -> Array:
+    """Return the pose of a position and a unit quaternion. NaN passes through."""
+    square = qx * qx + qy * qy + qz * qz + qw * qw
+    if abs(square - 1) > 0.02:
+        raise ValueError(f"the quaternion has length {square**0.5:.4g}; give one of unit length")
+    k = 2 / square
+    return np.array(
+        [
+            [1 - k * (qy * qy + qz * qz), k * (qx * qy - qz * qw), k * (qx * qz + qy * qw), x],
+            [k * (qx * qy + qz * qw), 1 - k * (qx * qx + qz * qz), k * (qy * qz - qx * qw), y],
+            [k * (qx * qz - qy * qw), k * (qy * qz + qx * qw), 1 - k * (qx * qx + qy * qy), z],
+            [0.0, 0.0, 0.0, 1.0],
+        ]
+    )
+
+
+def row_from_pose(pose: Array) -> list[float]:
+    """Return `x y z qx qy qz qw` of one pose. NaN passes through."""
+    known = not np.isnan(pose[:3, :3]).any()
+    quaternion = (
+        Rotation.from_matrix(np.array(pose[:3, :3])).as_quat(canonical=True)
+        if known
+        else [np.nan] * 4
+    )
+    return [float(value) for value in (*pose[:3, 3], *quaternion)]

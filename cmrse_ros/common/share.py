@@ -1,0 +1,15 @@
+"""Where the package's launch, config and message files are."""
+
+from functools import cache
+from pathlib import Path
+
+
+@cache
+def share_folder() -> Path:
+    """Return the checkout, or `share/cmrse_ros` of a pip or colcon install."""
+    package = Path(__file__).absolute().parents[1]
+    candidates = [package.parent, *(prefix / "share" / "cmrse_ros" for prefix in package.parents)]
+    for folder in candidates:
+        if (folder / "package.xml").is_file() and (folder / "msg" / "FbgStrain.msg").is_file():
+            return folder
+    raise FileNotFoundError(f"found no share/cmrse_ros above {package}; install cmrse_ros again")

@@ -1,0 +1,45 @@
+"""Text and numbers as editors and spreadsheets save them."""
+
+import codecs
+import re
+from pathlib import Path
+from typing import TextIO
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+
+
+def open_text(path: Path) -> TextIO:
+    """Open UTF-8, UTF-16 or UTF-32 text, with any line ending.
+
+    Keys, names and numbers are ASCII, so a legacy code page can only touch comments and titles.
+    Its bytes come through as surrogates, and are written back as they were.
+    """
+    with path.open("rb") as stream:
+        head = stream.read(256)
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return path.open(encoding=encoding, errors="replace")
+    if head.count(0) > len(head) // 3:
+        little = head[1::2].count(0) > head[::2].count(0)
+        return path.open(encoding="utf-16-le" if little else "utf-16-be", errors="replace")
+    return path.open(encoding="utf-8-sig", errors="surrogateescape")
+
+
+def parse_number(text: str, *, comma_is_decimal: bool = False) -> float:
+    """Read a number with a decimal point or comma.
+
+    `1,234` is refused unless the caller knows that commas mark decimals.
+    """
+    cleaned = text.strip().replace("\N{MINUS SIGN}", "-")
+    if not comma_is_decimal and _THOUSANDS.fullmatch(cleaned):
+        raise ValueError(f"'{cleaned}' can be read in two ways; write it with a decimal point")
+    try:
+        return float(cleaned.replace(",", ".").replace("_", "?"))
+    except ValueError:
+        raise ValueError(f"{cleaned[:40]!r} is not a number; write one such as 0.25") from None

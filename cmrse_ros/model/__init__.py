@@ -1,0 +1,1 @@
+"""The system file as validated, immutable objects."""

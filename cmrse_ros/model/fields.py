@@ -1,0 +1,184 @@
+"""The kinds of value that a system file is made of."""
+
+import re
+from collections.abc import Mapping
+from types import MappingProxyType
+from typing import Annotated, Any, Literal, TypeVar, get_args
+
+import numpy as np
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    WrapSerializer,
+    model_validator,
+)
+from scipy.spatial.transform import Rotation
+
+from cmrse_ros.common.errors import suggest
+from cmrse_ros.common.poses import Array, make_pose
+from cmrse_ros.common.text import parse_number
+
+T = TypeVar("T")
+
+
+class MistakeAt(ValueError):
+    """A mistake at `keys` below the entry that is being validated."""
+
+    def __init__(self, keys: tuple[str | int, ...], problem: str) -> None:
+        super().__init__(problem)
+        self.keys = keys
+
+
+def fold(value: Any) -> Any:
+    """Make a keyword independent of letter case and padding."""
+    return value.strip().lower() if isinstance(value, str) else value
+
+
+def one_of(words: Any) -> BeforeValidator:
+    """Accept the words of a `Literal` in any letter case, and suggest one for anything else."""
+
+    def check(value: Any) -> Any:
+        if fold(value) not in get_args(words):
+            raise ValueError(f"{value!r} is not known; {suggest(value, get_args(words))}")
+        return fold(value)
+
+    return BeforeValidator(check)
+
+
+def _number(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError(f"{str(value).lower()} is not a number; write one such as 0.25")
+    return parse_number(value) if isinstance(value, str) else value
+
+
+def _positive(value: float) -> float:
+    if value <= 0:
+        raise ValueError(
+            f"must be positive, not {value:g}; write a number above zero, such as 0.002"
+        )
+    if not 1e-15 <= value <= 1e12:
+        raise ValueError(f"{value:g} is out of range; use SI units, between 1e-15 and 1e12")
+    return value
+
+
+def _name(value: Any) -> Any:
+    if not (isinstance(value, str) and re.fullmatch(r"[A-Za-z](_?[A-Za-z0-9]){0,60}", value)):
+        raise ValueError(
+            f"{value!r} cannot be part of a ROS topic; start with a letter, and go on with up "
+            "to 60 letters, digits and single underscores, as in 'left_arm'"
+        )
+    return value
+
+
+def as_list(value: Any) -> Any:
+    """Let a lone value stand for a list of one."""
+    return value if isinstance(value, list | tuple | np.ndarray) else [value]
+
+
+def count(*allowed: int) -> AfterValidator:
+    """Require one of some lengths."""
+
+    def check(values: tuple[Any, ...]) -> tuple[Any, ...]:
+        if len(values) not in allowed:
+            raise ValueError(f"needs {' or '.join(map(str, allowed))} numbers, not {len(values)}")
+        return values
+
+    return AfterValidator(check)
+
+
+def distinct(values: tuple[T, ...]) -> tuple[T, ...]:
+    """Require at least one entry, and none twice."""
+    if not values or len(set(values)) < len(values):
+        raise ValueError("list at least one entry, and each only once")
+    return values
+
+
+_AxisWord = Literal["x", "y", "z", "rx", "ry", "rz"]
+AXES: tuple[str, ...] = get_args(_AxisWord)
+
+Number = Annotated[float, Field(allow_inf_nan=False, ge=-1e12, le=1e12), BeforeValidator(_number)]
+Integer = Annotated[int, BeforeValidator(_number)]
+Positive = Annotated[Number, AfterValidator(_positive)]
+Sigma = Annotated[tuple[Positive, ...], BeforeValidator(as_list)]
+Name = Annotated[str, BeforeValidator(_name)]
+Axes = Annotated[
+    tuple[Annotated[str, one_of(_AxisWord)], ...],
+    BeforeValidator(as_list),
+    AfterValidator(distinct),
+]
+Named = Annotated[
+    Mapping[Name, T],
+    BeforeValidator(lambda value: {} if value is None else value),
+    AfterValidator(lambda value: MappingProxyType(dict(value))),
+    WrapSerializer(lambda value, serialize: serialize(dict(value))),
+]
+
+
+class Entry(BaseModel):
+    """A mapping with fixed keys."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, data: Any) -> Any:
+        if data is None:
+            return {}
+        if not isinstance(data, Mapping):
+            return data
+        folded = {}
+        for key, value in data.items():
+            if fold(key) not in cls.model_fields:
+                raise MistakeAt((str(key),), f"unknown key; {suggest(key, cls.model_fields)}")
+            if fold(key) in folded:
+                raise MistakeAt((str(key),), "is given twice; keep one")
+            folded[fold(key)] = value
+        return folded
+
+
+def row_weights(sigma: tuple[float, ...], used: tuple[str, ...], rows: tuple[str, ...]) -> Array:
+    """Return 1/sigma for each of `rows`, and zero for those that are not `used`."""
+    for axis in used:
+        if axis not in rows:
+            raise MistakeAt(("axes",), f"'{axis}' is not measured here; {suggest('', rows)}")
+    if len(sigma) == 1:
+        by_axis = dict.fromkeys(used, sigma[0])
+    elif len(sigma) == len(used):
+        by_axis = dict(zip(used, sigma, strict=True))
+    elif len(sigma) == len(rows) or (len(sigma) == len(AXES) and set(rows) <= set(AXES)):
+        by_axis = dict(zip(rows, sigma, strict=False))
+    else:
+        raise MistakeAt(
+            ("sigma",), f"has {len(sigma)} numbers; give one, or one for each of {', '.join(used)}"
+        )
+    return np.array([1 / by_axis[row] if row in used else 0.0 for row in rows])
+
+
+class Pose(Entry):
+    """`xyz` with `quat` or `rpy`, each optional."""
+
+    xyz: Annotated[tuple[Number, ...], count(3)] = (0.0, 0.0, 0.0)
+    quat: Annotated[tuple[Number, ...], count(4)] | None = None
+    rpy: Annotated[tuple[Number, ...], count(3)] | None = None
+
+    @model_validator(mode="after")
+    def _one_rotation(self) -> "Pose":
+        if self.quat and self.rpy:
+            raise MistakeAt(("rpy",), "stands beside 'quat'; keep one of the two")
+        if self.quat and abs((norm := float(np.linalg.norm(self.quat))) - 1) > 0.01:
+            raise MistakeAt(("quat",), f"has length {norm:.3g}; give a unit quaternion x y z w")
+        if self.rpy and max(map(abs, self.rpy)) > 2 * np.pi + 0.01:
+            raise MistakeAt(("rpy",), "looks like degrees; give radians, within one turn")
+        return self
+
+    def matrix(self) -> Array:
+        """Return the 4 by 4 pose."""
+        rotation = np.eye(3)
+        if self.quat:
+            rotation = Rotation.from_quat(self.quat).as_matrix()
+        elif self.rpy:
+            rotation = Rotation.from_euler("xyz", self.rpy).as_matrix()
+        return make_pose(rotation, np.array(self.xyz))

@@ -1,0 +1,17 @@
+"""The sizes past which input is refused. docs/system-file.md lists them for users."""
+
+FILE_BYTES = 256 * 1024
+NESTING = 16
+YAML_VALUES = 50_000  # counted with every alias expanded
+RODS = 256
+BODIES = 256
+JOINTS = 512
+SENSORS = 512
+ROD_NODES = 1001
+NODES = 10_000  # of all rods, with the places of sensors and joints
+ROD_LENGTH = 20.0  # metres; anything longer was probably meant as millimetres
+CORES = 8
+MESSAGE_BYTES = 1024 * 1024
+
+# The prior's weight grows with spacing^-3, and closer nodes would cost too many digits.
+NODE_SPACING = 1e-3  # of the rod's length

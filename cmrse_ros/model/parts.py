@@ -1,0 +1,145 @@
+"""Rods, rigid bodies and the joints between them."""
+
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import BeforeValidator, PlainValidator, TypeAdapter, ValidationError, model_validator
+
+from cmrse_ros.common.errors import suggest
+from cmrse_ros.common.poses import Array
+from cmrse_ros.model import limits
+from cmrse_ros.model.fields import (
+    AXES,
+    Axes,
+    Entry,
+    MistakeAt,
+    Number,
+    Pose,
+    Positive,
+    Sigma,
+    as_list,
+    count,
+    fold,
+    one_of,
+    row_weights,
+)
+
+_End = Literal["base_pose", "tip_pose", "base_strain", "tip_strain"]
+_Model = Literal["kirchhoff", "cosserat"]
+_JointType = Literal["rigid", "spherical", "revolute"]
+_JOINT_AXES = {"rigid": AXES, "spherical": AXES[:3], "revolute": ("x", "y", "z", "ry", "rz")}
+_NUMBER: TypeAdapter[float] = TypeAdapter(Number)
+_ROUNDING = 1e-6  # of a rod's length: 0.1 + 0.2 is still on a rod of 0.3
+
+
+def _arclength(value: Any) -> float | str:
+    if fold(value) in ("base", "tip"):
+        return str(fold(value))
+    try:
+        return _NUMBER.validate_python(value)
+    except ValidationError:
+        hint = suggest(value, ["base", "tip"])
+        raise ValueError(
+            f"{value!r} is neither an arclength in metres nor an end; {hint}"
+        ) from None
+
+
+def _nodes(value: Any) -> int | tuple[float, ...]:
+    try:
+        numbers = tuple(_NUMBER.validate_python(item) for item in as_list(value))
+    except ValidationError:
+        raise ValueError("give a count, such as 11, or a list of arclengths") from None
+    counted = as_list(value) is not value
+    total = numbers[0] if counted else len(numbers)
+    if total != int(total) or not 2 <= total <= limits.ROD_NODES:
+        raise ValueError(f"a rod takes 2 to {limits.ROD_NODES} nodes, not {total:g}")
+    return int(total) if counted else numbers
+
+
+Arclength = Annotated[Any, PlainValidator(_arclength)]
+
+
+class Rod(Entry):
+    """A continuum rod along its own x axis."""
+
+    length: Positive
+    nodes: Annotated[Any, PlainValidator(_nodes)]
+    qc: Annotated[tuple[Positive, ...], count(6)] = (0.02, 0.02, 0.02, 2000.0, 2000.0, 2000.0)
+    base: Pose = Pose()
+    tip: Pose | None = None
+    fixed: Annotated[tuple[Annotated[_End, one_of(_End)], ...], BeforeValidator(as_list)] = (
+        "base_pose",
+    )
+    model: Annotated[_Model, one_of(_Model)] = "kirchhoff"
+
+    @model_validator(mode="after")
+    def _consistent(self) -> "Rod":
+        if not 1e-4 <= self.length <= limits.ROD_LENGTH:
+            raise MistakeAt(
+                ("length",),
+                f"{self.length:g} is not between 0.0001 and {limits.ROD_LENGTH:g}; "
+                "give metres, not millimetres",
+            )
+        if "tip_pose" in self.fixed and self.tip is None:
+            raise MistakeAt(("fixed",), "'tip_pose' needs a pose to hold; add the key 'tip'")
+        if "tip_pose" not in self.fixed and self.tip is not None:
+            raise MistakeAt(("tip",), "has no effect; add 'tip_pose' to 'fixed', or remove it")
+        nodes = self.arclengths()
+        if nodes[0] != 0 or abs(nodes[-1] / self.length - 1) > _ROUNDING:
+            raise MistakeAt(("nodes",), f"must run from 0 to the rod's length, {self.length:g}")
+        closest = limits.NODE_SPACING * self.length
+        if np.diff(nodes).min() < closest * (1 - _ROUNDING):
+            raise MistakeAt(("nodes",), f"must rise in steps of at least {closest:g} m")
+        return self
+
+    def arclengths(self) -> Array:
+        """Return the arclengths of the nodes."""
+        if isinstance(self.nodes, int):
+            return np.linspace(0.0, self.length, self.nodes)
+        return np.array(self.nodes)
+
+    def locate(self, at: float | str) -> float:
+        """Return `at` in metres."""
+        if isinstance(at, str):
+            return 0.0 if at == "base" else self.length
+        if not -_ROUNDING <= at / self.length <= 1 + _ROUNDING:
+            side = "before the base" if at < 0 else "past the tip"
+            raise ValueError(
+                f"{at:g} is {side}; give 0 to {self.length:g} (metres), 'base' or 'tip'"
+            )
+        return min(max(at, 0.0), self.length)
+
+
+class Body(Entry):
+    """A rigid body; `pose` is only a first guess."""
+
+    pose: Pose | None = None
+
+
+class Place(Entry):
+    """A frame fixed to a rod or a body."""
+
+    part: str
+    at: Arclength | None = None
+    offset: Pose = Pose()
+
+
+class Joint(Entry):
+    """A constraint between two places."""
+
+    a: Place
+    b: Place
+    type: Annotated[_JointType, one_of(_JointType)] | None = None
+    axes: Axes | None = None
+    sigma: Sigma = (2e-6**0.5,)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> "Joint":
+        if self.type and self.axes:
+            raise MistakeAt(("axes",), "stands beside 'type'; keep one of the two")
+        self.weights()
+        return self
+
+    def weights(self) -> Array:
+        """Return 1/sigma for each of the six axes, and zero for a free one."""
+        return row_weights(self.sigma, self.axes or _JOINT_AXES[self.type or "rigid"], AXES)

@@ -1,0 +1,212 @@
+"""The kinds of sensor. Each has a factor of the same name in `core/sensors/`."""
+
+import math
+import re
+from collections.abc import Mapping
+from enum import Enum
+from typing import Annotated, Any, ClassVar, Literal
+
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    PlainSerializer,
+    PlainValidator,
+    model_validator,
+)
+
+from cmrse_ros.common.errors import suggest
+from cmrse_ros.common.poses import Array
+from cmrse_ros.model import limits
+from cmrse_ros.model.fields import (
+    AXES,
+    Axes,
+    Entry,
+    MistakeAt,
+    Number,
+    Pose,
+    Positive,
+    Sigma,
+    as_list,
+    distinct,
+    fold,
+    row_weights,
+)
+from cmrse_ros.model.parts import Arclength, Place
+
+
+class Layout(Enum):
+    """The form of a reading, which settles its ROS message and its CSV columns."""
+
+    POSE = "pose"  # 4 by 4
+    POINT = "point"  # 3
+    STRAIN = "strain"  # stations by 6
+    CORES = "cores"  # stations by cores
+
+
+def _topic(value: str) -> str:
+    if not re.fullmatch(r"/?([A-Za-z](_?[A-Za-z0-9])*)(/[A-Za-z](_?[A-Za-z0-9])*)*", value):
+        raise ValueError(f"{value!r} is not a ROS topic; write one such as 'aurora/tool'")
+    return value
+
+
+class Sensor(Entry):
+    """What all sensors share."""
+
+    layout: ClassVar[Layout]
+
+    type: Annotated[str, BeforeValidator(fold)]
+    part: str
+    sigma: Sigma | None = None  # only truth may go without
+    topic: Annotated[str, AfterValidator(_topic)] | None = None
+
+    @model_validator(mode="after")
+    def _sigma_fits(self) -> "Sensor":
+        self.weights()
+        return self
+
+    def places(self) -> tuple[Place, ...]:
+        """Return the place of each station."""
+        raise NotImplementedError
+
+    def shape(self) -> tuple[int, ...]:
+        """Return the shape of one reading."""
+        raise NotImplementedError
+
+    def rows(self) -> tuple[str, ...]:
+        """Return the names of one station's residuals."""
+        return AXES
+
+    def used_rows(self) -> tuple[str, ...]:
+        """Return those of `rows` that count."""
+        return getattr(self, "axes", None) or self.rows()
+
+    def weights(self) -> Array:
+        """Return 1/sigma for each of `rows`, and zero for a masked one."""
+        return row_weights(self.sigma or (1.0,), self.used_rows(), self.rows())
+
+
+class MountedSensor(Sensor):
+    """A sensor at one place, whose readings are given in the frame `origin`."""
+
+    at: Arclength | None = None
+    offset: Pose = Pose()
+    origin: Pose = Pose()
+    axes: Axes | None = None
+
+    def places(self) -> tuple[Place, ...]:
+        """Return the one place."""
+        return (Place(part=self.part, at=self.at, offset=self.offset),)
+
+    def shape(self) -> tuple[int, ...]:
+        """Return the shape of a pose or a point."""
+        return (4, 4) if self.layout is Layout.POSE else (3,)
+
+
+class PoseSensor(MountedSensor):
+    """Position and orientation."""
+
+    layout = Layout.POSE
+    type: Annotated[Literal["pose"], BeforeValidator(fold)]
+
+
+class Pose5DofSensor(MountedSensor):
+    """Position and the direction of the z axis."""
+
+    layout = Layout.POSE
+    type: Annotated[Literal["pose_5dof"], BeforeValidator(fold)]
+
+    def rows(self) -> tuple[str, ...]:
+        """Return all axes but the roll."""
+        return AXES[:5]
+
+
+class PositionSensor(MountedSensor):
+    """Position alone."""
+
+    layout = Layout.POINT
+    type: Annotated[Literal["position"], BeforeValidator(fold)]
+
+    def rows(self) -> tuple[str, ...]:
+        """Return the three translations."""
+        return AXES[:3]
+
+
+class DistributedSensor(Sensor):
+    """A sensor with stations along a rod."""
+
+    at: Annotated[tuple[Arclength, ...], BeforeValidator(as_list), AfterValidator(distinct)]
+
+    def places(self) -> tuple[Place, ...]:
+        """Return the place of each station."""
+        return tuple(Place(part=self.part, at=at) for at in self.at)
+
+    def shape(self) -> tuple[int, ...]:
+        """Return stations by rows."""
+        return len(self.at), len(self.rows())
+
+
+class StrainSensor(DistributedSensor):
+    """The strain six-vector, in the axes of `offset`."""
+
+    layout = Layout.STRAIN
+    type: Annotated[Literal["strain"], BeforeValidator(fold)]
+    axes: Axes | None = None
+    offset: Pose = Pose()
+
+
+class FbgSensor(DistributedSensor):
+    """A multi-core fibre with Bragg gratings, on the rod's centre line."""
+
+    layout = Layout.CORES
+    type: Annotated[Literal["fbg"], BeforeValidator(fold)]
+    core_radius: Positive
+    angle_offset: Number = 0.0
+    core_angles: Annotated[tuple[Number, ...], AfterValidator(distinct)] = (
+        0.0,
+        -2 * math.pi / 3,
+        -4 * math.pi / 3,
+    )
+    center_core: bool = True
+
+    @model_validator(mode="after")
+    def _plausible(self) -> "FbgSensor":
+        if len(self.rows()) > limits.CORES:
+            raise MistakeAt(("core_angles",), f"a fibre may have at most {limits.CORES} cores")
+        if self.core_radius > 0.05:
+            raise MistakeAt(("core_radius",), "is too large; give metres, such as 3.75e-5")
+        for key, angles in (
+            ("angle_offset", [self.angle_offset]),
+            ("core_angles", self.core_angles),
+        ):
+            if max(map(abs, angles)) > 2 * math.pi + 0.01:
+                raise MistakeAt((key,), "looks like degrees; give radians, within one turn")
+        return self
+
+    def rows(self) -> tuple[str, ...]:
+        """Return one name for each core, the centre first."""
+        return tuple(f"c{core}" for core in range(self.center_core + len(self.core_angles)))
+
+
+def sensor_types(base: type[Sensor] = Sensor) -> dict[str, type[Sensor]]:
+    """Return the schema classes by their `type`, so that a new one needs no registration."""
+    found = dict.fromkeys(getattr(base.model_fields["type"].annotation, "__args__", ()), base)
+    for subclass in base.__subclasses__():
+        found |= sensor_types(subclass)
+    return found
+
+
+def _by_type(value: Any) -> Sensor:
+    if isinstance(value, Sensor):
+        return value
+    types = sensor_types()
+    keys = {fold(key): item for key, item in value.items()} if isinstance(value, Mapping) else {}
+    if "type" not in keys:
+        raise ValueError(f"needs the key 'type'; {suggest('', types)}")
+    if (kind := str(fold(keys["type"]))) not in types:
+        raise MistakeAt(("type",), f"{keys['type']!r} is not known; {suggest(kind, types)}")
+    return types[kind].model_validate(value)
+
+
+AnySensor = Annotated[
+    Sensor, PlainValidator(_by_type), PlainSerializer(lambda sensor: sensor.model_dump())
+]

@@ -1,0 +1,17 @@
+"""The settings of the solver."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from cmrse_ros.model.fields import Entry, Integer, Positive, one_of
+
+_Backend = Literal["builtin", "cholmod"]
+
+
+class SolverSettings(Entry):
+    """When Gauss-Newton stops, and what solves its equations."""
+
+    tolerance: Positive = 0.01
+    max_iterations: Annotated[Integer, Field(ge=1, le=10_000)] = 200
+    backend: Annotated[_Backend, one_of(_Backend)] = "builtin"
