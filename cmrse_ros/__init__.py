@@ -1,0 +1,43 @@
+"""Shape estimation for coupled continuum robots.
+
+>>> from cmrse_ros import Estimator, load_system
+"""
+
+import importlib
+import pkgutil
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from cmrse_ros.common.errors import InputError, ReadingError, SystemFileError
+    from cmrse_ros.estimator.estimate import Estimate, Status
+    from cmrse_ros.estimator.estimator import Estimator
+    from cmrse_ros.model.loader import load_system
+    from cmrse_ros.model.system import System
+
+# Where a checkout shadows an install, the generated `msg` package is only in the install.
+__path__ = pkgutil.extend_path(__path__, __name__)
+__version__ = "0.1.0"
+__all__ = [
+    "Estimate",
+    "Estimator",
+    "InputError",
+    "ReadingError",
+    "Status",
+    "System",
+    "SystemFileError",
+    "load_system",
+]
+
+
+def __getattr__(name: str) -> Any:
+    # Imported on first use: a program that only wants `cmrse_ros.msg` should not load Numba.
+    if name in __all__:
+        for home in ("common.errors", "model.loader", "estimator.estimator"):
+            module = importlib.import_module(f"{__name__}.{home}")
+            if hasattr(module, name):
+                return getattr(module, name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

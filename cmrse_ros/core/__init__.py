@@ -1,0 +1,1 @@
+"""The mathematics: SE(3), factors, sparse Cholesky, marginals and interpolation."""

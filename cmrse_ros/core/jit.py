@@ -1,0 +1,100 @@
+"""How kernels are compiled and cached."""
+
+import hashlib
+import logging
+import os
+import tempfile
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+# No reference counts: kernels never allocate, and counting would cost more than their arithmetic.
+# NaN marks missing values, so of fast-math only fused multiply-add is allowed.
+_OPTIONS: dict[str, Any] = {
+    "_nrt": False,
+    "error_model": "numpy",
+    "fastmath": {"contract"},
+    "no_cfunc_wrapper": True,
+}
+
+
+def kernel(function: F) -> F:
+    """Compile a function that only other kernels call."""
+    return cast(F, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def inline(function: F) -> F:
+    """Compile a small function into each of its callers."""
+    return cast(F, numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function))
+
+
+def template(function: F) -> F:
+    """Paste a function into its callers before typing, so that it can take kernels as arguments."""
+    return cast(F, numba.njit(inline="always", **_OPTIONS)(function))
+
+
+def entry(function: F) -> F:
+    """Compile a function that Python calls too, and cache it on disk."""
+    folder = cache_folder()
+    before = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(folder)
+    try:
+        return cast(F, numba.njit(cache=folder is not None, nogil=True, **_OPTIONS)(function))
+    finally:
+        numba.config.CACHE_DIR = before
+
+
+@cache
+def cache_folder() -> Path | None:
+    """Return a writable folder outside the install, named for the kernels' source.
+
+    Numba alone would miss a change to a kernel that lives in another file than its caller.
+    """
+    digest = hashlib.sha256()
+    for source in sorted(Path(__file__).parent.rglob("*.py")):
+        digest.update(source.read_bytes())
+    user = os.getuid() if hasattr(os, "getuid") else 0
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    roots = [Path(home, "cmrse_ros"), Path(tempfile.gettempdir(), f"cmrse_ros-{user}")]
+    if numba.config.CACHE_DIR:
+        roots.insert(0, Path(numba.config.CACHE_DIR, "cmrse_ros"))
+    for root in roots:
+        folder = root / digest.hexdigest()[:16]
+        try:
+            root.mkdir(mode=0o700, parents=True, exist_ok=True)
+            if root.stat().st_uid == user:  # the cache holds code, so it must be ours
+                folder.mkdir(exist_ok=True)
+                tempfile.TemporaryFile(dir=folder).close()
+                return folder
+        except OSError:
+            continue
+    return None
+
+
+class _CompileNotice(event.Listener):  # type: ignore[misc]
+    """Tells the user, once, why the start is slow."""
+
+    told = False
+
+    def on_start(self, started: Any) -> None:
+        if not self.told and started.data["dispatcher"].__module__.startswith(__package__):
+            self.told = True
+            folder = cache_folder()
+            logging.getLogger("cmrse_ros").warning(
+                "cmrse_ros is compiling its kernels, which takes up to a minute; %s",
+                f"later starts load them from {folder}"
+                if folder
+                else "set NUMBA_CACHE_DIR to a writable folder to keep them",
+            )
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _CompileNotice())

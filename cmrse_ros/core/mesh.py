@@ -1,0 +1,114 @@
+"""The nodes of a system: those of its rods, one at every place between them, and one per body."""
+
+from bisect import bisect
+from typing import NamedTuple
+
+import numpy as np
+
+from cmrse_ros.common import poses
+from cmrse_ros.common.poses import Array
+from cmrse_ros.model import limits
+from cmrse_ros.model.parts import Place
+from cmrse_ros.model.system import System
+
+STRAIGHT = np.array([1.0, 0.0, 0.0, 0.0, 0.0, 0.0])
+
+
+class RodNodes(NamedTuple):
+    """Where a rod lies among all nodes."""
+
+    span: slice
+    declared: slice | Array  # the nodes that the system file asks for, and users see
+    segments: slice
+
+
+class Mesh:
+    """Numbers the nodes, rods first, and knows what is fixed at each."""
+
+    def __init__(self, system: System) -> None:
+        self.system = system
+        self.rods: dict[str, RodNodes] = {}
+        arclengths: list[float] = []
+        for index, (name, own) in enumerate(self._arclengths().items()):
+            start, stop = len(arclengths), len(arclengths) + len(own)
+            declared = start + np.searchsorted(own, system.rods[name].arclengths())
+            span = slice(start, stop)
+            segments = slice(start - index, stop - index - 1)
+            self.rods[name] = RodNodes(
+                span, span if len(declared) == len(own) else declared, segments
+            )
+            arclengths += own
+        self.bodies = {name: len(arclengths) + index for index, name in enumerate(system.bodies)}
+        self.arclengths = np.array(arclengths + [0.0] * len(self.bodies))
+        self.arclengths.flags.writeable = False
+        self.size = len(self.arclengths)
+        self.reach = sum(rod.length for rod in system.rods.values())
+        self.free = self._free()
+        self.units = self._units()
+
+    def span(self, part: str) -> slice:
+        """Return the nodes of a rod or a body."""
+        if part in self.rods:
+            return self.rods[part].span
+        return slice(self.bodies[part], self.bodies[part] + 1)
+
+    def attach(self, place: Place) -> tuple[int, Array]:
+        """Return the node of a place, and its offset from that node."""
+        span, at = self.span(place.part), self.system.locate(place)
+        node = span.start + int(np.abs(self.arclengths[span] - at).argmin())
+        offset = place.offset.matrix()
+        offset[0, 3] += at - self.arclengths[node]
+        return node, offset
+
+    def straight_poses(self) -> Array:
+        """Return every node's pose with straight rods, where the system file puts them."""
+        result = np.tile(np.eye(4), (self.size, 1, 1))
+        result[:, 0, 3] = self.arclengths
+        for name, rod in self.system.rods.items():
+            span = self.rods[name].span
+            base = rod.base.matrix()
+            if rod.tip and "base_pose" not in rod.fixed:
+                base = rod.tip.matrix() @ poses.inverse(result[span.stop - 1])
+            result[span] = base @ result[span]
+            if rod.tip:
+                result[span.stop - 1] = rod.tip.matrix()
+        for name, body in self.system.bodies.items():
+            if body.pose:
+                result[self.bodies[name]] = body.pose.matrix()
+        return result
+
+    def _arclengths(self) -> dict[str, list[float]]:
+        system = self.system
+        nodes = {name: rod.arclengths().tolist() for name, rod in system.rods.items()}
+        places = [place for joint in system.joints.values() for place in (joint.a, joint.b)]
+        places += [place for sensor in system.sensors.values() for place in sensor.places()]
+        for place in places:
+            if own := nodes.get(place.part):
+                at = system.locate(place)
+                index = bisect(own, at)
+                nearest = min(abs(at - other) for other in own[max(index - 1, 0) : index + 1])
+                if nearest >= limits.NODE_SPACING * own[-1]:
+                    own.insert(index, at)
+        return nodes
+
+    def _free(self) -> Array:
+        free = np.ones((self.size, 12), bool)
+        free[list(self.bodies.values()), 6:] = False
+        for name, rod in self.system.rods.items():
+            own = free[self.rods[name].span]
+            own[:, 6:9] = rod.model == "cosserat"
+            for end in rod.fixed:
+                which, quantity = end.split("_")
+                own[
+                    0 if which == "base" else -1,
+                    slice(0, 6) if quantity == "pose" else slice(6, 12),
+                ] = False
+        return free
+
+    def _units(self) -> Array:
+        """Return the change of each value that amounts to about one radian of bending."""
+        units = np.ones((self.size, 12))
+        units[:, :3] = max(rod.length for rod in self.system.rods.values())
+        for name, rod in self.system.rods.items():
+            units[self.rods[name].span, 9:] = 1 / rod.length
+        return units

@@ -1,0 +1,120 @@
+"""Tells whether the readings determine the robot, and what they leave free."""
+
+import numpy as np
+
+from cmrse_ros.common.poses import Array
+from cmrse_ros.core.sensors import FACTORS
+from cmrse_ros.core.solver import Outcome, Solver
+from cmrse_ros.model.sensors import Layout
+
+UNDETERMINED = 10.0**2  # rad^2: well beyond a turn, yet far below what the ridge alone allows
+_STRAINS = (
+    "stretch",
+    "shear along y",
+    "shear along z",
+    "twist",
+    "bending about y",
+    "bending about z",
+)
+
+
+class Observability:
+    """Judges the marginals that a solver leaves."""
+
+    def __init__(self, solver: Solver) -> None:
+        self._solver = solver
+        rods = solver.system.rods.values()
+        self._needs_readings = any(
+            not {"base_strain", "tip_strain"} & set(rod.fixed) for rod in rods
+        )
+        self._loose_joints = np.flatnonzero((solver.graph.joints.weights == 0).any(axis=1))
+        self._masked_poses = [
+            name
+            for name, sensor in solver.system.sensors.items()
+            if sensor.layout is Layout.POSE and len(sensor.used_rows()) < len(sensor.rows())
+        ]
+
+    def undetermined(self, outcome: Outcome) -> tuple[str, ...]:
+        """Return words for what is free. Widens `outcome.covariance` where slack had hidden that."""
+        if outcome.spread < UNDETERMINED:
+            if self._needs_readings and np.isnan(self._solver.graph.stations.residuals).all():
+                return ("every rod's shape: no sensor has a reading, and joints allow many shapes",)
+            if outcome.spread * self._slack() < 0.1:
+                return ()
+            covariance = np.empty_like(outcome.covariance)
+            if self._spread_without_slack(covariance) < UNDETERMINED:
+                return ()
+            outcome.covariance[:] = covariance
+        _mend(outcome.covariance, self._solver.mesh.size)
+        return self.describe(outcome.covariance)
+
+    def describe(self, covariance: Array) -> tuple[str, ...]:
+        """Return one phrase for each part with a variance beyond `UNDETERMINED`."""
+        mesh = self._solver.mesh
+        variances = np.diagonal(covariance[: mesh.size], axis1=1, axis2=2) / mesh.units**2
+        # Once anything is free, name also what it drags along.
+        free = ~(variances < 0.1 * min(variances.max(), 10 * UNDETERMINED)) & (variances > 1)
+        phrases = []
+        for part in (*mesh.rods, *mesh.bodies):
+            own = free[mesh.span(part)]
+            words = [
+                word for word, flag in zip(_STRAINS, own[:, 6:].any(axis=0), strict=True) if flag
+            ]
+            pose = own[:, :6].all(axis=0) if words else own[:, :6].any(axis=0)
+            for quantity, flags in (("position along", pose[:3]), ("rotation about", pose[3:])):
+                if flags.any():
+                    words.append(f"{quantity} {'/'.join(np.array(list('xyz'))[flags])}")
+            if words:
+                phrases.append(
+                    f"{'rod' if part in mesh.rods else 'body'} '{part}': {', '.join(words)}"
+                )
+        return tuple(phrases) or (
+            "lost to rounding: a sigma or a qc is too small beside the others",
+        )
+
+    def _slack(self) -> float:
+        """Bound the information that the residuals of masked factors lend to a free axis."""
+        graph = self._solver.graph
+        slack = 0.0
+        if len(self._loose_joints):
+            slack += float(np.square(graph.joints.residuals[self._loose_joints]).sum())
+        for name in self._masked_poses:
+            slack += float(
+                np.nansum(graph.stations.residuals[self._solver.slots[name].stations] ** 2)
+            )
+        return slack
+
+    def _spread_without_slack(self, covariance: Array) -> float:
+        solver = self._solver
+        stations, values = solver.graph.stations, solver.readings.values.copy()
+        for name in self._masked_poses:
+            sensor, station = solver.system.sensors[name], solver.slots[name].stations.start
+            node, view = stations.links[station, 0], solver.readings.views[name]
+            view[:] = 0 * view + FACTORS[sensor.type].simulate(
+                solver.state.poses[node],
+                None,
+                stations.parameters[station],
+                np.zeros(len(sensor.rows())),
+            )
+        solver.linearize(closed=True)
+        spread = solver.spread(covariance)
+        solver.readings.values[:] = values
+        solver.linearize()
+        return spread
+
+
+def _mend(covariance: Array, nodes: int) -> None:
+    """Keep each node's covariance finite and positive where huge variances drown small ones."""
+    np.nan_to_num(covariance, copy=False, nan=0.0, posinf=1e30, neginf=-1e30)
+    diagonal = np.einsum("nii->ni", covariance[:nodes])
+    diagonal[:] = np.abs(diagonal) * (1 + 1e-9)
+    sigmas = np.sqrt(diagonal) + 1e-150
+    scale = sigmas[:, :, None] * sigmas[:, None, :]
+    correlation = covariance[:nodes] / scale
+    try:
+        np.linalg.cholesky(correlation + 1e-12 * np.eye(12))
+    except np.linalg.LinAlgError:
+        values, vectors = np.linalg.eigh(correlation.clip(-1, 1))
+        covariance[:nodes] = (
+            (vectors * np.abs(values)[:, None]) @ vectors.transpose(0, 2, 1) * scale
+        )

@@ -1,0 +1,49 @@
+"""The sensor factors: one module for each `type` of the system file, found by that name.
+
+A module gives three functions:
+
+- `parameters(sensor, offset)`: up to `PARAMETERS` numbers that describe one station;
+- `linearize(pose, strain, parameters, reading, residual, jacobian)`: a kernel that writes the
+  station's residual, NaN where a value is missing, and its derivative by the node's pose and strain
+  into a zeroed matrix twelve wide. Whitening and masks are applied for it;
+- `simulate(pose, strain, parameters, noise)`: the reading whose residual is about `noise`.
+"""
+
+import importlib
+from collections.abc import Callable
+from types import ModuleType
+
+from cmrse_ros.common.poses import Array
+from cmrse_ros.core.jit import kernel
+from cmrse_ros.model.sensors import sensor_types
+
+PARAMETERS = 40
+FACTORS: dict[str, ModuleType] = {
+    name: importlib.import_module(f"{__name__}.{name}") for name in sorted(sensor_types())
+}
+
+
+def _dispatcher(index: int) -> Callable[..., None]:
+    """Chain the factors from `index` on into one kernel that selects by number."""
+    own = list(FACTORS.values())[index].linearize
+    last = index == len(FACTORS) - 1
+    rest = None if last else _dispatcher(index + 1)
+
+    def dispatch(
+        kind: int,
+        pose: Array,
+        strain: Array,
+        parameters: Array,
+        reading: Array,
+        residual: Array,
+        jacobian: Array,
+    ) -> None:
+        if kind == index:
+            own(pose, strain, parameters, reading, residual, jacobian)
+        elif rest is not None:
+            rest(kind, pose, strain, parameters, reading, residual, jacobian)
+
+    return kernel(dispatch)
+
+
+linearize_sensor = _dispatcher(0)

@@ -1,0 +1,44 @@
+"""`fbg`: the reading, less the strain of each core.
+
+A core at radius `r` and angle `t` has `hypot(nu_x - r (omega_z cos t - omega_y sin t), r omega_x) - 1`.
+The centre core is the case `r = 0`. Twist enters squared, so a fibre tells neither its sign nor,
+near zero, its size.
+"""
+
+import math
+
+import numpy as np
+
+from cmrse_ros.common.poses import Array
+from cmrse_ros.core.jit import kernel
+from cmrse_ros.model.sensors import FbgSensor
+
+
+def parameters(sensor: FbgSensor, offset: Array) -> Array:
+    """Return `r`, `r cos t` and `r sin t` of each core."""
+    angles = sensor.angle_offset + np.array(sensor.core_angles)
+    outer = sensor.core_radius * np.stack([np.ones_like(angles), np.cos(angles), np.sin(angles)])
+    return np.concatenate([np.zeros(3 * sensor.center_core), outer.T.ravel()])
+
+
+@kernel
+def linearize(
+    pose: Array, strain: Array, parameters: Array, reading: Array, residual: Array, jacobian: Array
+) -> None:
+    """Write one row for each core."""
+    for core in range(len(reading)):
+        radius, y, z = parameters[3 * core], parameters[3 * core + 1], parameters[3 * core + 2]
+        along, around = strain[0] - y * strain[5] + z * strain[4], radius * strain[3]
+        length = math.sqrt(along * along + around * around)
+        residual[core] = reading[core] - (length - 1)
+        inverse = 1 / max(length, 1e-12)
+        jacobian[core, 6] = -along * inverse
+        jacobian[core, 9] = -around * inverse * radius
+        jacobian[core, 10] = -along * inverse * z
+        jacobian[core, 11] = along * inverse * y
+
+
+def simulate(pose: Array, strain: Array, parameters: Array, noise: Array) -> Array:
+    """Return the strain of each core."""
+    radius, y, z = parameters[: 3 * len(noise)].reshape(-1, 3).T
+    return np.hypot(strain[0] - y * strain[5] + z * strain[4], radius * strain[3]) - 1 + noise

@@ -1,0 +1,1 @@
+"""The Python API: `Estimator` and its `Estimate`."""

@@ -1,0 +1,168 @@
+"""What the estimator returns."""
+
+from dataclasses import dataclass
+from enum import Enum
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cmrse_ros.common.errors import InputError
+from cmrse_ros.common.poses import Array
+from cmrse_ros.core.graph import State
+from cmrse_ros.core.interpolation import SCRATCH_BLOCKS, Curve, interpolate
+from cmrse_ros.core.solver import Solver
+
+
+class Status(str, Enum):
+    """Whether an estimate can be trusted."""
+
+    OK = "ok"
+    NOT_CONVERGED = "not_converged"
+    UNOBSERVABLE = "unobservable"
+
+    def __str__(self) -> str:
+        return self.value
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    """Every node of one estimate, hidden ones too. Only the solver's constant tables are used."""
+
+    solver: Solver
+    state: State
+    covariance: Array  # in the blocks of the solver's pattern
+    residuals: Array  # of each station, whitened
+
+
+@dataclass(frozen=True, eq=False)
+class BodyEstimate:
+    """A rigid body: its 4 by 4 `pose`, and the 6 by 6 `covariance` of `d` in `pose exp(d^)`."""
+
+    pose: Array
+    covariance: Array
+
+
+class RodEstimate:
+    """A rod at its K nodes.
+
+    Attributes:
+        arclengths: (K) in metres.
+        poses: (K, 4, 4), body to world.
+        strains: (K, 6), `(1, 0, 0, 0, 0, 0)` where straight.
+        covariances: (K, 12, 12) of the pose, in its body frame, and then the strain.
+    """
+
+    def __init__(self, name: str, posterior: Posterior) -> None:
+        self._name, self._posterior = name, posterior
+        mesh = posterior.solver.mesh
+        nodes = mesh.rods[name].declared
+        self.arclengths: Array = mesh.arclengths[nodes]
+        self.poses: Array = posterior.state.poses[nodes]
+        self.strains: Array = posterior.state.strains[nodes]
+        self.covariances: Array = posterior.covariance[nodes]
+
+    def sample(self, arclengths: ArrayLike) -> Curve:
+        """Return `arclengths`, `poses`, `strains` and `covariances` anywhere along the rod."""
+        at = self._checked(arclengths)
+        solver, state = self._posterior.solver, self._posterior.state
+        rod, covariance = solver.mesh.rods[self._name], self._posterior.covariance
+        nodes = Curve(
+            solver.mesh.arclengths[rod.span],
+            state.poses[rod.span],
+            state.strains[rod.span],
+            covariance[rod.span],
+        )
+        first, row, _, block = solver.graph.segments.links[rod.segments].T
+        crossed = covariance[block]
+        crossed[row != first] = crossed[row != first].transpose(0, 2, 1)
+        free = np.ones(12)
+        free[6:9] = solver.system.rods[self._name].model == "cosserat"
+        segments = np.clip(np.searchsorted(nodes.arclengths, at) - 1, 0, len(first) - 1)
+        stiffness = solver.graph.segments.stiffness[rod.segments.start]
+        out = Curve(
+            at, np.empty((len(at), 4, 4)), np.empty((len(at), 6)), np.empty((len(at), 12, 12))
+        )
+        interpolate(
+            nodes,
+            crossed,
+            stiffness,
+            1e-100 * free,
+            segments,
+            out,
+            np.empty((SCRATCH_BLOCKS, 12, 12)),
+        )
+        return out
+
+    def _checked(self, arclengths: ArrayLike) -> Array:
+        length = self.arclengths[-1]
+        try:
+            at = np.atleast_1d(np.array(arclengths, float))
+        except (TypeError, ValueError):
+            at = np.array([np.nan])
+        if at.ndim != 1 or not (np.abs(at / length - 0.5) <= 0.5 + 1e-6).all():
+            raise InputError(
+                f"rod '{self._name}': give a list of arclengths from 0 to {length:g} m"
+            )
+        return at.clip(0.0, length)
+
+
+class Estimate:
+    """The robot at one instant. Later updates do not change it.
+
+    Attributes:
+        status: whether it can be trusted.
+        undetermined: words for what the readings leave free, when `status` is `unobservable`.
+        cost: half the sum of the whitened squared residuals.
+        iterations: the Gauss-Newton steps that led to it.
+        stamp: the time given to `update`, if any.
+    """
+
+    def __init__(
+        self,
+        posterior: Posterior,
+        cost: float,
+        iterations: int,
+        converged: bool,
+        undetermined: tuple[str, ...],
+        stamp: float | None,
+    ) -> None:
+        self.posterior = posterior  # for the package's own use
+        self.status = (
+            Status.UNOBSERVABLE
+            if undetermined
+            else Status.OK
+            if converged
+            else Status.NOT_CONVERGED
+        )
+        self.undetermined = undetermined
+        self.cost = cost
+        self.iterations = iterations
+        self.stamp = stamp
+
+    @cached_property
+    def rods(self) -> dict[str, RodEstimate]:
+        """Each rod by name."""
+        return {name: RodEstimate(name, self.posterior) for name in self.posterior.solver.mesh.rods}
+
+    @cached_property
+    def bodies(self) -> dict[str, BodyEstimate]:
+        """Each rigid body by name."""
+        posterior = self.posterior
+        return {
+            name: BodyEstimate(posterior.state.poses[node], posterior.covariance[node, :6, :6])
+            for name, node in posterior.solver.mesh.bodies.items()
+        }
+
+    @cached_property
+    def fits(self) -> dict[str, float]:
+        """The RMS residual of each sensor that was used, in its sigmas. Well above 1 is a misfit."""
+        fits = {}
+        for name, slots in self.posterior.solver.slots.items():
+            residuals = self.posterior.residuals[slots.stations]
+            if len(used := residuals[~np.isnan(residuals)]):
+                fits[name] = float(np.sqrt(used @ used / len(used)))
+        return fits
+
+    def __repr__(self) -> str:
+        return f"Estimate(status={self.status.value!r}, cost={self.cost:.4g}, stamp={self.stamp})"

@@ -1,0 +1,93 @@
+"""Estimates each frame alone, from the last one's shape where that can be trusted."""
+
+import numpy as np
+
+from cmrse_ros.core.first_guess import cold_start
+from cmrse_ros.core.gauss_newton import CAUTIOUS, RIDGE
+from cmrse_ros.core.observability import UNDETERMINED, Observability
+from cmrse_ros.core.solver import Outcome, Solver, copied
+from cmrse_ros.estimator.estimate import Estimate, Posterior
+
+_COST_CHANGE = 3.0  # the factor by which a poor fit must change to deserve another cold start
+_LONGEST_PAUSE = 64  # frames between cold starts that keep failing
+
+
+class FrameEstimator:
+    """Decides between warm and cold starts."""
+
+    def __init__(self, solver: Solver) -> None:
+        self._solver = solver
+        self._observability = Observability(solver)
+        self._joint_rows = np.count_nonzero(solver.graph.joints.weights)
+        # Load the kernels that only some frames need, so that none of those has to wait.
+        solver.linearize()
+        solver.spread(np.empty(solver.equations.hessian.shape))
+        self.reset()
+
+    def reset(self) -> None:
+        """Make the next start a cold one."""
+        self._warm = False
+        self._damping = RIDGE
+        self._anchored = False  # whether the warm start goes back to a determined cold one
+        self._checked_cost = 0.0
+        self._pause = self._next_pause = 0
+
+    def estimate(self, stamp: float | None) -> Estimate:
+        """Return the estimate from the solver's readings."""
+        solver = self._solver
+        outcome = self._minimize()
+        undetermined = self._observability.undetermined(outcome)
+        self._damping = CAUTIOUS if undetermined else RIDGE
+        posterior = Posterior(
+            solver, copied(solver.state), outcome.covariance, solver.graph.stations.residuals.copy()
+        )
+        return Estimate(
+            posterior, outcome.cost, outcome.iterations, outcome.converged, undetermined, stamp
+        )
+
+    def _minimize(self) -> Outcome:
+        solver, settings = self._solver, self._solver.system.solver
+        if not self._warm:
+            solver.screen()
+            return self._cold()
+        warm = solver.minimize(settings.tolerance, settings.max_iterations, self._damping)
+        self._pause -= 1
+        if not self._suspect(warm) or (self._pause > 0 and np.isfinite(warm.cost)):
+            return warm
+        state = copied(solver.state)
+        cold = self._cold()
+        if not (warm.converged >= cold.converged and warm.cost <= cold.cost + settings.tolerance):
+            return cold
+        solver.set_state(state)
+        self._checked_cost = solver.linearize()
+        return warm
+
+    def _cold(self) -> Outcome:
+        outcome = cold_start(self._solver)
+        self._warm = True
+        self._anchored = (
+            outcome.spread < UNDETERMINED and not np.isnan(self._solver.readings.values).all()
+        )
+        self._checked_cost = outcome.cost
+        good = outcome.converged and self._anchored
+        self._pause = 0 if good else self._next_pause
+        self._next_pause = 0 if good else min(2 * self._next_pause + 1, _LONGEST_PAUSE)
+        return outcome
+
+    def _suspect(self, warm: Outcome) -> bool:
+        """Return whether a warm start failed, or may have ended in the wrong valley."""
+        if not warm.converged:
+            return True
+        if (
+            self._anchored
+            and 1 / _COST_CHANGE < (warm.cost + 1) / (self._checked_cost + 1) < _COST_CHANGE
+        ):
+            return False
+        readings = np.count_nonzero(~np.isnan(self._solver.graph.stations.residuals))
+        if not self._anchored:
+            return bool(warm.spread < UNDETERMINED and readings)
+        rows = readings + self._joint_rows
+        if 2 * warm.cost > rows + 4 * (2 * rows) ** 0.5:  # far beyond chi-square
+            return True
+        self._checked_cost = min(self._checked_cost, warm.cost)
+        return False
