@@ -1,0 +1,1 @@
+"""True shapes from rod mechanics, and what sensors read of them."""
