@@ -24,7 +24,7 @@ class Robot:
     The motion is a function of time alone, so separate processes agree on it.
     """
 
-    def __init__(self, system: System, seed: int = 0) -> None:
+    def __init__(self, system: System, seed: int = 0, *, moving: bool = True) -> None:
         self._statics = Statics(system)
         self._rods = len(system.rods)
         self._entries = {**system.sensors, **system.truth}
@@ -48,7 +48,7 @@ class Robot:
         channels = 2 * self._rods + 3
         self._harmonics = np.array([np.ones(channels), random.integers(2, 4, channels)])
         self._phases = random.uniform(0, 2 * np.pi, (2, channels))
-        self._coordinates = self._cycle()
+        self._coordinates = self._cycle(moving)
 
     def load(self, time: float, strength: float = 1.0) -> Load:
         """Return the load at a time."""
@@ -80,7 +80,7 @@ class Robot:
             readings[name] = np.reshape(values, sensor.shape())
         return readings
 
-    def _cycle(self) -> CubicSpline:
+    def _cycle(self, moving: bool) -> CubicSpline:
         """Solve the keyframes, with gentler loads if the robot snaps through between them."""
         statics, times = self._statics, np.linspace(0.0, PERIOD, _KEYFRAMES + 1)
         start = np.zeros(statics.size)
@@ -90,7 +90,7 @@ class Robot:
             raise InputError(
                 "joints: the simulator cannot close them; check that the rods can reach each other"
             )
-        for strength in (1.0, 0.5, 0.25, 0.1, 0.03):
+        for strength in (1.0, 0.5, 0.25, 0.1, 0.03) if moving else ():
             frames = [statics.solve(start, self.load(0.0, strength))]
             for time in times[1:-1]:
                 guess = 2 * frames[-1] - frames[-2] if len(frames) > 1 else frames[-1]
@@ -98,5 +98,6 @@ class Robot:
             spline = CubicSpline(times, [*frames, frames[0]], bc_type="periodic")
             if all(statics.gap(q) < _CLOSED for q in spline(times[1:] - times[1] / 2)):
                 return spline
-            start = frames[-1]
-        return CubicSpline([0.0, PERIOD], [frames[0], frames[0]])
+            if statics.gap(frames[-1]) < _CLOSED:
+                start = frames[-1]
+        return CubicSpline([0.0, PERIOD], [start, start])

@@ -1,0 +1,144 @@
+"""What RViz draws: backbones, bodies, joints, readings and 3-sigma ellipsoids."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from cmrse_ros.common.poses import Array, make_pose, position_covariance
+from cmrse_ros.core.conversion import pose_rows
+from cmrse_ros.core.mesh import Mesh
+from cmrse_ros.estimator.estimate import Estimate, Status
+from cmrse_ros.messages import store
+from cmrse_ros.model.sensors import Layout, MountedSensor
+from cmrse_ros.model.system import System
+from cmrse_ros.pipeline.pipeline import Result
+from cmrse_ros.sync import SECOND
+
+SPHERE, LINE_STRIP, LINE_LIST, CUBE_LIST, SPHERE_LIST = 2, 4, 5, 6, 7
+ADD, DELETE = 0, 2
+
+Colour = tuple[float, float, float, float]
+_ROD: Colour = (0.25, 0.27, 0.32, 1.0)
+_BODY: Colour = (0.55, 0.4, 0.25, 1.0)
+_JOINT: Colour = (0.95, 0.7, 0.1, 1.0)
+_READING: Colour = (0.1, 0.7, 0.3, 1.0)
+_ELLIPSOID: Colour = (0.2, 0.45, 0.95, 0.18)
+_WRONG: Colour = (0.9, 0.1, 0.1, 1.0)
+_IDENTITY = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 1.0)
+_LINE_POINTS = 25
+
+
+class Markers:
+    """Draws the estimates of one system. Every message holds every marker, added or deleted."""
+
+    def __init__(self, system: System, rate: float) -> None:
+        self._system = system
+        self._mesh = mesh = Mesh(system)
+        self._longest = max(rod.length for rod in system.rods.values())
+        self._joints = [
+            [mesh.attach(place) for place in (j.a, j.b)] for j in system.joints.values()
+        ]
+        self._stations = {
+            name: [mesh.attach(place)[0] for place in sensor.places()]
+            for name, sensor in system.sensors.items()
+        }
+        # Markers vanish when estimates stop, so that an old shape cannot pass for the present one.
+        lifetime = round(max(1.0, 3 / rate) * SECOND)
+        self._blank = {
+            "lifetime": store.kind("builtin_interfaces/Duration")(*divmod(lifetime, SECOND)),
+            "frame_locked": False,
+            "colors": [],
+            "texture_resource": "",
+            "texture": store.kind("sensor_msgs/CompressedImage")(
+                store.header(0, ""), "", np.empty(0, np.uint8)
+            ),
+            "uv_coordinates": [],
+            "text": "",
+            "mesh_resource": "",
+            "mesh_file": store.kind("visualization_msgs/MeshFile")("", np.empty(0, np.uint8)),
+            "mesh_use_embedded_materials": False,
+        }
+
+    def __call__(self, result: Result) -> bytes:
+        """Return the `MarkerArray` of a result."""
+        self._blank["header"] = store.header(result.stamp, self._system.frame)
+        estimate = result.estimate
+        markers = [*self._structure(estimate), *self._readings(result), *self._ellipsoids(estimate)]
+        return store.serialize(store.kind("visualization_msgs/MarkerArray")(markers))
+
+    def _structure(self, estimate: Estimate) -> Iterator[Any]:
+        colour = _ROD if estimate.status is Status.OK else _WRONG
+        for index, rod in enumerate(estimate.rods.values()):
+            sparse = len(rod.arclengths) < 0.8 * _LINE_POINTS
+            line = rod.sample(np.linspace(0.0, rod.arclengths[-1], _LINE_POINTS)) if sparse else rod
+            yield self._points("backbones", index, LINE_STRIP, 0.012, colour, line.poses[:, :3, 3])
+        poses = estimate.posterior.state.poses
+        ends = [
+            (node, (poses[node] @ offset)[:3, 3])
+            for joint in self._joints
+            for node, offset in joint
+        ]
+        for index, body in enumerate(self._mesh.bodies.values()):
+            centre = poses[body, :3, 3]
+            spokes = [point for node, end in ends if node == body for point in (centre, end)]
+            yield self._points("bodies", 2 * index, LINE_LIST, 0.02, _BODY, spokes)
+            yield self._points("bodies", 2 * index + 1, SPHERE_LIST, 0.035, _BODY, [centre])
+        yield self._points("joints", 0, SPHERE_LIST, 0.03, _JOINT, [end for _, end in ends[::2]])
+
+    def _readings(self, result: Result) -> Iterator[Any]:
+        poses = result.estimate.posterior.state.poses
+        for index, (name, sensor) in enumerate(self._system.sensors.items()):
+            reading = result.readings.get(name)
+            points: Any = []
+            if reading is not None and isinstance(sensor, MountedSensor):
+                position = reading[:3, 3] if sensor.layout is Layout.POSE else reading
+                points = (
+                    []
+                    if np.isnan(position).any()
+                    else [(sensor.origin.matrix() @ [*position, 1])[:3]]
+                )
+            elif reading is not None:
+                points = poses[self._stations[name], :3, 3][~np.isnan(reading).all(axis=1)]
+            size = 0.04 if isinstance(sensor, MountedSensor) else 0.016
+            yield self._points("readings", index, CUBE_LIST, size, _READING, points)
+
+    def _ellipsoids(self, estimate: Estimate) -> Iterator[Any]:
+        rods, bodies = estimate.rods.values(), estimate.bodies.values()
+        poses = np.concatenate([r.poses for r in rods] + [b.pose[None] for b in bodies])
+        blocks = [r.covariances[:, :3, :3] for r in rods] + [
+            b.covariance[None, :3, :3] for b in bodies
+        ]
+        variances, axes = np.linalg.eigh(position_covariance(poses, np.concatenate(blocks)))
+        axes[:, :, 2] *= np.linalg.det(axes)[:, None]
+        # RViz complains of a zero scale, and fails on a huge one.
+        diameters = (6 * np.sqrt(np.abs(variances))).clip(1e-6, 2 * self._mesh.reach)
+        rows = pose_rows(make_pose(axes, poses[:, :3, 3]))
+        colour = _ELLIPSOID if estimate.status is Status.OK else (*_WRONG[:3], 0.05)
+        for index, (row, size) in enumerate(zip(rows.tolist(), diameters.tolist(), strict=True)):
+            yield self._marker("ellipsoids", index, SPHERE, row, size, colour, [])
+
+    def _points(
+        self, space: str, index: int, shape: int, size: float, colour: Colour, points: Any
+    ) -> Any:
+        point = store.kind("geometry_msgs/Point")
+        listed = [point(*xyz) for xyz in np.asarray(points).tolist()]
+        return self._marker(
+            space, index, shape, _IDENTITY, [size * self._longest] * 3, colour, listed
+        )
+
+    def _marker(
+        self, space: str, index: int, shape: int, row: Sequence[float], scale: Sequence[float],
+        colour: Colour, points: list[Any],
+    ) -> Any:  # fmt: skip
+        return store.kind("visualization_msgs/Marker")(
+            ns=space,
+            id=index,
+            type=shape,
+            action=ADD if points or shape == SPHERE else DELETE,
+            pose=store.pose(row),
+            scale=store.kind("geometry_msgs/Vector3")(*scale),
+            color=store.kind("std_msgs/ColorRGBA")(*colour),
+            points=points,
+            **self._blank,
+        )

@@ -1,0 +1,171 @@
+"""The estimator's topics, in the order in which they go out."""
+
+from collections.abc import Callable, Iterable
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from cmrse_ros.common.poses import Array
+from cmrse_ros.core.conversion import pose_rows
+from cmrse_ros.estimator.estimate import Estimate, Status
+from cmrse_ros.estimator.estimator import Estimator
+from cmrse_ros.messages import store
+from cmrse_ros.messages.backbone import backbone_cloud
+from cmrse_ros.messages.markers import Markers
+from cmrse_ros.messages.transforms import TransformTemplate
+from cmrse_ros.model.system import System
+from cmrse_ros.pipeline.pipeline import Result
+from cmrse_ros.sync import SECOND
+
+MARKER_RATE = 10.0
+
+
+class Output(NamedTuple):
+    """One topic."""
+
+    topic: str
+    message_type: str
+    build: Callable[[Result], bytes]
+    accepts: Callable[[Estimate], bool] = lambda _: True
+    throttled: bool = False
+
+
+def _trusted(estimate: Estimate) -> bool:
+    return estimate.status is Status.OK
+
+
+def _honest(estimate: Estimate) -> bool:
+    """Return whether the covariances say how far an estimate can be trusted."""
+    return _trusted(estimate) or (estimate.status is Status.UNOBSERVABLE and bool(estimate.fits))
+
+
+class Outputs:
+    """Builds the messages of one system. What has no field for a status waits for a good one."""
+
+    def __init__(
+        self,
+        system: System,
+        tf_prefix: str = "",
+        marker_rate: float = MARKER_RATE,
+        *,
+        unobservable_tf: bool = False,
+    ) -> None:
+        self._system = system
+        self._prefix = prefix = tf_prefix.strip("/") + "/" if tf_prefix.strip("/") else ""
+        frames = [
+            f"{prefix}{name}/{node}"
+            for name, rod in system.rods.items()
+            for node in (*range(len(rod.arclengths())), "tip")
+        ]
+        self._template = TransformTemplate(
+            system.frame, frames + [prefix + body for body in system.bodies]
+        )
+        self._interval = SECOND / marker_rate
+        self._drawn: int | None = None
+        pose_type = "geometry_msgs/PoseWithCovarianceStamped"
+        rods, bodies = system.rods, system.bodies
+        self.topics = [
+            *(
+                Output(f"~/{n}/strain", "cmrse_ros/StrainArray", partial(self._strain, n), _honest)
+                for n in rods
+            ),
+            *(Output(f"~/{n}/pose", pose_type, partial(self._body, n), _honest) for n in bodies),
+            *(Output(f"~/{n}/tip", pose_type, partial(self._tip, n), _honest) for n in rods),
+            Output("~/state", "cmrse_ros/SystemState", self._state),
+            Output(
+                "/tf",
+                "tf2_msgs/TFMessage",
+                self._transforms,
+                _honest if unobservable_tf else _trusted,
+            ),
+            Output(
+                "~/markers",
+                "visualization_msgs/MarkerArray",
+                Markers(system, marker_rate),
+                throttled=True,
+            ),
+            Output(
+                "~/backbone",
+                "sensor_msgs/PointCloud2",
+                partial(backbone_cloud, system),
+                _honest,
+                True,
+            ),
+        ]
+
+    def warm_up(self, estimator: Estimator) -> None:
+        """Run every kernel and every serialiser once, and reset the estimator."""
+        result = Result(0, estimator.update({}, 0.0), {}, 0.0)
+        for output in self.topics:
+            output.build(result)
+        estimator.reset()
+
+    def due(self, result: Result) -> Iterable[Output]:
+        """Return the topics that a result goes out on."""
+        drawn = self._drawn
+        draw = drawn is None or not 0 <= result.stamp - drawn < 0.95 * self._interval
+        if draw:
+            self._drawn = result.stamp
+        return (o for o in self.topics if (draw or not o.throttled) and o.accepts(result.estimate))
+
+    def _strain(self, name: str, result: Result) -> bytes:
+        rod = result.estimate.rods[name]
+        sigma = np.sqrt(rod.covariances.diagonal(0, 1, 2)[:, 6:])
+        header = store.header(result.stamp, f"{self._prefix}{name}/0")
+        fields = rod.arclengths, rod.strains.ravel(), sigma.ravel()
+        return store.serialize(store.kind("cmrse_ros/StrainArray")(header, *fields))
+
+    def _body(self, name: str, result: Result) -> bytes:
+        body = result.estimate.bodies[name]
+        return self._pose(result.stamp, body.pose, body.covariance)
+
+    def _tip(self, name: str, result: Result) -> bytes:
+        rod = result.estimate.rods[name]
+        return self._pose(result.stamp, rod.poses[-1], rod.covariances[-1, :6, :6])
+
+    def _pose(self, stamp: int, pose: Array, covariance: Array) -> bytes:
+        turn = np.zeros((6, 6))
+        turn[:3, :3] = turn[3:, 3:] = pose[:3, :3]
+        uncertain = store.kind("geometry_msgs/PoseWithCovariance")(
+            store.pose(pose_rows(pose)[0].tolist()), (turn @ covariance @ turn.T).ravel()
+        )
+        header = store.header(stamp, self._system.frame)
+        return store.serialize(
+            store.kind("geometry_msgs/PoseWithCovarianceStamped")(header, uncertain)
+        )
+
+    def _transforms(self, result: Result) -> bytes:
+        estimate = result.estimate
+        poses = [part for rod in estimate.rods.values() for part in (rod.poses, rod.poses[-1:])]
+        poses += [body.pose[None] for body in estimate.bodies.values()]
+        return self._template.fill(result.stamp, pose_rows(np.concatenate(poses)))
+
+    def _state(self, result: Result) -> bytes:
+        estimate = result.estimate
+        rods, bodies = estimate.rods.values(), estimate.bodies.values()
+        message = store.kind("cmrse_ros/SystemState")(
+            header=store.header(result.stamp, self._system.frame),
+            status=estimate.status.value,
+            undetermined=list(estimate.undetermined),
+            sensors=list(estimate.fits),
+            rejected=[],
+            cost=estimate.cost,
+            iterations=estimate.iterations,
+            rod_names=list(estimate.rods),
+            rod_nodes=np.array([len(rod.arclengths) for rod in rods], np.uint32),
+            arclengths=_flat(rod.arclengths for rod in rods),
+            poses=_flat(pose_rows(rod.poses) for rod in rods),
+            strains=_flat(rod.strains for rod in rods),
+            covariances=_flat(rod.covariances for rod in rods),
+            strain_rates=_flat([]),
+            body_names=list(estimate.bodies),
+            body_poses=_flat(pose_rows(body.pose) for body in bodies),
+            body_covariances=_flat(body.covariance for body in bodies),
+            body_twists=_flat([]),
+        )
+        return store.serialize(message)
+
+
+def _flat(arrays: Iterable[Array | None]) -> Array:
+    return np.concatenate([np.empty(0), *(array.ravel() for array in arrays if array is not None)])

@@ -1,0 +1,207 @@
+"""Stamped readings in, batches out.
+
+Times are whole nanoseconds. There is no clock here: the caller says when each reading arrived and
+what time it is. Which readings share a batch depends on their stamps; arrival times only decide
+when a missing sensor is given up.
+
+The slowest sensor that keeps `min_rate` sets the pace, and each of its readings is joined by the
+nearest one of every other sensor. With `common=False` there is no pace: readings leave in the order
+of their stamps, and only those of the same instant share a batch.
+"""
+
+from collections import Counter, deque
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+SECOND = 1_000_000_000
+TIMEOUT = 0.03
+MIN_RATE = 15.0
+
+_FIRST_PERIOD = SECOND // 40  # until a sensor's own is known
+_WINDOW = 0.6  # of a period to each side; over a half, so that jitter cannot empty it
+_INSTANT = SECOND // 1000  # stamps this close count as one without a common batch
+_JUMP = SECOND // 2
+_QUEUE = 64
+
+
+class Batch(NamedTuple):
+    """Readings to estimate from together."""
+
+    stamp: int  # of the newest reading; it rises from batch to batch, unless `restart`
+    readings: dict[str, Any]
+    restart: bool  # time has jumped back since the last batch
+
+
+class _Reading(NamedTuple):
+    stamp: int
+    arrival: int
+    value: Any
+
+
+@dataclass(eq=False)
+class Channel:
+    """What is known of one sensor's stream."""
+
+    pending: deque[_Reading] = field(default_factory=deque)
+    intervals: deque[int] = field(default_factory=lambda: deque(maxlen=7))
+    period: int = _FIRST_PERIOD
+    newest: int | None = None  # stamp
+    passed: int | None = None  # the newest stamp that is no longer pending
+    arrival: int | None = None
+    silent: bool = False
+    backward: int = 0  # readings in a row that were older than `newest`
+    counts: Counter[str] = field(default_factory=Counter)
+
+    def forget(self) -> None:
+        """Drop all that belongs to the old time line."""
+        self.counts["skipped"] += len(self.pending)
+        self.pending.clear()
+        self.newest = self.passed = None
+        self.backward = 0
+
+
+class Synchronizer:
+    """Batches the readings of some sensors."""
+
+    def __init__(
+        self,
+        sensors: Iterable[str],
+        timeout: float = TIMEOUT,
+        min_rate: float = MIN_RATE,
+        *,
+        common: bool = True,
+    ) -> None:
+        self.channels = {name: Channel() for name in sensors}
+        self.counts: Counter[str] = Counter()
+        self.deadline: int | None = None  # when `pop` must be called even if nothing arrives
+        self._timeout = round(timeout * SECOND)
+        self._slowest = SECOND / min_rate
+        self._common = common
+        self._released: int | None = None
+        self._restart = False
+
+    def reset(self) -> None:
+        """Start a new time line."""
+        for channel in self.channels.values():
+            channel.forget()
+        self._released = self.deadline = None
+        self._restart = True
+
+    def push(self, sensor: str, stamp: int, value: Any, now: int) -> None:
+        """Take a reading that arrived at `now`."""
+        channel = self.channels[sensor]
+        channel.counts["received"] += 1
+        channel.arrival = now
+        if (
+            channel.newest is not None
+            and stamp <= channel.newest
+            and not self._jumped(channel, stamp)
+        ):
+            channel.counts["repeated" if stamp == channel.newest else "out_of_order"] += 1
+            return
+        if channel.newest is not None:
+            channel.intervals.append(stamp - channel.newest)
+            channel.period = sorted(channel.intervals)[(len(channel.intervals) - 1) // 2]
+        channel.newest, channel.silent, channel.backward = stamp, False, 0
+        grace = 0 if self._common else 2 * _INSTANT
+        if self._released is not None and stamp <= self._released - grace:
+            channel.counts["late"] += 1
+            channel.passed = stamp
+            return
+        channel.pending.append(_Reading(stamp, now, value))
+        if len(channel.pending) > _QUEUE:
+            channel.passed = channel.pending.popleft().stamp
+            channel.counts["skipped"] += 1
+
+    def pop(self, now: int, keep: int | None = None) -> list[Batch]:
+        """Return the batches that are ready, or only the newest `keep` of them."""
+        batches = []
+        self.deadline = None
+        while self.deadline is None and any(channel.pending for channel in self.channels.values()):
+            if batch := self._advance(now):
+                batches.append(batch)
+        if keep is not None and len(batches) > keep:
+            self.counts["overrun"] += len(batches) - keep
+            batches = batches[-keep:]
+        if batches and self._restart:
+            batches[0], self._restart = batches[0]._replace(restart=True), False
+        return batches
+
+    def _jumped(self, channel: Channel, stamp: int) -> bool:
+        """Tell a jump back in time from a stray old reading, and follow the jump."""
+        assert channel.newest is not None
+        channel.backward += stamp < channel.newest
+        if channel.backward < (2 if channel.newest - stamp > _JUMP else 5):
+            return False
+        if self._released is not None and stamp <= self._released:
+            self.counts["time_jumps"] += 1
+            self.reset()
+        channel.forget()
+        return True
+
+    def _advance(self, now: int) -> Batch | None:
+        """Release the next batch, give up on sensors, or set the deadline."""
+        first = min(
+            (c.pending[0] for c in self.channels.values() if c.pending), key=lambda r: r.stamp
+        )
+        slot, period = self._slot(first.stamp)
+        end = slot + (round(_WINDOW * period) if self._common else _INSTANT)
+        chosen: dict[str, _Reading] = {}
+        awaited = []
+        for name, channel in self.channels.items():
+            start = slot - round(_WINDOW * min(period, channel.period))
+            reading = next((r for r in channel.pending if r.stamp >= start), None)
+            if reading and reading.stamp <= end:
+                chosen[name] = reading
+            elif not reading and not channel.silent:
+                due = slot if channel.newest is None else channel.newest + channel.period
+                if due <= end:
+                    awaited.append((max(due, slot), channel))
+        if not awaited:
+            return self._release(chosen, slot)
+        # The lag of each reading's arrival behind its stamp predicts when the others should come.
+        lag = min(reading.arrival - reading.stamp for reading in chosen.values() or [first])
+        deadline = max(due for due, _ in awaited) + lag + self._timeout
+        # The stamps overrule a clock that stands still.
+        overtaken = any(
+            self.channels[name].pending[-1].stamp > end + 4 * self._timeout for name in chosen
+        )
+        if now < deadline and not overtaken:
+            self.deadline = deadline
+            return None
+        for _, channel in awaited:
+            channel.silent = True
+            channel.counts["timeouts"] += 1
+        return None
+
+    def _slot(self, earliest: int) -> tuple[int, int]:
+        """Return the time that the next batch is centred on, and the period of the pace."""
+        if not self._common:
+            return earliest, 0
+        alive = [channel for channel in self.channels.values() if not channel.silent]
+        periods = [channel.period for channel in alive]
+        slowest = max((p for p in periods if p <= self._slowest), default=min(periods))
+        pace = next(channel for channel in alive if 0.8 * slowest <= channel.period <= slowest)
+        beat = earliest
+        if pace.passed is not None:
+            beat = pace.passed + pace.period * max(1, round((earliest - pace.passed) / pace.period))
+        if pace.pending and pace.pending[0].stamp <= beat + _WINDOW * pace.period:
+            beat = pace.pending[0].stamp
+        return beat, pace.period
+
+    def _release(self, chosen: dict[str, _Reading], slot: int) -> Batch | None:
+        for name, channel in self.channels.items():
+            last = chosen[name].stamp if name in chosen else slot
+            while channel.pending and channel.pending[0].stamp <= last:
+                channel.passed = channel.pending.popleft().stamp
+                channel.counts[
+                    "used" if name in chosen and channel.passed == last else "skipped"
+                ] += 1
+        if not chosen:
+            return None
+        stamp = max(reading.stamp for reading in chosen.values())
+        self._released = stamp if self._released is None else max(stamp, self._released + 1)
+        return Batch(
+            self._released, {name: reading.value for name, reading in chosen.items()}, False
+        )
