@@ -1,0 +1,13 @@
+# ROS from PyPI names include folders of the machine that built it, which CMake refuses.
+get_directory_property(targets IMPORTED_TARGETS)
+foreach(target IN LISTS targets)
+  get_target_property(folders ${target} INTERFACE_INCLUDE_DIRECTORIES)
+  if(folders AND target MATCHES "rosidl_generator_py")
+    foreach(folder IN LISTS folders)
+      if(IS_ABSOLUTE "${folder}" AND NOT EXISTS "${folder}")
+        list(REMOVE_ITEM folders "${folder}")
+      endif()
+    endforeach()
+    set_property(TARGET ${target} PROPERTY INTERFACE_INCLUDE_DIRECTORIES ${folders})
+  endif()
+endforeach()

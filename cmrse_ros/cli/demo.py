@@ -1,0 +1,137 @@
+"""`cmrse demo`."""
+
+import importlib
+import math
+import socket
+from argparse import Namespace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from rich.console import Console
+from rich.live import Live
+from rich.table import Table
+from rich.text import Text
+
+from cmrse_ros.common.errors import InputError
+from cmrse_ros.estimator.estimator import Estimator
+from cmrse_ros.messages.outputs import Outputs
+from cmrse_ros.model.loader import load_system
+from cmrse_ros.model.system import System
+from cmrse_ros.offline.recording import Recording
+
+if TYPE_CHECKING:
+    from cmrse_ros.ros.monitor import Monitor
+
+_STYLES = ("green", "yellow", "red", "red")
+
+
+def run(options: Namespace) -> int:
+    """Run the nodes, show their status, and sum up. Returns 1 if nothing was estimated."""
+    system = load_system(options.system)
+    if not system.sensors:
+        raise InputError(f"{options.system}: sensors: is empty; the demo needs at least one")
+    _require(
+        "rclpy", "the demo needs ROS: install the extra 'ros' (Linux on x86-64), or source your own"
+    )
+    _require(
+        "cmrse_ros.msg",
+        "cmrse_ros was built without its messages: install g++ and the Python headers, then install it again with pip's --no-cache-dir and --force-reinstall",
+    )
+    from cmrse_ros.ros.demo import run_demo
+
+    nodes = _nodes(system, options)
+    Outputs(system).warm_up(Estimator(system))  # here the user sees why a first start is slow
+    duration = options.duration or (
+        math.inf if options.recording else 120.0 if options.view else 10.0
+    )
+    console = Console(highlight=False, markup=False, soft_wrap=True)
+    console.print(f"Starting {', '.join(nodes)} on 127.0.0.1. Ctrl-C ends the demo early.")
+    if options.view:
+        console.print(f"Open http://127.0.0.1:{nodes['viewer_node']['port']} in a browser.")
+    with Live(console=console, auto_refresh=False, transient=True) as live:
+        printed = 0
+
+        def show(monitor: "Monitor") -> None:
+            nonlocal printed
+            if console.is_terminal:
+                live.update(_status(monitor), refresh=True)
+            elif monitor.statuses.total() >= printed + 80:
+                printed = monitor.statuses.total()
+                console.print(_headline(monitor))
+
+        monitor = run_demo(system, nodes, duration, show)
+    console.print("\n".join(_summary(monitor)))
+    return 0 if monitor.statuses else 1
+
+
+def _require(module: str, cure: str) -> None:
+    try:
+        importlib.import_module(module)
+    except ImportError:
+        raise InputError(cure) from None
+
+
+def _nodes(system: System, options: Namespace) -> dict[str, dict[str, Any]]:
+    """Return the nodes to start, with their parameters."""
+    file = {"system": options.system.absolute()}
+    nodes: dict[str, dict[str, Any]] = {"estimator_node": file}
+    if options.recording:
+        Recording(system, options.recording)
+        nodes["player_node"] = file | {"recording": options.recording.absolute(), "restamp": True}
+    else:
+        nodes["simulator_node"] = file
+    if options.view:
+        _require("viser", "--view needs viser; install the extra 'view'")
+        nodes["viewer_node"] = {"port": _free_port(options.port)}
+    return nodes
+
+
+def _free_port(wanted: int) -> int:
+    with socket.socket() as probe:
+        probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        try:
+            probe.bind(("127.0.0.1", wanted))
+        except OSError:
+            probe.bind(("127.0.0.1", 0))
+        return int(probe.getsockname()[1])
+
+
+def _headline(monitor: "Monitor") -> str:
+    if not monitor.statuses:
+        return "waiting for the first estimate"
+    latency = f", latency {1e3 * np.median(monitor.latencies):.2f} ms" if monitor.latencies else ""
+    return f"{monitor.statuses.total()} estimates at {monitor.rate():.1f} Hz{latency}"
+
+
+def _status(monitor: "Monitor") -> Table:
+    table = Table(
+        title=_headline(monitor), title_justify="left", box=None, min_width=70, show_header=False
+    )
+    for name, entry in sorted(monitor.diagnostics.items()):
+        values = {pair.key: pair.value for pair in entry.values}
+        shown = ", ".join(
+            f"{key} {values[key]}" for key in ("rate_hz", "fit", "time_ms") if key in values
+        )
+        table.add_row(Text(name), Text(entry.message, _STYLES[entry.level]), Text(shown))
+    for name, errors in monitor.errors.items():
+        table.add_row(Text(name), "error", f"{1e3 * errors[-1]:.2f} mm" if errors else "")
+    return table
+
+
+def _summary(monitor: "Monitor") -> list[str]:
+    statuses = ", ".join(f"{count} {status}" for status, count in monitor.statuses.most_common())
+    lines = ["Summary", f"  rate     {monitor.rate():.1f} Hz; estimates: {statuses or 'none'}"]
+    if monitor.latencies:
+        median, high, highest = 1e3 * np.percentile(monitor.latencies, [50, 99, 100])
+        lines.append(
+            f"  latency  {median:.2f} ms median, {high:.2f} ms p99, {highest:.2f} ms max "
+            "(from a reading's stamp to its strain array's arrival)"
+        )
+    scored = {name: 1e3 * np.array(errors) for name, errors in monitor.errors.items() if errors}
+    for name, errors in scored.items():
+        lines.append(
+            f"  error    {errors.mean():.2f} mm mean, {np.sqrt(np.mean(errors**2)):.2f} mm RMS at {name}"
+        )
+    if not scored:
+        lines.append("  error    not scored: no truth was heard")
+    return lines

@@ -1,0 +1,1 @@
+"""Recordings, and what is done with them: replay, scoring, calibration and tuning."""

@@ -1,0 +1,149 @@
+"""What all nodes share: parameters, serialised publishers, and a main loop that ends cleanly."""
+
+import gc
+import importlib
+import math
+import signal
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import rclpy
+from rcl_interfaces.msg import ParameterDescriptor
+from rclpy.executors import ExternalShutdownException, SingleThreadedExecutor
+from rclpy.node import Node
+from rclpy.qos import QoSProfile, qos_profile_sensor_data
+from rclpy.signals import SignalHandlerOptions
+
+from cmrse_ros.common.errors import InputError
+from cmrse_ros.common.health import Health
+from cmrse_ros.messages import store
+from cmrse_ros.messages.readings import ReadingCodec
+from cmrse_ros.model.loader import load_system
+from cmrse_ros.model.system import System
+
+T = TypeVar("T", bool, int, float, str)
+
+DIAGNOSTICS_PERIOD = 0.5
+_LONGEST_WAIT = 0.1  # signals are only noticed between waits
+
+
+def message_class(short: str) -> Any:
+    """Return rclpy's class of `package/Type`."""
+    package, name = short.split("/")
+    return getattr(importlib.import_module(f"{package}.msg"), name)
+
+
+class BaseNode(Node):
+    """A node whose `step` is called after every event, and at the time that it asks for."""
+
+    finished = False
+
+    def step(self) -> float:
+        """Do what is due, and return the seconds until something else is."""
+        return math.inf
+
+    def close(self) -> None:
+        """Release what the node holds."""
+
+    def now(self) -> int:
+        """Return the node's time in nanoseconds."""
+        return int(self.get_clock().now().nanoseconds)
+
+    def setting(self, name: str, default: T, description: str, least: float = -math.inf) -> T:
+        """Declare a read-only parameter and return it. `1` and `1.0` both serve as numbers."""
+        descriptor = ParameterDescriptor(
+            description=description, read_only=True, dynamic_typing=True
+        )
+        value = self.declare_parameter(name, default, descriptor).value
+        kind = type(default)
+        try:
+            if isinstance(value, bool) != (kind is bool) or isinstance(value, list):
+                raise ValueError
+            if kind in (int, float) and not (
+                least <= float(value) == kind(float(value)) < math.inf
+            ):
+                raise ValueError
+            return kind(float(value) if kind is int else value)
+        except (ValueError, OverflowError):
+            bound = f" of at least {least:g}" if least > -math.inf else ""
+            raise InputError(
+                f"parameter '{name}': {value!r} is no {kind.__name__}{bound}. {description}"
+            ) from None
+
+    def path_setting(self, name: str, description: str) -> Path:
+        """Declare a parameter that must name a file, and return it."""
+        if not (text := self.setting(name, "", description)):
+            raise InputError(
+                f"parameter '{name}' is missing; add --ros-args -p {name}:=PATH. {description}"
+            )
+        return Path(text).expanduser()
+
+    def system_setting(self) -> System:
+        """Declare the parameter `system`, and load that file."""
+        return load_system(self.path_setting("system", "The system file (YAML)."))
+
+    def reading_publisher(self, system: System, name: str) -> tuple[ReadingCodec, Any]:
+        """Return the codec and the publisher of a sensor or a truth entry."""
+        codec = ReadingCodec(system, name)
+        qos = qos_profile_sensor_data if name in system.sensors else 50
+        return codec, self.create_publisher(message_class(codec.message_type), codec.topic, qos)
+
+    def subscribe(
+        self, short: str, topic: str, callback: Callable[[bytes], None], qos: QoSProfile | int
+    ) -> Any:
+        """Subscribe to a topic's serialised messages."""
+        return self.create_subscription(message_class(short), topic, callback, qos, raw=True)
+
+    def report(self, health: Callable[[], list[Health]]) -> None:
+        """Publish diagnostics from now on, by the steady clock, and log each turn for the worse."""
+        publisher = self.create_publisher(
+            message_class("diagnostic_msgs/DiagnosticArray"), "/diagnostics", 10
+        )
+        name = self.get_fully_qualified_name().lstrip("/")
+        levels: dict[str, int] = {}
+
+        def publish() -> None:
+            entries = health()
+            for entry in entries:
+                if entry.level > levels.get(entry.name, 0):
+                    self.get_logger().warning(f"{entry.name}: {entry.message}")
+                levels[entry.name] = entry.level
+            if publisher.get_subscription_count():
+                publisher.publish(store.diagnostics(self.now(), name, entries))
+
+        steady = rclpy.clock.Clock(clock_type=rclpy.clock.ClockType.STEADY_TIME)
+        self.create_timer(DIAGNOSTICS_PERIOD, publish, clock=steady)
+
+
+def run(make: Callable[[], BaseNode]) -> int:
+    """Run a node until it finishes or gets SIGINT or SIGTERM, and return the exit code."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    try:
+        node = make()
+        try:
+            _spin(node)
+        finally:
+            node.close()
+            node.destroy_node()
+    except (KeyboardInterrupt, ExternalShutdownException):
+        pass
+    except InputError as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 2
+    finally:
+        rclpy.try_shutdown()
+    return 0
+
+
+def _spin(node: BaseNode) -> None:
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: setattr(node, "finished", True))
+    executor = SingleThreadedExecutor()
+    executor.add_node(node)
+    gc.collect()
+    gc.freeze()  # a full collection over all that was imported would take several frames
+    while not node.finished:
+        executor.spin_once(min(max(node.step(), 0.0), _LONGEST_WAIT))

@@ -1,0 +1,110 @@
+"""Listens to a running estimator as a user's program would, and keeps score."""
+
+import time
+from bisect import bisect_right
+from collections import Counter, deque
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from cmrse_ros.common import poses
+from cmrse_ros.common.errors import ReadingError
+from cmrse_ros.common.poses import Array
+from cmrse_ros.messages import store
+from cmrse_ros.messages.readings import ReadingCodec
+from cmrse_ros.model.sensors import Layout, MountedSensor
+from cmrse_ros.model.system import System
+from cmrse_ros.ros.base import BaseNode
+from cmrse_ros.sync import SECOND
+
+_KEPT = 100_000  # latencies and errors
+_PATIENCE = SECOND // 10  # truth older than its estimate by more is not scored
+
+
+class Monitor(BaseNode):
+    """Collects rate, latency, status, diagnostics and position errors."""
+
+    def __init__(self, system: System) -> None:
+        super().__init__("monitor")
+        self._system = system
+        self.first_heard: float | None = None
+        self.last_heard = 0.0
+        self.statuses: Counter[str] = Counter()
+        self.latencies: deque[float] = deque(maxlen=_KEPT)
+        self.diagnostics: dict[str, Any] = {}
+        self.errors: dict[str, deque[float]] = {}
+        self._states: deque[tuple[int, Any]] = deque(maxlen=200)
+        self._truths: deque[tuple[int, str, Array]] = deque(maxlen=10_000)
+        self.subscribe(
+            "cmrse_ros/StrainArray", f"estimator/{next(iter(system.rods))}/strain", self._strain, 50
+        )
+        self.subscribe("cmrse_ros/SystemState", "estimator/state", self._state, 50)
+        self.subscribe("diagnostic_msgs/DiagnosticArray", "/diagnostics", self._diagnostics, 50)
+        for name, entry in system.truth.items():
+            if isinstance(entry, MountedSensor):
+                codec = ReadingCodec(system, name)
+                self.errors[name] = deque(maxlen=_KEPT)
+                self.subscribe(codec.message_type, codec.topic, partial(self._truth, codec), 50)
+
+    def rate(self) -> float:
+        """Return estimates per second."""
+        if self.first_heard is None or self.last_heard == self.first_heard:
+            return 0.0
+        return (self.statuses.total() - 1) / (self.last_heard - self.first_heard)
+
+    def score(self) -> None:
+        """Hold each truth against the latest estimate at or before its time, once that is known."""
+        stamps = [stamp for stamp, _ in self._states]
+        while self._truths and stamps and self._truths[0][0] < stamps[-1]:
+            stamp, name, reading = self._truths.popleft()
+            index = bisect_right(stamps, stamp) - 1
+            if index >= 0 and stamp - stamps[index] < _PATIENCE and not np.isnan(reading).any():
+                entry = self._system.truth[name]
+                assert isinstance(entry, MountedSensor)
+                position = reading[:3, 3] if entry.layout is Layout.POSE else reading
+                estimated = self._pose_at(self._states[index][1], entry) @ entry.offset.matrix()
+                error = estimated[:, 3] - entry.origin.matrix() @ [*position, 1.0]
+                self.errors[name].append(float(np.linalg.norm(error)))
+
+    def _pose_at(self, state: Any, entry: MountedSensor) -> Array:
+        """Return a place's pose, on the arc between the nodes around it."""
+        if entry.part in state.body_names:
+            return poses.pose_from_row(
+                *state.body_poses.reshape(-1, 7)[state.body_names.index(entry.part)]
+            )
+        rod = state.rod_names.index(entry.part)
+        own = slice(int(state.rod_nodes[:rod].sum()), int(state.rod_nodes[: rod + 1].sum()))
+        arclengths, at = state.arclengths[own], self._system.locate(entry.places()[0])
+        node = min(bisect_right(arclengths, at), len(arclengths) - 1)
+        a, b = (
+            poses.pose_from_row(*row)
+            for row in state.poses.reshape(-1, 7)[own][node - 1 : node + 1]
+        )
+        part = (at - arclengths[node - 1]) / (arclengths[node] - arclengths[node - 1])
+        return a @ poses.exp(part * poses.log(poses.inverse(a) @ b))
+
+    def _strain(self, data: bytes) -> None:
+        now = self.now()
+        self.latencies.append(
+            (now - store.stamp_of(store.deserialize("cmrse_ros/StrainArray", data))) / SECOND
+        )
+
+    def _state(self, data: bytes) -> None:
+        state = store.deserialize("cmrse_ros/SystemState", data)
+        self.last_heard = time.monotonic()
+        self.first_heard = self.first_heard or self.last_heard
+        self.statuses[state.status] += 1
+        self._states.append((store.stamp_of(state), state))
+
+    def _truth(self, codec: ReadingCodec, data: bytes) -> None:
+        try:
+            stamp, reading = codec.decode(data)
+        except ReadingError as error:
+            self.get_logger().warning(str(error), once=True)
+        else:
+            self._truths.append((stamp, codec.name, reading))
+
+    def _diagnostics(self, data: bytes) -> None:
+        for entry in store.deserialize("diagnostic_msgs/DiagnosticArray", data).status:
+            self.diagnostics[entry.name] = entry
