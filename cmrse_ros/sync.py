@@ -76,6 +76,7 @@ class Synchronizer:
         self.counts: Counter[str] = Counter()
         self.deadline: int | None = None  # when `pop` must be called even if nothing arrives
         self._timeout = round(timeout * SECOND)
+        self._patience = 4 * self._timeout  # for a sensor that lags, but keeps sending
         self._slowest = SECOND / min_rate
         self._common = common
         self._released: int | None = None
@@ -103,9 +104,15 @@ class Synchronizer:
         if channel.newest is not None:
             channel.intervals.append(stamp - channel.newest)
             channel.period = sorted(channel.intervals)[(len(channel.intervals) - 1) // 2]
-        channel.newest, channel.silent, channel.backward = stamp, False, 0
-        grace = 0 if self._common else 2 * _INSTANT
-        if self._released is not None and stamp <= self._released - grace:
+        channel.newest, channel.backward = stamp, 0
+        lead = 1 if self._released is None else stamp - self._released
+        if lead > SECOND and self._others_keep_time(now):
+            channel.counts["early"] += 1
+            channel.forget()
+            channel.newest, channel.silent = stamp, True
+            return
+        channel.silent = lead < -self._patience
+        if lead <= (0 if self._common else -2 * _INSTANT):
             channel.counts["late"] += 1
             channel.passed = stamp
             return
@@ -127,6 +134,16 @@ class Synchronizer:
         if batches and self._restart:
             batches[0], self._restart = batches[0]._replace(restart=True), False
         return batches
+
+    def _others_keep_time(self, now: int) -> bool:
+        """Return whether some sensor has just sent a stamp near the last batch's."""
+        return any(
+            abs(channel.newest - self._released) < _JUMP and now - channel.arrival < _JUMP
+            for channel in self.channels.values()
+            if channel.newest is not None
+            and channel.arrival is not None
+            and self._released is not None
+        )
 
     def _jumped(self, channel: Channel, stamp: int) -> bool:
         """Tell a jump back in time from a stray old reading, and follow the jump."""
@@ -160,12 +177,15 @@ class Synchronizer:
                     awaited.append((max(due, slot), channel))
         if not awaited:
             return self._release(chosen, slot)
-        # The lag of each reading's arrival behind its stamp predicts when the others should come.
+        # A sensor is overdue once it is behind both the others' arrival and its own rhythm.
         lag = min(reading.arrival - reading.stamp for reading in chosen.values() or [first])
-        deadline = max(due for due, _ in awaited) + lag + self._timeout
+        deadline = self._timeout + max(
+            due + lag if c.arrival is None else max(due + lag, c.arrival + c.period)
+            for due, c in awaited
+        )
         # The stamps overrule a clock that stands still.
         overtaken = any(
-            self.channels[name].pending[-1].stamp > end + 4 * self._timeout for name in chosen
+            self.channels[name].pending[-1].stamp > end + self._patience for name in chosen
         )
         if now < deadline and not overtaken:
             self.deadline = deadline

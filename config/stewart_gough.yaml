@@ -1,39 +1,39 @@
 # Six legs that may spin at their tips, so each one's twist is measured at its foot.
 format: 1
 rods:
-  leg0: {length: 0.15, nodes: 8, base: {xyz: [0, 0.05796, 0.01553]}}
-  leg1: {length: 0.15, nodes: 8, base: {xyz: [0, -0.01553, 0.05796]}}
-  leg2: {length: 0.15, nodes: 8, base: {xyz: [0, -0.04243, 0.04243]}}
-  leg3: {length: 0.15, nodes: 8, base: {xyz: [0, -0.04243, -0.04243]}}
-  leg4: {length: 0.15, nodes: 8, base: {xyz: [0, -0.01553, -0.05796]}}
-  leg5: {length: 0.15, nodes: 8, base: {xyz: [0, 0.05796, -0.01553]}}
+  leg0: {length: 0.15, nodes: 8, base: {xyz: [0, 0.0423, 0.0154]}}
+  leg1: {length: 0.15, nodes: 8, base: {xyz: [0, -0.0078, 0.0443]}}
+  leg2: {length: 0.15, nodes: 8, base: {xyz: [0, -0.0345, 0.0289]}}
+  leg3: {length: 0.15, nodes: 8, base: {xyz: [0, -0.0345, -0.0289]}}
+  leg4: {length: 0.15, nodes: 8, base: {xyz: [0, -0.0078, -0.0443]}}
+  leg5: {length: 0.15, nodes: 8, base: {xyz: [0, 0.0423, -0.0154]}}
 bodies:
   platform: {}
 joints:
   leg0_tip:
     type: revolute
     a: {part: leg0, at: tip}
-    b: {part: platform, offset: {xyz: [0, 0.02121, 0.02121]}}
+    b: {part: platform, offset: {xyz: [0, 0.0360, 0.0175]}}
   leg1_tip:
     type: revolute
     a: {part: leg1, at: tip}
-    b: {part: platform, offset: {xyz: [0, 0.00776, 0.02898]}}
+    b: {part: platform, offset: {xyz: [0, -0.0028, 0.0399]}}
   leg2_tip:
     type: revolute
     a: {part: leg2, at: tip}
-    b: {part: platform, offset: {xyz: [0, -0.02898, 0.00776]}}
+    b: {part: platform, offset: {xyz: [0, -0.0332, 0.0224]}}
   leg3_tip:
     type: revolute
     a: {part: leg3, at: tip}
-    b: {part: platform, offset: {xyz: [0, -0.02898, -0.00776]}}
+    b: {part: platform, offset: {xyz: [0, -0.0332, -0.0224]}}
   leg4_tip:
     type: revolute
     a: {part: leg4, at: tip}
-    b: {part: platform, offset: {xyz: [0, 0.00776, -0.02898]}}
+    b: {part: platform, offset: {xyz: [0, -0.0028, -0.0399]}}
   leg5_tip:
     type: revolute
     a: {part: leg5, at: tip}
-    b: {part: platform, offset: {xyz: [0, 0.02121, -0.02121]}}
+    b: {part: platform, offset: {xyz: [0, 0.0360, -0.0175]}}
 sensors:
   tool: {type: pose, part: platform, sigma: [0.001, 0.001, 0.001, 0.01, 0.01, 0.01]}
   leg0_foot: {type: strain, part: leg0, at: [base], axes: [rx, ry, rz], sigma: 0.3}

@@ -30,7 +30,7 @@ def cold_start(solver: Solver) -> Outcome:
     random = np.random.default_rng(0)
     margin = _DECISIVE if guessed_parts(solver.system) else _ROUGH
     best, bar, best_steps = copied(solver.straight), np.inf, 0
-    for attempt in range(1 if np.isnan(solver.readings.values).all() else _GUESSES):
+    for attempt in range(1 if solver.readings.empty() else _GUESSES):
         solver.set_state(_guess(solver, random, attempt))
         cost, steps = _tighten(solver, (_LOOSE, 0.0) if attempt else (np.inf, _LOOSE, 0.0))
         if cost < bar:

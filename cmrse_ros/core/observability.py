@@ -1,5 +1,7 @@
 """Tells whether the readings determine the robot, and what they leave free."""
 
+import math
+
 import numpy as np
 
 from cmrse_ros.common.poses import Array
@@ -36,15 +38,15 @@ class Observability:
 
     def undetermined(self, outcome: Outcome) -> tuple[str, ...]:
         """Return words for what is free. Widens `outcome.covariance` where slack had hidden that."""
-        if outcome.spread < UNDETERMINED:
-            if self._needs_readings and np.isnan(self._solver.graph.stations.residuals).all():
-                return ("every rod's shape: no sensor has a reading, and joints allow many shapes",)
-            if outcome.spread * self._slack() < 0.1:
-                return ()
+        determined = outcome.spread < UNDETERMINED
+        if determined and self._needs_readings and self._unread():
+            return ("every rod's shape: no sensor has a reading, and joints allow many shapes",)
+        if outcome.spread * self._slack() > 0.1:
             covariance = np.empty_like(outcome.covariance)
-            if self._spread_without_slack(covariance) < UNDETERMINED:
-                return ()
-            outcome.covariance[:] = covariance
+            if not self._spread_without_slack(covariance) < UNDETERMINED:
+                outcome.covariance[:], determined = covariance, False
+        if determined:
+            return ()
         _mend(outcome.covariance, self._solver.mesh.size)
         return self.describe(outcome.covariance)
 
@@ -71,6 +73,10 @@ class Observability:
         return tuple(phrases) or (
             "lost to rounding: a sigma or a qc is too small beside the others",
         )
+
+    def _unread(self) -> bool:
+        """Return whether the last linearisation used no reading."""
+        return all(map(math.isnan, self._solver.graph.stations.residuals.flat))
 
     def _slack(self) -> float:
         """Bound the information that the residuals of masked factors lend to a free axis."""

@@ -52,6 +52,10 @@ class Readings:
             elif reading is not None:
                 view[...] = _converted(name, reading, view.shape)
 
+    def empty(self) -> bool:
+        """Return whether no sensor has a value."""
+        return bool(np.isnan(self.values).all())
+
     def explain(self, fault: int) -> ReadingError:
         """Return the error for the value at which `first_fault` stopped."""
         name = next(name for name, slots in self._slots.items() if fault < slots.values.stop)

@@ -9,6 +9,9 @@ from cmrse_ros.core.solver import Outcome, Solver, copied
 from cmrse_ros.estimator.estimate import Estimate, Posterior
 
 _COST_CHANGE = 3.0  # the factor by which a poor fit must change to deserve another cold start
+# Across a larger change of a node's axes, the last shape says nothing of the valley. Twist, which
+# moves only y and z, is often barely measured and so is given more room.
+_LEAP = np.array([0.5, 1.4, 1.4, np.inf])
 _LONGEST_PAUSE = 64  # frames between cold starts that keep failing
 
 
@@ -27,6 +30,7 @@ class FrameEstimator:
     def reset(self) -> None:
         """Make the next start a cold one."""
         self._warm = False
+        self._last_poses = self._solver.straight.poses
         self._damping = RIDGE
         self._anchored = False  # whether the warm start goes back to a determined cold one
         self._checked_cost = 0.0
@@ -41,6 +45,7 @@ class FrameEstimator:
         posterior = Posterior(
             solver, copied(solver.state), outcome.covariance, solver.graph.stations.residuals.copy()
         )
+        self._last_poses = posterior.state.poses
         return Estimate(
             posterior, outcome.cost, outcome.iterations, outcome.converged, undetermined, stamp
         )
@@ -65,9 +70,7 @@ class FrameEstimator:
     def _cold(self) -> Outcome:
         outcome = cold_start(self._solver)
         self._warm = True
-        self._anchored = (
-            outcome.spread < UNDETERMINED and not np.isnan(self._solver.readings.values).all()
-        )
+        self._anchored = outcome.spread < UNDETERMINED and not self._solver.readings.empty()
         self._checked_cost = outcome.cost
         good = outcome.converged and self._anchored
         self._pause = 0 if good else self._next_pause
@@ -77,6 +80,11 @@ class FrameEstimator:
     def _suspect(self, warm: Outcome) -> bool:
         """Return whether a warm start failed, or may have ended in the wrong valley."""
         if not warm.converged:
+            return True
+        if (
+            warm.iterations > 2
+            and (np.abs(self._solver.state.poses - self._last_poses) > _LEAP).any()
+        ):
             return True
         if (
             self._anchored

@@ -8,9 +8,10 @@ from cmrse_ros.estimator.estimate import Status
 from cmrse_ros.pipeline.pipeline import Pipeline
 from cmrse_ros.sync import SECOND
 
-_DROPS = ("malformed", "late", "repeated", "out_of_order")
+_DROPS = ("malformed", "late", "early", "repeated", "out_of_order")
 _CURES = {
     "late": "readings come after their batch has left; raise the parameter 'timeout', or check their clock",
+    "early": "its stamps are ahead of the other sensors'; check its clock",
     "repeated": "readings repeat a stamp; stamp each with its own time",
     "out_of_order": "readings come out of order",
 }

@@ -64,9 +64,9 @@ class ViewerNode(BaseNode):
         groups: dict[tuple[Any, ...], list[list[float]]] = defaultdict(list)
         for marker in store.deserialize("visualization_msgs/MarkerArray", data).markers:
             if marker.action == markers.ADD:
-                shape, instances = _instances(marker)
+                shape, copies = instances(marker)
                 colour = marker.color
-                groups[marker.ns, shape, colour.r, colour.g, colour.b, colour.a] += instances
+                groups[marker.ns, shape, colour.r, colour.g, colour.b, colour.a] += copies
                 self._expiry = (
                     time.monotonic() + marker.lifetime.sec + marker.lifetime.nanosec / SECOND
                 )
@@ -113,7 +113,7 @@ class ViewerNode(BaseNode):
         self._framed = True
 
 
-def _instances(marker: Any) -> tuple[str, list[list[float]]]:
+def instances(marker: Any) -> tuple[str, list[list[float]]]:
     """Return a marker as copies of one mesh, each `x y z qw qx qy qz` and three scales."""
     scale, points = _xyz(marker.scale), np.array([_xyz(point) for point in marker.points])
     if marker.type == markers.SPHERE:

@@ -15,6 +15,9 @@ PERIOD = 12.0  # seconds
 _KEYFRAMES = 36
 _BEND = 0.8  # rad, the most that tendons bend a free rod about each axis
 _FORCE = 0.6
+_TRAVEL = 0.1  # rod lengths
+_MOST_GAIN = 20.0
+_SNAP = 0.4  # rad between keyframes, beyond what the last two predict
 _CLOSED = 1e-3  # rad, and rod lengths
 
 
@@ -26,6 +29,8 @@ class Robot:
 
     def __init__(self, system: System, seed: int = 0, *, moving: bool = True) -> None:
         self._statics = Statics(system)
+        self._force = _FORCE * np.eye(3)
+        self._axis = next(iter(system.rods.values())).base.matrix()[:3, 0]
         self._rods = len(system.rods)
         self._entries = {**system.sensors, **system.truth}
         self._stations = {
@@ -57,7 +62,7 @@ class Robot:
             * np.array([0.6, 0.4])
             @ np.sin(2 * np.pi * self._harmonics * time / PERIOD + self._phases)
         )
-        return Load(_BEND * waves[3:].reshape(self._rods, 2), _FORCE * waves[:3])
+        return Load(_BEND * waves[3:].reshape(self._rods, 2), self._force @ waves[:3])
 
     def read(
         self, time: float, names: Iterable[str], random: np.random.Generator, noise: float = 1.0
@@ -82,7 +87,7 @@ class Robot:
 
     def _cycle(self, moving: bool) -> CubicSpline:
         """Solve the keyframes, with gentler loads if the robot snaps through between them."""
-        statics, times = self._statics, np.linspace(0.0, PERIOD, _KEYFRAMES + 1)
+        statics = self._statics
         start = np.zeros(statics.size)
         for give in (0.3, 0.1, 0.03, STIFF):
             start = statics.solve(start, self.load(0.0), give)
@@ -90,14 +95,31 @@ class Robot:
             raise InputError(
                 "joints: the simulator cannot close them; check that the rods can reach each other"
             )
-        for strength in (1.0, 0.5, 0.25, 0.1, 0.03) if moving else ():
-            frames = [statics.solve(start, self.load(0.0, strength))]
-            for time in times[1:-1]:
-                guess = 2 * frames[-1] - frames[-2] if len(frames) > 1 else frames[-1]
-                frames.append(statics.solve(guess, self.load(time, strength)))
-            spline = CubicSpline(times, [*frames, frames[0]], bc_type="periodic")
-            if all(statics.gap(q) < _CLOSED for q in spline(times[1:] - times[1] / 2)):
-                return spline
-            if statics.gap(frames[-1]) < _CLOSED:
-                start = frames[-1]
+        if moving:
+            # A parallel robot hardly moves under the force that suits one rod. Only the sideways
+            # force grows, since the legs would buckle.
+            points = [
+                statics.loaded_point(statics.solve(start, self.load(t))) for t in (0, 3, 6, 9)
+            ]
+            gain = np.clip(_TRAVEL / (np.ptp(points, axis=0).max() + 1e-12), 1.0, _MOST_GAIN)
+            along = np.outer(self._axis, self._axis)
+            self._force = _FORCE * (along + gain * (np.eye(3) - along))
+            for strength in (1.0, 0.6, 0.3, 0.1):
+                if spline := self._smooth_cycle(start, strength):
+                    return spline
         return CubicSpline([0.0, PERIOD], [start, start])
+
+    def _smooth_cycle(self, start: Array, strength: float) -> CubicSpline | None:
+        statics, times = self._statics, np.linspace(0.0, PERIOD, _KEYFRAMES + 1)
+        frames = [statics.solve(start, self.load(0.0, strength))]
+        for time in times[1:-1]:
+            guess = 2 * frames[-1] - frames[-2] if len(frames) > 1 else frames[-1]
+            frames.append(statics.solve(guess, self.load(time, strength)))
+            if np.abs(frames[-1] - guess).max() > _SNAP:
+                return None
+        spline = CubicSpline(times, [*frames, frames[0]], bc_type="periodic")
+        return (
+            spline
+            if all(statics.gap(q) < _CLOSED for q in spline(times[1:] - times[1] / 2))
+            else None
+        )

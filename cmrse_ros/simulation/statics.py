@@ -155,13 +155,17 @@ class Statics:
             jac=True,
             method="SLSQP",
             constraints=[closure] if rows else [],
-            options={"ftol": 1e-7, "maxiter": 300},
+            options={"ftol": 1e-8, "maxiter": 300},
         )
         return found.x[:size]
 
     def gap(self, coordinates: Array) -> float:
         """Return the widest opening of a joint, in radians and rod lengths."""
         return float(np.abs(self._measure(coordinates)[0][3:]).max(initial=0.0))
+
+    def loaded_point(self, coordinates: Array) -> Array:
+        """Return where the force acts, in rod lengths."""
+        return self._measure(coordinates)[0][:3]
 
     def shape(self, coordinates: Array, name: str) -> tuple[Array, Array, Array]:
         """Return arclengths of a part, among them those of its sensors, with poses and strains."""

@@ -1,0 +1,28 @@
+import re
+import subprocess
+import sys
+
+from support import case, need
+
+
+def demo(*arguments):
+    need("rclpy")
+    command = [sys.executable, "-m", "cmrse_ros.cli", "demo", "--duration", "3", *arguments]
+    result = subprocess.run(command, capture_output=True, text=True, timeout=200)
+    assert result.returncode == 0, result.stderr
+    assert re.search(r"latency +\d", result.stdout.partition("Summary")[2])
+    return {
+        name: float(error)
+        for error, name in re.findall(r"error +([\d.]+) mm mean.* at (\w+)", result.stdout)
+    }
+
+
+def test_the_default_demo_ends_with_a_summary():
+    assert 0.1 < demo()["true_platform"] < 3
+
+
+def test_the_real_recording():
+    folder = case("tendon_rod_slow_free_space")
+    errors = demo(folder / "system.yaml", folder)
+    assert len(errors) == 4
+    assert max(errors.values()) < 12

@@ -1,0 +1,116 @@
+"""Real nodes in separate processes, and a real rclpy node to talk to them."""
+
+import tempfile
+import time
+from contextlib import ExitStack
+
+import rclpy
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+
+from cmrse_ros.messages.readings import ReadingCodec
+from cmrse_ros.messages.store import stamp_of
+from cmrse_ros.ros.base import message_class
+from cmrse_ros.ros.local import private_domain, start_node, stop_nodes
+
+
+class Lab(ExitStack):
+    def __enter__(self):
+        self.enter_context(private_domain())
+        context = rclpy.Context()
+        rclpy.init(args=[], context=context)
+        self.callback(context.shutdown)
+        self.node = rclpy.create_node("test", context=context)
+        self.callback(self.node.destroy_node)
+        self.executor = SingleThreadedExecutor(context=context)
+        self.executor.add_node(self.node)
+        self.logs = {}
+        self.health = {}
+        self.node.create_subscription(
+            message_class("diagnostic_msgs/DiagnosticArray"), "/diagnostics", self._note, 50
+        )
+        return self
+
+    def _note(self, message):
+        for entry in message.status:
+            values = {pair.key: pair.value for pair in entry.values}
+            self.health[entry.name] = values | {"level": entry.level[0], "message": entry.message}
+
+    def says(self, name, words):
+        return words in self.health.get(name, {}).get("message", "")
+
+    def start(self, name, **parameters):
+        log = self.enter_context(tempfile.TemporaryFile("a+"))  # noqa: SIM115
+        process = start_node(name, parameters, log)
+        self.logs[process] = log
+        self.callback(stop_nodes, process)
+        return process
+
+    def log(self, process):
+        self.logs[process].seek(0)
+        return self.logs[process].read()
+
+    def listen(self, short, topic, reliable=True):
+        """Return the list that a topic's messages, decoded by rclpy, will arrive in."""
+        heard = []
+        qos = QoSProfile(
+            depth=1000,
+            reliability=ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT,
+        )
+        self.node.create_subscription(message_class(short), topic, heard.append, qos)
+        return heard
+
+    def feeder(self, system):
+        """Return a function that publishes readings, once the estimator listens."""
+        codecs = {name: ReadingCodec(system, name) for name in system.sensors}
+        self.publishers = {
+            n: self.node.create_publisher(message_class(c.message_type), c.topic, 10)
+            for n, c in codecs.items()
+        }
+        self.until(
+            lambda: (
+                all(p.get_subscription_count() for p in self.publishers.values()) and self.health
+            )
+        )
+        self.spin(0.5)
+
+        def feed(stamp, readings):
+            for name, reading in readings.items():
+                self.publishers[name].publish(codecs[name].encode(stamp, reading))
+
+        return feed
+
+    def call(self, short, name, request=None):
+        kind = getattr(
+            __import__(f"{short.split('/')[0]}.srv", fromlist=["_"]), short.split("/")[1]
+        )
+        client = self.node.create_client(kind, name)
+        self.until(client.service_is_ready)
+        self.spin(0.3)
+        future = client.call_async(kind.Request(**request or {}))
+        self.until(future.done)
+        return future.result()
+
+    def until(self, condition, timeout=90):
+        deadline = time.monotonic() + timeout
+        while not condition():
+            assert time.monotonic() < deadline, "\n".join(
+                [str(self.health), *map(self.log, self.logs)]
+            )
+            self.executor.spin_once(0.01)
+
+    def spin(self, seconds):
+        end = time.monotonic() + seconds
+        self.until(lambda: time.monotonic() > end, seconds + 60)
+
+
+def by_stamp(messages):
+    return {stamp_of(message): message for message in messages}
+
+
+def xyz(value):
+    return [value.x, value.y, value.z]
+
+
+def row(position, rotation):
+    return [*xyz(position), *xyz(rotation), rotation.w]

@@ -1,0 +1,181 @@
+import importlib.util
+
+import numpy as np
+import pytest
+
+from cmrse_ros import Estimator
+from cmrse_ros.common import poses
+from cmrse_ros.messages.store import stamp_of
+from support import case, config, load_case, need, shipped, simulated
+
+MS = 1_000_000
+
+
+def test_the_real_recording_arrives_as_tf_strains_and_ellipsoids(ros):
+    from live import by_stamp, row, xyz
+
+    folder = case("tendon_rod_slow_free_space")
+    transforms = ros.listen("tf2_msgs/TFMessage", "/tf")
+    strains = ros.listen("cmrse_ros/StrainArray", "/estimator/arm/strain")
+    markers = ros.listen("visualization_msgs/MarkerArray", "/estimator/markers")
+    ros.start("estimator_node", system=folder / "system.yaml", use_sim_time=True, tf_prefix="lab")
+    player = ros.start("player_node", system=folder / "system.yaml", recording=folder, speed=3)
+    ros.until(lambda: player.poll() is not None)
+    ros.spin(1)
+    assert player.returncode == 0
+    assert len(strains) > 1500
+
+    system, frames = load_case(folder.name)
+    tips = {
+        round(1e9 * stamp) + 2000 * MS: frame["tip"] for stamp, frame in frames if "tip" in frame
+    }
+    transforms = {stamp_of(message.transforms[0]): message.transforms for message in transforms}
+    strains, checked = by_stamp(strains), 0
+    for array in markers[5::15]:
+        stamp = stamp_of(array.markers[0])
+        rod = Estimator(system).update({"tip": tips[stamp]}).rods["arm"]
+        names = [(t.header.frame_id, t.child_frame_id) for t in transforms[stamp]]
+        assert names == [("world", f"lab/arm/{k}") for k in (*range(9), "tip")]
+        heard = np.array(
+            [
+                poses.pose_from_row(*row(t.transform.translation, t.transform.rotation))
+                for t in transforms[stamp]
+            ]
+        )
+        np.testing.assert_allclose(heard[:, :3, 3], rod.poses[[*range(9), 8], :3, 3], atol=2e-3)
+        np.testing.assert_allclose(heard[:9, :3, :3], rod.poses[:, :3, :3], atol=0.03)
+        sigma = np.sqrt(rod.covariances.diagonal(0, 1, 2)[:, 6:]).ravel()
+        np.testing.assert_allclose(strains[stamp].arclength, rod.arclengths)
+        np.testing.assert_allclose(strains[stamp].sigma, sigma, rtol=0.03)
+        assert (np.abs(strains[stamp].strain - rod.strains.ravel()) <= 0.15 * sigma).all()
+        ellipsoids = [marker for marker in array.markers if marker.ns == "ellipsoids"]
+        for marker, pose, covariance in zip(
+            ellipsoids,
+            heard[:9],
+            poses.position_covariance(rod.poses, rod.covariances),
+            strict=True,
+        ):
+            frame = poses.pose_from_row(*row(marker.pose.position, marker.pose.orientation))
+            drawn = frame[:3, :3] @ np.diag(np.square(xyz(marker.scale)) / 36) @ frame[:3, :3].T
+            np.testing.assert_allclose(frame[:3, 3], pose[:3, 3])
+            np.testing.assert_allclose(drawn, covariance, atol=0.05 * covariance.max() + 1e-12)
+        checked += 1
+    assert checked > 15
+
+
+def test_every_other_topic_and_the_reset_service(ros):
+    from live import row
+
+    system = shipped("bridge")
+    state = ros.listen("cmrse_ros/SystemState", "/estimator/state")
+    body = ros.listen("geometry_msgs/PoseWithCovarianceStamped", "/estimator/platform/pose")
+    tip = ros.listen("geometry_msgs/PoseWithCovarianceStamped", "/estimator/right/tip")
+    cloud = ros.listen("sensor_msgs/PointCloud2", "/estimator/backbone")
+    ros.start("estimator_node", system=config("bridge"), timeout=5)
+    feed, (_, readings, _) = ros.feeder(system), next(simulated("bridge", 1))
+    feed(7000 * MS, readings)
+    ros.until(lambda: state and body and tip and cloud)
+    estimate = Estimator(system).update(readings)
+    platform, right = estimate.bodies["platform"], estimate.rods["right"]
+    assert {(stamp_of(m[0]), m[0].header.frame_id) for m in (state, body, tip, cloud)} == {
+        (7000 * MS, "world")
+    }
+    for message, pose, covariance in (
+        (body[0], platform.pose, platform.covariance),
+        (tip[0], right.poses[-1], right.covariances[-1, :6, :6]),
+    ):
+        turn = np.kron(np.eye(2), pose[:3, :3])
+        heard = poses.pose_from_row(*row(message.pose.pose.position, message.pose.pose.orientation))
+        np.testing.assert_allclose(heard, pose, atol=1e-7)
+        np.testing.assert_allclose(
+            message.pose.covariance.reshape(6, 6), turn @ covariance @ turn.T, atol=1e-9
+        )
+    assert (state[0].status, state[0].rod_names, list(state[0].rod_nodes)) == (
+        "ok",
+        list(system.rods),
+        [13, 11, 12],
+    )
+    np.testing.assert_allclose(
+        np.reshape(state[0].covariances, (-1, 12, 12))[13:24],
+        right.covariances,
+        rtol=1e-3,
+        atol=1e-9,
+    )
+    points = np.frombuffer(cloud[0].data, "<f4").reshape(3, -1, len(cloud[0].fields))
+    np.testing.assert_allclose(
+        points[1, -1, :4], [*right.poses[-1, :3, 3], np.hypot(*right.strains[-1, 4:])], rtol=1e-4
+    )
+
+    assert ros.call("std_srvs/Trigger", "/estimator/reset").success
+    feed(6900 * MS, readings)
+    ros.until(lambda: len(state) == 2)
+    assert state[1].iterations == state[0].iterations > 0
+    names = ["system", "timeout", "min_rate", "tf_prefix", "marker_rate"]
+    described = ros.call(
+        "rcl_interfaces/DescribeParameters", "/estimator/describe_parameters", {"names": names}
+    )
+    assert [d.name for d in described.descriptors if d.description] == names
+
+
+def test_malformed_messages_are_dropped_counted_and_named(ros):
+    messages, geometry = need("cmrse_ros.msg"), need("geometry_msgs.msg")
+    state = ros.listen("cmrse_ros/SystemState", "/estimator/state")
+    node = ros.start("estimator_node", system=config("prototype"))
+    feed = ros.feeder(shipped("prototype"))
+    foreign, skewed = geometry.PoseStamped(), geometry.PoseStamped()
+    foreign.header.frame_id, skewed.pose.orientation.w = "camera", 3.0
+    has_tf2 = importlib.util.find_spec("tf2_ros")
+    for count, (sensor, message, words) in enumerate(
+        [
+            ("tool", foreign, "from 'camera'" if has_tf2 else "in the frame 'camera'"),
+            ("tool", skewed, "quaternion has length 3"),
+            (
+                "left_fibre",
+                messages.FbgStrain(cores=4, strain=[0.0] * 7),
+                "has 7 values; give 25 stations of 4",
+            ),
+            ("left_fibre", messages.FbgStrain(cores=4, strain=[250.0] * 100), "microstrain"),
+        ]
+    ):
+        ros.publishers[sensor].publish(message)
+        ros.until(lambda name=f"estimator: sensor {sensor}", words=words: ros.says(name, words))
+        assert ros.health[f"estimator: sensor {sensor}"]["malformed"] == str(count % 2 + 1)
+    assert not state
+    for time, readings, _ in simulated("prototype", 10):
+        feed(round(1e9 * (time + 1)), readings)
+        ros.spin(0.025)
+    ros.until(lambda: state and state[-1].status == "ok" and len(state[-1].sensors) == 3)
+    assert node.poll() is None
+
+
+def test_a_silent_sensor_a_jump_back_and_total_silence(ros):
+    state = ros.listen("cmrse_ros/SystemState", "/estimator/state")
+    ros.start("estimator_node", system=config("bridge"), timeout=0.2)
+    feed, (_, readings, _) = ros.feeder(shipped("bridge")), next(simulated("bridge", 1))
+    for start, names in (
+        (9000, ["tool", "bridge_coil"]),
+        (9500, ["tool"]),
+        (1000, ["tool", "bridge_coil"]),
+    ):
+        for k in range(20):
+            feed((start + 25 * k) * MS, {name: readings[name] for name in names})
+            ros.spin(0.025)
+        ros.until(lambda last=(start + 475) * MS: state and stamp_of(state[-1]) == last)
+        assert state[-1].sensors == names
+    ros.until(lambda: ros.says("estimator: solver", "no readings"))
+    assert ros.health["estimator: solver"]["time_jumps"] == "1"
+
+
+@pytest.mark.parametrize(
+    ("parameters", "words"),
+    [
+        ({}, "parameter 'system' is missing"),
+        ({"system": "no.yaml"}, "no.yaml"),
+        ({"system": config("delta"), "timeout": -1}, "'timeout'"),
+    ],
+)
+def test_a_bad_start_says_why(ros, parameters, words):
+    node = ros.start("estimator_node", **parameters)
+    assert node.wait(60) == 2
+    assert words in ros.log(node)
+    assert "Traceback" not in ros.log(node)

@@ -1,0 +1,103 @@
+"""Systems, cases and numerical checks that many tests use."""
+
+import importlib
+import os
+from functools import cache
+from itertools import groupby
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from cmrse_ros import System, load_system
+from cmrse_ros.common import poses
+from cmrse_ros.offline.recording import Recording
+from cmrse_ros.simulation.robot import Robot
+
+ROOT = Path(__file__).parents[1]
+CASES = ROOT.parent / "shared" / "cases"
+SHIPPED = sorted(path.stem for path in (ROOT / "config").glob("*.yaml"))
+STRAIGHT = np.array([1.0, 0, 0, 0, 0, 0])
+ANGLES = (0.0, 1e-9, 1e-5, 1e-2, 0.22, 0.6, 1.5, 2.5, np.pi - 1e-3)
+
+
+def unavailable(reason):
+    (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+
+
+def need(module):
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        unavailable(f"{module} is not installed")
+
+
+def case(name):
+    if not (CASES / name).is_dir():
+        unavailable(f"the shared case {name} is not in {CASES}")
+    return CASES / name
+
+
+def config(name):
+    return ROOT / "config" / f"{name}.yaml"
+
+
+@cache
+def shipped(name):
+    return load_system(config(name))
+
+
+@cache
+def robot(name):
+    return Robot(shipped(name))
+
+
+def simulated(name, count, noise=1.0, seed=0, rate=40):
+    """Yield the time, the readings and the truth of frames."""
+    system, random = shipped(name), np.random.default_rng(seed)
+    for time in np.arange(count) / rate:
+        truth = robot(name).read(time, [*system.sensors, *system.truth], random, noise)
+        yield time, {sensor: truth.pop(sensor) for sensor in system.sensors}, truth
+
+
+def changed(system, **sections):
+    """Return a system with whole sections replaced."""
+    return System.model_validate(system.model_dump(exclude_unset=True) | sections)
+
+
+def load_case(name):
+    """Return a case's system, and its frames as stamps and readings, truth included."""
+    system = load_system(case(name) / "system.yaml")
+    samples = Recording(system, case(name)) if system.sensors else []
+    frames = groupby(samples, lambda sample: sample.stamp)
+    return system, [(stamp / 1e9, {s.name: s.value for s in own}) for stamp, own in frames]
+
+
+def sensed(system, frame):
+    return {name: value for name, value in frame.items() if name in system.sensors}
+
+
+def one_rod(sensors, **rod):
+    return System.model_validate(
+        {"rods": {"arm": {"length": 0.2, "nodes": 6, **rod}}, "sensors": sensors}
+    )
+
+
+def twist(random, angle):
+    axis = random.normal(size=3)
+    return np.concatenate([0.1 * random.normal(size=3), angle * axis / np.linalg.norm(axis)])
+
+
+def differences(function, pose, strain, step=1e-6):
+    """Differentiate `function(pose, strain)` by a node's twelve values."""
+    columns = [
+        function(pose @ poses.exp(d[:6]), strain + d[6:])
+        - function(pose @ poses.exp(-d[:6]), strain - d[6:])
+        for d in step * np.eye(12)
+    ]
+    return np.transpose(columns) / (2 * step)
+
+
+def assert_same_jacobian(analytic, numeric):
+    scale = np.abs(numeric).max(axis=1, keepdims=True) + 1e-12
+    np.testing.assert_allclose(analytic / scale, numeric / scale, atol=2e-6)
