@@ -15,8 +15,6 @@ PERIOD = 12.0  # seconds
 _KEYFRAMES = 36
 _BEND = 0.8  # rad, the most that tendons bend a free rod about each axis
 _FORCE = 0.6
-_TRAVEL = 0.1  # rod lengths
-_MOST_GAIN = 20.0
 _SNAP = 0.4  # rad between keyframes, beyond what the last two predict
 _CLOSED = 1e-3  # rad, and rod lengths
 
@@ -29,8 +27,8 @@ class Robot:
 
     def __init__(self, system: System, seed: int = 0, *, moving: bool = True) -> None:
         self._statics = Statics(system)
-        self._force = _FORCE * np.eye(3)
-        self._axis = next(iter(system.rods.values())).base.matrix()[:3, 0]
+        
+        
         self._rods = len(system.rods)
         self._entries = {**system.sensors, **system.truth}
         self._stations = {
@@ -62,7 +60,7 @@ class Robot:
             * np.array([0.6, 0.4])
             @ np.sin(2 * np.pi * self._harmonics * time / PERIOD + self._phases)
         )
-        return Load(_BEND * waves[3:].reshape(self._rods, 2), self._force @ waves[:3])
+        return Load(_BEND * waves[3:].reshape(self._rods, 2), _FORCE * waves[:3])
 
     def read(
         self, time: float, names: Iterable[str], random: np.random.Generator, noise: float = 1.0
@@ -96,15 +94,7 @@ class Robot:
                 "joints: the simulator cannot close them; check that the rods can reach each other"
             )
         if moving:
-            # A parallel robot hardly moves under the force that suits one rod. Only the sideways
-            # force grows, since the legs would buckle.
-            points = [
-                statics.loaded_point(statics.solve(start, self.load(t))) for t in (0, 3, 6, 9)
-            ]
-            gain = np.clip(_TRAVEL / (np.ptp(points, axis=0).max() + 1e-12), 1.0, _MOST_GAIN)
-            along = np.outer(self._axis, self._axis)
-            self._force = _FORCE * (along + gain * (np.eye(3) - along))
-            for strength in (1.0, 0.6, 0.3, 0.1):
+            for strength in (1.0, 0.4, 0.1):
                 if spline := self._smooth_cycle(start, strength):
                     return spline
         return CubicSpline([0.0, PERIOD], [start, start])

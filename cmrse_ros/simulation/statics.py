@@ -163,10 +163,6 @@ class Statics:
         """Return the widest opening of a joint, in radians and rod lengths."""
         return float(np.abs(self._measure(coordinates)[0][3:]).max(initial=0.0))
 
-    def loaded_point(self, coordinates: Array) -> Array:
-        """Return where the force acts, in rod lengths."""
-        return self._measure(coordinates)[0][:3]
-
     def shape(self, coordinates: Array, name: str) -> tuple[Array, Array, Array]:
         """Return arclengths of a part, among them those of its sensors, with poses and strains."""
         part = self._sensed_parts[name]
