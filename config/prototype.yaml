@@ -23,6 +23,7 @@ sensors:
     type: pose
     part: platform
     sigma: [0.002, 0.002, 0.002, 0.05, 0.05, 0.05]
+    aurora: {tool: 1, reference: 0}
   left_fibre:
     type: fbg
     part: left
@@ -31,6 +32,7 @@ sensors:
     core_radius: 3.75e-5
     angle_offset: -0.2516
     sigma: 1.0e-5
+    fbgs: {channels: [1, 2, 3, 4]}
   right_fibre:
     type: fbg
     part: right
@@ -39,6 +41,7 @@ sensors:
     core_radius: 3.75e-5
     angle_offset: -0.7194
     sigma: 1.0e-5
+    fbgs: {channels: [5, 6, 7, 8]}
 truth:
   true_platform: {type: pose, part: platform}
   true_left_middle: {type: pose, part: left, at: 0.12}

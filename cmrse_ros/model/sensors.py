@@ -31,6 +31,7 @@ from cmrse_ros.model.fields import (
     fold,
     row_weights,
 )
+from cmrse_ros.model.hardware import AuroraCoil, FbgsChannels
 from cmrse_ros.model.parts import Arclength, Place
 
 
@@ -91,6 +92,7 @@ class MountedSensor(Sensor):
     at: Arclength | None = None
     offset: Pose = Pose()
     origin: Pose = Pose()
+    aurora: AuroraCoil | None = None
     axes: Axes | None = None
 
     def places(self) -> tuple[Place, ...]:
@@ -167,6 +169,7 @@ class FbgSensor(DistributedSensor):
         -4 * math.pi / 3,
     )
     center_core: bool = True
+    fbgs: FbgsChannels | None = None
 
     @model_validator(mode="after")
     def _plausible(self) -> "FbgSensor":
@@ -180,6 +183,8 @@ class FbgSensor(DistributedSensor):
         ):
             if max(map(abs, angles)) > 2 * math.pi + 0.01:
                 raise MistakeAt((key,), "looks like degrees; give radians, within one turn")
+        if self.fbgs:
+            self.fbgs.check(len(self.at), len(self.rows()), self.center_core)
         return self
 
     def rows(self) -> tuple[str, ...]:

@@ -10,7 +10,7 @@ from cmrse_ros.common.errors import suggest
 from cmrse_ros.model import limits
 from cmrse_ros.model.fields import Entry, Integer, MistakeAt, Named
 from cmrse_ros.model.parts import Body, Joint, Place, Rod
-from cmrse_ros.model.sensors import AnySensor, DistributedSensor, MountedSensor
+from cmrse_ros.model.sensors import AnySensor, DistributedSensor, FbgSensor, MountedSensor
 from cmrse_ros.model.settings import SolverSettings
 
 Keys = tuple[str | int, ...]
@@ -64,6 +64,7 @@ class System(Entry):
             self._check_place(keys, place)
         self._check_entries()
         self._check_connected()
+        self._check_channels()
         return self
 
     def _places(self) -> Iterator[tuple[Keys, Place]]:
@@ -159,3 +160,15 @@ class System(Entry):
             for name in getattr(self, section):
                 if name not in held:
                     raise MistakeAt((section, name), f"is joined to nothing; {cure}")
+
+    def _check_channels(self) -> None:
+        owners: dict[int, str] = {}
+        for name, sensor in self.sensors.items():
+            for channel in (
+                sensor.fbgs.channels if isinstance(sensor, FbgSensor) and sensor.fbgs else ()
+            ):
+                if (owner := owners.setdefault(channel, name)) != name:
+                    keys = "sensors", name, "fbgs", "channels"
+                    raise MistakeAt(
+                        keys, f"channel {channel} belongs to '{owner}'; give each core its own"
+                    )

@@ -1,0 +1,81 @@
+"""What every driver gives its node."""
+
+from collections import Counter
+from typing import NamedTuple
+
+from cmrse_ros.common.health import Health, Level
+from cmrse_ros.common.poses import Array
+
+FIRST_RETRY, LONGEST_RETRY = 0.05, 0.5  # seconds
+
+
+class Frame(NamedTuple):
+    """The usable readings of one instant."""
+
+    time: float  # by time.monotonic
+    readings: dict[str, Array]
+
+
+class Driver:
+    """A device that is polled from one thread, and that reconnects by itself."""
+
+    def __init__(self, device: str, address: str, sensors: list[str]) -> None:
+        self.sensors = sensors
+        self.counts: Counter[str] = Counter()
+        self.fault: str | None = "connecting"  # why nothing is coming
+        self._device, self._address = device, address
+        self._troubles: dict[str, str] = {}  # of the device or a sensor, since the last report
+        self._delivered: Counter[str] = Counter()
+        self._retry = FIRST_RETRY
+
+    def poll(self, timeout: float) -> list[Frame]:
+        """Wait for frames, for about `timeout` seconds at most."""
+        raise NotImplementedError
+
+    def close(self) -> None:
+        """Let go of the device."""
+        raise NotImplementedError
+
+    def health(self) -> list[Health]:
+        """Return the state of the device and of each sensor since the last call."""
+        values = {"address": self._address} | {
+            key: self.counts[key] for key in ("frames", "corrupt", "lost", "reconnects")
+        }
+        trouble = self._troubles.get(self._device)
+        level = Level.ERROR if self.fault else Level.WARN if trouble else Level.OK
+        report = [Health(self._device, level, self.fault or trouble or "ok", values)]
+        for name in self.sensors:
+            trouble = self.fault or self._troubles.get(f"sensor {name}")
+            level = (
+                Level.OK if not trouble else Level.WARN if self._delivered[name] else Level.ERROR
+            )
+            report.append(
+                Health(
+                    f"sensor {name}",
+                    level,
+                    trouble or "ok",
+                    {"readings": self.counts[f"sensor {name}"]},
+                )
+            )
+        self._troubles.clear()
+        self._delivered.clear()
+        return report
+
+    def _deliver(self, time: float, readings: dict[str, Array], troubles: dict[str, str]) -> Frame:
+        """Keep the books on one frame from the device."""
+        self.fault, self._retry = None, FIRST_RETRY
+        self.counts.update(["frames", *(f"sensor {name}" for name in readings)])
+        self._delivered.update(list(readings))
+        self._troubles |= {f"sensor {name}": trouble for name, trouble in troubles.items()}
+        return Frame(time, readings)
+
+    def _corrupt(self, problem: str) -> None:
+        self.counts["corrupt"] += 1
+        self._troubles[self._device] = problem
+
+    def _back_off(self, fault: str) -> float:
+        """Note a lost connection, and return the seconds until the next try."""
+        self.counts["reconnects"] += self.fault is None
+        self.fault, delay = fault, self._retry
+        self._retry = min(2 * delay, LONGEST_RETRY)
+        return delay

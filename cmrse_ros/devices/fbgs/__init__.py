@@ -1,0 +1,1 @@
+"""FBGS interrogators, through the ILLumiSense and Shape Sensing programs."""

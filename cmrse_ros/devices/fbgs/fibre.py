@@ -1,0 +1,151 @@
+"""From a record to the strain of one fibre's cores. A value in doubt is NaN, never a neighbour's."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from cmrse_ros.common.poses import Array
+from cmrse_ros.devices.fbgs.records import Record
+from cmrse_ros.model.sensors import FbgSensor
+from cmrse_ros.model.system import System
+
+_WINDOW = 0.4  # of the gap to the nearest other reference
+_LONE_WINDOW = 8.0  # nm, for a core with one grating
+_CHANNELS_PER_BEND = 4
+
+
+def match_peaks(wavelengths: Array, references: Array) -> Array:
+    """Return for each reference the one peak near it, or NaN."""
+    gaps = np.diff(references, prepend=-np.inf, append=np.inf)
+    windows = np.minimum(_WINDOW * np.minimum(gaps[:-1], gaps[1:]), _LONE_WINDOW)
+    near = np.abs(wavelengths[None, :] - references[:, None]) < windows[:, None]
+    found = near.sum(axis=1) == 1
+    if len(wavelengths) == len(references):
+        # With the count right, a peak at another's place may be that far strained: trust neither.
+        found &= near[np.arange(len(references)), np.argsort(wavelengths)]
+    return np.where(found, np.where(near, wavelengths, 0.0).sum(axis=1), np.nan)
+
+
+class Fibre:
+    """One `fbg` sensor with an `fbgs` key."""
+
+    def __init__(self, sensor: FbgSensor) -> None:
+        assert sensor.fbgs
+        self.sensor, self.setup = sensor, sensor.fbgs
+        self.peaks = self.setup.peaks(len(sensor.at))
+        self.stations = self.setup.peak_of_station(len(sensor.at))
+        given, shape = self.setup.reference_wavelengths, (len(self.setup.channels), self.peaks)
+        self.references: Array | None = np.broadcast_to(given, shape) if given else None
+
+    def strains(self, record: Record, starts: Mapping[int, int]) -> tuple[Array, str]:
+        """Return stations by cores, and the first trouble. `starts` places channels in `values`."""
+        cores = np.full((len(self.setup.channels), self.peaks), np.nan)
+        troubles = []
+        for core, channel in enumerate(self.setup.channels):
+            try:
+                cores[core] = self._core(record, core, starts)
+                if lost := np.count_nonzero(~np.isfinite(cores[core, self.stations])):
+                    troubles.append(f"channel {channel}: no clear peak for {lost} of its gratings")
+            except ValueError as error:
+                troubles.append(f"channel {channel}: {error}")
+        cores[np.isinf(cores)] = np.nan
+        if self.setup.common_mode == "center":
+            cores -= cores[0]
+        elif self.setup.common_mode == "outer":
+            cores -= self._common_to_outer(cores)
+        return cores[:, self.stations].T, troubles[0] if troubles else ""
+
+    def whole_peaks(self, record: Record, channel: int) -> Array:
+        """Return a channel's wavelengths, or raise ValueError unless each grating has just its own."""
+        wavelengths = self._peaks(record, channel)
+        if len(wavelengths) != self.peaks:
+            raise ValueError(
+                f"has {len(wavelengths)} peaks, not {self.peaks}; check the fibre, or 'fbgs.count'"
+            )
+        if not (np.isfinite(wavelengths) & (wavelengths > 0)).all():
+            raise ValueError("has a peak without a wavelength; check the fibre")
+        return wavelengths
+
+    def _peaks(self, record: Record, channel: int) -> Array:
+        if channel not in record.channels:
+            raise ValueError(f"is not in the stream, which has {list(record.channels)[:16]}")
+        status, wavelengths = record.channels[channel]
+        if any(status):
+            raise ValueError(
+                f"status {' '.join(map(str, status))}; check the connector and the peak detection"
+            )
+        return wavelengths
+
+    def _core(self, record: Record, core: int, starts: Mapping[int, int]) -> Array:
+        channel = self.setup.channels[core]
+        if self.references is not None:
+            matched = match_peaks(self._peaks(record, channel), self.references[core])
+            return np.log(matched / self.references[core]) / self.setup.gauge_factor
+        self.whole_peaks(record, channel)
+        if record.bends:
+            return self._from_bend(record, core)
+        if channel not in starts:
+            raise ValueError(
+                "the stream's values are not one for each peak; call the service 'zero'"
+            )
+        return 1e-6 * record.values[starts[channel] : starts[channel] + self.peaks]
+
+    def _from_bend(self, record: Record, core: int) -> Array:
+        """Undo Shape Sensing's own step from strain to curvature, which rests on all four cores."""
+        for channel in self.setup.channels:
+            self.whole_peaks(record, channel)
+        fibre = list(record.channels).index(self.setup.channels[core]) // _CHANNELS_PER_BEND
+        if fibre >= len(record.bends) or {len(part) for part in record.bends[fibre]} != {
+            self.peaks
+        }:
+            raise ValueError(
+                "the stream has no curvature for each grating; call the service 'zero'"
+            )
+        if core == 0 and self.sensor.center_core:
+            return np.zeros(self.peaks)  # it has taken out what the cores share
+        curvatures, angles = record.bends[fibre]
+        with np.errstate(invalid="ignore"):
+            return (
+                -self.sensor.core_radius
+                * curvatures
+                * np.cos(angles - self.sensor.core_angles[core - self.sensor.center_core])
+            )
+
+    def _common_to_outer(self, cores: Array) -> Array:
+        """Return the part of the outer cores' strain that no bend explains."""
+        angles = np.array(self.sensor.core_angles)
+        design = np.column_stack([np.ones_like(angles), np.cos(angles), np.sin(angles)])
+        return np.linalg.pinv(design)[0] @ cores[int(self.sensor.center_core) :]
+
+
+def fibres_of(system: System) -> dict[str, Fibre]:
+    """Return a fibre for each sensor that has an `fbgs` key."""
+    entries = {**system.sensors, **system.truth}
+    return {name: Fibre(s) for name, s in entries.items() if isinstance(s, FbgSensor) and s.fbgs}
+
+
+class ValueLayout:
+    """Finds where each channel starts among ILLumiSense's values.
+
+    A lost peak may shorten their list, or leave it as long as it was.
+    """
+
+    def __init__(self, fibres: Mapping[str, Fibre]) -> None:
+        self._expected = {c: fibre.peaks for fibre in fibres.values() for c in fibre.setup.channels}
+        self._healthy: tuple[int, dict[int, int]] = -1, {}
+
+    def starts(self, record: Record) -> dict[int, int]:
+        """Return the start of each channel, or nothing if that is in doubt."""
+        if len(record.values) == self._healthy[0]:
+            return self._healthy[1]
+        counts = {channel: len(peaks.wavelengths) for channel, peaks in record.channels.items()}
+        odd = sum(
+            any(p.status) or counts[c] != self._expected.get(c, counts[c])
+            for c, p in record.channels.items()
+        )
+        if sum(counts.values()) != len(record.values) or odd > 1:
+            return {}
+        starts = dict(zip(counts, np.cumsum([0, *counts.values()]).tolist(), strict=False))
+        if not odd:
+            self._healthy = len(record.values), starts
+        return starts

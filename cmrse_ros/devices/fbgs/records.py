@@ -1,0 +1,162 @@
+"""The text records of the ILLumiSense and Shape Sensing streams. docs/devices.md has their layout."""
+
+import re
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from cmrse_ros.common.poses import Array
+from cmrse_ros.common.text import parse_number
+
+LONGEST_RECORD = 256 * 1024
+_SHORTEST_RECORD = 7
+_BINARY = re.compile(rb"[\x00-\x08\x0b\x0c\x0e-\x1f]")
+
+
+class StreamError(ValueError):
+    """The stream has lost its framing, or never had ours. Only a new connection helps."""
+
+
+class RecordError(ValueError):
+    """One record cannot be read; the next may be fine."""
+
+
+class Peaks(NamedTuple):
+    """One channel's block."""
+
+    status: tuple[int, ...]
+    wavelengths: Array  # nm
+
+
+class Bend(NamedTuple):
+    """One fibre's shape, at each of its gratings."""
+
+    curvatures: Array  # 1/m
+    angles: Array
+
+
+class Record(NamedTuple):
+    """One sample of all channels."""
+
+    counter: int
+    channels: dict[int, Peaks]  # in the order of the stream
+    values: Array  # ILLumiSense's engineering values
+    bends: list[Bend]  # Shape Sensing's
+
+    @property
+    def stream(self) -> str:
+        """The program that sent it."""
+        return "Shape Sensing" if self.bends else "ILLumiSense"
+
+
+class Framer:
+    """Cuts a byte stream at its length prefixes, however it is split or merged."""
+
+    def __init__(self) -> None:
+        self._buffer = bytearray()
+
+    def feed(self, data: bytes) -> Iterator[bytes]:
+        """Yield the bodies that `data` completes, and then raise `StreamError` if the rest is bad."""
+        buffer = self._buffer
+        buffer += data
+        while len(buffer) >= 4:
+            length = int.from_bytes(buffer[:4], "big")
+            if not _SHORTEST_RECORD <= length <= LONGEST_RECORD or _BINARY.search(
+                buffer, 4, 4 + min(length, 32)
+            ):
+                if len(buffer) < 9:  # enough to recognise ShapeCore
+                    return
+                raise StreamError(_diagnose(bytes(buffer[:9])))
+            if len(buffer) < 4 + length:
+                return
+            body = bytes(buffer[4 : 4 + length])
+            del buffer[: 4 + length]
+            yield body
+
+
+def _diagnose(head: bytes) -> str:
+    length, first_field = int.from_bytes(head[:4], "little"), int.from_bytes(head[5:9], "little")
+    if 2 <= first_field < length <= 16 * LONGEST_RECORD:
+        return (
+            "this is the binary ShapeCore stream, which is not supported; "
+            "use ILLumiSense (port 2055) or Shape Sensing (port 5001)"
+        )
+    return (
+        f"corrupt: a length prefix of {int.from_bytes(head[:4], 'big')} bytes starts no text record "
+        f"(the limit is {LONGEST_RECORD}); check that the port is that of an FBGS stream"
+    )
+
+
+class _Fields:
+    def __init__(self, body: bytes) -> None:
+        self._fields = body.decode("cp1252", "replace").rstrip("\r\n").rstrip("\t").split("\t")
+        self._next = 2  # the date and the time are the PC's, in any spelling
+
+    def left(self) -> int:
+        return len(self._fields) - self._next
+
+    def take(self, count: int, what: str) -> list[str]:
+        if not 0 <= count <= self.left():
+            raise RecordError(f"corrupt: the record ends before its {what}")
+        self._next += count
+        return self._fields[self._next - count : self._next]
+
+    def numbers(self, count: int, what: str) -> Array:
+        fields = self.take(count, what)
+        try:
+            return np.array([float(field.replace(",", ".")) for field in fields])
+        except ValueError:
+            raise RecordError(f"corrupt: its {what} are not all numbers") from None
+
+    def integer(self, what: str) -> int:
+        (field,) = self.take(1, what)
+        if not re.fullmatch(r" *[+-]?[0-9]{1,20} *", field):
+            raise RecordError(f"corrupt: its {what} is {field[:20]!r}, not a whole number")
+        return int(field)
+
+    def until_label(self) -> int:
+        """Return how many numbers come next."""
+        for count, field in enumerate(self._fields[self._next :]):
+            try:
+                parse_number(field, comma_is_decimal=True)
+            except ValueError:
+                return count
+        return self.left()
+
+
+def parse_record(body: bytes) -> Record:
+    """Read a record of either stream, or raise `RecordError`."""
+    fields = _Fields(body)
+    counter, channels = fields.integer("counter"), {}
+    for _ in range(fields.integer("number of channels")):
+        number, count = fields.integer("channel number"), fields.integer("number of peaks")
+        status = tuple(fields.integer("status") for _ in range(4))
+        if number in channels:
+            raise RecordError(f"corrupt: channel {number} comes twice")
+        channels[number] = Peaks(status, fields.numbers(count, "wavelengths"))
+        fields.take(count, "peak powers")
+    if fields.left() and not fields.until_label():
+        return Record(counter, channels, np.empty(0), _bends(fields))
+    values = fields.numbers(fields.integer("number of values"), "values")
+    if fields.left():
+        raise RecordError(f"corrupt: {fields.left()} fields follow the end of the record")
+    return Record(counter, channels, values, [])
+
+
+def _bends(fields: _Fields) -> list[Bend]:
+    sections = []
+    while fields.left():
+        label = fields.take(1, "label")[0].strip().lower()
+        sections.append((label, fields.numbers(fields.until_label(), "shape values")))
+    bends = [
+        Bend(100 * curvatures, angles)
+        for (label, curvatures), (_, angles) in pairwise(sections)
+        if label == "curvature [1/cm]"
+    ]
+    if not bends:
+        raise RecordError(
+            f"corrupt: {sections[0][0][:20]!r} follows the channels, not a count or 'Curvature [1/cm]'"
+        )
+    return bends

@@ -1,0 +1,87 @@
+"""Reference wavelengths: averaged from straight fibres, and kept in a file."""
+
+import json
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+from pydantic import BaseModel, FiniteFloat, ValidationError
+
+from cmrse_ros.common.errors import InputError
+from cmrse_ros.common.files import staged
+from cmrse_ros.common.poses import Array
+from cmrse_ros.devices.fbgs.fibre import Fibre
+from cmrse_ros.devices.fbgs.records import Record
+
+_STILL = 0.03  # nm between the halves of the average: 25 microstrain
+
+
+class _Channel(BaseModel):
+    wavelengths: list[FiniteFloat]
+    replaces: list[float] | None  # what the system file said; an edit there makes this zero void
+
+
+class _Saved(BaseModel):
+    format: Literal[1] = 1
+    channels: dict[int, _Channel] = {}
+
+
+def average(fibre: Fibre, records: Sequence[Record]) -> Array:
+    """Return a fibre's mean wavelengths, or raise ValueError with the reason why they are no zero."""
+    means = []
+    for channel in fibre.setup.channels:
+        try:
+            samples = np.sort([fibre.whole_peaks(record, channel) for record in records])
+        except ValueError as error:
+            raise ValueError(f"channel {channel}: {error}") from None
+        first, second = np.array_split(samples, 2)
+        noise = np.diff(samples, axis=0).std() * (2 / len(samples)) ** 0.5
+        if np.abs(first.mean(axis=0) - second.mean(axis=0)).max() > _STILL + 5 * noise:
+            raise ValueError(f"channel {channel} is moving; hold the fibre straight and still")
+        means.append(samples.mean(axis=0))
+    return np.array(means)
+
+
+def _given(fibre: Fibre, core: int) -> list[float] | None:
+    rows = fibre.setup.reference_wavelengths
+    return list(rows[core % len(rows)]) if rows else None
+
+
+def _read(path: Path) -> _Saved:
+    try:
+        return _Saved.model_validate(json.loads(path.read_bytes()))
+    except FileNotFoundError:
+        return _Saved()
+    except (OSError, ValueError, ValidationError) as error:
+        problem = str(error).partition("\n")[0]
+        raise InputError(
+            f"{path}: holds no saved zero ({problem}); remove it, and zero again"
+        ) from None
+
+
+def save(path: Path, fibres: Mapping[str, Fibre], means: Mapping[str, Array]) -> None:
+    """Write new references, and keep those of other channels."""
+    saved = _read(path)
+    for name, fibre in fibres.items():
+        for core, channel in enumerate(fibre.setup.channels):
+            saved.channels[channel] = _Channel(
+                wavelengths=means[name][core].tolist(), replaces=_given(fibre, core)
+            )
+    with staged(path, replace=True) as draft:
+        draft.write_text(saved.model_dump_json(indent=1), "utf-8")
+
+
+def restore(path: Path, fibres: Mapping[str, Fibre]) -> list[str]:
+    """Give fibres their saved references where those still fit, and return their names."""
+    saved, restored = _read(path).channels, []
+    for name, fibre in fibres.items():
+        own = [saved[channel] for channel in fibre.setup.channels if channel in saved]
+        fits = all(
+            len(c.wavelengths) == fibre.peaks and c.replaces == _given(fibre, k)
+            for k, c in enumerate(own)
+        )
+        if fits and len(own) == len(fibre.setup.channels):
+            fibre.references = np.array([channel.wavelengths for channel in own])
+            restored.append(name)
+    return restored

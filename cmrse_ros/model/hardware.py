@@ -1,0 +1,100 @@
+"""Which coil or which interrogator channels a sensor is."""
+
+import re
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, model_validator
+
+from cmrse_ros.model import limits
+from cmrse_ros.model.fields import Entry, Integer, MistakeAt, Number, as_list, distinct, one_of
+
+_Order = Literal["base_to_tip", "tip_to_base"]
+_CommonMode = Literal["none", "center", "outer"]
+_Index = Annotated[Integer, Field(ge=0, le=limits.NODES)]
+_Indices = Annotated[tuple[_Index, ...], BeforeValidator(as_list), AfterValidator(distinct)]
+
+
+def _coil(value: Any) -> int | str:
+    if isinstance(value, int) and not isinstance(value, bool) and 0 <= value < 256:
+        return int(value)
+    if isinstance(value, str) and re.fullmatch(r"\w{8}", value.strip(), re.ASCII):
+        return value.strip().upper()
+    raise ValueError(
+        f"{value!r} is no coil; give its place in the tracker's list, from 0, or its serial "
+        "number of 8 characters in quotes"
+    )
+
+
+def _per_core(value: Any) -> Any:
+    rows = as_list(value)
+    return rows if len(rows) and all(as_list(row) is row for row in rows) else [rows]
+
+
+Coil = Annotated[Any, PlainValidator(_coil)]
+
+
+class AuroraCoil(Entry):
+    """An NDI Aurora tool, and the one that its poses are relative to."""
+
+    tool: Coil
+    reference: Coil | None = None
+
+    @model_validator(mode="after")
+    def _differ(self) -> "AuroraCoil":
+        if self.tool == self.reference:
+            raise MistakeAt(("reference",), "is the tool itself; name the coil on the robot's base")
+        return self
+
+
+class FbgsChannels(Entry):
+    """A fibre on an FBGS interrogator."""
+
+    channels: _Indices
+    reference_wavelengths: (
+        Annotated[tuple[tuple[Number, ...], ...], BeforeValidator(_per_core)] | None
+    ) = None
+    count: Annotated[_Index, Field(ge=1)] | None = None
+    gratings: _Indices | None = None
+    order: Annotated[_Order, one_of(_Order)] = "base_to_tip"
+    gauge_factor: Annotated[Number, Field(ge=0.1, le=2)] = 0.777
+    common_mode: Annotated[_CommonMode, one_of(_CommonMode)] = "none"
+
+    def peaks(self, stations: int) -> int:
+        """Return how many gratings each core has, in use or not."""
+        if self.count or self.reference_wavelengths:
+            return self.count or len((self.reference_wavelengths or [()])[0])
+        return max(self.gratings) + 1 if self.gratings else stations
+
+    def peak_of_station(self, stations: int) -> list[int]:
+        """Return each station's place among the peaks, by rising wavelength."""
+        last = self.peaks(stations) - 1
+        return [
+            g if self.order == "base_to_tip" else last - g for g in self.gratings or range(stations)
+        ]
+
+    def check(self, stations: int, cores: int, center_core: bool) -> None:
+        """Raise `MistakeAt` unless this fits its sensor."""
+        peaks = self.peaks(stations)
+        if len(self.channels) != cores:
+            raise MistakeAt(
+                ("fbgs", "channels"), f"needs one for each of {cores} cores, the centre first"
+            )
+        if len(self.gratings or range(peaks)) != stations or max(self.gratings or [0]) >= peaks:
+            raise MistakeAt(
+                ("fbgs", "gratings"),
+                f"must list, for each of the {stations} places in 'at', one of the gratings 0 to {peaks - 1}",
+            )
+        if self.common_mode == "center" and not center_core:
+            raise MistakeAt(("fbgs", "common_mode"), "the fibre has no centre core; choose 'outer'")
+        if rows := self.reference_wavelengths:
+            keys = "fbgs", "reference_wavelengths"
+            if len(rows) not in (1, cores) or {len(row) for row in rows} != {peaks}:
+                raise MistakeAt(
+                    keys, f"needs a list of {peaks} wavelengths for each of {cores} cores"
+                )
+            if not (200 < np.min(rows) <= np.max(rows) < 5000 and (np.diff(rows) > 0).all()):
+                raise MistakeAt(
+                    keys,
+                    "give nanometres, rising within each core; 'order' says which end is first",
+                )
