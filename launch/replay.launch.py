@@ -1,9 +1,9 @@
 """The estimator, fed by a recording on that recording's clock."""
 
-from launch import LaunchDescription
 from launch.substitutions import LaunchConfiguration
 
 from cmrse_ros.ros.launching import argument, estimator_and_view, node, text
+from launch import LaunchDescription
 
 
 def generate_launch_description() -> LaunchDescription:

@@ -2,8 +2,9 @@
 
 import importlib
 import math
-import socket
+import tempfile
 from argparse import Namespace
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,6 +14,9 @@ from rich.table import Table
 from rich.text import Text
 
 from cmrse_ros.common.errors import InputError
+from cmrse_ros.common.files import check_new
+from cmrse_ros.devices.aurora.driver import library_installed
+from cmrse_ros.devices.rig import emulated_nodes, free_port
 from cmrse_ros.estimator.estimator import Estimator
 from cmrse_ros.messages.outputs import Outputs
 from cmrse_ros.model.loader import load_system
@@ -35,11 +39,16 @@ def run(options: Namespace) -> int:
     )
     _require(
         "cmrse_ros.msg",
-        "cmrse_ros was built without its messages: install g++ and the Python headers, then install it again with pip's --no-cache-dir and --force-reinstall",
+        "cmrse_ros was built without its messages: install g++ and the Python headers, "
+        "then install it again with pip's --no-cache-dir and --force-reinstall",
     )
+    with tempfile.TemporaryDirectory(prefix="cmrse-") as scratch:
+        return _run(system, options, _nodes(system, options, Path(scratch)))
+
+
+def _run(system: System, options: Namespace, nodes: dict[str, dict[str, Any]]) -> int:
     from cmrse_ros.ros.demo import run_demo
 
-    nodes = _nodes(system, options)
     Outputs(system).warm_up(Estimator(system))  # here the user sees why a first start is slow
     duration = options.duration or (
         math.inf if options.recording else 120.0 if options.view else 10.0
@@ -71,29 +80,28 @@ def _require(module: str, cure: str) -> None:
         raise InputError(cure) from None
 
 
-def _nodes(system: System, options: Namespace) -> dict[str, dict[str, Any]]:
+def _nodes(system: System, options: Namespace, scratch: Path) -> dict[str, dict[str, Any]]:
     """Return the nodes to start, with their parameters."""
-    file = {"system": options.system.absolute()}
-    nodes: dict[str, dict[str, Any]] = {"estimator_node": file}
+    nodes: dict[str, dict[str, Any]] = {"estimator_node": {}}
+    chain = emulated_nodes(system, scratch)
     if options.recording:
         Recording(system, options.recording)
-        nodes["player_node"] = file | {"recording": options.recording.absolute(), "restamp": True}
+        nodes["player_node"] = {"recording": options.recording.absolute(), "restamp": True}
+    elif options.direct or len(chain) == 1:
+        nodes["simulator_node"] = {}
+    elif "aurora_node" in chain and not library_installed():
+        print("Without the extra 'devices', the simulator stands in for the drivers.")
+        nodes["simulator_node"] = {}
     else:
-        nodes["simulator_node"] = file
+        nodes |= chain
+    if options.record:
+        check_new(options.record)
+        nodes["recorder_node"] = {"output": options.record.absolute()}
+    nodes = {name: {"system": options.system.absolute(), **own} for name, own in nodes.items()}
     if options.view:
         _require("viser", "--view needs viser; install the extra 'view'")
-        nodes["viewer_node"] = {"port": _free_port(options.port)}
+        nodes["viewer_node"] = {"port": free_port(options.port)}
     return nodes
-
-
-def _free_port(wanted: int) -> int:
-    with socket.socket() as probe:
-        probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-        try:
-            probe.bind(("127.0.0.1", wanted))
-        except OSError:
-            probe.bind(("127.0.0.1", 0))
-        return int(probe.getsockname()[1])
 
 
 def _headline(monitor: "Monitor") -> str:

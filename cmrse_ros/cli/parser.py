@@ -63,6 +63,10 @@ def make_parser() -> argparse.ArgumentParser:
         "run the live ROS pipeline on this machine, simulated or from a recording",
         optional=True,
     )
+    demo.add_argument("--direct", action="store_true", help="leave out the emulators and drivers")
+    demo.add_argument(
+        "--record", type=Path, metavar="BAG", help="record the readings and the truth"
+    )
     demo.add_argument("--view", action="store_true", help="draw the markers in a browser")
     demo.add_argument(
         "--port", type=_between(1, 65535, int), default=8080, help="of the view (8080)"

@@ -77,7 +77,7 @@ def cache_folder() -> Path | None:
     return None
 
 
-class _CompileNotice(event.Listener):  # type: ignore[misc]
+class _CompileNotice(event.Listener):
     """Tells the user, once, why the start is slow."""
 
     told = False

@@ -17,7 +17,7 @@ _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 _INDICES = ir.VectorType(ir.IntType(32), WIDTH)
 
 
-class _RowType(types.Type):  # type: ignore[misc]
+class _RowType(types.Type):
     def __init__(self) -> None:
         super().__init__(name="Row")
 
@@ -26,7 +26,7 @@ _ROW = _RowType()
 
 
 @register_model(_RowType)
-class _RowModel(models.PrimitiveModel):  # type: ignore[misc]
+class _RowModel(models.PrimitiveModel):
     def __init__(self, manager: Any, row_type: Any) -> None:
         super().__init__(manager, row_type, _VECTOR)
 

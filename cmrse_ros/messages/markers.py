@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from cmrse_ros.common.poses import Array, make_pose, position_covariance
+from cmrse_ros.common.poses import make_pose, position_covariance
 from cmrse_ros.core.conversion import pose_rows
 from cmrse_ros.core.mesh import Mesh
 from cmrse_ros.estimator.estimate import Estimate, Status

@@ -51,23 +51,23 @@ class BaseNode(Node):
         """Return the node's time in nanoseconds."""
         return int(self.get_clock().now().nanoseconds)
 
-    def setting(self, name: str, default: T, description: str, least: float = -math.inf) -> T:
+    def setting(
+        self, name: str, default: T, description: str, least: float = -math.inf, most: float = 1e12
+    ) -> T:
         """Declare a read-only parameter and return it. `1` and `1.0` both serve as numbers."""
         descriptor = ParameterDescriptor(
             description=description, read_only=True, dynamic_typing=True
         )
         value = self.declare_parameter(name, default, descriptor).value
-        kind = type(default)
+        kind: Any = type(default)
         try:
             if isinstance(value, bool) != (kind is bool) or isinstance(value, list):
                 raise ValueError
-            if kind in (int, float) and not (
-                least <= float(value) == kind(float(value)) < math.inf
-            ):
+            if kind in (int, float) and not (least <= float(value) == kind(float(value)) <= most):
                 raise ValueError
             return kind(float(value) if kind is int else value)
         except (ValueError, OverflowError):
-            bound = f" of at least {least:g}" if least > -math.inf else ""
+            bound = f" from {least:g} to {most:g}" if least > -math.inf else ""
             raise InputError(
                 f"parameter '{name}': {value!r} is no {kind.__name__}{bound}. {description}"
             ) from None

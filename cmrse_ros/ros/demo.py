@@ -32,7 +32,7 @@ def run_demo(
     with ExitStack() as stack:
         stack.enter_context(private_domain())
         logs = {name: stack.enter_context(tempfile.TemporaryFile("w+")) for name in nodes}
-        processes = {}
+        processes: dict[str, Any] = {}
         stack.callback(lambda: stop_nodes(*processes.values()))
         for name, parameters in nodes.items():
             processes[name] = start_node(name, parameters, logs[name])

@@ -18,6 +18,7 @@ from cmrse_ros.model.system import System
 from cmrse_ros.ros.base import BaseNode
 from cmrse_ros.sync import SECOND
 
+_START = 10.0  # seconds that the score waits for all sensors to join in
 _KEPT = 100_000  # latencies and errors
 _PATIENCE = SECOND // 10  # truth older than its estimate by more is not scored
 
@@ -29,7 +30,7 @@ class Monitor(BaseNode):
         super().__init__("monitor")
         self._system = system
         self.first_heard: float | None = None
-        self.last_heard = 0.0
+        self.last_heard = self._starting = 0.0
         self.statuses: Counter[str] = Counter()
         self.latencies: deque[float] = deque(maxlen=_KEPT)
         self.diagnostics: dict[str, Any] = {}
@@ -86,13 +87,18 @@ class Monitor(BaseNode):
 
     def _strain(self, data: bytes) -> None:
         now = self.now()
-        self.latencies.append(
-            (now - store.stamp_of(store.deserialize("cmrse_ros/StrainArray", data))) / SECOND
-        )
+        if self.first_heard is not None:
+            self.latencies.append(
+                (now - store.stamp_of(store.deserialize("cmrse_ros/StrainArray", data))) / SECOND
+            )
 
     def _state(self, data: bytes) -> None:
         state = store.deserialize("cmrse_ros/SystemState", data)
         self.last_heard = time.monotonic()
+        self._starting = self._starting or self.last_heard
+        whole = len(state.sensors) == len(self._system.sensors)
+        if self.first_heard is None and not whole and self.last_heard < self._starting + _START:
+            return
         self.first_heard = self.first_heard or self.last_heard
         self.statuses[state.status] += 1
         self._states.append((store.stamp_of(state), state))

@@ -26,7 +26,7 @@ class ViewerNode(BaseNode):
     def __init__(self) -> None:
         super().__init__("viewer")
         port = self.setting(
-            "port", 8080, "The port on 127.0.0.1; the next free one if it is taken.", 1
+            "port", 8080, "The port on 127.0.0.1; the next free one if it is taken.", 1, 65535
         )
         try:
             import trimesh
@@ -74,7 +74,10 @@ class ViewerNode(BaseNode):
         if not self._framed:
             self._frame(np.concatenate(list(arrays.values()))[:, :3])
         self._show(arrays)
-        self._legend.content = "Blue: 3-sigma ellipsoids.  \nGreen: readings.  \nYellow: joints.  \nRed: not to be trusted."
+        self._legend.content = (
+            "Blue: 3-sigma ellipsoids.  \nGreen: readings.  \nYellow: joints.  \n"
+            "Red: not to be trusted."
+        )
 
     def _show(self, groups: dict[tuple[Any, ...], Array]) -> None:
         with self._server.atomic():

@@ -27,8 +27,7 @@ class Robot:
 
     def __init__(self, system: System, seed: int = 0, *, moving: bool = True) -> None:
         self._statics = Statics(system)
-        
-        
+
         self._rods = len(system.rods)
         self._entries = {**system.sensors, **system.truth}
         self._stations = {

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
-
 from factor_checks import MOUNTING, Factor
+
 from support import ANGLES, twist
 
 

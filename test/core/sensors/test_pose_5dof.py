@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
+from factor_checks import MOUNTING, Factor
 
 from cmrse_ros.common import poses
-from factor_checks import MOUNTING, Factor
 from support import ANGLES
 
 

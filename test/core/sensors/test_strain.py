@@ -1,5 +1,4 @@
 import numpy as np
-
 from factor_checks import MOUNTING, Factor
 
 
