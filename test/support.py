@@ -11,7 +11,9 @@ import pytest
 
 from cmrse_ros import System, load_system
 from cmrse_ros.common import poses
+from cmrse_ros.offline.evaluate import Evaluation
 from cmrse_ros.offline.recording import Recording
+from cmrse_ros.pipeline.pipeline import Pipeline
 from cmrse_ros.simulation.robot import Robot
 
 ROOT = Path(__file__).parents[1]
@@ -101,3 +103,9 @@ def differences(function, pose, strain, step=1e-6):
 def assert_same_jacobian(analytic, numeric):
     scale = np.abs(numeric).max(axis=1, keepdims=True) + 1e-12
     np.testing.assert_allclose(analytic / scale, numeric / scale, atol=2e-6)
+
+
+def evaluated(system, recording):
+    """Return what `cmrse evaluate --json` prints."""
+    recording = Recording(system, recording)
+    return Evaluation(recording, Pipeline(system)).summary()

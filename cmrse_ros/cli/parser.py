@@ -7,6 +7,7 @@ from pathlib import Path
 
 from cmrse_ros import __version__
 from cmrse_ros.common.share import share_folder
+from cmrse_ros.sync import MIN_RATE, TIMEOUT
 
 
 def _system(text: str) -> Path:
@@ -81,4 +82,66 @@ def make_parser() -> argparse.ArgumentParser:
         "validate a system file, and say what its sensors leave undetermined",
         recording=False,
     )
+
+    simulate = command(
+        "simulate", "write a recording of the simulated robot, with truth", recording=False
+    )
+    simulate.add_argument(
+        "--duration", type=_between(0, 1e6), default=12.0, metavar="SECONDS", help="(12)"
+    )
+    simulate.add_argument(
+        "--rate", type=_between(0.1, 1e4), default=40.0, metavar="HZ", help="(40)"
+    )
+    simulate.add_argument(
+        "--seed", type=_between(0, 2**32, int), default=0, help="of motion and noise (0)"
+    )
+    simulate.add_argument(
+        "--noise", type=_between(0, 1e3), default=1.0, help="as a multiple of each sigma (1)"
+    )
+    replay = command("replay", "write a recording's estimates, as a bag or CSV files")
+    evaluate = command("evaluate", "score a recording's estimates against its truth")
+    evaluate.add_argument(
+        "--json", action="store_true", help="print the figures as JSON, in SI units"
+    )
+    evaluate.add_argument(
+        "--report", type=Path, metavar="FILE", help="write an HTML page with plots"
+    )
+    calibrate = command("calibrate", "find the fibres' angles and the tracker's rotation")
+    calibrate.add_argument(
+        "--no-truth", action="store_true", help="use the agreement of the sensors alone"
+    )
+    tune = command("tune", "fit the sensors' sigmas and the rods' qc to a recording")
+
+    for own in (simulate, replay):
+        own.add_argument("-o", "--output", type=Path, required=True, help="the folder to make")
+        own.add_argument(
+            "--format",
+            choices=("mcap", "sqlite", "csv"),
+            help="(mcap, unless the name ends in .db3 or .csv)",
+        )
+    for own in (calibrate, tune):
+        own.add_argument(
+            "-o",
+            "--output",
+            type=Path,
+            required=True,
+            metavar="NEW_SYSTEM",
+            help="the system file to write",
+        )
+        own.add_argument("--force", action="store_true", help="replace NEW_SYSTEM if it exists")
+    for own in (replay, evaluate):
+        own.add_argument(
+            "--timeout", type=_between(0, 60), default=TIMEOUT, help="as the node's parameter"
+        )
+        own.add_argument(
+            "--min-rate", type=_between(1e-3, 1e6), default=MIN_RATE, help="as the node's parameter"
+        )
+    for own in (replay, evaluate, calibrate, tune):
+        own.add_argument(
+            "--without",
+            action="append",
+            default=[],
+            metavar="SENSOR",
+            help="leave a sensor out; may be repeated",
+        )
     return parser

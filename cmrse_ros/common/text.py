@@ -18,7 +18,7 @@ def open_text(path: Path) -> TextIO:
     """Open UTF-8, UTF-16 or UTF-32 text, with any line ending.
 
     Keys, names and numbers are ASCII, so a legacy code page can only touch comments and titles.
-    Its bytes come through as surrogates, and are written back as they were.
+    Its bytes come through as surrogates.
     """
     with path.open("rb") as stream:
         head = stream.read(256)

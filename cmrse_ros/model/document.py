@@ -29,7 +29,8 @@ def read_source(path: Path) -> str:
 
 def parse_document(text: str, path: Path) -> Any:
     """Return the YAML document, whose mappings and lists know their lines and columns."""
-    text = re.sub("[\ud800-\udfff]", "\N{REPLACEMENT CHARACTER}", text)
+    if re.search("[\udc80-\udcff]", text):  # not UTF-8; a wrong guess can only garble a comment
+        text = text.encode("utf-8", "surrogateescape").decode("cp1252", "replace")
     text = text.replace("\N{NO-BREAK SPACE}", " ")
     try:
         with warnings.catch_warnings():

@@ -18,6 +18,7 @@ from cmrse_ros.messages.store import full_name
 from cmrse_ros.model.system import System
 from cmrse_ros.offline.bag_reader import BagReader, is_bag
 from cmrse_ros.offline.csv_reader import read_csv
+from cmrse_ros.sync import SECOND
 
 
 class Sample(NamedTuple):
@@ -27,6 +28,11 @@ class Sample(NamedTuple):
     name: str
     stamp: int
     value: Array
+
+
+def shift_past_zero(first_stamp: int) -> int:
+    """Return the whole seconds, in nanoseconds, to add to stamps: ROS has no time before zero."""
+    return (1 - first_stamp // SECOND) * SECOND if first_stamp < 0 else 0
 
 
 class Recording:

@@ -2,10 +2,11 @@
 
 import sys
 import time
+from itertools import islice
 
 from cmrse_ros.common.errors import RecordingError
 from cmrse_ros.messages import store
-from cmrse_ros.offline.recording import Recording
+from cmrse_ros.offline.recording import Recording, shift_past_zero
 from cmrse_ros.ros.base import BaseNode, message_class, run
 from cmrse_ros.sync import SECOND
 
@@ -46,6 +47,9 @@ class PlayerNode(BaseNode):
         if self._next is None:
             raise RecordingError(f"{self._recording.path}: holds no readings")
         self._first, self._last = self._next, self._next.arrival
+        # Stamps and arrivals may run on different clocks; the promptest early sample ties them.
+        lag = min(sample.arrival - sample.stamp for sample in islice(self._recording, 200))
+        self._origin = self._first.arrival - lag
         self._start: int | None = None
         self._shift = 0
 
@@ -55,18 +59,13 @@ class PlayerNode(BaseNode):
             if not all(publisher.get_subscription_count() for publisher in self._awaited):
                 return 0.05
             self._start = time.monotonic_ns() + _SETTLE
-            # ROS has no time before zero.
-            whole_seconds = max(0, 1 - self._first.stamp // SECOND) if self._first.stamp < 0 else 0
-            self._shift = (
-                self.now() + _SETTLE - self._first.stamp
-                if self._restamp
-                else whole_seconds * SECOND
-            )
+            present = self.now() + _SETTLE - self._origin
+            self._shift = present if self._restamp else shift_past_zero(self._first.stamp)
         elapsed = round((time.monotonic_ns() - self._start) * self._speed)
         position = self._first.arrival + elapsed
         if elapsed >= 0 and not self._restamp:
             clock = store.kind("rosgraph_msgs/Clock")(
-                store.time(self._first.stamp + self._shift + elapsed)
+                store.time(self._origin + self._shift + elapsed)
             )
             self._clock_publisher.publish(store.serialize(clock))
         while self._next and self._next.arrival <= position:

@@ -26,3 +26,8 @@ def test_the_real_recording():
     errors = demo(folder / "system.yaml", folder)
     assert len(errors) == 4
     assert max(errors.values()) < 12
+
+
+def test_the_demo_records_a_bag_and_plays_it(tmp_path):
+    demo("single_rod", "--record", tmp_path / "bag")
+    assert demo("single_rod", tmp_path / "bag")["true_tip"] < 3

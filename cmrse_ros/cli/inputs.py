@@ -1,0 +1,39 @@
+"""What the offline commands do with their arguments."""
+
+from argparse import Namespace
+
+from cmrse_ros.common.errors import InputError
+from cmrse_ros.common.files import check_new
+from cmrse_ros.model.loader import load_system
+from cmrse_ros.offline.recording import Recording
+from cmrse_ros.pipeline.pipeline import Pipeline
+
+
+def open_recording(options: Namespace) -> Recording:
+    """Return the recording, less the sensors that are to be left out."""
+    without = [name for names in options.without for name in names.split(",")]
+    return Recording(load_system(options.system), options.recording, without)
+
+
+def make_pipeline(recording: Recording, options: Namespace) -> Pipeline:
+    """Return the node's pipeline."""
+    return Pipeline(recording.system, options.timeout, options.min_rate)
+
+
+def output_format(options: Namespace) -> str:
+    """Return the format that is asked for, or that the output's name suggests."""
+    check_new(options.output)
+    return str(
+        options.format
+        or {".csv": "csv", ".db3": "sqlite"}.get(options.output.suffix.lower(), "mcap")
+    )
+
+
+def check_system_output(options: Namespace) -> None:
+    """Refuse, before any long work, an output that may not be written."""
+    if options.output.exists() and options.output.samefile(options.system):
+        raise InputError(
+            f"{options.output}: is the input, which is never overwritten; choose another name"
+        )
+    if not (options.force and options.output.is_file()):
+        check_new(options.output)

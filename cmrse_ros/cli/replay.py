@@ -1,0 +1,19 @@
+"""`cmrse replay`."""
+
+from argparse import Namespace
+
+from cmrse_ros.cli.inputs import make_pipeline, open_recording, output_format
+from cmrse_ros.estimator.estimate import Status
+from cmrse_ros.offline.replay import write_replay
+
+
+def run(options: Namespace) -> int:
+    """Write a recording's estimates."""
+    form, recording = output_format(options), open_recording(options)
+    pipeline = make_pipeline(recording, options)
+    write_replay(recording, pipeline, options.output, form)
+    counts = ", ".join(
+        f"{pipeline.counts[s.value]} {s.value}" for s in Status if pipeline.counts[s.value]
+    )
+    print(f"Wrote estimates to {options.output} ({form}): {counts}.")
+    return 0

@@ -1,0 +1,19 @@
+"""`cmrse simulate`."""
+
+from argparse import Namespace
+
+from cmrse_ros.cli.inputs import output_format
+from cmrse_ros.model.loader import load_system
+from cmrse_ros.offline.simulate import write_simulation
+
+
+def run(options: Namespace) -> int:
+    """Write a recording."""
+    system, form = load_system(options.system), output_format(options)
+    frames = write_simulation(
+        system, options.output, form, options.duration, options.rate, options.seed, options.noise
+    )
+    print(f"Wrote {frames} frames to {options.output} ({form}).")
+    if not system.truth:
+        print(f"{options.system} has no 'truth' entries, so the recording has no truth.")
+    return 0

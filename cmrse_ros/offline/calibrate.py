@@ -1,0 +1,239 @@
+"""Finds fibre angles, and with truth the trackers' rotations, as what makes all readings agree.
+
+The cost to minimise is the sum over frames of the estimator's own least cost. Truth, where there
+is any, joins in as further sensors.
+"""
+
+import math
+from collections.abc import Callable
+from itertools import combinations
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cmrse_ros.common import poses
+from cmrse_ros.common.errors import InputError
+from cmrse_ros.common.poses import Array
+from cmrse_ros.common.progress import tracked
+from cmrse_ros.estimator.estimator import Estimator
+from cmrse_ros.model.editing import Changes, edited
+from cmrse_ros.model.sensors import FbgSensor, MountedSensor
+from cmrse_ros.model.system import System
+from cmrse_ros.offline.frame_set import Frame, FrameSet, select_frames
+from cmrse_ros.offline.recording import Recording
+from cmrse_ros.offline.scoring import Scorer, position_rms
+
+LARGEST_SIGMA = np.radians(3.0)  # of a result that is accepted
+_FRAMES, _SCAN_FRAMES, _SCAN_ANGLES = 400, 6, 6
+_FOLDS, _BLOCKS = 4, 8
+_DIFFERENCE = 0.02  # rad
+_TOLERANCE = 1e-6
+_FLAT = 1.0  # rad^-2, added to the Hessian: it keeps what nothing determines where it is
+_TRUTH_SIGMA = (5e-4, 5e-4, 5e-4, 0.02, 0.02, 0.02)  # where a truth entry gives none
+
+
+class Unknown(NamedTuple):
+    """A fibre's angle, or the rotation that some tracker sensors share."""
+
+    key: str
+    sensors: tuple[str, ...]
+    own: slice
+
+
+class Finding(NamedTuple):
+    """The change found for an unknown, in radians, with its standard deviation."""
+
+    unknown: Unknown
+    change: Array
+    sigma: Array
+    accepted: bool
+
+
+class Calibration(NamedTuple):
+    """The result. `before` and `after` are cross-validated: RMS metres with truth, else mean cost."""
+
+    findings: list[Finding]
+    changes: Changes
+    with_truth: bool
+    before: float
+    after: float
+    frames: int
+    dropped: int
+
+
+def calibrate(recording: Recording, *, truth: bool = True) -> Calibration:
+    """Calibrate the sensors of a recording."""
+    system = _alone(recording.system)
+    frames = select_frames(recording, _FRAMES, truth=truth)
+    with_truth = any(
+        isinstance(system.truth[name], MountedSensor) for frame in frames for name in frame.truth
+    )
+    unknowns = _unknowns(system, recording.names, with_truth)
+    if not unknowns:
+        raise InputError(
+            f"{recording.path}: nothing to calibrate; it takes a fibre, or a tracker and truth"
+        )
+    if len(frames) < _BLOCKS:
+        raise InputError(
+            f"{recording.path}: has {len(frames)} frames; calibration needs at least {_BLOCKS}"
+        )
+    joined = _truth_as_sensors(system) if with_truth else system
+
+    def variant(values: Array, base: System = joined) -> System:
+        return edited(base, _changes(system, unknowns, values))
+
+    values = _scan(joined, unknowns, frames[:: max(len(frames) // _SCAN_FRAMES, 1)])
+    frame_set = FrameSet(variant(values), frames)
+    dropped = frame_set.drop_wild_frames()
+    values, gradients, hessians = _descend(
+        lambda x, keep: frame_set.solve(variant(x), _TOLERANCE, keep=keep), values
+    )
+    sigmas = _sigmas(gradients, hessians)
+    findings = [
+        Finding(u, values[u.own], sigmas[u.own], bool(sigmas[u.own].max() < LARGEST_SIGMA))
+        for u in unknowns
+    ]
+    accepted = [finding.unknown for finding in findings if finding.accepted]
+
+    folds = np.array_split(np.arange(len(gradients)), _FOLDS)
+    held_out = []
+    for fold in folds:
+        step = _newton(np.delete(gradients, fold, axis=0), np.delete(hessians, fold, axis=0))
+        held_out.append(
+            (
+                edited(system, _changes(system, accepted, values + step)),
+                [frame_set.frames[k] for k in fold],
+            )
+        )
+    before, after = _score([(system, frame_set.frames)], with_truth), _score(held_out, with_truth)
+    changes = _changes(system, accepted, values.round(6))
+    return Calibration(findings, changes, with_truth, before, after, len(frame_set.frames), dropped)
+
+
+def _alone(system: System) -> System:
+    return edited(system, {("solver", "backend"): "builtin"})
+
+
+def _unknowns(system: System, present: list[str], with_truth: bool) -> list[Unknown]:
+    groups: dict[Any, list[str]] = {}
+    for name, sensor in system.sensors.items():
+        if name in present and isinstance(sensor, FbgSensor):
+            groups["angle_offset", name] = [name]
+        elif name in present and with_truth and isinstance(sensor, MountedSensor):
+            tracker = (sensor.aurora.reference, sensor.origin) if sensor.aurora else name
+            groups.setdefault(("origin", tracker), []).append(name)
+    unknowns, start = [], 0
+    for (key, _), names in groups.items():
+        unknowns.append(
+            Unknown(key, tuple(names), slice(start, start := start + (3 if key == "origin" else 1)))
+        )
+    return unknowns
+
+
+def _changes(system: System, unknowns: list[Unknown], values: Array) -> Changes:
+    changes: dict[tuple[str, ...], Any] = {}
+    for key, names, own in unknowns:
+        for name in names:
+            sensor = system.sensors[name]
+            if isinstance(sensor, FbgSensor):
+                changes["sensors", name, key] = round(
+                    math.remainder(sensor.angle_offset + values[own][0], math.tau), 9
+                )
+            elif isinstance(sensor, MountedSensor):
+                row = poses.row_from_pose(
+                    sensor.origin.matrix() @ poses.exp(np.array([0, 0, 0, *values[own]]))
+                )
+                changes["sensors", name, key] = {
+                    "xyz": row[:3],
+                    "quat": [round(q, 9) for q in row[3:]],
+                }
+    return changes
+
+
+def _truth_as_sensors(system: System) -> System:
+    sensors = {
+        ("sensors", name): entry.model_dump() | {"sigma": entry.sigma or _TRUTH_SIGMA}
+        for name, entry in system.truth.items()
+        if isinstance(entry, MountedSensor)
+    }
+    return edited(system, {("truth",): {}, **sensors})
+
+
+def _scan(system: System, unknowns: list[Unknown], frames: list[Frame]) -> Array:
+    """Return a start near the right valley, trying each fibre alone all the way round."""
+    values = np.zeros(unknowns[-1].own.stop)
+    fibres = [unknown for unknown in unknowns if unknown.key == "angle_offset"]
+    angles = math.tau * np.fft.fftfreq(_SCAN_ANGLES)
+    for fibre in tracked(fibres, "scanning"):
+        others = {other.sensors[0] for other in fibres if other is not fibre}
+        alone = [
+            Frame({n: r for n, r in f.readings.items() if n not in others}, f.truth) for f in frames
+        ]
+        costs = [
+            FrameSet(edited(system, _changes(system, [fibre], values * 0 + a)), alone).costs.sum()
+            for a in angles
+        ]
+        values[fibre.own] = angles[np.argmin(costs)] if min(costs) < costs[0] - 1 else 0.0
+    return values
+
+
+def _descend(costs: Callable[[Array, bool], Array], values: Array) -> tuple[Array, Array, Array]:
+    """Run Newton's method, and return the minimum with each frame's gradient and Hessian there."""
+    steps = _DIFFERENCE * np.eye(len(values))
+    hessians = np.empty(0)
+    centre = costs(values, True)
+    for iteration in tracked(range(12), "calibrating"):
+        ahead, behind = (
+            np.array([costs(values + side * step, False) for step in steps]).T for side in (1, -1)
+        )
+        gradients = (ahead - behind) / (2 * _DIFFERENCE)
+        if not len(hessians) or iteration % 2 == 0:
+            hessians = (ahead + behind - 2 * centre[:, None])[:, :, None] * np.eye(len(values))
+            for i, j in combinations(range(len(values)), 2):
+                both = costs(values + steps[i] + steps[j], False)
+                hessians[:, i, j] = hessians[:, j, i] = both - ahead[:, i] - ahead[:, j] + centre
+            hessians /= _DIFFERENCE**2
+        step = _newton(gradients, hessians)
+        step /= max(np.abs(step).max() / 0.4, 1.0)
+        if np.abs(step).max() < 1e-3 or -step @ gradients.sum(axis=0) < 0.01:
+            break
+        for _ in range(5):
+            if (trial := costs(values + step, True)).sum() < centre.sum():
+                break
+            step /= 2
+        values, centre = values + step, trial
+    return values + step, gradients + hessians @ step, hessians
+
+
+def _inverse(hessians: Array) -> Array:
+    curvatures, directions = np.linalg.eigh(hessians.sum(axis=0))
+    return directions / (np.maximum(curvatures, 0.0) + _FLAT) @ directions.T
+
+
+def _newton(gradients: Array, hessians: Array) -> Array:
+    return -_inverse(hessians) @ gradients.sum(axis=0)
+
+
+def _sigmas(gradients: Array, hessians: Array) -> Array:
+    """Return the larger of what the sensors' sigmas imply and of how stretches of time disagree."""
+    inverse = _inverse(hessians)
+    pulls = np.array([block.sum(axis=0) for block in np.array_split(gradients, _BLOCKS)]) @ inverse
+    return np.sqrt(np.maximum(inverse.diagonal(), _BLOCKS * pulls.var(axis=0, ddof=1)))
+
+
+def _score(parts: list[tuple[System, list[Frame]]], with_truth: bool) -> float:
+    """Return how well each system estimates its frames from the sensors alone."""
+    scorers = {name: Scorer(parts[0][0], name) for name in parts[0][0].truth}
+    costs = []
+    for system, frames in parts:
+        estimator = Estimator(system)
+        for frame in frames:
+            estimate = estimator.update(frame.readings)
+            costs.append(estimate.cost)
+            for name, reading in frame.truth.items():
+                scorers[name].add(0.0, estimate, reading)
+    return (
+        (position_rms([s.errors() for s in scorers.values()]) or 0.0)
+        if with_truth
+        else float(np.mean(costs))
+    )

@@ -1,0 +1,88 @@
+"""Frames spread over a recording, solved again and again as a system's values are varied."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from cmrse_ros.common.poses import Array
+from cmrse_ros.core.gauss_newton import CAUTIOUS
+from cmrse_ros.core.graph import State
+from cmrse_ros.core.solver import Solver, copied
+from cmrse_ros.estimator.frames import FrameEstimator
+from cmrse_ros.model.system import System
+from cmrse_ros.offline.playback import play, with_truth
+from cmrse_ros.offline.recording import Recording
+from cmrse_ros.offline.thinning import Thinned
+from cmrse_ros.sync import SECOND, Synchronizer
+
+_TRUTH_AGE = 0.03 * SECOND
+_WILD = 10.0  # times the median cost
+
+
+class Frame(NamedTuple):
+    """The readings of one batch, and the truth of its time."""
+
+    readings: dict[str, Array]
+    truth: dict[str, Array]
+
+
+def select_frames(recording: Recording, most: int, *, truth: bool) -> list[Frame]:
+    """Return up to `most` frames at even steps. With `truth`, those that have it, if any do."""
+    sync = Synchronizer(recording.system.sensors)
+    plain, scored = Thinned[Frame](most), Thinned[Frame](most)
+    for batch, samples in with_truth(play(recording, sync, sync.pop)):
+        plain.offer(Frame(batch.readings, {}))
+        if near := {
+            s.name: s.value for s in reversed(samples) if s.stamp - batch.stamp < _TRUTH_AGE
+        }:
+            scored.offer(Frame(batch.readings, near))
+    return scored.items if truth and scored.items else plain.items
+
+
+class FrameSet:
+    """Keeps each frame's solution as its warm start. Variants of the system must keep its nodes."""
+
+    def __init__(self, system: System, frames: list[Frame]) -> None:
+        solver = Solver(system)
+        estimator = FrameEstimator(solver)
+        self.frames = frames
+        self._states: list[State] = []
+        costs = []
+        for frame in frames:
+            solver.readings.load(_readings(system, frame))
+            costs.append(estimator.estimate(None).cost)
+            self._states.append(copied(solver.state))
+        self.costs = np.array(costs)
+
+    def drop_wild_frames(self) -> int:
+        """Leave out frames that fit far worse than the rest, and return how many they were."""
+        kept = np.flatnonzero(self.costs < _WILD * (np.median(self.costs) + 1))
+        dropped = len(self.frames) - len(kept)
+        self.frames, self._states = [self.frames[k] for k in kept], [self._states[k] for k in kept]
+        self.costs = self.costs[kept]
+        return dropped
+
+    def visit(self, solver: Solver) -> Iterator[int]:
+        """Put each frame's readings and solution into a solver in turn."""
+        for index, (frame, state) in enumerate(zip(self.frames, self._states, strict=True)):
+            solver.readings.load(_readings(solver.system, frame))
+            solver.set_state(state)
+            yield index
+
+    def solve(self, system: System, tolerance: float, *, keep: bool) -> Array:
+        """Return each frame's least cost under `system`; with `keep`, remember the solutions."""
+        solver, costs = Solver(system), np.empty(len(self.frames))
+        for index in self.visit(solver):
+            costs[index] = solver.minimize(tolerance, 30, CAUTIOUS, marginals=False).cost
+            if keep:
+                self._states[index], self.costs = copied(solver.state), costs
+        return costs
+
+
+def _readings(system: System, frame: Frame) -> dict[str, Array]:
+    return {
+        name: value
+        for name, value in (frame.readings | frame.truth).items()
+        if name in system.sensors
+    }

@@ -1,0 +1,85 @@
+"""Feeds a recording to the node's own pipeline, as fast as the machine allows."""
+
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from typing import Protocol, TypeVar
+
+from cmrse_ros.common.errors import RecordingError
+from cmrse_ros.common.progress import tracked
+from cmrse_ros.offline.recording import Recording, Sample
+from cmrse_ros.pipeline.pipeline import Pipeline, Result
+from cmrse_ros.sync import SECOND, Synchronizer
+
+_UNUSED = ("malformed", "late", "early", "repeated", "out_of_order")
+_TRUTH_DELAY = SECOND  # by which truth may be recorded after the readings of its time
+
+
+class _Stamped(Protocol):
+    @property
+    def stamp(self) -> int: ...
+
+
+T = TypeVar("T", bound=_Stamped)
+
+
+def play(
+    recording: Recording, sync: Synchronizer, ready: Callable[[int], Iterable[T]]
+) -> Iterator[T | Sample]:
+    """Yield truth samples, and what `ready` gives at each moment at which the node would wake."""
+    for sample in tracked(recording, "reading", recording.size()):
+        while sync.deadline is not None and sync.deadline < sample.arrival:
+            yield from ready(sync.deadline)
+        if sample.name in sync.channels:
+            sync.push(sample.name, sample.stamp, sample.value, sample.arrival)
+            yield from ready(sample.arrival)
+        else:
+            yield sample
+    while sync.deadline is not None:
+        yield from ready(sync.deadline)
+    for name, channel in sync.channels.items():
+        if unused := [
+            f"{channel.counts[key]} {key.replace('_', ' ')}"
+            for key in _UNUSED
+            if channel.counts[key]
+        ]:
+            recording.warn(
+                f"{recording.path}: readings of '{name}' were not used: {', '.join(unused)}"
+            )
+    if not any(channel.counts["used"] for channel in sync.channels.values()):
+        raise RecordingError(f"{recording.path}: holds no readings to estimate from")
+
+
+def estimates(recording: Recording, pipeline: Pipeline) -> Iterator[Result | Sample]:
+    """Yield the estimates of a recording, and its truth samples."""
+    return play(recording, pipeline.sync, pipeline.results)
+
+
+def with_truth(stream: Iterable[T | Sample]) -> Iterator[tuple[T, list[Sample]]]:
+    """Give each item the truth samples for which it is the latest at or before their time.
+
+    Truth from before the first item or after the last goes to none.
+    """
+    items: deque[T] = deque()
+    truths: list[Sample] = []
+
+    def release() -> tuple[T, list[Sample]]:
+        item = items.popleft()
+        end = items[0].stamp if items else item.stamp + 1
+        own = [sample for sample in truths if item.stamp <= sample.stamp < end]
+        truths[:] = [sample for sample in truths if sample.stamp >= end]
+        return item, own
+
+    for entry in stream:
+        if isinstance(entry, Sample):
+            truths.append(entry)
+            continue
+        if items and entry.stamp < items[-1].stamp:  # time has jumped back
+            later = [sample for sample in truths if sample.stamp < items[0].stamp]
+            while items:
+                yield release()
+            truths[:] = later
+        items.append(entry)
+        while len(items) > 1 and items[1].stamp < entry.stamp - _TRUTH_DELAY:
+            yield release()
+    while items:
+        yield release()

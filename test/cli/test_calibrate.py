@@ -1,0 +1,82 @@
+import numpy as np
+import pytest
+
+from cmrse_ros import load_system
+from cmrse_ros.cli import main
+from cmrse_ros.model.editing import edited, write_edited
+from cmrse_ros.offline.simulate import write_simulation
+from support import case, config, shipped
+
+
+def calibrate(system, recording, tmp_path):
+    return main(["calibrate", str(system), str(recording), "-o", str(tmp_path / "new.yaml")])
+
+
+def angles(path):
+    return [load_system(path).sensors[name].angle_offset for name in ("left_fibre", "right_fibre")]
+
+
+@pytest.mark.parametrize(
+    ("name", "left", "right", "within"), [("motion_46", 0.3, 0.3, 2.5), ("motion_13", 2.5, -1.6, 5)]
+)
+def test_fibre_angles_without_truth(tmp_path, name, left, right, within):
+    true = case(name) / "system.yaml"
+    text = true.read_text().partition("truth:")[0]
+    (tmp_path / "s.yaml").write_text(
+        text.replace("-0.2516", str(left - 0.2516)).replace("-0.7194", str(right - 0.7194))
+    )
+    assert calibrate(tmp_path / "s.yaml", case(name), tmp_path) == 0
+    np.testing.assert_allclose(angles(tmp_path / "new.yaml"), angles(true), atol=np.radians(within))
+    assert (tmp_path / "new.yaml").read_text().startswith(text.splitlines()[0])
+
+
+def test_fibre_angles_and_the_trackers_rotation_from_truth(tmp_path, capsys):
+    lab = {
+        ("sensors", "tool", "origin"): {"rpy": [0.0, 0.015, 0.075]},
+        ("sensors", "left_fibre", "angle_offset"): 0.1,
+    }
+    true = edited(shipped("prototype"), lab)
+    write_simulation(true, tmp_path / "bag", "mcap", 12, rate=10)
+    assert calibrate(config("prototype"), tmp_path / "bag", tmp_path) == 0
+    np.testing.assert_allclose(angles(tmp_path / "new.yaml"), [0.1, -0.7194], atol=0.01)
+    found = load_system(tmp_path / "new.yaml").sensors["tool"].origin.matrix()
+    np.testing.assert_allclose(found, true.sensors["tool"].origin.matrix(), atol=0.01)
+    _, before, _, after, _ = (
+        capsys.readouterr().out.partition("Cross-validated RMS position error in mm")[2].split()[:5]
+    )
+    assert float(after) < 0.3 * float(before)
+
+
+def test_what_the_motion_does_not_determine_is_declined(tmp_path, capsys):
+    (tmp_path / "s.yaml").write_text(
+        "rods: {arm: {length: 0.2, nodes: 5}}\nsensors:\n"
+        "  tip: {type: pose, part: arm, at: tip, sigma: 0.002}\n"
+        "  fibre: {type: fbg, part: arm, at: [0.1], core_radius: 4e-5, sigma: 1e-5}\n"
+    )
+    random = np.random.default_rng(0)
+    for name, header, row, noise in (
+        ("tip", "x,y,z,qx,qy,qz,qw", [0.2, 0, 0, 0, 0, 0, 1], 0.001),
+        ("fibre", "s0_c0,s0_c1,s0_c2,s0_c3", [0] * 4, 1e-5),
+    ):
+        table = np.column_stack(
+            [np.arange(200) / 40, row + noise * random.normal(size=(200, len(row)))]
+        )
+        np.savetxt(
+            tmp_path / f"{name}.csv", table, delimiter=",", header=f"time,{header}", comments=""
+        )
+    assert calibrate(tmp_path / "s.yaml", tmp_path, tmp_path) == 1
+    assert "fibre: angle_offset declined" in capsys.readouterr().out
+    assert not (tmp_path / "new.yaml").exists()
+
+
+@pytest.mark.parametrize("command", ["calibrate", "tune"])
+def test_the_input_is_never_overwritten(tmp_path, capsys, command):
+    write_edited(config("prototype"), {}, tmp_path / "s.yaml")
+    (tmp_path / "link.yaml").symlink_to("s.yaml")
+    assert (
+        main(
+            [command, str(tmp_path / "s.yaml"), "bag", "-o", str(tmp_path / "link.yaml"), "--force"]
+        )
+        == 2
+    )
+    assert "never overwritten" in capsys.readouterr().err

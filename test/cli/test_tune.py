@@ -1,0 +1,23 @@
+import numpy as np
+
+from cmrse_ros import load_system
+from cmrse_ros.cli import main
+from support import case, evaluated
+
+
+def test_the_true_noise_and_an_honest_covariance_from_the_papers_values(tmp_path):
+    folder = case("motion_46")
+    assert (
+        main(["tune", str(folder / "system.yaml"), str(folder), "-o", str(tmp_path / "new.yaml")])
+        == 0
+    )
+    tuned = load_system(tmp_path / "new.yaml")
+    sigmas = [
+        sigma
+        for name in ("left_fibre", "right_fibre", "tool")
+        for sigma in tuned.sensors[name].sigma
+    ]
+    np.testing.assert_allclose(sigmas, [1e-5] * 2 + [0.002] * 3 + [0.05] * 3, rtol=0.3)
+    platform = evaluated(tuned, folder)["truth"]["true_platform"]
+    assert 0.6 < platform["position_nees"] < 1.5
+    assert platform["position_mean"] < 2e-3

@@ -1,0 +1,38 @@
+import pytest
+
+from cmrse_ros import load_system
+from cmrse_ros.model.editing import write_edited
+
+TEXT = """\
+# Müller's robot
+Rods:
+  left: &rod {length: 0.2, nodes: 5}
+  right: *rod
+sensors:
+  a: &coil  # the first
+    type: position
+    part: left
+    at: tip
+    SIGMA:
+      - 0.001  # along
+      - 0.002
+      - 0.003
+  b:
+    <<: *coil
+    part: right
+"""
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252", "utf-16"])
+def test_comments_stay_and_aliases_do_not_spread_a_change(tmp_path, encoding):
+    (tmp_path / "old.yaml").write_text(TEXT, encoding)
+    changes = {("sensors", "a", "sigma"): [0.004, 0.005, 1e-06], ("rods", "right", "qc"): [1.0] * 6}
+    write_edited(tmp_path / "old.yaml", changes, tmp_path / "new.yaml")
+    new = load_system(tmp_path / "new.yaml")
+    assert [new.sensors[name].sigma for name in "ab"] == [
+        (0.004, 0.005, 1e-6),
+        (0.001, 0.002, 0.003),
+    ]
+    assert [rod.qc[0] for rod in new.rods.values()] == [0.02, 1.0]
+    for comment in ("# Müller's robot", "# the first", "# along"):
+        assert comment in (tmp_path / "new.yaml").read_text("utf-8")
