@@ -1,6 +1,7 @@
 # The two-rod prototype of Lilge, Barfoot and Burgner-Kahrs: a fibre in each rod, and a tracker
 # coil on the bar that joins their tips. The sigmas are the noise of the paper's simulations.
 format: 1
+motion: {}  # remove it for the lowest latency, at about three times the error
 rods:
   left:
     length: 0.24
@@ -23,6 +24,7 @@ sensors:
     type: pose
     part: platform
     sigma: [0.002, 0.002, 0.002, 0.05, 0.05, 0.05]
+    gate: 0.999
     aurora: {tool: 1, reference: 0}
   left_fibre:
     type: fbg
@@ -32,6 +34,7 @@ sensors:
     core_radius: 3.75e-5
     angle_offset: -0.2516
     sigma: 1.0e-5
+    gate: 0.999
     fbgs: {channels: [1, 2, 3, 4]}
   right_fibre:
     type: fbg
@@ -41,6 +44,7 @@ sensors:
     core_radius: 3.75e-5
     angle_offset: -0.7194
     sigma: 1.0e-5
+    gate: 0.999
     fbgs: {channels: [5, 6, 7, 8]}
 truth:
   true_platform: {type: pose, part: platform}

@@ -91,6 +91,14 @@ class Lab(ExitStack):
         self.until(future.done)
         return future.result()
 
+    def set(self, node, name, value):
+        request = {"parameters": [rclpy.Parameter(name, value=value).to_parameter_msg()]}
+        assert (
+            self.call("rcl_interfaces/SetParameters", f"{node}/set_parameters", request)
+            .results[0]
+            .successful
+        )
+
     def until(self, condition, timeout=90):
         deadline = time.monotonic() + timeout
         while not condition():

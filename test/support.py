@@ -11,7 +11,9 @@ import pytest
 
 from cmrse_ros import System, load_system
 from cmrse_ros.common import poses
+from cmrse_ros.model.editing import edited
 from cmrse_ros.offline.evaluate import Evaluation
+from cmrse_ros.offline.frame_set import frame_by_frame
 from cmrse_ros.offline.recording import Recording
 from cmrse_ros.pipeline.pipeline import Pipeline
 from cmrse_ros.simulation.robot import Robot
@@ -47,6 +49,11 @@ def config(name):
 @cache
 def shipped(name):
     return load_system(config(name))
+
+
+@cache
+def plain(name):
+    return frame_by_frame(shipped(name))
 
 
 @cache
@@ -105,7 +112,25 @@ def assert_same_jacobian(analytic, numeric):
     np.testing.assert_allclose(analytic / scale, numeric / scale, atol=2e-6)
 
 
-def evaluated(system, recording):
+def evaluated(system, recording, **options):
     """Return what `cmrse evaluate --json` prints."""
     recording = Recording(system, recording)
-    return Evaluation(recording, Pipeline(system)).summary()
+    return Evaluation(recording, Pipeline(system), **options).summary()
+
+
+def gated(system, motion=None):
+    """Return a system with a gate on every sensor, and with `motion` if that is given."""
+    changes = {("sensors", name, "gate"): 0.999 for name in system.sensors}
+    return edited(system, changes | ({} if motion is None else {("motion",): motion}))
+
+
+def platform_errors(estimates, truths):
+    """Return the distances to the truth, and the Mahalanobis distances."""
+    bodies = [estimate.bodies["platform"] for estimate in estimates]
+    gaps = np.array(
+        [(poses.inverse(b.pose) @ true)[:3, 3] for b, true in zip(bodies, truths, strict=True)]
+    )
+    weighted = np.linalg.solve([body.covariance[:3, :3] for body in bodies], gaps[..., None])[
+        ..., 0
+    ]
+    return np.linalg.norm(gaps, axis=1), np.sqrt(np.sum(gaps * weighted, axis=1))

@@ -149,3 +149,20 @@ def test_any_stream_gives_rising_stamps_and_counts_every_reading(common, events)
             sum(channel.counts[f] for f in fates) + len(channel.pending)
             == channel.counts["received"]
         )
+
+
+def test_without_a_common_batch_each_reading_leaves_at_its_own_stamp_and_in_order():
+    events = (
+        stream("a", 0, 2000, 10, delay=1)
+        + stream("b", 3, 2000, delay=15)
+        + stream("c", 0, 2000, 10, delay=2)
+    )
+    batches = [
+        r
+        for _, r in play(Synchronizer("abc", common=False), events)
+        if 500 <= min(r.values()) < 1500
+    ]
+    expected = [{"a": t, "c": t} for t in range(500, 1500, 10)] + [
+        {"b": t} for t in range(503, 1500, 25)
+    ]
+    assert batches == sorted(expected, key=lambda r: min(r.values()))

@@ -14,7 +14,7 @@ def run(options: Namespace) -> int:
     if options.report and options.report.suffix.lower() not in (".html", ".htm"):
         check_new(options.report)
     recording = open_recording(options)
-    evaluation = Evaluation(recording, make_pipeline(recording, options))
+    evaluation = Evaluation(recording, make_pipeline(recording, options), smooth=options.smooth)
     summary = evaluation.summary()
     if options.json:
         print(json.dumps(summary, indent=2, allow_nan=False))

@@ -131,6 +131,9 @@ def make_parser() -> argparse.ArgumentParser:
         own.add_argument("--force", action="store_true", help="replace NEW_SYSTEM if it exists")
     for own in (replay, evaluate):
         own.add_argument(
+            "--smooth", action="store_true", help="use later readings too; needs 'motion'"
+        )
+        own.add_argument(
             "--timeout", type=_between(0, 60), default=TIMEOUT, help="as the node's parameter"
         )
         own.add_argument(

@@ -11,7 +11,7 @@ def run(options: Namespace) -> int:
     """Write a recording's estimates."""
     form, recording = output_format(options), open_recording(options)
     pipeline = make_pipeline(recording, options)
-    write_replay(recording, pipeline, options.output, form)
+    write_replay(recording, pipeline, options.output, form, smooth=options.smooth)
     counts = ", ".join(
         f"{pipeline.counts[s.value]} {s.value}" for s in Status if pipeline.counts[s.value]
     )

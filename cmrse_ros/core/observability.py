@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from cmrse_ros.common.poses import Array
+from cmrse_ros.core.mesh import Mesh
 from cmrse_ros.core.sensors import FACTORS
 from cmrse_ros.core.solver import Outcome, Solver
 from cmrse_ros.model.sensors import Layout
@@ -48,31 +49,7 @@ class Observability:
         if determined:
             return ()
         _mend(outcome.covariance, self._solver.mesh.size)
-        return self.describe(outcome.covariance)
-
-    def describe(self, covariance: Array) -> tuple[str, ...]:
-        """Return one phrase for each part with a variance beyond `UNDETERMINED`."""
-        mesh = self._solver.mesh
-        variances = np.diagonal(covariance[: mesh.size], axis1=1, axis2=2) / mesh.units**2
-        # Once anything is free, name also what it drags along.
-        free = ~(variances < 0.1 * min(variances.max(), 10 * UNDETERMINED)) & (variances > 1)
-        phrases = []
-        for part in (*mesh.rods, *mesh.bodies):
-            own = free[mesh.span(part)]
-            words = [
-                word for word, flag in zip(_STRAINS, own[:, 6:].any(axis=0), strict=True) if flag
-            ]
-            pose = own[:, :6].all(axis=0) if words else own[:, :6].any(axis=0)
-            for quantity, flags in (("position along", pose[:3]), ("rotation about", pose[3:])):
-                if flags.any():
-                    words.append(f"{quantity} {'/'.join(np.array(list('xyz'))[flags])}")
-            if words:
-                phrases.append(
-                    f"{'rod' if part in mesh.rods else 'body'} '{part}': {', '.join(words)}"
-                )
-        return tuple(phrases) or (
-            "lost to rounding: a sigma or a qc is too small beside the others",
-        )
+        return describe(self._solver.mesh, outcome.covariance)
 
     def _unread(self) -> bool:
         """Return whether the last linearisation used no reading."""
@@ -107,6 +84,24 @@ class Observability:
         solver.readings.values[:] = values
         solver.linearize()
         return spread
+
+
+def describe(mesh: Mesh, covariance: Array) -> tuple[str, ...]:
+    """Return one phrase for each part with a variance beyond `UNDETERMINED`."""
+    variances = np.diagonal(covariance[: mesh.size], axis1=1, axis2=2) / mesh.units**2
+    # Once anything is free, name also what it drags along.
+    free = ~(variances < 0.1 * min(variances.max(), 10 * UNDETERMINED)) & (variances > 1)
+    phrases = []
+    for part in (*mesh.rods, *mesh.bodies):
+        own = free[mesh.span(part)]
+        words = [word for word, flag in zip(_STRAINS, own[:, 6:].any(axis=0), strict=True) if flag]
+        pose = own[:, :6].all(axis=0) if words else own[:, :6].any(axis=0)
+        for quantity, flags in (("position along", pose[:3]), ("rotation about", pose[3:])):
+            if flags.any():
+                words.append(f"{quantity} {'/'.join(np.array(list('xyz'))[flags])}")
+        if words:
+            phrases.append(f"{'rod' if part in mesh.rods else 'body'} '{part}': {', '.join(words)}")
+    return tuple(phrases) or ("lost to rounding: a sigma or a qc is too small beside the others",)
 
 
 def _mend(covariance: Array, nodes: int) -> None:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from enum import Enum
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,9 +21,17 @@ class Status(str, Enum):
     OK = "ok"
     NOT_CONVERGED = "not_converged"
     UNOBSERVABLE = "unobservable"
+    STALE = "stale"  # with `motion`: carried on for longer than its horizon without a reading
 
     def __str__(self) -> str:
         return self.value
+
+
+class Rates(NamedTuple):
+    """For each node: a rod's strain rate, or a body's twist."""
+
+    values: Array
+    covariances: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,14 +42,20 @@ class Posterior:
     state: State
     covariance: Array  # in the blocks of the solver's pattern
     residuals: Array  # of each station, whitened
+    rates: Rates | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class BodyEstimate:
-    """A rigid body: its 4 by 4 `pose`, and the 6 by 6 `covariance` of `d` in `pose exp(d^)`."""
+    """A rigid body: its 4 by 4 `pose`, and the 6 by 6 `covariance` of `d` in `pose exp(d^)`.
+
+    With `motion` it also has a `twist`, per second in its own frame, and its `twist_covariance`.
+    """
 
     pose: Array
     covariance: Array
+    twist: Array | None = None
+    twist_covariance: Array | None = None
 
 
 class RodEstimate:
@@ -51,6 +66,8 @@ class RodEstimate:
         poses: (K, 4, 4), body to world.
         strains: (K, 6), `(1, 0, 0, 0, 0, 0)` where straight.
         covariances: (K, 12, 12) of the pose, in its body frame, and then the strain.
+        strain_rates: (K, 6) per second, or None without `motion`.
+        strain_rate_covariances: (K, 6, 6), or None without `motion`.
     """
 
     def __init__(self, name: str, posterior: Posterior) -> None:
@@ -61,6 +78,9 @@ class RodEstimate:
         self.poses: Array = posterior.state.poses[nodes]
         self.strains: Array = posterior.state.strains[nodes]
         self.covariances: Array = posterior.covariance[nodes]
+        rates = posterior.rates
+        self.strain_rates: Array | None = rates.values[nodes] if rates else None
+        self.strain_rate_covariances: Array | None = rates.covariances[nodes] if rates else None
 
     def sample(self, arclengths: ArrayLike) -> Curve:
         """Return `arclengths`, `poses`, `strains` and `covariances` anywhere along the rod."""
@@ -113,6 +133,7 @@ class Estimate:
     Attributes:
         status: whether it can be trusted.
         undetermined: words for what the readings leave free, when `status` is `unobservable`.
+        rejected: what a gate has left out: a sensor's name, or `NAME/s3_c1` for one grating.
         cost: half the sum of the whitened squared residuals.
         iterations: the Gauss-Newton steps that led to it.
         stamp: the time given to `update`, if any.
@@ -121,36 +142,38 @@ class Estimate:
     def __init__(
         self,
         posterior: Posterior,
+        status: Status,
         cost: float,
         iterations: int,
-        converged: bool,
-        undetermined: tuple[str, ...],
         stamp: float | None,
+        undetermined: tuple[str, ...] = (),
+        rejected: tuple[str, ...] = (),
     ) -> None:
-        self.posterior = posterior  # for the package's own use
-        self.status = (
-            Status.UNOBSERVABLE
-            if undetermined
-            else Status.OK
-            if converged
-            else Status.NOT_CONVERGED
-        )
-        self.undetermined = undetermined
+        self._posterior = posterior
+        self.status = status
         self.cost = cost
         self.iterations = iterations
         self.stamp = stamp
+        self.undetermined = undetermined
+        self.rejected = rejected
 
     @cached_property
     def rods(self) -> dict[str, RodEstimate]:
         """Each rod by name."""
-        return {name: RodEstimate(name, self.posterior) for name in self.posterior.solver.mesh.rods}
+        return {
+            name: RodEstimate(name, self._posterior) for name in self._posterior.solver.mesh.rods
+        }
 
     @cached_property
     def bodies(self) -> dict[str, BodyEstimate]:
         """Each rigid body by name."""
-        posterior = self.posterior
+        posterior = self._posterior
         return {
-            name: BodyEstimate(posterior.state.poses[node], posterior.covariance[node, :6, :6])
+            name: BodyEstimate(
+                posterior.state.poses[node],
+                posterior.covariance[node, :6, :6],
+                *(rates[node] for rates in posterior.rates or ()),
+            )
             for name, node in posterior.solver.mesh.bodies.items()
         }
 
@@ -158,11 +181,16 @@ class Estimate:
     def fits(self) -> dict[str, float]:
         """The RMS residual of each sensor that was used, in its sigmas. Well above 1 is a misfit."""
         fits = {}
-        for name, slots in self.posterior.solver.slots.items():
-            residuals = self.posterior.residuals[slots.stations]
+        for name, slots in self._posterior.solver.slots.items():
+            residuals = self._posterior.residuals[slots.stations]
             if len(used := residuals[~np.isnan(residuals)]):
                 fits[name] = float(np.sqrt(used @ used / len(used)))
         return fits
 
     def __repr__(self) -> str:
         return f"Estimate(status={self.status.value!r}, cost={self.cost:.4g}, stamp={self.stamp})"
+
+
+def posterior_of(estimate: Estimate) -> Posterior:
+    """Return all nodes of an estimate, for the package's own use."""
+    return estimate._posterior

@@ -6,20 +6,22 @@ from cmrse_ros.core.first_guess import cold_start
 from cmrse_ros.core.gauss_newton import CAUTIOUS, RIDGE
 from cmrse_ros.core.observability import UNDETERMINED, Observability
 from cmrse_ros.core.solver import Outcome, Solver, copied
-from cmrse_ros.estimator.estimate import Estimate, Posterior
+from cmrse_ros.estimator.estimate import Estimate, Posterior, Status
+from cmrse_ros.estimator.gate import Gate
 
 _COST_CHANGE = 3.0  # the factor by which a poor fit must change to deserve another cold start
 # Across a larger change of a node's axes, the last shape says nothing of the valley. Twist, which
 # moves only y and z, is often barely measured and so is given more room.
 _LEAP = np.array([0.5, 1.4, 1.4, np.inf])
+_GATE_ROUNDS = 12
 _LONGEST_PAUSE = 64  # frames between cold starts that keep failing
 
 
 class FrameEstimator:
     """Decides between warm and cold starts."""
 
-    def __init__(self, solver: Solver) -> None:
-        self._solver = solver
+    def __init__(self, solver: Solver, gate: Gate | None = None) -> None:
+        self._solver, self._gate = solver, gate
         self._observability = Observability(solver)
         self._joint_rows = np.count_nonzero(solver.graph.joints.weights)
         # Load the kernels that only some frames need, so that none of those has to wait.
@@ -38,17 +40,72 @@ class FrameEstimator:
 
     def estimate(self, stamp: float | None) -> Estimate:
         """Return the estimate from the solver's readings."""
+        if self._gate:
+            self._solver.screen()
+            self._gate.begin()
+        return self.judge(stamp)
+
+    def judge(self, stamp: float | None) -> Estimate:
+        """Return the estimate from those of the solver's readings that pass the gate."""
         solver = self._solver
         outcome = self._minimize()
         undetermined = self._observability.undetermined(outcome)
+        if self._gate:
+            outcome = self._without_outliers(self._gate, outcome, undetermined)
         self._damping = CAUTIOUS if undetermined else RIDGE
         posterior = Posterior(
             solver, copied(solver.state), outcome.covariance, solver.graph.stations.residuals.copy()
         )
         self._last_poses = posterior.state.poses
-        return Estimate(
-            posterior, outcome.cost, outcome.iterations, outcome.converged, undetermined, stamp
+        status = (
+            Status.UNOBSERVABLE
+            if undetermined
+            else Status.OK
+            if outcome.converged
+            else Status.NOT_CONVERGED
         )
+        rejected = tuple(self._gate.rejected) if self._gate else ()
+        return Estimate(
+            posterior, status, outcome.cost, outcome.iterations, stamp, undetermined, rejected
+        )
+
+    def _without_outliers(
+        self, gate: Gate, outcome: Outcome, undetermined: tuple[str, ...]
+    ) -> Outcome:
+        """Reject and solve again until all readings agree.
+
+        A reading that the estimate cannot do without stays: only the rods' prior speaks against it.
+        """
+        solver, stations = self._solver, self._solver.graph.stations
+        spared: set[str] = set()
+        for _ in range(_GATE_ROUNDS):
+            explained = (
+                stations.jacobians
+                @ outcome.covariance[stations.links[:, 0]]
+                @ stations.jacobians.transpose(0, 2, 1)
+            )
+            redundancy = np.eye(explained.shape[1]) - explained
+            values, state, count = (
+                solver.readings.values.copy(),
+                copied(solver.state),
+                len(gate.rejected),
+            )
+            diagonal = redundancy.diagonal(0, 1, 2)
+            if (
+                gate.reject_worst(stations.residuals, diagonal, redundancy.__getitem__, spared)
+                is None
+            ):
+                break
+            trial = self._minimize()
+            if self._observability.undetermined(trial) == undetermined:
+                outcome = trial
+            else:
+                spared |= {name.partition("/")[0] for name in gate.rejected[count:]}
+                del gate.rejected[count:]
+                solver.readings.values[:] = values
+                solver.set_state(state)
+                solver.linearize()
+        return outcome
 
     def _minimize(self) -> Outcome:
         solver, settings = self._solver, self._solver.system.solver

@@ -8,7 +8,7 @@ import numpy as np
 from cmrse_ros.common.poses import make_pose, position_covariance
 from cmrse_ros.core.conversion import pose_rows
 from cmrse_ros.core.mesh import Mesh
-from cmrse_ros.estimator.estimate import Estimate, Status
+from cmrse_ros.estimator.estimate import Estimate, Status, posterior_of
 from cmrse_ros.messages import store
 from cmrse_ros.model.sensors import Layout, MountedSensor
 from cmrse_ros.model.system import System
@@ -43,6 +43,8 @@ class Markers:
             name: [mesh.attach(place)[0] for place in sensor.places()]
             for name, sensor in system.sensors.items()
         }
+        self._latest: dict[str, Result] = {}
+        self._shown = SECOND // 5 if system.motion else 0
         # Markers vanish when estimates stop, so that an old shape cannot pass for the present one.
         lifetime = round(max(1.0, 3 / rate) * SECOND)
         self._blank = {
@@ -60,6 +62,10 @@ class Markers:
             "mesh_use_embedded_materials": False,
         }
 
+    def note(self, result: Result) -> None:
+        """Keep each sensor's latest reading, which with `motion` may not be in the drawn result."""
+        self._latest |= dict.fromkeys(result.readings, result)
+
     def __call__(self, result: Result) -> bytes:
         """Return the `MarkerArray` of a result."""
         self._blank["header"] = store.header(result.stamp, self._system.frame)
@@ -73,7 +79,7 @@ class Markers:
             sparse = len(rod.arclengths) < 0.8 * _LINE_POINTS
             line = rod.sample(np.linspace(0.0, rod.arclengths[-1], _LINE_POINTS)) if sparse else rod
             yield self._points("backbones", index, LINE_STRIP, 0.012, colour, line.poses[:, :3, 3])
-        poses = estimate.posterior.state.poses
+        poses = posterior_of(estimate).state.poses
         ends = [
             (node, (poses[node] @ offset)[:3, 3])
             for joint in self._joints
@@ -87,21 +93,34 @@ class Markers:
         yield self._points("joints", 0, SPHERE_LIST, 0.03, _JOINT, [end for _, end in ends[::2]])
 
     def _readings(self, result: Result) -> Iterator[Any]:
-        poses = result.estimate.posterior.state.poses
+        poses = posterior_of(result.estimate).state.poses
         for index, (name, sensor) in enumerate(self._system.sensors.items()):
-            reading = result.readings.get(name)
-            points: Any = []
-            if reading is not None and isinstance(sensor, MountedSensor):
-                position = reading[:3, 3] if sensor.layout is Layout.POSE else reading
-                points = (
-                    []
-                    if np.isnan(position).any()
-                    else [(sensor.origin.matrix() @ [*position, 1])[:3]]
-                )
-            elif reading is not None:
-                points = poses[self._stations[name], :3, 3][~np.isnan(reading).all(axis=1)]
-            size = 0.04 if isinstance(sensor, MountedSensor) else 0.016
-            yield self._points("readings", index, CUBE_LIST, size, _READING, points)
+            points, wrong = np.empty((0, 3)), np.empty(0, bool)
+            latest = self._latest.get(name)
+            if latest and 0 <= result.stamp - latest.stamp <= self._shown:
+                reading, rejected = latest.readings[name], latest.estimate.rejected
+                if isinstance(sensor, MountedSensor):
+                    position = reading[:3, 3] if sensor.layout is Layout.POSE else reading
+                    points = (sensor.origin.matrix() @ [*position, 1])[None, :3]
+                    wrong = np.array([name in rejected])
+                else:
+                    points = np.where(
+                        np.isnan(reading).all(axis=1)[:, None],
+                        np.nan,
+                        poses[self._stations[name], :3, 3],
+                    )
+                    stations = {key.rpartition("_")[0] for key in rejected}
+                    wrong = np.array(
+                        [f"{name}/s{station}" in stations for station in range(len(points))]
+                    )
+            known, size = (
+                ~np.isnan(points).any(axis=1),
+                0.04 if isinstance(sensor, MountedSensor) else 0.016,
+            )
+            yield self._points("readings", index, CUBE_LIST, size, _READING, points[known & ~wrong])
+            yield self._points(
+                "rejected", index, CUBE_LIST, 1.5 * size, _WRONG, points[known & wrong]
+            )
 
     def _ellipsoids(self, estimate: Estimate) -> Iterator[Any]:
         rods, bodies = estimate.rods.values(), estimate.bodies.values()

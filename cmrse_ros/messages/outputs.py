@@ -1,14 +1,14 @@
 """The estimator's topics, in the order in which they go out."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from cmrse_ros.common.poses import Array
 from cmrse_ros.core.conversion import pose_rows
-from cmrse_ros.estimator.estimate import Estimate, Status
+from cmrse_ros.estimator.estimate import Estimate, Status, posterior_of
 from cmrse_ros.estimator.estimator import Estimator
 from cmrse_ros.messages import store
 from cmrse_ros.messages.backbone import backbone_cloud
@@ -19,6 +19,9 @@ from cmrse_ros.pipeline.pipeline import Result
 from cmrse_ros.sync import SECOND
 
 MARKER_RATE = 10.0
+_STRAINS = "cmrse_ros/StrainArray"
+_POSE = "geometry_msgs/PoseWithCovarianceStamped"
+_TWIST = "geometry_msgs/TwistWithCovarianceStamped"
 
 
 class Output(NamedTuple):
@@ -38,6 +41,10 @@ def _trusted(estimate: Estimate) -> bool:
 def _honest(estimate: Estimate) -> bool:
     """Return whether the covariances say how far an estimate can be trusted."""
     return _trusted(estimate) or (estimate.status is Status.UNOBSERVABLE and bool(estimate.fits))
+
+
+def _moving(estimate: Estimate) -> bool:
+    return _trusted(estimate) and posterior_of(estimate).rates is not None
 
 
 class Outputs:
@@ -61,17 +68,15 @@ class Outputs:
         self._template = TransformTemplate(
             system.frame, frames + [prefix + body for body in system.bodies]
         )
+        self.markers = Markers(system, marker_rate)
         self._interval = SECOND / marker_rate
         self._drawn: int | None = None
-        pose_type = "geometry_msgs/PoseWithCovarianceStamped"
         rods, bodies = system.rods, system.bodies
         self.topics = [
-            *(
-                Output(f"~/{n}/strain", "cmrse_ros/StrainArray", partial(self._strain, n), _honest)
-                for n in rods
-            ),
-            *(Output(f"~/{n}/pose", pose_type, partial(self._body, n), _honest) for n in bodies),
-            *(Output(f"~/{n}/tip", pose_type, partial(self._tip, n), _honest) for n in rods),
+            *(Output(f"~/{n}/strain", _STRAINS, partial(self._strain, n), _honest) for n in rods),
+            *(Output(f"~/{n}/pose", _POSE, partial(self._body, n), _honest) for n in bodies),
+            *(Output(f"~/{n}/tip", _POSE, partial(self._tip, n), _honest) for n in rods),
+            *(self._rate_topics() if system.motion else ()),
             Output("~/state", "cmrse_ros/SystemState", self._state),
             Output(
                 "/tf",
@@ -82,7 +87,7 @@ class Outputs:
             Output(
                 "~/markers",
                 "visualization_msgs/MarkerArray",
-                Markers(system, marker_rate),
+                self.markers,
                 throttled=True,
             ),
             Output(
@@ -98,7 +103,8 @@ class Outputs:
         """Run every kernel and every serialiser once, and reset the estimator."""
         result = Result(0, estimator.update({}, 0.0), {}, 0.0)
         for output in self.topics:
-            output.build(result)
+            if output.accepts is not _moving:
+                output.build(result)
         estimator.reset()
 
     def due(self, result: Result) -> Iterable[Output]:
@@ -109,12 +115,41 @@ class Outputs:
             self._drawn = result.stamp
         return (o for o in self.topics if (draw or not o.throttled) and o.accepts(result.estimate))
 
+    def _rate_topics(self) -> Iterator[Output]:
+        for name in self._system.rods:
+            yield Output(
+                f"~/{name}/strain_rate", _STRAINS, partial(self._strain_rate, name), _moving
+            )
+        for name in self._system.bodies:
+            yield Output(f"~/{name}/twist", _TWIST, partial(self._twist, name), _moving)
+
     def _strain(self, name: str, result: Result) -> bytes:
         rod = result.estimate.rods[name]
-        sigma = np.sqrt(rod.covariances.diagonal(0, 1, 2)[:, 6:])
+        return self._stations(name, result, rod.strains, rod.covariances[:, 6:, 6:])
+
+    def _strain_rate(self, name: str, result: Result) -> bytes:
+        rod = result.estimate.rods[name]
+        return self._stations(name, result, rod.strain_rates, rod.strain_rate_covariances)
+
+    def _stations(self, name: str, result: Result, values: Any, covariances: Any) -> bytes:
         header = store.header(result.stamp, f"{self._prefix}{name}/0")
-        fields = rod.arclengths, rod.strains.ravel(), sigma.ravel()
-        return store.serialize(store.kind("cmrse_ros/StrainArray")(header, *fields))
+        sigmas = np.sqrt(np.abs(covariances.diagonal(0, 1, 2)))
+        arclengths = result.estimate.rods[name].arclengths
+        return store.serialize(
+            store.kind(_STRAINS)(header, arclengths, values.ravel(), sigmas.ravel())
+        )
+
+    def _twist(self, name: str, result: Result) -> bytes:
+        body, vector = result.estimate.bodies[name], store.kind("geometry_msgs/Vector3")
+        assert body.twist is not None
+        assert body.twist_covariance is not None
+        twist = store.kind("geometry_msgs/Twist")(vector(*body.twist[:3]), vector(*body.twist[3:]))
+        uncertain = store.kind("geometry_msgs/TwistWithCovariance")(
+            twist, body.twist_covariance.ravel()
+        )
+        return store.serialize(
+            store.kind(_TWIST)(store.header(result.stamp, self._prefix + name), uncertain)
+        )
 
     def _body(self, name: str, result: Result) -> bytes:
         body = result.estimate.bodies[name]
@@ -131,9 +166,7 @@ class Outputs:
             store.pose(pose_rows(pose)[0].tolist()), (turn @ covariance @ turn.T).ravel()
         )
         header = store.header(stamp, self._system.frame)
-        return store.serialize(
-            store.kind("geometry_msgs/PoseWithCovarianceStamped")(header, uncertain)
-        )
+        return store.serialize(store.kind(_POSE)(header, uncertain))
 
     def _transforms(self, result: Result) -> bytes:
         estimate = result.estimate
@@ -149,7 +182,7 @@ class Outputs:
             status=estimate.status.value,
             undetermined=list(estimate.undetermined),
             sensors=list(estimate.fits),
-            rejected=[],
+            rejected=list(estimate.rejected),
             cost=estimate.cost,
             iterations=estimate.iterations,
             rod_names=list(estimate.rods),
@@ -158,11 +191,11 @@ class Outputs:
             poses=_flat(pose_rows(rod.poses) for rod in rods),
             strains=_flat(rod.strains for rod in rods),
             covariances=_flat(rod.covariances for rod in rods),
-            strain_rates=_flat([]),
+            strain_rates=_flat(rod.strain_rates for rod in rods),
             body_names=list(estimate.bodies),
             body_poses=_flat(pose_rows(body.pose) for body in bodies),
             body_covariances=_flat(body.covariance for body in bodies),
-            body_twists=_flat([]),
+            body_twists=_flat(body.twist for body in bodies),
         )
         return store.serialize(message)
 

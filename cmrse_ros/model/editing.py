@@ -68,8 +68,8 @@ def _assign(document: Any, keys: tuple[str, ...], value: Any) -> None:
         old = entry.get(key)
         if depth < len(keys):
             shared = sum(other is old for other in entry.values()) > 1
-            if old is None or shared:
-                entry[key] = copy.deepcopy(old) if old else CommentedMap()
+            if not isinstance(old, Mapping) or shared:
+                entry[key] = copy.deepcopy(old) if isinstance(old, Mapping) else CommentedMap()
                 entry[key].yaml_set_anchor(None)
             entry = entry[key]
         elif (

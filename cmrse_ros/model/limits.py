@@ -9,6 +9,7 @@ JOINTS = 512
 SENSORS = 512
 ROD_NODES = 1001
 NODES = 10_000  # of all rods, with the places of sensors and joints
+MOTION_NODES = 256  # the filter's cost grows with the cube
 ROD_LENGTH = 20.0  # metres; anything longer was probably meant as millimetres
 CORES = 8
 MESSAGE_BYTES = 1024 * 1024

@@ -50,6 +50,14 @@ def _topic(value: str) -> str:
     return value
 
 
+def _probability(value: float) -> float:
+    if not 0.5 <= value < 1:
+        raise ValueError(
+            f"{value:g} is no gate; give a probability from 0.5 to below 1, such as 0.999"
+        )
+    return value
+
+
 class Sensor(Entry):
     """What all sensors share."""
 
@@ -58,6 +66,7 @@ class Sensor(Entry):
     type: Annotated[str, BeforeValidator(fold)]
     part: str
     sigma: Sigma | None = None  # only truth may go without
+    gate: Annotated[Number, AfterValidator(_probability)] | None = None
     topic: Annotated[str, AfterValidator(_topic)] | None = None
 
     @model_validator(mode="after")

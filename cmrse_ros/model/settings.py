@@ -1,4 +1,4 @@
-"""The settings of the solver."""
+"""The settings of the solver, and of the prior in time."""
 
 from typing import Annotated, Literal
 
@@ -15,3 +15,12 @@ class SolverSettings(Entry):
     tolerance: Positive = 0.01
     max_iterations: Annotated[Integer, Field(ge=1, le=10_000)] = 200
     backend: Annotated[_Backend, one_of(_Backend)] = "builtin"
+
+
+class MotionSettings(Entry):
+    """The prior in time."""
+
+    acceleration: Annotated[Positive, Field(ge=1e-4, le=1e3)] = (
+        0.3  # rad/s^2 per sqrt(Hz), at the least
+    )
+    horizon: Annotated[Positive, Field(le=2.0)] = 0.25  # seconds

@@ -4,14 +4,14 @@ import re
 from collections.abc import Iterator
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, field_serializer, model_validator
 
 from cmrse_ros.common.errors import suggest
 from cmrse_ros.model import limits
 from cmrse_ros.model.fields import Entry, Integer, MistakeAt, Named
 from cmrse_ros.model.parts import Body, Joint, Place, Rod
 from cmrse_ros.model.sensors import AnySensor, DistributedSensor, FbgSensor, MountedSensor
-from cmrse_ros.model.settings import SolverSettings
+from cmrse_ros.model.settings import MotionSettings, SolverSettings
 
 Keys = tuple[str | int, ...]
 
@@ -28,6 +28,11 @@ def _frame(value: str) -> str:
     return value
 
 
+def _motion(value: Any) -> Any:
+    """Take the bare key, and `true`, for the defaults; `false` is as if the key were absent."""
+    return {} if value is None or value is True else None if value is False else value
+
+
 class System(Entry):
     """A robot with its sensors, as `load_system` reads it. docs/system-file.md explains the keys."""
 
@@ -39,6 +44,7 @@ class System(Entry):
     sensors: Named[AnySensor] = Field(default={}, validate_default=True)
     truth: Named[AnySensor] = Field(default={}, validate_default=True)
     solver: SolverSettings = SolverSettings()
+    motion: Annotated[MotionSettings | None, BeforeValidator(_motion)] = None
 
     def topic(self, name: str) -> str:
         """Return the topic of a sensor or a truth entry."""
@@ -50,8 +56,12 @@ class System(Entry):
         """Return the arclength of a place, which is zero on a body."""
         return 0.0 if place.at is None else self.rods[place.part].locate(place.at)
 
+    @field_serializer("motion", mode="wrap")
+    def _dump_motion(self, motion: MotionSettings | None, serialize: Any) -> Any:
+        return False if motion is None else serialize(motion)
+
     def __reduce__(self) -> tuple[Any, ...]:
-        return System.model_validate, (self.model_dump(),)
+        return System.model_validate, (self.model_dump(exclude_unset=True),)
 
     def __deepcopy__(self, memo: object = None) -> "System":
         return self

@@ -19,7 +19,7 @@ from cmrse_ros.estimator.estimator import Estimator
 from cmrse_ros.model.editing import Changes, edited
 from cmrse_ros.model.sensors import FbgSensor, MountedSensor
 from cmrse_ros.model.system import System
-from cmrse_ros.offline.frame_set import Frame, FrameSet, select_frames
+from cmrse_ros.offline.frame_set import Frame, FrameSet, frame_by_frame, select_frames
 from cmrse_ros.offline.recording import Recording
 from cmrse_ros.offline.scoring import Scorer, position_rms
 
@@ -63,7 +63,7 @@ class Calibration(NamedTuple):
 
 def calibrate(recording: Recording, *, truth: bool = True) -> Calibration:
     """Calibrate the sensors of a recording."""
-    system = _alone(recording.system)
+    system = frame_by_frame(recording.system)
     frames = select_frames(recording, _FRAMES, truth=truth)
     with_truth = any(
         isinstance(system.truth[name], MountedSensor) for frame in frames for name in frame.truth
@@ -110,10 +110,6 @@ def calibrate(recording: Recording, *, truth: bool = True) -> Calibration:
     return Calibration(findings, changes, with_truth, before, after, len(frame_set.frames), dropped)
 
 
-def _alone(system: System) -> System:
-    return edited(system, {("solver", "backend"): "builtin"})
-
-
 def _unknowns(system: System, present: list[str], with_truth: bool) -> list[Unknown]:
     groups: dict[Any, list[str]] = {}
     for name, sensor in system.sensors.items():
@@ -151,7 +147,7 @@ def _changes(system: System, unknowns: list[Unknown], values: Array) -> Changes:
 
 
 def _truth_as_sensors(system: System) -> System:
-    sensors = {
+    sensors: Changes = {
         ("sensors", name): entry.model_dump() | {"sigma": entry.sigma or _TRUTH_SIGMA}
         for name, entry in system.truth.items()
         if isinstance(entry, MountedSensor)

@@ -11,7 +11,7 @@ from cmrse_ros.offline.playback import estimates, with_truth
 from cmrse_ros.offline.recording import Recording, Sample
 from cmrse_ros.offline.scoring import Scorer, position_rms, rms, statistics
 from cmrse_ros.offline.thinning import Thinned
-from cmrse_ros.pipeline.pipeline import Pipeline, Result
+from cmrse_ros.pipeline.pipeline import Pipeline, Result, rejections_of
 from cmrse_ros.sync import SECOND
 
 _SNAPSHOTS = 60
@@ -21,7 +21,7 @@ _OLD = 0.5  # seconds
 class Evaluation:
     """Runs a pipeline over a recording. Times count from the first estimate."""
 
-    def __init__(self, recording: Recording, pipeline: Pipeline) -> None:
+    def __init__(self, recording: Recording, pipeline: Pipeline, *, smooth: bool = False) -> None:
         self.recording, self._pipeline = recording, pipeline
         system = recording.system
         self.times, self.seconds, self._iterations = array("d"), array("d"), array("d")
@@ -33,12 +33,13 @@ class Evaluation:
         }
         self._start: int | None = None
         self._old = 0
-        for result, truths in with_truth(estimates(recording, pipeline)):
+        for result, truths in with_truth(estimates(recording, pipeline, smooth=smooth)):
             self._add(result, truths)
         self.errors = {name: scorer.errors() for name, scorer in self._scorers.items()}
         if self._old:
             recording.warn(
-                f"{recording.path}: {self._old} truth rows are scored against an estimate over {_OLD} s old"
+                f"{recording.path}: {self._old} truth rows are scored against an estimate "
+                f"over {_OLD} s old"
             )
         for name, errors in self.errors.items():
             if not len(errors.times):
@@ -70,7 +71,12 @@ class Evaluation:
         for name, fits in self.fits.items():
             counts = self._pipeline.sync.channels[name].counts
             fit = None if np.isnan(fits).all() else rms(np.array(fits))
-            sensors[name] = {"fit": fit, "received": counts["received"], "used": counts["used"]}
+            sensors[name] = {
+                "fit": fit,
+                "received": counts["received"],
+                "used": counts["used"],
+                "rejected": dict(rejections_of(name, self._pipeline.rejections).most_common()),
+            }
         seconds = np.array(self.seconds)
         return {
             "frames": len(seconds),

@@ -10,6 +10,7 @@ from cmrse_ros.core.gauss_newton import CAUTIOUS
 from cmrse_ros.core.graph import State
 from cmrse_ros.core.solver import Solver, copied
 from cmrse_ros.estimator.frames import FrameEstimator
+from cmrse_ros.model.editing import Changes, edited
 from cmrse_ros.model.system import System
 from cmrse_ros.offline.playback import play, with_truth
 from cmrse_ros.offline.recording import Recording
@@ -25,6 +26,12 @@ class Frame(NamedTuple):
 
     readings: dict[str, Array]
     truth: dict[str, Array]
+
+
+def frame_by_frame(system: System) -> System:
+    """Return a system that takes each frame alone and trusts every reading, as a `FrameSet` does."""
+    ungated: Changes = {("sensors", name, "gate"): None for name in system.sensors}
+    return edited(system, {("motion",): False, ("solver", "backend"): "builtin", **ungated})
 
 
 def select_frames(recording: Recording, most: int, *, truth: bool) -> list[Frame]:

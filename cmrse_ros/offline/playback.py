@@ -6,6 +6,10 @@ from typing import Protocol, TypeVar
 
 from cmrse_ros.common.errors import RecordingError
 from cmrse_ros.common.progress import tracked
+from cmrse_ros.estimator.estimate import Estimate
+from cmrse_ros.estimator.estimator import filter_of
+from cmrse_ros.estimator.motion.filter import MotionFilter
+from cmrse_ros.estimator.motion.smoother import smoothed
 from cmrse_ros.offline.recording import Recording, Sample
 from cmrse_ros.pipeline.pipeline import Pipeline, Result
 from cmrse_ros.sync import SECOND, Synchronizer
@@ -49,9 +53,29 @@ def play(
         raise RecordingError(f"{recording.path}: holds no readings to estimate from")
 
 
-def estimates(recording: Recording, pipeline: Pipeline) -> Iterator[Result | Sample]:
-    """Yield the estimates of a recording, and its truth samples."""
-    return play(recording, pipeline.sync, pipeline.results)
+def estimates(
+    recording: Recording, pipeline: Pipeline, *, smooth: bool = False
+) -> Iterator[Result | Sample]:
+    """Yield the estimates of a recording, and its truth samples. With `smooth`, from later readings too."""
+    stream = play(recording, pipeline.sync, pipeline.results)
+    return _smoothed(stream, filter_of(pipeline.estimator)) if smooth else stream
+
+
+def _smoothed(stream: Iterable[Result | Sample], source: MotionFilter) -> Iterator[Result | Sample]:
+    truths: list[Sample] = []
+
+    def tagged() -> Iterator[tuple[tuple[list[Sample], Result], Estimate]]:
+        for entry in stream:
+            if isinstance(entry, Sample):
+                truths.append(entry)
+            else:
+                yield (truths.copy(), entry), entry.estimate
+                truths.clear()
+
+    for (earlier, result), estimate in smoothed(source, tagged()):
+        yield from earlier
+        yield result._replace(estimate=estimate)
+    yield from truths
 
 
 def with_truth(stream: Iterable[T | Sample]) -> Iterator[tuple[T, list[Sample]]]:

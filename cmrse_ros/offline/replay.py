@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from cmrse_ros.common.files import staged
+from cmrse_ros.common.poses import Array
 from cmrse_ros.core.conversion import pose_rows
 from cmrse_ros.messages import store
 from cmrse_ros.messages.outputs import Outputs
@@ -20,17 +21,25 @@ from cmrse_ros.pipeline.diagnosis import Diagnosis
 from cmrse_ros.pipeline.pipeline import Pipeline, Result
 from cmrse_ros.sync import SECOND
 
-_BODY = ("status", *POSE_COLUMNS, *(f"sigma_{axis}" for axis in AXES))
-_ROD = (
-    "status", "node", "arclength", *POSE_COLUMNS, *(f"u_{axis}" for axis in AXES),
-    *(f"sigma_{axis}" for axis in AXES), *(f"sigma_u_{axis}" for axis in AXES),
-)  # fmt: skip
-_SOLVER = ("status", "cost", "iterations", "sensors")
+
+def _six(*prefixes: str) -> list[str]:
+    return [f"{prefix}_{axis}" for prefix in prefixes for axis in AXES]
 
 
-def write_replay(recording: Recording, pipeline: Pipeline, path: Path, form: str) -> None:
+_BODY = ("status", *POSE_COLUMNS, *_six("sigma", "twist"))
+_ROD = ("status", "node", "arclength", *POSE_COLUMNS, *_six("u", "sigma", "sigma_u", "rate_u"))
+_SOLVER = ("status", "cost", "iterations", "sensors", "rejected")
+
+
+def write_replay(
+    recording: Recording, pipeline: Pipeline, path: Path, form: str, *, smooth: bool = False
+) -> None:
     """Write `mcap`, `sqlite` or `csv`."""
-    results = (entry for entry in estimates(recording, pipeline) if isinstance(entry, Result))
+    results = (
+        entry
+        for entry in estimates(recording, pipeline, smooth=smooth)
+        if isinstance(entry, Result)
+    )
     with staged(path) as draft:
         if form == "csv":
             with CsvFolder(draft) as folder:
@@ -49,17 +58,43 @@ def _write_rows(folder: CsvFolder, result: Result) -> None:
         "_solver",
         _SOLVER,
         stamp,
-        [(status, estimate.cost, estimate.iterations, " ".join(estimate.fits))],
+        [
+            (
+                status,
+                estimate.cost,
+                estimate.iterations,
+                " ".join(estimate.fits),
+                " ".join(estimate.rejected),
+            )
+        ],
     )
     for name, rod in estimate.rods.items():
         sigmas = np.sqrt(rod.covariances.diagonal(0, 1, 2))
-        table = np.column_stack([rod.arclengths, pose_rows(rod.poses), rod.strains, sigmas])
+        table = np.column_stack(
+            [
+                rod.arclengths,
+                pose_rows(rod.poses),
+                rod.strains,
+                sigmas,
+                _known(rod.strain_rates, rod.strains),
+            ]
+        )
         folder.write(
             name, _ROD, stamp, ((status, node, *row) for node, row in enumerate(table.tolist()))
         )
     for name, body in estimate.bodies.items():
-        row = np.concatenate([pose_rows(body.pose)[0], np.sqrt(body.covariance.diagonal())])
+        row = np.concatenate(
+            [
+                pose_rows(body.pose)[0],
+                np.sqrt(body.covariance.diagonal()),
+                _known(body.twist, np.empty(6)),
+            ]
+        )
         folder.write(name, _BODY, stamp, [(status, *row.tolist())])
+
+
+def _known(rates: Array | None, like: Array) -> Array:
+    return np.full(like.shape, np.nan) if rates is None else rates
 
 
 def _write_topics(
@@ -72,7 +107,8 @@ def _write_topics(
             recording.warn(
                 f"{recording.path}: starts before time 0, so {shift // SECOND} s are added to each stamp"
             )
-        result = result._replace(stamp=result.stamp + shift)
+        result = result._replace(stamp=result.stamp + (shift or 0))
+        outputs.markers.note(result)
         for output in outputs.due(result):
             bag.write(
                 output.topic.replace("~", "/estimator"),

@@ -39,7 +39,8 @@ def write_report(evaluation: Evaluation, title: str, path: Path) -> None:
     for name, errors in scored.items():
         parts += [f"<h3>{escape(name)}</h3>", _plot(figures.envelope(errors))]
     parts += ["<h2>Shape</h2>", _plot(figures.shape(evaluation))]
-    head = f'<meta charset="utf-8"><title>cmrse evaluate</title><style>{_STYLE}</style><script>{get_plotlyjs()}</script>'
+    head = f'<meta charset="utf-8"><title>cmrse evaluate</title><style>{_STYLE}</style>'
+    head += f"<script>{get_plotlyjs()}</script>"
     with staged(path, replace=path.suffix.lower() in (".html", ".htm")) as draft:
         draft.write_text(
             f'<!doctype html><html lang="en"><head>{head}</head><body>{"".join(parts)}</body></html>',

@@ -26,6 +26,16 @@ def _cell(value: float | None, scale: float = 1.0, form: str = ".2f") -> str:
     return "-" if value is None else format(value * scale, form)
 
 
+def _rejected(sensor: dict[str, Any]) -> str:
+    """Return the count of outliers, and the gratings that are among them again and again."""
+    often = [
+        f"{key}: {count}"
+        for key, count in sensor["rejected"].items()
+        if "/" in key and 10 * count > sensor["used"]
+    ]
+    return str(sum(sensor["rejected"].values())) + (f" ({', '.join(often[:4])})" if often else "")
+
+
 def tables(summary: dict[str, Any]) -> list[Table]:
     """Return the tables that have something to show."""
     truth = summary["truth"]
@@ -52,10 +62,12 @@ def tables(summary: dict[str, Any]) -> list[Table]:
     ]
     result.append(Table("Strain error", [["truth", "RMS"], *strains]))
     sensors = [
-        [n, str(s["received"]), str(s["used"]), _cell(s["fit"])]
+        [n, str(s["received"]), str(s["used"]), _cell(s["fit"]), _rejected(s)]
         for n, s in summary["sensors"].items()
     ]
-    result.append(Table("Sensors", [["sensor", "received", "used", "fit in sigmas"], *sensors]))
+    result.append(
+        Table("Sensors", [["sensor", "received", "used", "fit in sigmas", "rejected"], *sensors])
+    )
     solver = summary["solver"]
     times = ("mean", "median", "p99", "max")
     statuses = ", ".join(f"{count} {status}" for status, count in summary["status"].items())

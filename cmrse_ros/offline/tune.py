@@ -18,8 +18,9 @@ from cmrse_ros.core.gauss_newton import RIDGE
 from cmrse_ros.core.solver import Solver
 from cmrse_ros.model.editing import Changes, edited
 from cmrse_ros.model.system import System
-from cmrse_ros.offline.frame_set import FrameSet, select_frames
+from cmrse_ros.offline.frame_set import FrameSet, frame_by_frame, select_frames
 from cmrse_ros.offline.recording import Recording
+from cmrse_ros.offline.tune_motion import best_acceleration
 
 _FRAMES, _ROUNDS = 200, 30
 _DIFFERENCE = 0.01
@@ -48,8 +49,8 @@ class Tuning(NamedTuple):
 
 
 def tune(recording: Recording) -> Tuning:
-    """Tune the sensors that a recording holds, and every rod."""
-    system = edited(recording.system, {("solver", "backend"): "builtin"})
+    """Tune the sensors that a recording holds, and every rod, and then `motion` if the system has it."""
+    system = frame_by_frame(recording.system)
     frames = select_frames(recording, _FRAMES, truth=False)
     if len(frames) < 10:
         raise InputError(f"{recording.path}: has {len(frames)} frames; tuning needs at least 10")
@@ -82,6 +83,10 @@ def tune(recording: Recording) -> Tuning:
         )
         for g in groups
     ]
+    if motion := recording.system.motion:
+        acceleration = best_acceleration(edited(recording.system, changes), recording)
+        changes["motion", "acceleration"] = acceleration
+        rows.append(("motion.acceleration", motion.acceleration, acceleration))
     gain = float(first.sum() - here.sum()) / len(frame_set.frames)
     return Tuning(rows, changes, gain, len(frame_set.frames), dropped)
 

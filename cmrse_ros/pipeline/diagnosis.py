@@ -5,7 +5,7 @@ from statistics import median
 
 from cmrse_ros.common.health import Health, Level
 from cmrse_ros.estimator.estimate import Status
-from cmrse_ros.pipeline.pipeline import Pipeline
+from cmrse_ros.pipeline.pipeline import Pipeline, rejections_of
 from cmrse_ros.sync import SECOND
 
 _DROPS = ("malformed", "late", "early", "repeated", "out_of_order")
@@ -29,16 +29,27 @@ class Diagnosis:
             name: Counter() for name in pipeline.system.sensors
         }
         self._solver_before: Counter[str] = Counter()
+        self._rejected_before: Counter[str] = Counter()
 
     def report(self, now: int) -> list[Health]:
         """Return the health of the solver and of each sensor."""
-        return [self._solver(now), *(self._sensor(name, now) for name in self._before)]
+        report = [self._solver(now), *(self._sensor(name, now) for name in self._before)]
+        self._rejected_before = self._pipeline.rejections.copy()
+        return report
 
     def _solver(self, now: int) -> Health:
         pipeline = self._pipeline
         counts = pipeline.counts + pipeline.sync.counts
         fresh, self._solver_before = counts - self._solver_before, counts
-        keys = ("estimates", "not_converged", "unobservable", "overrun", "time_jumps", "failures")
+        keys = (
+            "estimates",
+            "not_converged",
+            "unobservable",
+            "overrun",
+            "time_jumps",
+            "failures",
+            "stale",
+        )
         values: dict[str, object] = {key: counts[key] for key in keys}
         if not pipeline.recent:
             return Health("solver", Level.WARN, "waiting for readings", values)
@@ -58,6 +69,9 @@ class Diagnosis:
             return Health(
                 "solver", Level.ERROR, f"{estimate.status.value}: {detail}".rstrip(": "), values
             )
+        if fresh["unpredictable"] > fresh["estimates"] > 0:
+            message = "no predictions: the readings' stamps are far from the node's clock; check use_sim_time"
+            return Health("solver", Level.ERROR, message, values)
         if trouble := [f"{key}: {fresh[key]}" for key in keys[1:] if fresh[key]]:
             return Health(
                 "solver", Level.WARN, f"ok; since the last report, {', '.join(trouble)}", values
@@ -80,19 +94,35 @@ class Diagnosis:
             "drops": sum(channel.counts[key] for key in _DROPS),
         }
         values |= {key: channel.counts[key] for key in ("received", *_DROPS, "skipped", "timeouts")}
+        rejections = rejections_of(name, pipeline.rejections)
+        values["rejected"] = rejections.total()
+        outliers = [
+            k
+            for k, count in (rejections - self._rejected_before).items()
+            if 2 * count > max(fresh["used"], 2)
+        ]
         level, message = Level.WARN, "ok"
         fault = pipeline.faults.get(name)
-        if fault and 0 <= now - fault.time < _REMEMBERED:
+        if name in pipeline.disabled:
+            message = "switched off"
+        elif fault and 0 <= now - fault.time < _REMEMBERED:
             level, message = Level.ERROR, f"malformed reading dropped: {fault.problem}"
         elif channel.arrival is None:
             level, message = Level.ERROR, f"silent: nothing has come on '{topic}'"
         elif quiet:
             level, message = Level.ERROR, f"silent for {age:.1f} s"
+        elif outliers:
+            message = f"rejected as an outlier: {', '.join(sorted(outliers)[:8])}"
         elif cure := next((cure for key, cure in _CURES.items() if fresh[key]), None):
             message = cure
         elif fresh["skipped"] and not fresh["used"]:
             message = "its stamps match no batch; check its clock"
-        elif fresh["used"] and fit != fit and all(name in r.readings for _, r in pipeline.recent):
+        elif (
+            fresh["used"]
+            and fit != fit
+            and not rejections
+            and all(name in r.readings for _, r in pipeline.recent)
+        ):
             message = "its readings hold nothing but NaN"
         elif fit > _POOR_FIT:
             message = f"poor fit: {fit:.1f} sigmas; check its mounting and its sigma"

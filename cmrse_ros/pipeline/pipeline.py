@@ -6,10 +6,12 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from cmrse_ros.common.errors import ReadingError
-from cmrse_ros.estimator.estimate import Estimate
+from cmrse_ros.estimator.estimate import Estimate, Status
 from cmrse_ros.estimator.estimator import Estimator
 from cmrse_ros.model.system import System
 from cmrse_ros.sync import MIN_RATE, SECOND, TIMEOUT, Batch, Synchronizer
+
+_BURST = 4  # batches of single sensors that may be ready at once without any overload
 
 
 class Result(NamedTuple):
@@ -36,11 +38,26 @@ class Pipeline:
     ) -> None:
         self.system = system
         self.estimator = Estimator(system)
-        self.sync = Synchronizer(system.sensors, timeout, min_rate)
+        self.sync = Synchronizer(system.sensors, timeout, min_rate, common=not system.motion)
         self._epoch: int | None = None  # seconds since 1970 would lose digits as a float
+        self.disabled: set[str] = set()
+        self.rejections: Counter[str] = Counter()
+        self._current: Result | None = None  # the last one since a reset
         self.faults: dict[str, Fault] = {}
         self.counts: Counter[str] = Counter()
         self.recent: deque[tuple[int, Result]] = deque(maxlen=8)  # with the time of each
+
+    def push(self, sensor: str, stamp: int, value: Any, now: int) -> None:
+        """Take a reading that arrived at `now`, unless its sensor is switched off."""
+        if sensor not in self.disabled:
+            self.sync.push(sensor, stamp, value, now)
+
+    def switch(self, sensor: str, on: bool) -> None:
+        """Use a sensor, or neither use it nor wait for it."""
+        (self.disabled.discard if on else self.disabled.add)(sensor)
+        if not on:
+            self.sync.channels[sensor].forget()
+            self.sync.channels[sensor].silent = True
 
     def refuse(self, sensor: str, problem: str, now: int) -> None:
         """Count a reading that cannot be used."""
@@ -49,18 +66,37 @@ class Pipeline:
 
     def results(self, now: int, *, live: bool = False) -> Iterator[Result]:
         """Estimate the batches that are ready. When `live`, older ones give way to the newest."""
-        for batch in self.sync.pop(now, keep=1 if live else None):
+        for batch in self.sync.pop(
+            now, keep=(_BURST if self.system.motion else 1) if live else None
+        ):
             if batch.restart:
                 self.estimator.reset()
+                self._current = None
             if result := self._estimate(batch, now):
                 self.counts["estimates"] += 1
                 self.counts[result.estimate.status.value] += 1
                 self.recent.append((now, result))
+                self.rejections.update(result.estimate.rejected)
+                self._current = result
                 yield result
+
+    def prediction(self, stamp: int) -> Result | None:
+        """Return the estimate carried on to a stamp; None once it has been stale for a horizon."""
+        current, motion = self._current, self.system.motion
+        if current is None or motion is None or self._epoch is None:
+            return None
+        if not 0 <= stamp - current.stamp <= 2 * motion.horizon * SECOND:
+            self.counts["unpredictable"] += 1
+            return None
+        start = time.perf_counter()
+        estimate = self.estimator.predict((stamp - self._epoch) / SECOND)
+        self.counts["stale"] += estimate.status is Status.STALE
+        return Result(stamp, estimate, current.readings, time.perf_counter() - start)
 
     def reset(self) -> None:
         """Forget all readings and the warm start."""
         self.sync.reset()
+        self._current = None
         self.estimator.reset()
 
     def _estimate(self, batch: Batch, now: int) -> Result | None:
@@ -77,3 +113,10 @@ class Pipeline:
             else:
                 return Result(batch.stamp, estimate, readings, time.perf_counter() - start)
         return None
+
+
+def rejections_of(sensor: str, rejections: Counter[str]) -> Counter[str]:
+    """Return the counts of one sensor's rejected readings or gratings."""
+    return Counter(
+        {key: count for key, count in rejections.items() if key.partition("/")[0] == sensor}
+    )

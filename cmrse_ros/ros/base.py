@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 
 import rclpy
 from rcl_interfaces.msg import ParameterDescriptor
+from rclpy.exceptions import InvalidParameterTypeException
 from rclpy.executors import ExternalShutdownException, SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.qos import QoSProfile, qos_profile_sensor_data
@@ -130,7 +131,7 @@ def run(make: Callable[[], BaseNode]) -> int:
             node.destroy_node()
     except (KeyboardInterrupt, ExternalShutdownException):
         pass
-    except InputError as error:
+    except (InputError, InvalidParameterTypeException) as error:
         print(f"error: {error}", file=sys.stderr)
         return 2
     finally:

@@ -7,12 +7,14 @@ import traceback
 from functools import partial
 from typing import Any
 
+from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
 from rclpy.qos import qos_profile_sensor_data
 from std_srvs.srv import Trigger
 
-from cmrse_ros.common.errors import ReadingError
+from cmrse_ros.common.errors import InputError, ReadingError
 from cmrse_ros.messages.outputs import MARKER_RATE, Outputs
 from cmrse_ros.messages.readings import ReadingCodec
+from cmrse_ros.model.system import System
 from cmrse_ros.pipeline.diagnosis import Diagnosis
 from cmrse_ros.pipeline.pipeline import Pipeline, Result
 from cmrse_ros.ros.base import BaseNode, message_class, run
@@ -50,6 +52,15 @@ class EstimatorNode(BaseNode):
                 "Broadcast TF even for an unobservable estimate, which is part guess.",
             ),
         )
+        self._tick = 0
+        self._declare_prediction(system)
+        self._switches = {f"sensors.{name}.enabled": name for name in system.sensors}
+        for key, name in self._switches.items():
+            descriptor = ParameterDescriptor(
+                description=f"Use '{name}'. May be changed while the node runs."
+            )
+            self._pipeline.switch(name, self.declare_parameter(key, True, descriptor).value)
+        self.add_on_set_parameters_callback(self._switch)
         self._outputs.warm_up(self._pipeline.estimator)
         self._outlets = {
             output.topic: transform_publisher(self)
@@ -82,13 +93,55 @@ class EstimatorNode(BaseNode):
         self._last_time = now
         try:
             for result in self._pipeline.results(now, live=True):
-                self._publish(result)
+                self._outputs.markers.note(result)
+                if not self._period:
+                    self._publish(result)
+            wait = self._predict() if self._period else math.inf
         except Exception:  # one failed frame must not end a control loop's input
             self.get_logger().error(traceback.format_exc(), throttle_duration_sec=5.0)
             self._pipeline.counts["failures"] += 1
             self._pipeline.reset()
+            wait = 0.0
         deadline = self._pipeline.sync.deadline
-        return math.inf if deadline is None else max((deadline - self._time()) / SECOND, 2e-4)
+        return (
+            wait if deadline is None else min(wait, max((deadline - self._time()) / SECOND, 2e-4))
+        )
+
+    def _predict(self) -> float:
+        """Publish the prediction that is due, and return the seconds until the next."""
+        tick = self.now() // self._period
+        if tick != self._tick:
+            self._tick = tick
+            if result := self._pipeline.prediction(tick * self._period + self._look_ahead):
+                self._publish(result)
+        return max(((tick + 1) * self._period - self.now()) / SECOND, 1e-4)
+
+    def _declare_prediction(self, system: System) -> None:
+        rate = self.setting(
+            "output_rate",
+            0.0,
+            "Publish predictions at this many Hz, instead of each batch.",
+            0.0,
+            1e4,
+        )
+        ahead = self.setting(
+            "look_ahead", 0.0, "Seconds past the present that a prediction is for.", 0.0
+        )
+        if rate and not system.motion:
+            raise InputError(
+                "parameter 'output_rate' needs a prior in time; add 'motion: {}' to the system file"
+            )
+        if ahead and not (rate and system.motion and ahead < system.motion.horizon):
+            raise InputError(
+                "parameter 'look_ahead' needs 'output_rate', and must be below 'motion.horizon'"
+            )
+        self._period, self._look_ahead = round(SECOND / rate) if rate else 0, round(ahead * SECOND)
+
+    def _switch(self, parameters: list[Any]) -> Any:
+        for parameter in parameters:
+            if parameter.name in self._switches:
+                self._pipeline.switch(self._switches[parameter.name], parameter.value)
+        return SetParametersResult(successful=True)
 
     def _drain(self) -> None:
         """Empty the subscriptions, which the executor would do at one message for each wait."""
@@ -101,7 +154,7 @@ class EstimatorNode(BaseNode):
 
     def _receive(self, codec: ReadingCodec, data: bytes) -> None:
         try:
-            self._pipeline.sync.push(codec.name, *codec.decode(data), self._time())
+            self._pipeline.push(codec.name, *codec.decode(data), self._time())
         except ReadingError as error:
             self._pipeline.refuse(codec.name, error.problem, self._time())
 

@@ -31,6 +31,7 @@ class Monitor(BaseNode):
         self._system = system
         self.first_heard: float | None = None
         self.last_heard = self._starting = 0.0
+        self._joined: set[str] = set()
         self.statuses: Counter[str] = Counter()
         self.latencies: deque[float] = deque(maxlen=_KEPT)
         self.diagnostics: dict[str, Any] = {}
@@ -96,7 +97,8 @@ class Monitor(BaseNode):
         state = store.deserialize("cmrse_ros/SystemState", data)
         self.last_heard = time.monotonic()
         self._starting = self._starting or self.last_heard
-        whole = len(state.sensors) == len(self._system.sensors)
+        self._joined.update(state.sensors)
+        whole = len(self._joined) == len(self._system.sensors)
         if self.first_heard is None and not whole and self.last_heard < self._starting + _START:
             return
         self.first_heard = self.first_heard or self.last_heard

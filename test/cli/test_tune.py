@@ -2,7 +2,7 @@ import numpy as np
 
 from cmrse_ros import load_system
 from cmrse_ros.cli import main
-from support import case, evaluated
+from support import case, config, evaluated
 
 
 def test_the_true_noise_and_an_honest_covariance_from_the_papers_values(tmp_path):
@@ -21,3 +21,26 @@ def test_the_true_noise_and_an_honest_covariance_from_the_papers_values(tmp_path
     platform = evaluated(tuned, folder)["truth"]["true_platform"]
     assert 0.6 < platform["position_nees"] < 1.5
     assert platform["position_mean"] < 2e-3
+
+
+def test_motion_is_tuned_too(tmp_path):
+    text = config("single_rod").read_text() + "motion:  # keep me\n  acceleration: 100\n"
+    (tmp_path / "s.yaml").write_text(text)
+    assert (
+        main(["simulate", str(tmp_path / "s.yaml"), "-o", str(tmp_path / "bag"), "--duration", "8"])
+        == 0
+    )
+    assert (
+        main(
+            [
+                "tune",
+                str(tmp_path / "s.yaml"),
+                str(tmp_path / "bag"),
+                "-o",
+                str(tmp_path / "new.yaml"),
+            ]
+        )
+        == 0
+    )
+    assert 0.03 <= load_system(tmp_path / "new.yaml").motion.acceleration <= 3
+    assert "# keep me" in (tmp_path / "new.yaml").read_text()

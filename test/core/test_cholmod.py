@@ -2,14 +2,14 @@ import numpy as np
 import pytest
 
 from cmrse_ros import Estimator, ReadingError
-from support import changed, need, shipped, simulated
+from support import changed, need, plain, simulated
 
 
 @pytest.mark.parametrize("name", ["prototype", "bridge", "stewart_gough"])
 def test_both_backends_agree(name):
     need("sksparse.cholmod")
     ours, theirs = (
-        Estimator(changed(shipped(name), solver={"backend": backend, "tolerance": 1e-9}))
+        Estimator(changed(plain(name), solver={"backend": backend, "tolerance": 1e-9}))
         for backend in ("builtin", "cholmod")
     )
     for time, readings, _ in simulated(name, 4):

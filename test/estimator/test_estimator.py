@@ -6,7 +6,7 @@ from scipy.stats import chi2
 
 from cmrse_ros import Estimator, InputError, ReadingError
 from cmrse_ros.common import poses
-from support import STRAIGHT, case, changed, load_case, one_rod, sensed, shipped, simulated
+from support import STRAIGHT, case, changed, load_case, one_rod, plain, sensed, shipped, simulated
 
 ANSWERED = [
     "s_curve",
@@ -118,8 +118,9 @@ def test_nees_on_data_from_the_model_is_inside_its_chi_square_bounds():
         ({"right_fibre": np.full((21, 4), np.inf)}, "'right_fibre': .*infinite"),
     ],
 )
-def test_bad_input_is_named_and_leaves_the_estimator_as_it_was(bad, message):
-    upset, calm = Estimator(shipped("prototype")), Estimator(shipped("prototype"))
+@pytest.mark.parametrize("system", [plain, shipped])
+def test_bad_input_is_named_and_leaves_the_estimator_as_it_was(system, bad, message):
+    upset, calm = Estimator(system("prototype")), Estimator(system("prototype"))
     for time, readings, _ in simulated("prototype", 3):
         with pytest.raises(ReadingError, match=message):
             upset.update(readings | bad, time)
@@ -133,9 +134,10 @@ def test_bad_arguments(arguments):
         Estimator(shipped("single_rod")).update(*arguments)
 
 
-def test_estimates_and_the_estimator_do_not_touch_each_other():
+@pytest.mark.parametrize("system", [plain, shipped])
+def test_estimates_and_the_estimator_do_not_touch_each_other(system):
     frames = list(simulated("prototype", 3, rate=2))
-    estimator, twin = Estimator(shipped("prototype")), Estimator(shipped("prototype"))
+    estimator, twin = Estimator(system("prototype")), Estimator(system("prototype"))
     first, twins = estimator.update(frames[0][1], 0.0), twin.update(frames[0][1], 0.0)
     before = twins.rods["left"].sample([0.105])
     twins.rods["left"].poses[:] = twins.rods["left"].covariances[:] = np.nan

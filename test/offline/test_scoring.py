@@ -40,5 +40,7 @@ def test_a_position_with_an_offset_and_a_sigma_of_its_own():
 
 
 def test_strain_truth_and_a_fixed_place():
-    assert score(ARC[None] + 0.5, type="strain", at=[0.1])["value_rms"] == pytest.approx(0.5, rel=0.01)
+    assert score(ARC[None] + 0.5, type="strain", at=[0.1])["value_rms"] == pytest.approx(
+        0.5, rel=0.01
+    )
     assert score(np.eye(4), type="pose", at="base")["position_nees"] is None

@@ -39,11 +39,7 @@ class Chain:
         return found()
 
     def switch(self, device, fault):
-        value = need("rclpy.parameter").Parameter(f"{device}_fault", value=fault).to_parameter_msg()
-        answer = self.ros.call(
-            "rcl_interfaces/SetParameters", "/emulator/set_parameters", {"parameters": [value]}
-        )
-        assert answer.results[0].successful
+        self.ros.set("/emulator", f"{device}_fault", fault)
 
 
 @pytest.fixture

@@ -179,3 +179,46 @@ def test_a_bad_start_says_why(ros, parameters, words):
     assert node.wait(60) == 2
     assert words in ros.log(node)
     assert "Traceback" not in ros.log(node)
+
+
+def test_predictions_at_a_fixed_rate_go_stale_and_then_stop(ros):
+    state = ros.listen("cmrse_ros/SystemState", "/estimator/state")
+    strain = ros.listen("cmrse_ros/StrainArray", "/estimator/left/strain")
+    rate = ros.listen("cmrse_ros/StrainArray", "/estimator/left/strain_rate")
+    twist = ros.listen("geometry_msgs/TwistWithCovarianceStamped", "/estimator/platform/twist")
+    ros.start("estimator_node", system=config("prototype"), output_rate=50, look_ahead=0.03)
+    simulator = ros.start("simulator_node", system=config("prototype"), rate=20)
+    ros.until(lambda: min(len(strain), len(rate), len(twist)) > 120)
+    simulator.kill()
+    killed = ros.node.get_clock().now().nanoseconds
+    ros.spin(1.5)
+    stamps = np.array([stamp_of(message) for message in state])
+    assert np.median(np.diff(stamps)) == 20 * MS
+    assert set(stamps % (20 * MS)) == {10 * MS}
+    assert state[-1].status == "stale"
+    assert (
+        stamp_of(strain[-1])
+        == max(stamp_of(m) for m in state if m.status == "ok")
+        < killed + 260 * MS
+    )
+    assert stamps[-1] < killed + 510 * MS
+    same = next(message for message in state if stamp_of(message) == stamp_of(twist[-1]))
+    assert (twist[-1].header.frame_id, twist[-1].twist.twist.linear.y) == (
+        "platform",
+        same.body_twists[1],
+    )
+    assert list(rate[-1].strain) == list(same.strain_rates[:150])
+    assert np.abs(same.strain_rates).max() > 0.01
+
+
+def test_a_sensor_is_switched_off_and_on_while_the_node_runs(ros):
+    state = ros.listen("cmrse_ros/SystemState", "/estimator/state")
+    for name in ("estimator_node", "simulator_node"):
+        ros.start(name, system=config("bridge"))
+    ros.until(lambda: state)
+    for on in (False, True):
+        ros.set("/estimator", "sensors.bridge_coil.enabled", on)
+        ros.until(lambda on=on: ros.says("estimator: sensor bridge_coil", "switched off") != on)
+        state.clear()
+        ros.until(lambda: len(state) > 20)
+        assert any("bridge_coil" in message.sensors for message in state) == on

@@ -2,8 +2,8 @@ import time
 
 import numpy as np
 import pytest
-
 from bench import complains, descriptors, during, readings
+
 from cmrse_ros.common import poses
 from cmrse_ros.devices.aurora.driver import AuroraDriver
 from cmrse_ros.devices.aurora.emulator import AuroraEmulator

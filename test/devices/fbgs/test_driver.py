@@ -2,8 +2,8 @@ from contextlib import ExitStack
 
 import numpy as np
 import pytest
-
 from bench import complains, descriptors, during, readings
+
 from cmrse_ros import InputError
 from cmrse_ros.devices.fbgs.driver import FbgsDriver
 from cmrse_ros.devices.fbgs.emulator import STREAMS, FbgsEmulator

@@ -1,0 +1,56 @@
+import numpy as np
+import pytest
+
+from cmrse_ros.common.health import Level
+from cmrse_ros.pipeline.diagnosis import Diagnosis
+from cmrse_ros.pipeline.pipeline import Pipeline
+from support import plain, shipped, simulated
+
+
+def report(system, spoil):
+    pipeline = Pipeline(system)
+    for time, readings, _ in simulated("prototype", 20, noise=0.5):
+        now = round(1e9 * time)
+        for name, reading in spoil(readings).items():
+            pipeline.push(name, now, reading, now)
+        list(pipeline.results(now))
+    return {health.name: health for health in Diagnosis(pipeline).report(now)}
+
+
+def test_all_is_well():
+    healths = report(plain("prototype"), lambda readings: readings)
+    assert {health.level for health in healths.values()} == {Level.OK}
+    assert healths["sensor tool"].values["rate_hz"] == pytest.approx(40)
+    assert 0.1 < healths["sensor left_fibre"].values["fit"] < 0.6
+
+
+@pytest.mark.parametrize(
+    ("system", "spoil", "name", "words"),
+    [
+        (
+            plain,
+            lambda r: {"tool": r["tool"]},
+            "left_fibre",
+            "nothing has come on 'sensors/left_fibre'",
+        ),
+        (
+            plain,
+            lambda r: r | {"left_fibre": r["left_fibre"] * np.nan},
+            "left_fibre",
+            "nothing but NaN",
+        ),
+        (plain, lambda r: r | {"left_fibre": r["left_fibre"] + 1e-4}, "left_fibre", "poor fit"),
+        (plain, lambda r: r | {"left_fibre": r["left_fibre"] * 1e6}, "left_fibre", "microstrain"),
+        (
+            shipped,
+            lambda r: r | {"left_fibre": r["left_fibre"] + 1e-3 * np.eye(25, 4, -24)},
+            "left_fibre",
+            "outlier: left_fibre/s24_c0",
+        ),
+    ],
+)
+def test_a_sensors_trouble_is_named_and_the_solver_goes_on(system, spoil, name, words):
+    healths = report(system("prototype"), spoil)
+    assert words in healths[f"sensor {name}"].message
+    assert healths[f"sensor {name}"].level > Level.OK
+    assert healths["solver"].values["status"] == "ok"
