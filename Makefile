@@ -19,6 +19,7 @@ lint: $(VENV)/.dev
 benchmark: install
 	$(call install_extra,benchmarks)
 	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/latency.py
 
 install: $(VENV)/.installed
 

@@ -6,9 +6,11 @@ rods:
   left:
     length: 0.24
     nodes: 25
+    qc: [0.02, 0.02, 0.02, 200, 2000, 2000]  # a tenth of the paper's in twist, which fibres do not see
   right:
     length: 0.2
     nodes: 21
+    qc: [0.02, 0.02, 0.02, 200, 2000, 2000]
     base: {xyz: [0, 0, -0.2]}
 bodies:
   platform: {}

@@ -16,6 +16,7 @@ from cmrse_ros.core.readings import Readings
 from cmrse_ros.core.retraction import spanning_tree
 from cmrse_ros.core.rows import WIDTH
 from cmrse_ros.core.screening import first_fault
+from cmrse_ros.model.sensors import Layout
 from cmrse_ros.model.system import System
 
 _NO_COVARIANCE = np.empty((0, WIDTH, WIDTH))
@@ -54,6 +55,13 @@ class Solver:
             tree=spanning_tree(mesh, self.graph),
             scales=scales,
         )
+        fibres = [
+            self.slots[name].stations
+            for name, s in system.sensors.items()
+            if s.layout is Layout.CORES
+        ]
+        self.fibres = np.concatenate([np.empty(0, int), *(np.r_[f] for f in fibres)])
+        self._radii = self.graph.stations.parameters[self.fibres, ::3]
         cholmod = system.solver.backend == "cholmod"
         self._cholmod = CholmodStep(self.pattern, mesh.free) if cholmod else None
 
@@ -86,6 +94,10 @@ class Solver:
         if fault >= 0:
             raise self.readings.explain(fault)
         return Outcome(cost, steps, converged, spread, covariance)
+
+    def count_fibre_twist(self, counts: bool) -> None:
+        """Keep the twist in the fibres' model, or leave it out."""
+        self.graph.stations.parameters[self.fibres, ::3] = self._radii * counts
 
     def linearize(self, *, closed: bool = False) -> float:
         """Linearise every factor at the state, and return the cost."""

@@ -23,6 +23,7 @@ class FrameEstimator:
     def __init__(self, solver: Solver, gate: Gate | None = None) -> None:
         self._solver, self._gate = solver, gate
         self._observability = Observability(solver)
+        self._length = min(rod.length for rod in solver.system.rods.values())
         self._joint_rows = np.count_nonzero(solver.graph.joints.weights)
         # Load the kernels that only some frames need, so that none of those has to wait.
         solver.linearize()
@@ -31,7 +32,7 @@ class FrameEstimator:
 
     def reset(self) -> None:
         """Make the next start a cold one."""
-        self._warm = False
+        self._warm = self._twist_counts = False
         self._last_poses = self._solver.straight.poses
         self._damping = RIDGE
         self._anchored = False  # whether the warm start goes back to a determined cold one
@@ -108,6 +109,35 @@ class FrameEstimator:
         return outcome
 
     def _minimize(self) -> Outcome:
+        """Minimise, with the fibres' twist counted only where other factors determine it.
+
+        Left to itself, it would explain any strain common to the outer cores by many turns.
+        """
+        solver, settings = self._solver, self._solver.system.solver
+        if not len(solver.fibres):
+            return self._warm_or_cold()
+        if self._twist_counts:
+            start = copied(solver.state)
+            outcome = solver.minimize(settings.tolerance, settings.max_iterations, self._damping)
+            slopes = solver.graph.stations.jacobians[solver.fibres, :, 9].ravel()
+            alone = outcome.spread * (slopes @ slopes) > 0.5 * self._length**2
+            if outcome.spread < UNDETERMINED and not alone and not self._suspect(outcome):
+                return outcome
+            solver.set_state(start)
+        solver.count_fibre_twist(False)
+        try:
+            outcome = self._warm_or_cold()
+        finally:
+            solver.count_fibre_twist(True)
+        self._twist_counts = outcome.spread < UNDETERMINED
+        if not self._twist_counts:
+            return outcome
+        final = solver.minimize(
+            settings.tolerance, settings.max_iterations - outcome.iterations, RIDGE
+        )
+        return final._replace(iterations=outcome.iterations + final.iterations)
+
+    def _warm_or_cold(self) -> Outcome:
         solver, settings = self._solver, self._solver.system.solver
         if not self._warm:
             solver.screen()

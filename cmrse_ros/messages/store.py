@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from functools import cache
 from typing import Any
 
+from rosbags.serde import SerdeError
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from rosbags.typesys.store import Typestore
 
@@ -39,7 +40,11 @@ def serialize(message: Any) -> bytes:
 
 def deserialize(short: str, data: bytes) -> Any:
     """Return the message of type `package/Type` in some bytes."""
-    return typestore().deserialize_cdr(data, full_name(short))
+    try:
+        return typestore().deserialize_cdr(data, full_name(short))
+    except SerdeError:
+        # Fast DDS pads an empty array at the end as if it had items, and rosbags refuses the rest.
+        return typestore().deserialize_cdr(data[:-4], full_name(short))
 
 
 def time(stamp: int) -> Any:

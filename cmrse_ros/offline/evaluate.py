@@ -37,10 +37,8 @@ class Evaluation:
             self._add(result, truths)
         self.errors = {name: scorer.errors() for name, scorer in self._scorers.items()}
         if self._old:
-            recording.warn(
-                f"{recording.path}: {self._old} truth rows are scored against an estimate "
-                f"over {_OLD} s old"
-            )
+            old = f"{self._old} truth rows are scored against an estimate over {_OLD} s old"
+            recording.warn(f"{recording.path}: {old}")
         for name, errors in self.errors.items():
             if not len(errors.times):
                 recording.warn(

@@ -14,13 +14,14 @@ def assert_finite_and_positive(estimate):
 
 
 @pytest.mark.parametrize("nodes", [6, 250])
-def test_a_fibre_alone_leaves_the_twist_free(nodes):
+@pytest.mark.parametrize("warmth", [0, 1e-4])
+def test_a_fibre_alone_leaves_the_twist_free(nodes, warmth):
     fibre = {"type": "fbg", "part": "arm", "at": [0, 0.1, 0.2], "core_radius": 4e-5, "sigma": 1e-5}
     estimator = Estimator(one_rod({"fibre": fibre}, nodes=nodes))
     random = np.random.default_rng(0)
     for _ in range(5):
         estimate = estimator.update(
-            {"fibre": [0, -2e-4, 1e-4, 1e-4] + 1e-5 * random.normal(size=(3, 4))}
+            {"fibre": [0, -2e-4, 1e-4, 1e-4] + (warmth + 1e-5 * random.normal(size=(3, 4)))}
         )
         assert estimate.status == "unobservable"
         assert estimate.undetermined[0].startswith("rod 'arm': twist")

@@ -8,7 +8,7 @@ from rosbags.highlevel import AnyReader
 
 from cmrse_ros.cli import main
 from cmrse_ros.messages.store import stamp_of
-from cmrse_ros.offline.recording import Recording
+from cmrse_ros.offline.bag_reader import BagReader
 from cmrse_ros.offline.simulate import write_simulation
 from support import config, shipped
 
@@ -30,11 +30,10 @@ def test_replay_gives_the_live_nodes_numbers(ros, tmp_path):
 
     live = ros.listen("cmrse_ros/SystemState", "/estimator/state")
     ros.start("estimator_node", system=config("prototype"), timeout=30)
-    feed = ros.feeder(system)
-    for count, sample in enumerate(
-        (s for s in Recording(system, tmp_path / "in") if s.name in system.sensors), 1
-    ):
-        feed(sample.stamp, {sample.name: sample.value})
+    ros.feeder(system)
+    names = {f"/{system.topic(name)}": name for name in system.sensors}
+    for count, stored in enumerate(BagReader(tmp_path / "in", print).messages(names), 1):
+        ros.publishers[names[stored.topic]].publish(stored.data)
         ros.until(lambda frames=count // 3: len(live) == frames)
     assert len(live) == len(offline) == 80
     for a, b in zip(live, offline, strict=True):

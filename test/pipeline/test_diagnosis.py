@@ -39,7 +39,7 @@ def test_all_is_well():
             "left_fibre",
             "nothing but NaN",
         ),
-        (plain, lambda r: r | {"left_fibre": r["left_fibre"] + 1e-4}, "left_fibre", "poor fit"),
+        (plain, lambda r: r | {"left_fibre": r["left_fibre"] - 1e-4}, "left_fibre", "poor fit"),
         (plain, lambda r: r | {"left_fibre": r["left_fibre"] * 1e6}, "left_fibre", "microstrain"),
         (
             shipped,

@@ -103,6 +103,20 @@ class Corrector:
                 )
         return None
 
+    def information(self, last: Correction, values: Array) -> Array:
+        """Return what joints and readings like `values` say of the modes, at the result of `last`.
+
+        That result must be the solver's state still.
+        """
+        solver, size = self._solver, self._coordinates.size
+        solver.readings.values[:] = values
+        solver.linearize()
+        seen = (
+            self._linearized(last.belief.mean, last.jacobians)[1][:, :size]
+            @ self._coordinates.basis
+        )
+        return seen.T @ seen
+
     def _closure(self) -> Array:
         """Return the whitened residuals of the joints and the fixed tips."""
         solver = self._solver

@@ -12,10 +12,12 @@ import numpy as np
 from cmrse_ros.common.poses import Array
 from cmrse_ros.core.dense import add_scaled, add_transpose
 from cmrse_ros.estimator.motion.coordinates import Belief, Coordinates
+from cmrse_ros.estimator.motion.unseen import unseen_shapes
 
 _AVERAGING = 0.5  # seconds over which the filter typically averages
 _LOOSE = 0.7  # the agility of a loose part beside a rod's, in rod lengths and radians
 _FIRST_RATE = 1.0  # rad/s: the sigma of a rate at the start
+_REDRAWN = 0.3  # of the unseen shapes, in each update
 _UNKNOWN = 30.0  # rad: the first sigma of what no prior binds
 
 
@@ -64,8 +66,8 @@ class Dynamics:
         centre[:size] = coordinates.basis @ (~self._bound * (coordinates.dual @ mean[:size]))
         return Belief(roots, centre, covariance)
 
-    def transition(self, dt: float, agility: float) -> Transition:
-        """Return the motion over `dt` seconds."""
+    def transition(self, dt: float, agility: float, information: Array | None = None) -> Transition:
+        """Return the motion over `dt` seconds. For `information`, see `unseen_shapes`."""
         frequencies = self._frequencies(agility)
         # The rest drifts as far in a typical averaging time as a mode would.
         decays = np.exp(-dt * np.minimum(frequencies, frequencies**2 * _AVERAGING / 2))
@@ -76,9 +78,18 @@ class Dynamics:
         free = np.multiply.outer(
             [[dt**3 / 3, dt**2 / 2], [dt**2 / 2, dt]], agility * self._gains * self.units**2
         )
-        f[0, 0] -= decays[self._owners]
-        decay = np.concatenate([decays.repeat(self._sizes), 0 * w])
-        return Transition(decay, _spread(f), _spread(np.where(self._bound, damped, free)))
+        mixing, noise = _spread(f), _spread(np.where(self._bound, damped, free))
+        if information is not None:
+            shapes = np.kron(np.eye(2), unseen_shapes(information, self._bound))
+            sigmas = np.concatenate([1 + 0 * w, frequencies[self._owners]]) * np.tile(
+                self._bound, 2
+            )
+            amounts, moved = shapes.T * np.tile(self._bound, 2), mixing @ shapes
+            fresh = moved @ (amounts * sigmas)
+            mixing = mixing - _REDRAWN * moved @ amounts
+            noise = noise + _REDRAWN * (2 - _REDRAWN) * fresh @ fresh.T
+        mixing[np.arange(len(w)), np.arange(len(w))] -= decays[self._owners]
+        return Transition(np.concatenate([decays.repeat(self._sizes), 0 * w]), mixing, noise)
 
     def advance(self, belief: Belief, transition: Transition, out: Array) -> Belief:
         """Return the belief after a transition, with its covariance in `out`."""

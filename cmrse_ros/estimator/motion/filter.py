@@ -71,6 +71,8 @@ class MotionFilter:
         self._last: Estimate | None = None
         self._stamp = self._informed = -np.inf  # of the last update, and of the last reading used
         self._held: dict[str, tuple[float, Array]] = {}
+        self._heard = np.full_like(self._solver.readings.values, np.nan)
+        self._information: Array | None = None
         self._stuck: list[str] = []
         self._repeating: set[str] = set()
         self._trusted: dict[str, float] = {}  # when each sensor last passed, or was judged afresh
@@ -133,7 +135,7 @@ class MotionFilter:
             )
 
     def _propagate(self, dt: float, last: Step) -> Step | None:
-        transition = self.dynamics.transition(dt, self._agility.value)
+        transition = self.dynamics.transition(dt, self._agility.value, self._information)
         correction = self._corrector.correct(
             self.dynamics.advance(last.correction.belief, transition, self._spare)
         )
@@ -158,6 +160,7 @@ class MotionFilter:
         )
         if estimate.undetermined:
             self.step = None
+        self._survey(correction)
         return None if self._gate and self._locked_out(stamp, given) else estimate
 
     def _locked_out(self, stamp: float, given: dict[str, Array]) -> bool:
@@ -195,7 +198,17 @@ class MotionFilter:
         if correction is None:
             return alone
         self.step = Step(None, correction)
-        return self._estimate_of(correction, stamp, alone.rejected)
+        estimate = self._estimate_of(correction, stamp, alone.rejected)
+        self._survey(correction)
+        return estimate
+
+    def _survey(self, correction: Correction) -> None:
+        """Note what all sensors together can see. One that is away counts, to be bridged."""
+        readings = self._solver.readings
+        values = readings.values.copy()
+        self._heard = np.where(np.isnan(values), self._heard, values)
+        self._information = self._corrector.information(correction, self._heard)
+        readings.values[:] = values
 
     def _estimate_of(
         self, correction: Correction, stamp: float, rejected: tuple[str, ...]

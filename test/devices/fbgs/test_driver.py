@@ -92,7 +92,9 @@ def test_a_zero_survives_a_restart_and_lets_a_lost_peak_cost_one_grating(rig, tr
 )
 def test_a_doubtful_zero_is_refused(rig, true, tmp_path, fault, words):
     emulator, driver = rig(
-        source=lambda time, _: {name: value * (time % 2) for name, value in true.items()}
+        source=lambda time, _: {
+            name: value * (time % 2) * (fault == "none") for name, value in true.items()
+        }
     )
     emulator.switch(fault)
     readings(driver, 5)

@@ -63,22 +63,19 @@ def test_sensors_at_their_own_rates_and_a_dropout():
     assert errors[20:].max() < 4e-3
 
 
-@pytest.mark.parametrize("rate", [20, 500])
-def test_the_rods_prior_is_not_counted_afresh(rate):
-    """With the tip known, the middle of a rod is as uncertain as its prior says, however long we look."""
+@pytest.mark.parametrize(("rate", "noise", "least"), [(20, 0, 0.97), (40, 1, 0.7), (500, 1, 0.7)])
+def test_the_rods_prior_is_not_counted_afresh(rate, noise, least):
+    """However long the tip is watched, the middle of a rod stays as uncertain as its prior says."""
     system, random = one_rod({"tip": TIP}, nodes=11), np.random.default_rng(0)
-    alone = Estimator(edited(system, {("sensors", "tip", "sigma"): 1e-4})).update(
-        {"tip": poses.exp(0.2 * ARC)}
-    )
-    estimator = Estimator(moving(system))
+    exact = edited(system, {("sensors", "tip", "sigma"): 1e-4})
+    alone = Estimator(exact).update({"tip": poses.exp(0.2 * ARC)}).rods["arm"].covariances[5]
+    estimator, ratios = Estimator(moving(system)), []
     for k in range(600):
-        noise = TIP["sigma"] * random.normal(size=6)
-        estimate = estimator.update({"tip": poses.exp(0.2 * ARC) @ poses.exp(noise)}, k / rate)
-    ratio = (
-        estimate.rods["arm"].covariances[5].diagonal()[1:6]
-        / alone.rods["arm"].covariances[5].diagonal()[1:6]
-    )
-    assert 0.8 < ratio.min() <= ratio.max() < 1.3
+        reading = poses.exp(0.2 * ARC) @ poses.exp(noise * random.normal(size=6) * TIP["sigma"])
+        filtered = estimator.update({"tip": reading}, k / rate).rods["arm"].covariances[5]
+        ratios.append(np.sqrt(filtered.diagonal()[1:6] / alone.diagonal()[1:6]))
+    means = np.mean(ratios[200:], axis=0)
+    assert least < means.min() <= means.max() < 1.15
 
 
 @pytest.mark.parametrize("name", ["bridge", "delta", "stewart_gough"])

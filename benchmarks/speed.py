@@ -1,0 +1,128 @@
+"""Times `Estimator.update`: against GTSAM, at scale, with `motion`, and from a cold process."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+import tracemalloc
+from collections.abc import Callable
+
+import numpy as np
+from reference_gtsam import GtsamEstimator
+from workloads import PROTOTYPE, Frames, case, have_cases, legged, refined, simulated
+
+from cmrse_ros import Estimator, System, load_system
+from cmrse_ros.offline.frame_set import frame_by_frame
+
+_ROUNDS = 5
+_START = f"""
+from cmrse_ros import Estimator, load_system
+from cmrse_ros.messages.outputs import Outputs
+system = load_system({str(PROTOTYPE)!r})
+Outputs(system).warm_up(Estimator(system))
+"""
+
+
+def ours(system: System, frames: Frames) -> Callable[[], list[float]]:
+    """Return a function that times each warm update, with every rod's and body's covariances."""
+    estimator = Estimator(system)
+
+    def run() -> list[float]:
+        estimator.reset()
+        seconds = []
+        for k, readings in enumerate(frames):
+            start = time.perf_counter()
+            estimate = estimator.update(readings, k / 40)
+            _ = [rod.covariances for rod in estimate.rods.values()], estimate.bodies
+            seconds.append(time.perf_counter() - start)
+            if estimate.status != "ok":
+                sys.exit(f"frame {k} is {estimate.status}")
+        return seconds[1:]
+
+    return run
+
+
+def medians(*runs: Callable[[], list[float]]) -> list[float]:
+    """Return each one's median in ms. They take turns, so that a busy machine slows all alike."""
+    rounds = [[run() for run in runs] for _ in range(_ROUNDS)]
+    return [1e3 * float(np.median(own)) for own in zip(*rounds, strict=True)]
+
+
+def against_gtsam(name: str, target: int) -> None:
+    """Compare speed, and check that both find the same platform."""
+    system, frames = case(name)
+    estimator = Estimator(system)
+    estimates = [estimator.update(readings) for readings in frames]
+    gaps = []
+
+    def theirs() -> list[float]:
+        other = GtsamEstimator(system, estimates[0])
+        results = [other.update(readings) for readings in frames]
+        gaps.extend(
+            np.linalg.norm((pose - e.bodies["platform"].pose)[:3, 3])
+            for (_, pose), e in zip(results, estimates, strict=True)
+        )
+        return [seconds for seconds, _ in results[1:]]
+
+    a, b = medians(ours(system, frames), theirs)
+    print(
+        f"{name}: {a:.3f} ms, GTSAM {b:.2f} ms: {b / a:.1f} times as fast (target {target}); "
+        f"the platforms differ by {1e3 * np.mean(gaps):.3f} mm on average"
+    )
+
+
+def memory(system: System, frames: Frames) -> float:
+    """Return the peak in MB of making an estimator and running it."""
+    tracemalloc.start()
+    ours(system, frames[:5])()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / 1e6
+
+
+def at_scale(
+    title: str, small: tuple[System, Frames], large: tuple[System, Frames], target: int
+) -> None:
+    """Compare a system with one ten times its size."""
+    a, b = medians(ours(*small), ours(*large))
+    m, n = memory(*small), memory(*large)
+    print(
+        f"{title}: {b:.2f} / {a:.3f} ms = {b / a:.1f}; {n:.1f} / {m:.2f} MB = {n / m:.1f} (target {target})"
+    )
+
+
+def starts() -> None:
+    """Time a new process up to its first estimate and messages, with an empty cache and a full one."""
+    with tempfile.TemporaryDirectory() as cache:
+        seconds = []
+        for _ in range(4):
+            start = time.perf_counter()
+            subprocess.run(
+                [sys.executable, "-c", _START],
+                env=os.environ | {"NUMBA_CACHE_DIR": cache},
+                check=True,
+                capture_output=True,
+            )
+            seconds.append(time.perf_counter() - start)
+    print(
+        f"first compile: {seconds[0]:.0f} s (target 60); cached start: {np.median(seconds[1:]):.1f} s (target 3)"
+    )
+
+
+def main() -> None:
+    """Run all."""
+    if have_cases():
+        against_gtsam("gauges_13", 10)
+        against_gtsam("gauges_46", 20)
+    shipped = load_system(PROTOTYPE)
+    plain = frame_by_frame(shipped)
+    frames, fine = simulated(plain, 150), refined(plain, {"left": 250, "right": 210})
+    at_scale("460 nodes against 46", (plain, frames), (fine, simulated(fine, 150)), 12)
+    at_scale("60 legs against 6", legged(6, 150), legged(60, 150), 15)
+    print(f"46 nodes with motion and gates: {medians(ours(shipped, frames))[0]:.2f} ms (target 5)")
+    starts()
+
+
+if __name__ == "__main__":
+    main()
