@@ -108,8 +108,9 @@ def _add_stations(stations: Stations, state: State, hessian: Array, gradient: Ar
                 store(jacobian, row, splat(0.0))
             else:
                 residual[row] *= weights[row]
-                store(jacobian, row, weights[row] * load(jacobian, row))
-                store(gradient, node, load(gradient, node) + residual[row] * load(jacobian, row))
+                whitened = weights[row] * load(jacobian, row)
+                store(jacobian, row, whitened)
+                store(gradient, node, load(gradient, node) + residual[row] * whitened)
                 squares += residual[row] * residual[row]
         add_gram(hessian[node], 1.0, jacobian, jacobian, rows)
     return squares
