@@ -131,8 +131,10 @@ def main() -> None:
             latencies = np.concatenate([own[name][0] for own in rounds])
             median, high, highest = np.nanpercentile(latencies, [50, 99, 100])
             print(
-                f"{name}: median {median:.2f} ms, {median / relay:.2f} times the relay's (target 2); p99 {high:.2f}, "
-                f"max {highest:.2f}; lost {np.isnan(latencies).sum()}; {max(own[name][1] for own in rounds):.0f} MB"
+                f"{name}: median {median:.2f} ms, {median / relay:.2f} times the relay's "
+                f"(target 2); p99 {high:.2f}, "
+                f"max {highest:.2f}; lost {np.isnan(latencies).sum()}; "
+                f"{max(own[name][1] for own in rounds):.0f} MB"
             )
         for name in list(starts)[1:]:
             print(f"drops {name}: {measure(starts[name], drops)[0]}")

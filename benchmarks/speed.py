@@ -106,7 +106,8 @@ def starts() -> None:
             )
             seconds.append(time.perf_counter() - start)
     print(
-        f"first compile: {seconds[0]:.0f} s (target 60); cached start: {np.median(seconds[1:]):.1f} s (target 3)"
+        f"first compile: {seconds[0]:.0f} s (target 60); cached start: "
+        f"{np.median(seconds[1:]):.1f} s (target 3)"
     )
 
 

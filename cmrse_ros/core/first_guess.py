@@ -14,7 +14,8 @@ from cmrse_ros.core.placement import guessed_parts, place_loose_parts
 from cmrse_ros.core.solver import Outcome, Solver, copied
 from cmrse_ros.model.sensors import MountedSensor
 
-_GUESSES = 8
+_GUESSES, _MOST_GUESSES = 8, 24
+_CONFIRMATIONS = 4  # guesses that must end at the lowest cost, for fewer than the most to do
 _LOOSE = 0.03  # the least sigma of joints and trackers at first, in radians and in rod lengths
 _STAGE_ITERATIONS = 30
 _ROUGH = 0.01  # the tolerance at which guesses are compared
@@ -29,8 +30,8 @@ def cold_start(solver: Solver) -> Outcome:
     settings = solver.system.solver
     random = np.random.default_rng(0)
     margin = _DECISIVE if guessed_parts(solver.system) else _ROUGH
-    best, bar, best_steps = copied(solver.straight), np.inf, 0
-    for attempt in range(1 if solver.readings.empty() else _GUESSES):
+    best, bar, best_steps, costs = copied(solver.straight), np.inf, 0, []
+    for attempt in range(1 if solver.readings.empty() else _MOST_GUESSES):
         solver.set_state(_guess(solver, random, attempt))
         cost, steps = _tighten(solver, (_LOOSE, 0.0) if attempt else (np.inf, _LOOSE, 0.0))
         if cost < bar:
@@ -39,7 +40,9 @@ def cold_start(solver: Solver) -> Outcome:
                 cost - (_ROUGH if attempt else margin),
                 steps,
             )
-        if bar < 0:
+        costs.append(cost)
+        confirmed = sum(other < min(costs) + 10 * _ROUGH for other in costs) >= _CONFIRMATIONS
+        if bar < 0 or (confirmed and len(costs) >= _GUESSES):
             break
     solver.set_state(best)
     # A shallow valley predicts little at each step, yet may have far to go.

@@ -112,7 +112,10 @@ def _define(operation: Any, instruction: str) -> None:
     def apply(_typing: Any, left: Any, right: Any) -> Any:
         def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
             pairs = zip(_parts(builder, args[0]), _parts(builder, args[1]), strict=True)
-            return _joined(builder, (getattr(builder, instruction)(*pair, flags=("contract",)) for pair in pairs))
+            return _joined(
+                builder,
+                (getattr(builder, instruction)(*pair, flags=("contract",)) for pair in pairs),
+            )
 
         return _ROW(left, right), emit
 

@@ -1,9 +1,13 @@
 """Estimates each frame alone, from the last one's shape where that can be trusted."""
 
+from collections.abc import Callable
+
 import numpy as np
 
+from cmrse_ros.common.poses import Array
 from cmrse_ros.core.first_guess import cold_start
 from cmrse_ros.core.gauss_newton import CAUTIOUS, RIDGE
+from cmrse_ros.core.graph import Stations
 from cmrse_ros.core.observability import UNDETERMINED, Observability
 from cmrse_ros.core.solver import Outcome, Solver, copied
 from cmrse_ros.estimator.estimate import Estimate, Posterior, Status
@@ -25,7 +29,9 @@ class FrameEstimator:
         self._observability = Observability(solver)
         self._length = min(rod.length for rod in solver.system.rods.values())
         self._joint_rows = np.count_nonzero(solver.graph.joints.weights)
-        # Load the kernels that only some frames need, so that none of those has to wait.
+        # Load every kernel now, so that no frame has to wait for one.
+        solver.screen()
+        solver.minimize(np.inf, 0, RIDGE)
         solver.linearize()
         solver.spread(np.empty(solver.equations.hessian.shape))
         self.reset()
@@ -80,20 +86,15 @@ class FrameEstimator:
         solver, stations = self._solver, self._solver.graph.stations
         spared: set[str] = set()
         for _ in range(_GATE_ROUNDS):
-            explained = (
-                stations.jacobians
-                @ outcome.covariance[stations.links[:, 0]]
-                @ stations.jacobians.transpose(0, 2, 1)
-            )
-            redundancy = np.eye(explained.shape[1]) - explained
             values, state, count = (
                 solver.readings.values.copy(),
                 copied(solver.state),
                 len(gate.rejected),
             )
-            diagonal = redundancy.diagonal(0, 1, 2)
             if (
-                gate.reject_worst(stations.residuals, diagonal, redundancy.__getitem__, spared)
+                gate.reject_worst(
+                    stations.residuals, *_redundancy(stations, outcome.covariance), spared
+                )
                 is None
             ):
                 break
@@ -186,3 +187,14 @@ class FrameEstimator:
             return True
         self._checked_cost = min(self._checked_cost, warm.cost)
         return False
+
+
+def _redundancy(stations: Stations, covariance: Array) -> tuple[Array, Callable[[int], Array]]:
+    """Return `I - J Sigma J'` of the stations, in the form that `Gate.reject_worst` takes."""
+    weighted = stations.jacobians @ covariance[stations.links[:, 0]]
+
+    def matrix(station: int) -> Array:
+        used = ~np.isnan(stations.residuals[station])
+        return np.eye(used.sum()) - weighted[station, used] @ stations.jacobians[station, used].T
+
+    return 1 - np.einsum("srj,srj->sr", weighted, stations.jacobians), matrix

@@ -8,6 +8,7 @@ sound reading, however hard a wild one has pulled the fit towards itself.
 from collections.abc import Callable, Iterable
 
 import numpy as np
+from scipy.linalg import lapack
 from scipy.special import chdtri
 
 from cmrse_ros.common.poses import Array
@@ -96,8 +97,8 @@ class Gate:
     ) -> Array | None:
         """Reject what is furthest beyond its gate, and return which rows that is, if any.
 
-        `redundancy` gives a station's matrix, and `diagonal` the diagonals of all. If the worst is a
-        grating, others that are nearly as bad go with it.
+        `redundancy` gives the matrix of a station's used rows, and `diagonal` all diagonals.
+        If the worst is a grating, others that are nearly as bad go with it.
         """
         excess = np.fmax(
             residuals**2 * (diagonal > _REDUNDANT) / (np.abs(diagonal) + _REDUNDANT) / self._limits,
@@ -138,8 +139,10 @@ class Gate:
 
 def _excess(residual: Array, redundancy: Array, limits: Array) -> float:
     """Return a pose's statistic over its limit."""
-    used = ~np.isnan(residual)
-    values, directions = np.linalg.eigh(redundancy[used][:, used])
+    residual = residual[~np.isnan(residual)]
+    if len(residual) != len(redundancy):  # it sits on a fixed end, where nothing can explain it
+        return float(residual @ residual / limits[len(residual) - 1])
+    values, directions, _ = lapack.dsyev(redundancy)
     tested = values > _REDUNDANT
-    statistic = np.sum((residual[used] @ directions[:, tested]) ** 2 / values[tested])
-    return float(statistic / limits[tested.sum() - 1])
+    statistic = (residual @ directions)[tested] ** 2 @ (1 / values[tested])
+    return float(statistic / limits[np.count_nonzero(tested) - 1])

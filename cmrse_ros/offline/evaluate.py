@@ -42,7 +42,8 @@ class Evaluation:
         for name, errors in self.errors.items():
             if not len(errors.times):
                 recording.warn(
-                    f"{recording.path}: '{name}' has no row between the first estimate and the last; check its clock"
+                    f"{recording.path}: '{name}' has no row between the first estimate "
+                    "and the last; check its clock"
                 )
 
     def _add(self, result: Result, truths: list[Sample]) -> None:

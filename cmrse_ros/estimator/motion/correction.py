@@ -48,6 +48,7 @@ class Corrector:
             p.nodes.stop - 1 for p in parts if p.modes and not solver.mesh.free[p.nodes.stop - 1, 0]
         ]
         self._tips = self._grouped(np.array(self._held, int))
+        self._by_tip = np.tile(np.eye(6, 12) / _HELD, (len(self._held), 1, 1))
         self._joint_rows = np.nonzero(solver.graph.joints.weights)
 
     def correct(
@@ -143,9 +144,7 @@ class Corrector:
             self._chained(self._ends[k], joints.jacobians[:, k], jacobians) for k in range(2)
         )
         by_joint = np.asarray(by_joint)[self._joint_rows]
-        by_tip = self._chained(
-            self._tips, np.tile(np.eye(6, 12) / _HELD, (len(self._held), 1, 1)), jacobians
-        )
+        by_tip = self._chained(self._tips, self._by_tip, jacobians)
         slipping = np.zeros(
             (len(by_joint) + 1, len(mean))
         )  # a last, empty row keeps S from being empty
@@ -192,9 +191,8 @@ class Corrector:
         )
 
         def redundancy(station: int) -> Array:
-            own, block = used[0] == station, np.eye(residuals.shape[1])
-            block[np.ix_(used[1][own], used[1][own])] = roots[:, own].T @ roots[:, own]
-            return block
+            own = roots[:, slice(*np.searchsorted(used[0], (station, station + 1)))]
+            return own.T @ own
 
         if (rejected := self._gate.reject_worst(residuals, diagonal, redundancy)) is None:
             return None

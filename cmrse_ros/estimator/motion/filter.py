@@ -1,12 +1,12 @@
 """The recursive estimator. It starts from a frame's own estimate, and returns to one when lost."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from cmrse_ros.common.errors import InputError
 from cmrse_ros.common.poses import Array
+from cmrse_ros.common.threads import one_blas_thread
 from cmrse_ros.core.observability import UNDETERMINED, describe
 from cmrse_ros.core.solver import Solver
 from cmrse_ros.estimator.estimate import Estimate, Status, posterior_of
@@ -21,6 +21,7 @@ from cmrse_ros.model import limits
 
 _HELD_FOR = 0.11  # seconds for which a reading may help a start
 _DOUBT = 0.15  # seconds of rejection after which a sensor is judged afresh
+_SURVEY_EVERY = 4  # updates
 _LONGEST_GAP = 5.0
 
 
@@ -42,9 +43,8 @@ class MotionFilter:
                 f"motion: takes at most {limits.MOTION_NODES} nodes, with bodies and the places of sensors "
                 f"and joints, and this system has {solver.mesh.size}; use fewer, or remove the key"
             )
-        self._threads = ThreadpoolController().select(user_api="blas")
         self._frames = FrameEstimator(solver, gate)
-        with self.one_thread():
+        with one_blas_thread():
             self.coordinates = Coordinates(solver)
         self.dynamics = Dynamics(self.coordinates, solver.mesh.units[0, 0])
         self._corrector = Corrector(solver, self.coordinates, gate)
@@ -55,10 +55,6 @@ class MotionFilter:
             self.dynamics.advance(first, self.dynamics.transition(0.0, 1.0), self._spare)
         )
         self.reset()
-
-    def one_thread(self) -> Any:
-        """Return a context with one BLAS thread: on matrices this small, more only wait for each other."""
-        return self._threads.limit(limits=1)
 
     def reset(self) -> None:
         """Forget all earlier frames."""
@@ -73,6 +69,7 @@ class MotionFilter:
         self._held: dict[str, tuple[float, Array]] = {}
         self._heard = np.full_like(self._solver.readings.values, np.nan)
         self._information: Array | None = None
+        self._updates = 0
         self._stuck: list[str] = []
         self._repeating: set[str] = set()
         self._trusted: dict[str, float] = {}  # when each sensor last passed, or was judged afresh
@@ -94,7 +91,7 @@ class MotionFilter:
         self._drop_repeats(given)
         self._held = {n: h for n, h in self._held.items() if stamp - h[0] < _HELD_FOR}
         self._held |= {name: (stamp, reading) for name, reading in given.items()}
-        with self.one_thread():
+        with one_blas_thread():
             estimate = self._follow(stamp, given) if self.step else None
             self._last, self._stamp = estimate or self._start(stamp), stamp
         return self._last
@@ -107,7 +104,7 @@ class MotionFilter:
         if stamp == self._stamp:
             return self._last
         self._solver.readings.load({})
-        with self.one_thread():
+        with one_blas_thread():
             step = (
                 self._propagate(min(stamp - self._stamp, _LONGEST_GAP), self.step)
                 if self.step
@@ -207,8 +204,11 @@ class MotionFilter:
         readings = self._solver.readings
         values = readings.values.copy()
         self._heard = np.where(np.isnan(values), self._heard, values)
-        self._information = self._corrector.information(correction, self._heard)
-        readings.values[:] = values
+        self._updates += 1
+        self._information = None
+        if self._updates % _SURVEY_EVERY == 0:
+            self._information = self._corrector.information(correction, self._heard)
+            readings.values[:] = values
 
     def _estimate_of(
         self, correction: Correction, stamp: float, rejected: tuple[str, ...]

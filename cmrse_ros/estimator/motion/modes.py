@@ -26,7 +26,7 @@ class Modes(NamedTuple):
 def rod_modes(rod: Rod, arclengths: Array, chain: Chain) -> Modes:
     """Return the modes that account for most of the prior's variance in poses and strains."""
     held = [end for end, key in ((0, "base_strain"), (-1, "tip_strain")) if key in rod.fixed]
-    free: Array = ~chain.strains[held or [0]].any(axis=(0, 1))
+    free = np.count_nonzero(chain.strains[held or [0]], axis=(0, 1)) == 0
     root = np.zeros((len(free), free.sum()))
     root[free] = linalg.solve_triangular(
         linalg.cholesky(chain.information[free][:, free]), np.eye(free.sum())

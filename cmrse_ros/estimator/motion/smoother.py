@@ -11,6 +11,7 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from cmrse_ros.common.poses import Array
+from cmrse_ros.common.threads import one_blas_thread
 from cmrse_ros.core.solver import copied
 from cmrse_ros.estimator.estimate import Estimate, posterior_of
 from cmrse_ros.estimator.motion.coordinates import Belief
@@ -52,7 +53,7 @@ def _pass_back(
     future: tuple[Array, Array] | None = (
         None  # what later readings say: a pull, and its information
     )
-    with source.one_thread():
+    with one_blas_thread():
         for index in reversed(range(len(window))):
             tag, estimate, step = window[index]
             if index < count:
