@@ -22,7 +22,10 @@ def test_the_soaks_checks_can_fail():
     faults_in, good, zero = need("soak").faults_in, np.eye(2)[None], np.zeros(1)
     assert faults_in(zero, zero, good) == []
     assert faults_in(zero * np.nan, zero, good) == ["NaN"]
-    assert faults_in(zero, zero + 1e-9, good[:, ::-1] * 2 + good) == ["skewed rotation", "indefinite covariance"]
+    assert faults_in(zero, zero + 1e-9, good[:, ::-1] * 2 + good) == [
+        "skewed rotation",
+        "indefinite covariance",
+    ]
 
 
 def test_cold_starts_on_random_systems():

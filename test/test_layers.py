@@ -22,7 +22,9 @@ LAYERS = [
 ]
 HEIGHT = {name: height for height, layer in enumerate(LAYERS) for name in layer}
 PACKAGE = ROOT / "cmrse_ros"
-MODULES = sorted(p for p in PACKAGE.rglob("*.py") if p != PACKAGE / "__init__.py" and p.parent.name != "msg")
+MODULES = sorted(
+    p for p in PACKAGE.rglob("*.py") if p != PACKAGE / "__init__.py" and p.parent.name != "msg"
+)
 
 
 def violations(layer, source):
@@ -35,20 +37,37 @@ def violations(layer, source):
     wrong = []
     for name in names:
         top, below = [*name.split("."), ""][:2]
-        upward = top == "cmrse_ros" and below != "__version__" and HEIGHT.get(below, 99) > HEIGHT[layer]
-        ros = top in ("rclpy", "tf2_ros", "launch", "launch_ros") or top.endswith(("_msgs", "_srvs", "_interfaces"))
+        upward = (
+            top == "cmrse_ros" and below != "__version__" and HEIGHT.get(below, 99) > HEIGHT[layer]
+        )
+        ros = top in ("rclpy", "tf2_ros", "launch", "launch_ros") or top.endswith(
+            ("_msgs", "_srvs", "_interfaces")
+        )
         if upward or not top or (ros and layer != "ros"):
             wrong.append(name)
     return wrong
 
 
 def test_every_module_keeps_to_its_layer():
-    found = {str(p): violations(p.relative_to(PACKAGE).parts[0].removesuffix(".py"), p.read_text("utf-8")) for p in MODULES}
+    found = {
+        str(p): violations(
+            p.relative_to(PACKAGE).parts[0].removesuffix(".py"), p.read_text("utf-8")
+        )
+        for p in MODULES
+    }
     assert len(found) > 100
     assert {path: names for path, names in found.items() if names} == {}
 
 
-@pytest.mark.parametrize("line", ["import rclpy", "from cmrse_ros import Estimator", "from cmrse_ros.sync import SECOND", "from ..ros import base"])
+@pytest.mark.parametrize(
+    "line",
+    [
+        "import rclpy",
+        "from cmrse_ros import Estimator",
+        "from cmrse_ros.sync import SECOND",
+        "from ..ros import base",
+    ],
+)
 def test_the_check_can_fail(line):
     assert violations("core", line)
 

@@ -1,49 +1,35 @@
-"""Estimates each frame alone, from the last one's shape where that can be trusted."""
+"""Estimates each frame alone, from those of its readings that pass the gate."""
 
 from collections.abc import Callable
 
 import numpy as np
 
 from cmrse_ros.common.poses import Array
-from cmrse_ros.core.first_guess import cold_start
-from cmrse_ros.core.gauss_newton import CAUTIOUS, RIDGE
+from cmrse_ros.core.gauss_newton import RIDGE
 from cmrse_ros.core.graph import Stations
-from cmrse_ros.core.observability import UNDETERMINED, Observability
+from cmrse_ros.core.observability import Observability
 from cmrse_ros.core.solver import Outcome, Solver, copied
 from cmrse_ros.estimator.estimate import Estimate, Posterior, Status
 from cmrse_ros.estimator.gate import Gate
+from cmrse_ros.estimator.starts import Checkpoint, Starter
 
-_COST_CHANGE = 3.0  # the factor by which a poor fit must change to deserve another cold start
-# Across a larger change of a node's axes, the last shape says nothing of the valley. Twist, which
-# moves only y and z, is often barely measured and so is given more room.
-_LEAP = np.array([0.5, 1.4, 1.4, np.inf])
 _GATE_ROUNDS = 12
-_LONGEST_PAUSE = 64  # frames between cold starts that keep failing
 
 
 class FrameEstimator:
-    """Decides between warm and cold starts."""
+    """The paper's estimator."""
 
     def __init__(self, solver: Solver, gate: Gate | None = None) -> None:
         self._solver, self._gate = solver, gate
-        self._observability = Observability(solver)
-        self._length = min(rod.length for rod in solver.system.rods.values())
-        self._joint_rows = np.count_nonzero(solver.graph.joints.weights)
+        self._starter, self._observability = Starter(solver), Observability(solver)
         # Load every kernel now, so that no frame has to wait for one.
         solver.screen()
-        solver.minimize(np.inf, 0, RIDGE)
         solver.linearize()
-        solver.spread(np.empty(solver.equations.hessian.shape))
-        self.reset()
+        solver.spread(solver.minimize(np.inf, 0, RIDGE).covariance)
 
     def reset(self) -> None:
         """Make the next start a cold one."""
-        self._warm = self._twist_counts = False
-        self._last_poses = self._solver.straight.poses
-        self._damping = RIDGE
-        self._anchored = False  # whether the warm start goes back to a determined cold one
-        self._checked_cost = 0.0
-        self._pause = self._next_pause = 0
+        self._starter.reset()
 
     def estimate(self, stamp: float | None) -> Estimate:
         """Return the estimate from the solver's readings."""
@@ -53,31 +39,26 @@ class FrameEstimator:
         return self.judge(stamp)
 
     def judge(self, stamp: float | None) -> Estimate:
-        """Return the estimate from those of the solver's readings that pass the gate."""
+        """Return the estimate of a frame that the gate has already begun."""
         solver = self._solver
-        outcome = self._minimize()
+        before = self._starter.checkpoint() if self._gate else None
+        outcome = self._starter.minimize()
         undetermined = self._observability.undetermined(outcome)
-        if self._gate:
-            outcome = self._without_outliers(self._gate, outcome, undetermined)
-        self._damping = CAUTIOUS if undetermined else RIDGE
+        if self._gate and before:
+            outcome = self._without_outliers(self._gate, outcome, undetermined, before)
         posterior = Posterior(
             solver, copied(solver.state), outcome.covariance, solver.graph.stations.residuals.copy()
         )
-        self._last_poses = posterior.state.poses
-        status = (
-            Status.UNOBSERVABLE
-            if undetermined
-            else Status.OK
-            if outcome.converged
-            else Status.NOT_CONVERGED
-        )
+        self._starter.settle(posterior.state.poses, not undetermined)
+        converged = Status.OK if outcome.converged else Status.NOT_CONVERGED
+        status = Status.UNOBSERVABLE if undetermined else converged
         rejected = tuple(self._gate.rejected) if self._gate else ()
         return Estimate(
             posterior, status, outcome.cost, outcome.iterations, stamp, undetermined, rejected
         )
 
     def _without_outliers(
-        self, gate: Gate, outcome: Outcome, undetermined: tuple[str, ...]
+        self, gate: Gate, outcome: Outcome, undetermined: tuple[str, ...], before: Checkpoint
     ) -> Outcome:
         """Reject and solve again until all readings agree.
 
@@ -86,11 +67,7 @@ class FrameEstimator:
         solver, stations = self._solver, self._solver.graph.stations
         spared: set[str] = set()
         for _ in range(_GATE_ROUNDS):
-            values, state, count = (
-                solver.readings.values.copy(),
-                copied(solver.state),
-                len(gate.rejected),
-            )
+            values, count = solver.readings.values.copy(), len(gate.rejected)
             if (
                 gate.reject_worst(
                     stations.residuals, *_redundancy(stations, outcome.covariance), spared
@@ -98,95 +75,21 @@ class FrameEstimator:
                 is None
             ):
                 break
-            trial = self._minimize()
+            solved = self._starter.checkpoint()
+            if (
+                gate.rejected[-1] in solver.slots
+            ):  # a wild pose may have dragged the shape to another valley
+                self._starter.restore(before)
+            trial = self._starter.minimize()
             if self._observability.undetermined(trial) == undetermined:
                 outcome = trial
             else:
                 spared |= {name.partition("/")[0] for name in gate.rejected[count:]}
                 del gate.rejected[count:]
                 solver.readings.values[:] = values
-                solver.set_state(state)
+                self._starter.restore(solved)
                 solver.linearize()
         return outcome
-
-    def _minimize(self) -> Outcome:
-        """Minimise, with the fibres' twist counted only where other factors determine it.
-
-        Left to itself, it would explain any strain common to the outer cores by many turns.
-        """
-        solver, settings = self._solver, self._solver.system.solver
-        if not len(solver.fibres):
-            return self._warm_or_cold()
-        if self._twist_counts:
-            start = copied(solver.state)
-            outcome = solver.minimize(settings.tolerance, settings.max_iterations, self._damping)
-            slopes = solver.graph.stations.jacobians[solver.fibres, :, 9].ravel()
-            alone = outcome.spread * (slopes @ slopes) > 0.5 * self._length**2
-            if outcome.spread < UNDETERMINED and not alone and not self._suspect(outcome):
-                return outcome
-            solver.set_state(start)
-        solver.count_fibre_twist(False)
-        try:
-            outcome = self._warm_or_cold()
-        finally:
-            solver.count_fibre_twist(True)
-        self._twist_counts = outcome.spread < UNDETERMINED
-        if not self._twist_counts:
-            return outcome
-        final = solver.minimize(
-            settings.tolerance, settings.max_iterations - outcome.iterations, RIDGE
-        )
-        return final._replace(iterations=outcome.iterations + final.iterations)
-
-    def _warm_or_cold(self) -> Outcome:
-        solver, settings = self._solver, self._solver.system.solver
-        if not self._warm:
-            solver.screen()
-            return self._cold()
-        warm = solver.minimize(settings.tolerance, settings.max_iterations, self._damping)
-        self._pause -= 1
-        if not self._suspect(warm) or (self._pause > 0 and np.isfinite(warm.cost)):
-            return warm
-        state = copied(solver.state)
-        cold = self._cold()
-        if not (warm.converged >= cold.converged and warm.cost <= cold.cost + settings.tolerance):
-            return cold
-        solver.set_state(state)
-        self._checked_cost = solver.linearize()
-        return warm
-
-    def _cold(self) -> Outcome:
-        outcome = cold_start(self._solver)
-        self._warm = True
-        self._anchored = outcome.spread < UNDETERMINED and not self._solver.readings.empty()
-        self._checked_cost = outcome.cost
-        good = outcome.converged and self._anchored
-        self._pause = 0 if good else self._next_pause
-        self._next_pause = 0 if good else min(2 * self._next_pause + 1, _LONGEST_PAUSE)
-        return outcome
-
-    def _suspect(self, warm: Outcome) -> bool:
-        """Return whether a warm start failed, or may have ended in the wrong valley."""
-        if not warm.converged:
-            return True
-        if (
-            warm.iterations > 2
-            and (np.abs(self._solver.state.poses - self._last_poses) > _LEAP).any()
-        ):
-            return True
-        if (
-            self._anchored
-            and 1 / _COST_CHANGE < (warm.cost + 1) / (self._checked_cost + 1) < _COST_CHANGE
-        ):
-            return False
-        readings = np.count_nonzero(~np.isnan(self._solver.graph.stations.residuals))
-        if not self._anchored:
-            return bool(warm.spread < UNDETERMINED and readings)
-        rows = readings + self._joint_rows
-        if 2 * warm.cost > rows + 4 * (2 * rows) ** 0.5:  # far beyond chi-square
-            return True
-        self._checked_cost = min(self._checked_cost, warm.cost)
-        return False
 
 
 def _redundancy(stations: Stations, covariance: Array) -> tuple[Array, Callable[[int], Array]]:

@@ -1,27 +1,21 @@
 import numpy as np
-import pytest
 
 from cmrse_ros import Estimator
 from cmrse_ros.common import poses
-from support import changed, shipped, simulated, twist
+from support import gated, one_rod, plain, simulated
 
 
-def test_a_warm_start_takes_few_steps():
-    estimator = Estimator(shipped("bridge"))
-    assert np.mean([estimator.update(r).iterations for _, r, _ in simulated("bridge", 40)][1:]) < 3
+def test_a_reading_that_the_estimate_cannot_do_without_passes_any_gate():
+    system = gated(
+        one_rod({"tip": {"type": "pose", "part": "arm", "at": "tip", "sigma": 1e-3}}, qc=[0.02] * 6)
+    )
+    estimate = Estimator(system).update({"tip": poses.exp(np.array([0.19, 0.04, 0, 0, 0, 0]))})
+    assert estimate.cost > 50
+    assert (estimate.status, estimate.rejected) == ("ok", ())
 
 
-@pytest.mark.parametrize("name", ["single_rod", "reconfigurable_parallel"])
-def test_wild_poses_leave_no_trace_in_the_next_frame(name):
-    estimator, random = Estimator(shipped(name)), np.random.default_rng(0)
-    for _, readings, _ in simulated(name, 15, rate=2):
-        estimator.update(readings | {"tip": poses.exp(twist(random, 3.0))})
-        assert (
-            estimator.update(readings).cost < Estimator(shipped(name)).update(readings).cost + 0.1
-        )
-
-
-def test_too_few_iterations_are_reported():
-    system = changed(shipped("bridge"), solver={"max_iterations": 1})
-    estimate = Estimator(system).update(next(simulated("bridge", 1))[1])
-    assert (estimate.status, estimate.iterations) == ("not_converged", 1)
+def test_a_gate_that_rejects_nothing_changes_nothing():
+    with_gate, without = Estimator(gated(plain("bridge"))), Estimator(plain("bridge"))
+    for _, readings, _ in simulated("bridge", 10, noise=0.5):
+        a, b = with_gate.update(readings), without.update(readings)
+        np.testing.assert_array_equal(a.rods["bridge"].covariances, b.rods["bridge"].covariances)

@@ -33,10 +33,7 @@ def test_a_tenth_of_the_poses_thrown_70_mm_off():
         found = {k for k, estimate in enumerate(estimates) if "tool" in estimate.rejected}
         assert found <= wild
         assert len(found) >= 38
-        assert (
-            errors.mean()
-            < (1.2 if motion == {} else 1.3) * run(gated(system, motion), frames)[1].mean()
-        )
+        assert errors.mean() < 1.2 * run(gated(system, motion), frames)[1].mean()
 
 
 @BOTH

@@ -17,7 +17,7 @@ from cmrse_ros.estimator.motion.unseen import unseen_shapes
 _AVERAGING = 0.5  # seconds over which the filter typically averages
 _LOOSE = 0.7  # the agility of a loose part beside a rod's, in rod lengths and radians
 _FIRST_RATE = 1.0  # rad/s: the sigma of a rate at the start
-_REDRAWN = 0.7  # of the unseen shapes, each time
+_REDRAWN = 0.3  # of the unseen shapes, in each update
 _UNKNOWN = 30.0  # rad: the first sigma of what no prior binds
 
 

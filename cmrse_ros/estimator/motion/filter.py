@@ -21,7 +21,7 @@ from cmrse_ros.model import limits
 
 _HELD_FOR = 0.11  # seconds for which a reading may help a start
 _DOUBT = 0.15  # seconds of rejection after which a sensor is judged afresh
-_SURVEY_EVERY = 4  # updates
+_CHANCE = 3  # a gate seldom rejects this many sound values of one reading
 _LONGEST_GAP = 5.0
 
 
@@ -69,7 +69,6 @@ class MotionFilter:
         self._held: dict[str, tuple[float, Array]] = {}
         self._heard = np.full_like(self._solver.readings.values, np.nan)
         self._information: Array | None = None
-        self._updates = 0
         self._stuck: list[str] = []
         self._repeating: set[str] = set()
         self._trusted: dict[str, float] = {}  # when each sensor last passed, or was judged afresh
@@ -164,15 +163,14 @@ class MotionFilter:
         """Return whether the past alone has been keeping a sensor out."""
         assert self._gate
         views = self._solver.readings.views
-        self._trusted |= {
-            n: stamp for n, reading in given.items() if not _mostly_gone(views[n], reading)
-        }
+        lost = {name: _lost(views[name], reading) for name, reading in given.items()}
+        self._trusted |= {name: stamp for name in given if lost[name] < _CHANCE}
         due = [name for name in given if stamp - self._trusted.get(name, -np.inf) >= _DOUBT]
         if not due:
             return False
         self._alone(stamp)
         self._trusted |= dict.fromkeys(due, stamp)
-        return not all(_mostly_gone(self._solver.readings.views[name], given[name]) for name in due)
+        return any(2 * _lost(views[name], given[name]) < lost[name] for name in due)
 
     def _alone(self, stamp: float) -> Estimate:
         """Estimate from each sensor's latest reading, without the past."""
@@ -204,11 +202,8 @@ class MotionFilter:
         readings = self._solver.readings
         values = readings.values.copy()
         self._heard = np.where(np.isnan(values), self._heard, values)
-        self._updates += 1
-        self._information = None
-        if self._updates % _SURVEY_EVERY == 0:
-            self._information = self._corrector.information(correction, self._heard)
-            readings.values[:] = values
+        self._information = self._corrector.information(correction, self._heard)
+        readings.values[:] = values
 
     def _estimate_of(
         self, correction: Correction, stamp: float, rejected: tuple[str, ...]
@@ -229,5 +224,5 @@ class MotionFilter:
         )
 
 
-def _mostly_gone(kept: Array, given: Array) -> bool:
-    return bool(np.count_nonzero(~np.isnan(kept)) < 0.75 * np.count_nonzero(~np.isnan(given)))
+def _lost(kept: Array, given: Array) -> int:
+    return int(np.count_nonzero(np.isnan(kept)) - np.count_nonzero(np.isnan(given)))

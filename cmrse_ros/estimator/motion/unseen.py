@@ -1,7 +1,7 @@
 """The shapes that no sensor and no joint can see from where the robot is.
 
 A filter learns about those too, and wrongly: its Jacobians jitter with its estimate, and each jitter
-passes for a new point of view. So every few updates a part of what it believes of them is drawn afresh
+passes for a new point of view. So in every update a part of what it believes of them is drawn afresh
 from the rods' prior, which leaves all that can be seen as it is.
 """
 
