@@ -16,7 +16,7 @@ from cmrse_ros.core.readings import Readings
 from cmrse_ros.core.retraction import spanning_tree
 from cmrse_ros.core.rows import WIDTH
 from cmrse_ros.core.screening import first_fault
-from cmrse_ros.model.sensors import Layout
+from cmrse_ros.model.sensors import FbgSensor
 from cmrse_ros.model.system import System
 
 _NO_COVARIANCE = np.empty((0, WIDTH, WIDTH))
@@ -58,7 +58,7 @@ class Solver:
         fibres = [
             self.slots[name].stations
             for name, s in system.sensors.items()
-            if s.layout is Layout.CORES
+            if isinstance(s, FbgSensor)
         ]
         self.fibres = np.concatenate([np.empty(0, int), *(np.r_[f] for f in fibres)])
         self._radii = self.graph.stations.parameters[self.fibres, ::3]

@@ -23,7 +23,7 @@ _ROD: Colour = (0.25, 0.27, 0.32, 1.0)
 _BODY: Colour = (0.55, 0.4, 0.25, 1.0)
 _JOINT: Colour = (0.95, 0.7, 0.1, 1.0)
 _READING: Colour = (0.1, 0.7, 0.3, 1.0)
-_ELLIPSOID: Colour = (0.2, 0.45, 0.95, 0.18)
+_ELLIPSOID: Colour = (0.2, 0.45, 0.95, 0.3)
 _WRONG: Colour = (0.9, 0.1, 0.1, 1.0)
 _IDENTITY = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 1.0)
 _LINE_POINTS = 25
@@ -78,7 +78,7 @@ class Markers:
         for index, rod in enumerate(estimate.rods.values()):
             sparse = len(rod.arclengths) < 0.8 * _LINE_POINTS
             line = rod.sample(np.linspace(0.0, rod.arclengths[-1], _LINE_POINTS)) if sparse else rod
-            yield self._points("backbones", index, LINE_STRIP, 0.012, colour, line.poses[:, :3, 3])
+            yield self._points("backbones", index, LINE_STRIP, 0.008, colour, line.poses[:, :3, 3])
         poses = posterior_of(estimate).state.poses
         ends = [
             (node, (poses[node] @ offset)[:3, 3])
@@ -115,7 +115,7 @@ class Markers:
                     )
             known, size = (
                 ~np.isnan(points).any(axis=1),
-                0.04 if isinstance(sensor, MountedSensor) else 0.016,
+                0.04 if isinstance(sensor, MountedSensor) else 0.011,
             )
             yield self._points("readings", index, CUBE_LIST, size, _READING, points[known & ~wrong])
             yield self._points(

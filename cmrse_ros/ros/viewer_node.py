@@ -35,7 +35,10 @@ class ViewerNode(BaseNode):
             raise InputError("the view needs viser; install the extra 'view'") from None
         self._server = viser.ViserServer("127.0.0.1", port, label="cmrse_ros", verbose=False)
         self._server.gui.configure_theme(
-            show_share_button=False, show_logo=False, control_layout="collapsible"
+            show_share_button=False,
+            show_logo=False,
+            control_layout="floating",
+            control_width="small",
         )
         self._legend = self._server.gui.add_markdown("Waiting for markers.")
         self._meshes: dict[str, Any] = {

@@ -1,0 +1,103 @@
+"""What the docs show is run."""
+
+import json
+import os
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from cmrse_ros import load_system
+from cmrse_ros.cli import main
+from support import ROOT, config
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text("utf-8"), re.S)
+
+
+def test_the_readmes_python(monkeypatch):
+    monkeypatch.chdir(ROOT)
+    names = {}
+    exec(*blocks("README.md", "python"), names)
+    np.testing.assert_allclose(names["middle"].poses[0, :3, 3], [0.01, 0, 0.15], atol=2e-3)
+
+
+def test_the_readmes_commands(monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    assert [
+        main(shlex.split(line)[1:]) for line in blocks("README.md", "bash")[0].splitlines()
+    ] == [0] * 4
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["estimates", "report.html", "run"]
+
+
+def test_the_first_system_file(tmp_path):
+    (tmp_path / "s.yaml").write_text(blocks("docs/system-file.md", "yaml")[0])
+    assert list(load_system(tmp_path / "s.yaml").sensors) == ["tip"]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for file, anchor in re.findall(r"\]\(([^)#:]*)#?([^):]*)\)", page.read_text("utf-8")):
+        target = page.parent / file if file else page
+        assert target.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.M)
+            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+
+
+def test_a_new_kind_of_sensor_as_the_page_says(tmp_path):
+    for name in ("cmrse_ros", "msg", "config"):
+        shutil.copytree(ROOT / name, tmp_path / name)
+    for name in ("package.xml", "test/support.py", "test/factor_checks.py"):
+        shutil.copy(ROOT / name, tmp_path)
+    schema, factor, test = blocks("docs/extending.md", "python")
+    with (tmp_path / "cmrse_ros/model/sensors.py").open("a") as file:
+        file.write(schema)
+    (tmp_path / "cmrse_ros/core/sensors/bearing.py").write_text(factor)
+    (tmp_path / "test_bearing.py").write_text(test)
+    (tmp_path / "s.yaml").write_text(*blocks("docs/extending.md", "yaml"))
+
+    def python(*arguments):
+        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+        result = subprocess.run(
+            [sys.executable, *arguments],
+            cwd=tmp_path,
+            env=environment,
+            capture_output=True,
+            text=True,
+        )
+        assert result.returncode == 0, result.stderr
+        return result.stdout
+
+    python("-c", "import test_bearing; test_bearing.test_residual_and_jacobian()")
+    python("-m", "cmrse_ros.cli", "simulate", "s.yaml", "-o", "bag", "--duration", "2")
+    errors = [
+        json.loads(python("-m", "cmrse_ros.cli", "evaluate", "s.yaml", "bag", "--json", *flags))[
+            "position_rms"
+        ]
+        for flags in ([], ["--without", "camera"])
+    ]
+    assert errors[0] < 0.8 * errors[1]
+
+
+def test_the_example_controller_acts_on_strain_and_stops_without_it(ros):
+    commands = ros.listen("geometry_msgs/Vector3", "/curvature_rate")
+    strains = ros.listen("cmrse_ros/StrainArray", "/estimator/left/strain")
+    controller = subprocess.Popen([sys.executable, ROOT / "examples/controller.py"])
+    ros.callback(controller.wait)
+    ros.callback(controller.kill)
+    ros.start("estimator_node", system=config("prototype"))
+    simulator = ros.start("simulator_node", system=config("prototype"))
+    ros.until(lambda: strains and sum(command.y != 0 for command in commands) > 20)
+    simulator.kill()
+    ros.spin(1.0)
+    wanted = [-0.5 * np.reshape(message.strain, (-1, 6))[:, 4].mean() for message in strains]
+    assert np.isclose(wanted, [c.y for c in commands if c.y][-1], rtol=1e-9).any()
+    assert (commands[-1].y, commands[-1].z) == (0, 0)
