@@ -199,7 +199,9 @@ class Synchronizer:
         """Return the time that the next batch is centred on, and the period of the pace."""
         if not self._common:
             return earliest, 0
-        alive = [channel for channel in self.channels.values() if not channel.silent]
+        alive = [
+            channel for channel in self.channels.values() if channel.pending or not channel.silent
+        ]
         periods = [channel.period for channel in alive]
         slowest = max((p for p in periods if p <= self._slowest), default=min(periods))
         pace = next(channel for channel in alive if 0.8 * slowest <= channel.period <= slowest)

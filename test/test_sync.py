@@ -166,3 +166,11 @@ def test_without_a_common_batch_each_reading_leaves_at_its_own_stamp_and_in_orde
         {"b": t} for t in range(503, 1500, 25)
     ]
     assert batches == sorted(expected, key=lambda r: min(r.values()))
+
+
+@pytest.mark.parametrize("end", range(300, 350))
+def test_streams_may_end_anywhere(end):
+    batches = play(
+        Synchronizer("ab"), [*stream("a", 0, 301), *stream("b", 2, end, 10), (999, "a", 999)]
+    )
+    assert [r["a"] for _, r in batches if "a" in r][:13] == list(range(0, 301, 25))

@@ -27,8 +27,9 @@ def run(options: Namespace) -> int:
                 f"changed by {', '.join(angles)} degrees{' about x, y, z' * (len(change) > 1)}"
             )
         else:
+            degrees = min(np.degrees(sigma.max()), 180)
             verdict = (
-                f"declined: the motion leaves it uncertain by {np.degrees(sigma.max()):.0f} degrees, and the "
+                f"declined: the motion leaves it uncertain by {degrees:.0f} degrees, and the "
                 f"limit is {np.degrees(LARGEST_SIGMA):.0f}; record for longer, with larger bends in several "
                 "directions, and with a tracker or truth"
             )

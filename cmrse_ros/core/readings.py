@@ -24,6 +24,10 @@ class Readings:
         self.views = {
             name: values[slots[name].values].reshape(s.shape()) for name, s in sensors.items()
         }
+        self._measured = {
+            n: view[:3] if sensors[n].layout is Layout.POSE else view
+            for n, view in self.views.items()
+        }
         starts = [
             slots[name].values.start for name, s in sensors.items() if s.layout is Layout.POSE
         ]
@@ -52,9 +56,17 @@ class Readings:
             elif reading is not None:
                 view[...] = _converted(name, reading, view.shape)
 
+    def present(self) -> dict[str, Array]:
+        """Return the views of the sensors that have a value. A pose's last row is none."""
+        return {
+            name: self.views[name]
+            for name, own in self._measured.items()
+            if not np.isnan(own).all()
+        }
+
     def empty(self) -> bool:
         """Return whether no sensor has a value."""
-        return bool(np.isnan(self.values).all())
+        return not self.present()
 
     def explain(self, fault: int) -> ReadingError:
         """Return the error for the value at which `first_fault` stopped."""

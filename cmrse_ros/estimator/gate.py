@@ -77,16 +77,33 @@ class Gate:
 
     def reset(self) -> None:
         """Forget which values are frozen."""
+        self._previous: dict[str, bytes] = {}
+        self._frozen: dict[str, tuple[int, int]] = {}  # its repeats, and the changes of others
         self._freezes = {
             name: _Freeze(self._solver.system.sensors[name].weights()) for name in self._fibres
         }
 
     def begin(self) -> None:
-        """Start a frame, by rejecting the gratings that are stuck."""
+        """Start a frame, by rejecting the poses and the gratings that are stuck."""
         self.rejected = []
+        self._reject_frozen_poses()
         for name, freeze in self._freezes.items():
             for station, row in sorted(freeze.stuck(self._solver.readings.views[name])):
                 self._reject_value(self._solver.slots[name].stations.start + station, row)
+
+    def _reject_frozen_poses(self) -> None:
+        """Reject a pose that stays exactly the same while other sensors' readings keep changing."""
+        present = self._solver.readings.present()
+        changed = {
+            name for name, view in present.items() if view.tobytes() != self._previous.get(name)
+        }
+        self._previous |= {name: present[name].tobytes() for name in changed}
+        for name in (self._owners[station] for station in self._wholes):
+            repeats, changes = self._frozen.get(name, (0, 0)) if name not in changed else (-1, -1)
+            self._frozen[name] = repeats + (name in present), changes + bool(changed)
+            if name in present and min(self._frozen[name]) >= _REPEATS:
+                present[name][:] = np.nan
+                self.rejected.append(name)
 
     def reject_worst(
         self,

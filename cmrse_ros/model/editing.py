@@ -40,7 +40,7 @@ def write_edited(source: Path, changes: Changes, target: Path, *, replace: bool 
         _assign(document, keys, value)
     # An entry that merges a changed one must keep its old value.
     drifted = parse_system(_dump(document), source).model_dump()
-    for section, last in {(keys[0], keys[2]) for keys in changes if len(keys) == 3}:
+    for section, last in {(keys[0], keys[2]) for keys in changes if len(keys) >= 3}:
         for name, entry in wanted.model_dump()[section].items():
             if drifted[section][name].get(last) != entry.get(last):
                 _assign(document, (section, name, last), entry[last])

@@ -1,5 +1,6 @@
 """A whole robot, and the checks that span its entries."""
 
+import math
 import re
 from collections.abc import Iterator
 from typing import Annotated, Any
@@ -73,6 +74,7 @@ class System(Entry):
         for keys, place in self._places():
             self._check_place(keys, place)
         self._check_entries()
+        self._check_units()
         self._check_connected()
         self._check_channels()
         return self
@@ -156,6 +158,21 @@ class System(Entry):
                 gap = abs(self.locate(joint.a) - self.locate(joint.b))
                 if rod is None or gap < 3 * limits.NODE_SPACING * rod.length:
                     raise MistakeAt(("joints", name, "b"), "joins a place to itself; name another")
+
+    def _check_units(self) -> None:
+        farthest = 100 * sum(rod.length for rod in self.rods.values())
+        first = next(iter(self.rods.values())).base.xyz
+        distances: list[tuple[Keys, float]] = [
+            (("rods", n, "base"), math.dist(r.base.xyz, first)) for n, r in self.rods.items()
+        ]
+        distances += [
+            ((*keys, "offset"), math.hypot(*place.offset.xyz)) for keys, place in self._places()
+        ]
+        for keys, distance in distances:
+            if distance > farthest:
+                raise MistakeAt(
+                    (*keys, "xyz"), "is far out of reach, and looks like millimetres; give metres"
+                )
 
     def _check_connected(self) -> None:
         held = {

@@ -5,13 +5,14 @@ is any, joins in as further sensors.
 """
 
 import math
+import warnings
 from collections.abc import Callable
 from itertools import combinations
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
-from cmrse_ros.common import poses
 from cmrse_ros.common.errors import InputError
 from cmrse_ros.common.poses import Array
 from cmrse_ros.common.progress import tracked
@@ -25,6 +26,8 @@ from cmrse_ros.offline.scoring import Scorer, position_rms
 
 LARGEST_SIGMA = np.radians(3.0)  # of a result that is accepted
 _FRAMES, _SCAN_FRAMES, _SCAN_ANGLES = 400, 6, 6
+_TURNED = 200.0  # the cost of a frame from which a tracker may be mounted another way round
+_MISFIT = 1.4  # sigmas
 _FOLDS, _BLOCKS = 4, 8
 _DIFFERENCE = 0.02  # rad
 _TOLERANCE = 1e-6
@@ -88,6 +91,9 @@ def calibrate(recording: Recording, *, truth: bool = True) -> Calibration:
     values, gradients, hessians = _descend(
         lambda x, keep: frame_set.solve(variant(x), _TOLERANCE, keep=keep), values
     )
+    _warn_of_misfit(
+        recording, variant(values), frame_set.frames[:: len(frame_set.frames) // 20 + 1]
+    )
     sigmas = _sigmas(gradients, hessians)
     findings = [
         Finding(u, values[u.own], sigmas[u.own], bool(sigmas[u.own].max() < LARGEST_SIGMA))
@@ -136,13 +142,14 @@ def _changes(system: System, unknowns: list[Unknown], values: Array) -> Changes:
                     math.remainder(sensor.angle_offset + values[own][0], math.tau), 9
                 )
             elif isinstance(sensor, MountedSensor):
-                row = poses.row_from_pose(
-                    sensor.origin.matrix() @ poses.exp(np.array([0, 0, 0, *values[own]]))
-                )
-                changes["sensors", name, key] = {
-                    "xyz": row[:3],
-                    "quat": [round(q, 9) for q in row[3:]],
-                }
+                turned = Rotation.from_matrix(
+                    sensor.origin.matrix()[:3, :3]
+                ) * Rotation.from_rotvec(values[own])
+                form = "quat" if sensor.origin.quat else "rpy"  # as the user wrote it
+                with warnings.catch_warnings():
+                    warnings.simplefilter("ignore")  # at gimbal lock the angles are still right
+                    numbers = turned.as_quat() if form == "quat" else turned.as_euler("xyz")
+                changes["sensors", name, key, form] = numbers.round(9).tolist()
     return changes
 
 
@@ -156,21 +163,49 @@ def _truth_as_sensors(system: System) -> System:
 
 
 def _scan(system: System, unknowns: list[Unknown], frames: list[Frame]) -> Array:
-    """Return a start near the right valley, trying each fibre alone all the way round."""
+    """Return a start near the right valley: trackers in quarter turns, then each fibre all round."""
     values = np.zeros(unknowns[-1].own.stop)
-    fibres = [unknown for unknown in unknowns if unknown.key == "angle_offset"]
-    angles = math.tau * np.fft.fftfreq(_SCAN_ANGLES)
-    for fibre in tracked(fibres, "scanning"):
-        others = {other.sensors[0] for other in fibres if other is not fibre}
+    ordered = sorted(unknowns, key=lambda unknown: unknown.key != "origin")
+
+    def cost(index: int, candidate: Array) -> float:
+        values[ordered[index].own] = candidate
+        unscanned = {name for later in ordered[index + 1 :] for name in later.sensors}
         alone = [
-            Frame({n: r for n, r in f.readings.items() if n not in others}, f.truth) for f in frames
+            Frame({n: r for n, r in f.readings.items() if n not in unscanned}, f.truth)
+            for f in frames
         ]
-        costs = [
-            FrameSet(edited(system, _changes(system, [fibre], values * 0 + a)), alone).costs.sum()
-            for a in angles
-        ]
-        values[fibre.own] = angles[np.argmin(costs)] if min(costs) < costs[0] - 1 else 0.0
+        return float(
+            FrameSet(edited(system, _changes(system, unknowns, values)), alone).costs.sum()
+        )
+
+    for index, unknown in enumerate(tracked(ordered, "scanning")):
+        size = unknown.own.stop - unknown.own.start
+        unchanged = cost(index, np.zeros(size))
+        if size == 1:
+            candidates = math.tau * np.fft.fftfreq(_SCAN_ANGLES)[1:, None]
+        else:
+            candidates = Rotation.create_group("O").as_rotvec()[
+                : 24 * (unchanged > _TURNED * len(frames))
+            ]
+        costs = [cost(index, candidate) for candidate in candidates]
+        values[unknown.own] = (
+            candidates[np.argmin(costs)] if min(costs, default=np.inf) < unchanged - 1 else 0.0
+        )
     return values
+
+
+def _warn_of_misfit(recording: Recording, system: System, frames: list[Frame]) -> None:
+    estimator = Estimator(system)
+    readings = [
+        {n: r for n, r in (f.readings | f.truth).items() if n in system.sensors} for f in frames
+    ]
+    fits = [estimator.update(own).fits for own in readings]
+    for name in recording.system.sensors:
+        if (fit := np.median([own[name] for own in fits if name in own] or [0])) > _MISFIT:
+            recording.warn(
+                f"'{name}' still misfits by {fit:.1f} sigmas, so the result may be making up for "
+                "another error; check its position, its offset and its sigma"
+            )
 
 
 def _descend(costs: Callable[[Array, bool], Array], values: Array) -> tuple[Array, Array, Array]:

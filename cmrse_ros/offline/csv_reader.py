@@ -32,7 +32,7 @@ def read_csv(
     line = 0
     try:
         with open_text(path) as stream:
-            lines = _lines(stream)
+            lines, length = _Lines(stream), 0
             line, delimiter, names = _header(lines)
             table = _Table(sensor, names, delimiter)
             first, newest = line, -_LATEST * SECOND
@@ -41,7 +41,18 @@ def read_csv(
                 line = first + rows.line_num
                 if not table.holds_data(cells):
                     continue
-                if len(cells) < table.width and not any(rest.strip() for rest in lines):
+                if any("\n" in cell and delimiter in cell for cell in cells):
+                    raise ValueError(
+                        "a quote that is not closed takes in the rows up to here; remove it"
+                    )
+                cut = (
+                    not lines.ended
+                    and len(cells) <= table.width
+                    and length > 7
+                    and 2 * len(cells[-1]) < length
+                )
+                length = len(cells[-1])
+                if cut or (len(cells) < table.width and not any(rest.strip() for rest in lines)):
                     warn(f"{path}:{line}: the last row is cut short, and is left out")
                     return
                 stamp, reading = table.parse(cells)
@@ -56,13 +67,21 @@ def read_csv(
         raise RecordingError(f"{path}{f':{line}' if line else ''}: {error}") from None
 
 
-def _lines(stream: TextIO) -> Iterator[str]:
-    while line := stream.readline(limits.MESSAGE_BYTES):
+class _Lines(Iterator[str]):
+    """Lines of bounded length. `ended` tells whether the last one given had its line end."""
+
+    def __init__(self, stream: TextIO) -> None:
+        self._stream, self.ended = stream, True
+
+    def __next__(self) -> str:
+        if not (line := self._stream.readline(limits.MESSAGE_BYTES)):
+            raise StopIteration
         if len(line) == limits.MESSAGE_BYTES:
             raise ValueError(
                 f"has a line longer than the limit of {limits.MESSAGE_BYTES} characters"
             )
-        yield line.replace("\N{ZERO WIDTH NO-BREAK SPACE}", "").replace("\x1a", "")
+        self.ended = line.endswith("\n")
+        return line.replace("\N{ZERO WIDTH NO-BREAK SPACE}", "").replace("\x1a", "")
 
 
 def _name(cell: str) -> str:

@@ -2,6 +2,7 @@
 
 from array import array
 from collections import Counter
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -32,10 +33,18 @@ class Evaluation:
             name: Scorer(system, name) for name in system.truth if name in recording.names
         }
         self._start: int | None = None
-        self._old = 0
-        for result, truths in with_truth(estimates(recording, pipeline, smooth=smooth)):
+        self._old = self._end = 0
+        self._truth_stamps = array("q")
+        for result, truths in with_truth(
+            self._noted(estimates(recording, pipeline, smooth=smooth))
+        ):
             self._add(result, truths)
         self.errors = {name: scorer.errors() for name, scorer in self._scorers.items()}
+        due = sum((self._start or 0) <= stamp <= self._end for stamp in self._truth_stamps)
+        if (missed := due - sum(len(errors.times) for errors in self.errors.values())) > 0:
+            recording.warn(
+                f"{recording.path}: {missed} truth rows were recorded too late to be scored"
+            )
         if self._old:
             old = f"{self._old} truth rows are scored against an estimate over {_OLD} s old"
             recording.warn(f"{recording.path}: {old}")
@@ -45,6 +54,14 @@ class Evaluation:
                     f"{recording.path}: '{name}' has no row between the first estimate "
                     "and the last; check its clock"
                 )
+
+    def _noted(self, stream: Iterable[Result | Sample]) -> Iterator[Result | Sample]:
+        for entry in stream:
+            if isinstance(entry, Sample):
+                self._truth_stamps.append(entry.stamp)
+            else:
+                self._end = entry.stamp
+            yield entry
 
     def _add(self, result: Result, truths: list[Sample]) -> None:
         if self._start is None:

@@ -1,5 +1,7 @@
 """Frames spread over a recording, solved again and again as a system's values are varied."""
 
+import re
+from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -9,8 +11,10 @@ from cmrse_ros.common.poses import Array
 from cmrse_ros.core.gauss_newton import CAUTIOUS
 from cmrse_ros.core.graph import State
 from cmrse_ros.core.solver import Solver, copied
+from cmrse_ros.estimator.estimator import Estimator
 from cmrse_ros.estimator.frames import FrameEstimator
 from cmrse_ros.model.editing import Changes, edited
+from cmrse_ros.model.sensors import FbgSensor
 from cmrse_ros.model.system import System
 from cmrse_ros.offline.playback import play, with_truth
 from cmrse_ros.offline.recording import Recording
@@ -18,6 +22,7 @@ from cmrse_ros.offline.thinning import Thinned
 from cmrse_ros.sync import SECOND, Synchronizer
 
 _TRUTH_AGE = 0.03 * SECOND
+_BAD = 0.9999
 _WILD = 10.0  # times the median cost
 
 
@@ -44,7 +49,33 @@ def select_frames(recording: Recording, most: int, *, truth: bool) -> list[Frame
             s.name: s.value for s in reversed(samples) if s.stamp - batch.stamp < _TRUTH_AGE
         }:
             scored.offer(Frame(batch.readings, near))
-    return scored.items if truth and scored.items else plain.items
+    frames = scored.items if truth and scored.items else plain.items
+    _blank_bad_gratings(recording, frames)
+    return frames
+
+
+def _blank_bad_gratings(recording: Recording, frames: list[Frame]) -> None:
+    """Leave out gratings that a gate rejects in most frames: one would bias every result."""
+    fibres = {name: s for name, s in recording.system.sensors.items() if isinstance(s, FbgSensor)}
+    gates: Changes = {("sensors", name, "gate"): _BAD for name in fibres}
+    estimator, sample = (
+        Estimator(edited(frame_by_frame(recording.system), gates)),
+        frames[:: len(frames) // 30 + 1],
+    )
+    counts = Counter(
+        key for frame in sample if fibres for key in estimator.update(frame.readings).rejected
+    )
+    bad = [key for key, count in counts.items() if 2 * count > len(sample)]
+    if bad and 10 * len(bad) <= sum(
+        np.prod(fibre.shape()) for fibre in fibres.values()
+    ):  # else the sigma is wrong
+        recording.warn(
+            f"{recording.path}: leaving out {', '.join(bad)}, which disagree with the rest"
+        )
+        for name, station, core in (re.findall(r"(\w+)/s(\d+)_c(\d+)", key)[0] for key in bad):
+            for frame in (frame for frame in frames if name in frame.readings):
+                frame.readings[name] = frame.readings[name].copy()
+                frame.readings[name][int(station), int(core)] = np.nan
 
 
 class FrameSet:

@@ -30,17 +30,33 @@ def play(
     recording: Recording, sync: Synchronizer, ready: Callable[[int], Iterable[T]]
 ) -> Iterator[T | Sample]:
     """Yield truth samples, and what `ready` gives at each moment at which the node would wake."""
+    spans: dict[str, tuple[int, int]] = {}
     for sample in tracked(recording, "reading", recording.size()):
         while sync.deadline is not None and sync.deadline < sample.arrival:
             yield from ready(sync.deadline)
         if sample.name in sync.channels:
+            first, last = spans.get(sample.name, (sample.stamp, sample.stamp))
+            spans[sample.name] = min(first, sample.stamp), max(last, sample.stamp)
             sync.push(sample.name, sample.stamp, sample.value, sample.arrival)
             yield from ready(sample.arrival)
         else:
             yield sample
     while sync.deadline is not None:
         yield from ready(sync.deadline)
+    _review(recording, sync, spans)
+
+
+def _review(recording: Recording, sync: Synchronizer, spans: dict[str, tuple[int, int]]) -> None:
+    """Warn of readings that were not used, and of stamps that cannot be right."""
+    if spans:
+        early, late = min(spans, key=lambda n: spans[n][1]), max(spans, key=lambda n: spans[n][0])
+        if (gap := (spans[late][0] - spans[early][1]) / SECOND) > 1:
+            apart = f"'{late}' starts {gap:.0f} s after '{early}' ends, so they are never fused"
+            recording.warn(f"{recording.path}: {apart}; put both on one clock")
     for name, channel in sync.channels.items():
+        if len(channel.intervals) > 3 and channel.period >= 5 * SECOND:
+            slow = f"'{name}' has a reading every {channel.period / SECOND:g} s"
+            recording.warn(f"{recording.path}: {slow}; if its times are milliseconds, give seconds")
         if unused := [
             f"{channel.counts[key]} {key.replace('_', ' ')}"
             for key in _UNUSED

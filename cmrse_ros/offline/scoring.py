@@ -130,7 +130,8 @@ def _nees(errors: Array, covariances: Array, axes: Array) -> Array:
 
 def statistics(errors: Errors) -> dict[str, float | None]:
     """Return the paper's table for one truth place, in metres and radians, with NEES."""
-    figures: dict[str, float | None] = {"count": len(errors.times)}
+    scored = ~np.isnan([errors.position.sum(axis=1), errors.rotation, errors.values]).all(axis=0)
+    figures: dict[str, float | None] = {"count": int(scored.sum())}
     for name, values in (
         ("position", np.linalg.norm(errors.position, axis=1)),
         ("rotation", errors.rotation),

@@ -49,6 +49,7 @@ class Diagnosis:
             "time_jumps",
             "failures",
             "stale",
+            "restarts",
         )
         values: dict[str, object] = {key: counts[key] for key in keys}
         if not pipeline.recent:

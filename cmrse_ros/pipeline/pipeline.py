@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from cmrse_ros.common.errors import ReadingError
 from cmrse_ros.estimator.estimate import Estimate, Status
-from cmrse_ros.estimator.estimator import Estimator
+from cmrse_ros.estimator.estimator import Estimator, filter_of
 from cmrse_ros.model.system import System
 from cmrse_ros.sync import MIN_RATE, SECOND, TIMEOUT, Batch, Synchronizer
 
@@ -77,6 +77,12 @@ class Pipeline:
                 self.counts[result.estimate.status.value] += 1
                 self.recent.append((now, result))
                 self.rejections.update(result.estimate.rejected)
+                if (
+                    self.system.motion
+                    and self._current
+                    and (step := filter_of(self.estimator).step)
+                ):
+                    self.counts["restarts"] += step.transition is None
                 self._current = result
                 yield result
 

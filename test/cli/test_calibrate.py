@@ -80,3 +80,21 @@ def test_the_input_is_never_overwritten(tmp_path, capsys, command):
         == 2
     )
     assert "never overwritten" in capsys.readouterr().err
+
+
+def test_a_turned_tracker_a_dead_grating_and_comments_inside_origin(tmp_path, caplog):
+    true = edited(shipped("prototype"), {("sensors", "tool", "origin"): {"rpy": [0, 0, 1.5]}})
+    write_simulation(true, tmp_path / "run", "csv", 12, rate=5)
+    header, *rows = (tmp_path / "run/left_fibre.csv").read_text().splitlines()
+    table = np.loadtxt(rows, delimiter=",")
+    table[:, 31] += 5e-4
+    np.savetxt(tmp_path / "run/left_fibre.csv", table, delimiter=",", header=header, comments="")
+    origin = "    origin:\n      rpy: [0, 0, 0]  # measured\n    aurora:"
+    (tmp_path / "s.yaml").write_text(config("prototype").read_text().replace("    aurora:", origin))
+    assert calibrate(tmp_path / "s.yaml", tmp_path / "run", tmp_path) == 0
+    assert "left_fibre/s7_c2" in caplog.text
+    assert "# measured" in (tmp_path / "new.yaml").read_text()
+    np.testing.assert_allclose(
+        load_system(tmp_path / "new.yaml").sensors["tool"].origin.rpy, [0, 0, 1.5], atol=0.015
+    )
+    np.testing.assert_allclose(angles(tmp_path / "new.yaml"), [-0.2516, -0.7194], atol=0.02)

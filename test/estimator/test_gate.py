@@ -3,7 +3,7 @@ import pytest
 
 from cmrse_ros import Estimator
 from cmrse_ros.common import poses
-from support import gated, load_case, plain, platform_errors, sensed, simulated
+from support import gated, load_case, one_rod, plain, platform_errors, sensed, simulated
 
 BOTH = pytest.mark.parametrize("motion", [None, {}], ids=["frame by frame", "motion"])
 
@@ -103,3 +103,36 @@ def test_a_right_sensor_is_never_locked_out(motion, name, event):
                 np.linalg.norm((pose - truth.get("true_platform", truth.get("true_tip")))[:3, 3])
                 < 6e-3
             )
+
+
+@BOTH
+def test_a_frozen_tracker_is_rejected(motion):
+    frames = [(time, readings | truth) for time, readings, truth in simulated("prototype", 120)]
+    for _, frame in frames[41:]:
+        frame["tool"] = frames[40][1]["tool"]
+    estimates, errors = run(gated(plain("prototype"), motion), frames)
+    assert all("tool" in estimate.rejected for estimate in estimates[52:])
+    assert errors[60:].mean() < 4e-3
+
+
+def test_a_single_gauge_is_not_locked_out_and_a_slow_tracker_is_still_gated():
+    gauge = {
+        "type": "strain",
+        "part": "arm",
+        "at": [0.1],
+        "axes": ["rx", "ry", "rz"],
+        "sigma": 0.05,
+    }
+    estimator, random = Estimator(gated(one_rod({"g": gauge}), {})), np.random.default_rng(0)
+    for k in range(60):
+        estimate = estimator.update(
+            {"g": [1, 0, 0, 0, 8 * (k >= 40), 0] + 0.05 * random.normal(size=6)}, k / 40
+        )
+    assert estimate.rods["arm"].sample([0.1]).strains[0, 4] == pytest.approx(8, abs=0.3)
+
+    estimator = Estimator(gated(plain("single_rod"), {}))
+    for k, (time, readings, _) in enumerate(simulated("single_rod", 20, rate=6)):
+        estimate = estimator.update(
+            {"tip": thrown(readings["tip"], random)} if k == 19 else readings, time
+        )
+    assert estimate.rejected == ("tip",)

@@ -2,7 +2,7 @@ import pytest
 
 from support import one_rod
 
-FIBRE = {"type": "fbg", "part": "arm", "at": [0, 0.1], "core_radius": 4e-5, "sigma": 1}
+FIBRE = {"type": "fbg", "part": "arm", "at": [0, 0.1], "core_radius": 4e-5, "sigma": 0.1}
 
 
 @pytest.mark.parametrize(

@@ -88,6 +88,12 @@ def load(tmp_path, text, encoding="utf-8"):
         ),
         ("  tool:", "  my-tool:", r":12: sensors.my-tool: .*ROS topic"),
         ("  tool:", "  fibre:", r":16: is not valid YAML: found duplicate key"),
+        ("sigma: 1e-5", "sigma: 10", r":21: sensors.fibre.sigma: looks like microstrain"),
+        (
+            "{part: platform}",
+            "{part: platform, offset: {xyz: [0, 0, 50]}}",
+            r":9: joints.grip.b.offset.xyz: .*millimetres",
+        ),
         ("format: 1", "format: 2", r":1: format: this release reads format 1"),
         (
             "b: {part: platform}",

@@ -7,8 +7,8 @@ from support import one_rod
 
 SYSTEM = one_rod(
     {
-        "tip": {"type": "pose", "part": "arm", "at": "tip", "sigma": 1},
-        "fibre": {"type": "fbg", "part": "arm", "at": [0], "core_radius": 4e-5, "sigma": 1},
+        "tip": {"type": "pose", "part": "arm", "at": "tip", "sigma": 0.1},
+        "fibre": {"type": "fbg", "part": "arm", "at": [0], "core_radius": 4e-5, "sigma": 0.1},
     }
 )
 CLEAN = "time,x,y,z,qx,qy,qz,qw\n0.5,0.125,0,-0.25,0,0,0.6,0.8\n1.025,0.15,1e-3,0.1,0,0,0,1\n"
@@ -74,6 +74,7 @@ def test_an_empty_cell_is_a_missing_value(tmp_path):
         ("0.15", "abc", ":3: column x: 'abc' is not a number"),
         ("0.125", "0,125", ":2: has 9 cells"),
         ("0.125,", "", ":2: has 7 cells"),
+        ("0.8\n", '0.8,"a\n', ":3: a quote that is not closed"),
         (",qw", ",w", ":1: has no column qw"),
         ("time", "t", ": has no header"),
     ],
@@ -90,3 +91,8 @@ def test_what_is_ambiguous_names_file_line_and_cause(tmp_path, old, new, message
 def test_a_fibres_file_that_does_not_fit(tmp_path, text, message):
     with pytest.raises(InputError, match=message):
         read(tmp_path, "time,s0_c0,s0_c1,s0_c2,s0_c3" + text, name="fibre.csv")
+
+
+def test_a_file_cut_inside_its_last_number_loses_that_row(tmp_path):
+    text = "time,s0_c0,s0_c1,s0_c2,s0_c3\n0,0,0,0,0.0001234\n1,0,0,0,0.0001234"
+    assert [len(read(tmp_path, own, name="fibre.csv")) for own in (text, text[:-6])] == [2, 1]

@@ -9,7 +9,10 @@ from cmrse_ros.devices.fbgs.records import Record
 from cmrse_ros.model.sensors import FbgSensor
 from cmrse_ros.model.system import System
 
-_WINDOW = 0.4  # of the gap to the nearest other reference
+_WINDOW, _NARROW = (
+    0.4,
+    0.3,
+)  # of the gap to the nearest other reference, with a right count and a wrong
 _LONE_WINDOW = 8.0  # nm, for a core with one grating
 _CHANNELS_PER_BEND = 4
 
@@ -17,7 +20,8 @@ _CHANNELS_PER_BEND = 4
 def match_peaks(wavelengths: Array, references: Array) -> Array:
     """Return for each reference the one peak near it, or NaN."""
     gaps = np.diff(references, prepend=-np.inf, append=np.inf)
-    windows = np.minimum(_WINDOW * np.minimum(gaps[:-1], gaps[1:]), _LONE_WINDOW)
+    share = _WINDOW if len(wavelengths) == len(references) else _NARROW
+    windows = np.minimum(share * np.minimum(gaps[:-1], gaps[1:]), _LONE_WINDOW)
     near = np.abs(wavelengths[None, :] - references[:, None]) < windows[:, None]
     found = near.sum(axis=1) == 1
     if len(wavelengths) == len(references):
@@ -33,6 +37,7 @@ class Fibre:
         assert sensor.fbgs
         self.sensor, self.setup = sensor, sensor.fbgs
         self.peaks = self.setup.peaks(len(sensor.at))
+        self._astray = [False] * len(self.setup.channels)
         self.stations = self.setup.peak_of_station(len(sensor.at))
         given, shape = self.setup.reference_wavelengths, (len(self.setup.channels), self.peaks)
         self.references: Array | None = np.broadcast_to(given, shape) if given else None
@@ -80,6 +85,12 @@ class Fibre:
         channel = self.setup.channels[core]
         if self.references is not None:
             matched = match_peaks(self._peaks(record, channel), self.references[core])
+            if len(record.channels[channel].wavelengths) == self.peaks:
+                self._astray[core] = bool(np.isnan(matched).any())
+            elif self._astray[core]:  # only the right count showed which peak was whose
+                raise ValueError(
+                    "has lost or gained a peak while others were far from their references"
+                )
             return np.log(matched / self.references[core]) / self.setup.gauge_factor
         self.whole_peaks(record, channel)
         if record.bends:
@@ -132,20 +143,25 @@ class ValueLayout:
 
     def __init__(self, fibres: Mapping[str, Fibre]) -> None:
         self._expected = {c: fibre.peaks for fibre in fibres.values() for c in fibre.setup.channels}
-        self._healthy: tuple[int, dict[int, int]] = -1, {}
+        self._healthy: dict[int, int] = {}  # the peaks of each channel
 
     def starts(self, record: Record) -> dict[int, int]:
         """Return the start of each channel, or nothing if that is in doubt."""
-        if len(record.values) == self._healthy[0]:
-            return self._healthy[1]
         counts = {channel: len(peaks.wavelengths) for channel, peaks in record.channels.items()}
+        expected = self._healthy | self._expected
         odd = sum(
-            any(p.status) or counts[c] != self._expected.get(c, counts[c])
+            any(p.status) or counts[c] != expected.get(c, counts[c])
             for c, p in record.channels.items()
         )
-        if sum(counts.values()) != len(record.values) or odd > 1:
-            return {}
-        starts = dict(zip(counts, np.cumsum([0, *counts.values()]).tolist(), strict=False))
-        if not odd:
-            self._healthy = len(record.values), starts
-        return starts
+        whole = sum(counts.values()) == len(record.values)
+        if whole and not odd:
+            self._healthy = counts
+        if whole and counts == self._healthy:
+            layout = counts
+        elif whole:  # two faults that cancel look like a list that has kept its length
+            layout = (
+                counts if odd == 1 and len(record.values) != sum(self._healthy.values()) else {}
+            )
+        else:
+            layout = self._healthy if len(record.values) == sum(self._healthy.values()) else {}
+        return dict(zip(layout, np.cumsum([0, *layout.values()]).tolist(), strict=False))

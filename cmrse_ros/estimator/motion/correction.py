@@ -14,7 +14,7 @@ from cmrse_ros.estimator.motion.coordinates import Belief, Coordinates
 
 _SLIP = 0.3  # seconds in which a joint may slip by its sigma
 _HELD = 1e-5  # the sigma of a fixed tip
-_ITERATIONS = 8
+_ITERATIONS, _REFINEMENTS = 6, 6
 _LINEAR = 0.5  # sigmas by which a residual may differ from what its Jacobian predicted
 
 _Groups = list[tuple[int, Array, Array]]
@@ -80,11 +80,20 @@ class Corrector:
                     rows[kept],
                     residual[kept],
                 )
-            mean = prior.mean + weights @ spread
-            jacobians = self._coordinates.place(prior.roots, mean, solver.state)
-            cost = solver.linearize()
-            reached = np.concatenate([solver.graph.stations.residuals[used], self._closure()])
-            if np.abs(reached + weights[: len(reached)]).max(initial=0.0) < _LINEAR:
+            # The same gain again and again settles most updates. A new Jacobian for each
+            # would swing about along the shapes that are hardly seen.
+            gap = np.inf
+            for _ in range(_REFINEMENTS):
+                mean = prior.mean + weights @ spread
+                jacobians = self._coordinates.place(prior.roots, mean, solver.state)
+                cost = solver.linearize()
+                reached = np.concatenate([solver.graph.stations.residuals[used], self._closure()])
+                reached = np.append(reached, rows[len(reached) :] @ mean)
+                before, gap = gap, np.abs(reached + weights).max()
+                if not _LINEAR <= gap < before:
+                    break
+                weights = lapack.dpotrs(factor, rows @ (mean - prior.mean) - reached, lower=1)[0]
+            if gap < _LINEAR:
                 gain = blas.dtrsm(
                     1.0, factor, spread.T, side=1, lower=1, trans_a=1, overwrite_b=1
                 ).T

@@ -1,3 +1,4 @@
+import time as clock
 from contextlib import ExitStack
 
 import numpy as np
@@ -91,9 +92,10 @@ def test_a_zero_survives_a_restart_and_lets_a_lost_peak_cost_one_grating(rig, tr
     ("fault", "words"), [("none", "is moving"), ("bad_status", "status 1 0 1 0")]
 )
 def test_a_doubtful_zero_is_refused(rig, true, tmp_path, fault, words):
+    start = clock.time()
     emulator, driver = rig(
         source=lambda time, _: {
-            name: value * (time % 2) * (fault == "none") for name, value in true.items()
+            name: value * (time - start) * (fault == "none") for name, value in true.items()
         }
     )
     emulator.switch(fault)

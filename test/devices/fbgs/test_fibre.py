@@ -12,7 +12,7 @@ STRAIN = 1e-5 * np.arange(1.0, 13).reshape(4, 3)  # channels 1 to 4, by rising w
 
 
 def fibre(at=(0, 0.1, 0.2), **fbgs):
-    keys = {"type": "fbg", "part": "arm", "at": at, "core_radius": 4e-5, "sigma": 1}
+    keys = {"type": "fbg", "part": "arm", "at": at, "core_radius": 4e-5, "sigma": 0.1}
     return Fibre(one_rod({"f": {**keys, "fbgs": {"channels": [1, 2, 3, 4], **fbgs}}}).sensors["f"])
 
 
@@ -73,7 +73,7 @@ def test_values_that_are_not_one_for_each_peak_are_not_used():
 
 @given(st.sets(st.integers(0, 2)), st.lists(st.floats(1520, 1546), max_size=2))
 def test_lost_and_surplus_peaks_never_move_a_value_to_another_grating(lost, surplus):
-    true = REFERENCES + np.array([0.3, -0.9, 0.5])
+    true = REFERENCES + np.array([0.3, -0.8, 0.5])
     matched = match_peaks(np.sort([*np.delete(true, list(lost)), *surplus]), REFERENCES)
     for grating in {0, 1, 2} - lost:
         assert matched[grating] == true[grating] or (surplus and np.isnan(matched[grating]))
@@ -82,3 +82,16 @@ def test_lost_and_surplus_peaks_never_move_a_value_to_another_grating(lost, surp
 
 def test_a_strain_beyond_the_spacing_is_not_taken_for_the_neighbours():
     assert np.isnan(match_peaks(REFERENCES + 2.5, REFERENCES)).all()
+
+
+def test_a_lost_and_a_surplus_peak_that_cancel_shift_no_channel_between():
+    faults = {
+        "c1": Peaks((0,) * 4, REFERENCES[1:]),
+        "c4": Peaks((0,) * 4, np.append(REFERENCES, 1540)),
+    }
+    assert np.isnan(strains(fibre(), record(), record(np.roll(STRAIN, -1), **faults))[0]).all()
+
+
+def test_a_peak_lost_from_a_core_that_is_strained_past_its_window():
+    far = [record(c2=Peaks((0,) * 4, (REFERENCES + 2.6)[:count])) for count in (3, 2)]
+    assert np.isnan(strains(fibre(reference_wavelengths=REFERENCES.tolist()), *far)[0][:, 1]).all()

@@ -123,9 +123,9 @@ def test_damaged_fields_give_a_clean_error_or_a_reading_of_the_right_shape(
     fbgs = {"channels": [1], "reference_wavelengths": references}
     keys = {"core_radius": 4e-5, "core_angles": [0], "center_core": False, "fbgs": fbgs}
     fibre = Fibre(
-        one_rod({"f": {"type": "fbg", "part": "arm", "at": [0, 0.1], "sigma": 1, **keys}}).sensors[
-            "f"
-        ]
+        one_rod(
+            {"f": {"type": "fbg", "part": "arm", "at": [0, 0.1], "sigma": 0.1, **keys}}
+        ).sensors["f"]
     )
     with contextlib.suppress(RecordError):
         record = parse_record(b"\t".join(fields))

@@ -3,6 +3,7 @@ import pytest
 
 from cmrse_ros import Estimator, InputError
 from cmrse_ros.common import poses
+from cmrse_ros.estimator.estimator import filter_of
 from cmrse_ros.model.editing import edited
 from support import (
     case,
@@ -177,7 +178,7 @@ def test_what_is_undetermined_does_not_become_certain_with_time():
         estimator.update({"fibre": 1e-4 * random.normal(size=(3, 4))}, k / 40).status
         for k in range(40)
     }
-    assert statuses == {estimator.predict(1.0).status} == {"unobservable"}
+    assert (statuses, estimator.predict(1.0).status) == ({"unobservable"}, "stale")
 
 
 def test_stamps():
@@ -199,3 +200,48 @@ def test_stamps():
 def test_too_many_nodes():
     with pytest.raises(InputError, match="motion: takes at most 256"):
         Estimator(moving(one_rod({"tip": TIP}, nodes=300)))
+
+
+def swaying(time):
+    return poses.exp(0.2 * np.array([1, 0, 0, 0, 5 * np.sin(1.5 * time), 0]))
+
+
+def test_smooth_motion_never_restarts_the_filter():
+    estimator, random, restarts = (
+        Estimator(moving(one_rod({"tip": TIP}, nodes=11))),
+        np.random.default_rng(0),
+        0,
+    )
+    for time in np.arange(340) / 40:
+        estimator.update(
+            {"tip": swaying(time) @ poses.exp(TIP["sigma"] * random.normal(size=6))}, time
+        )
+        restarts += time > 0.5 and filter_of(estimator).step.transition is None
+    assert restarts == 0
+
+
+def test_a_pose_of_nan_is_no_reading():
+    estimator, lost = Estimator(moving(one_rod({"tip": TIP}))), poses.pose_from_row(*[np.nan] * 7)
+    statuses = [
+        estimator.update({"tip": swaying(k / 40) if k < 20 else lost}, k / 40).status
+        for k in range(40)
+    ]
+    assert statuses[:29] + statuses[31:] == ["ok"] * 29 + ["stale"] * 9
+
+
+def test_a_rod_whose_only_sensor_is_away_is_not_ok_for_the_sake_of_another():
+    rods = {name: {"length": 0.2, "nodes": 6} for name in "ab"}
+    estimator = Estimator(
+        changed(moving(one_rod({})), rods=rods, sensors={n: TIP | {"part": n} for n in "ab"})
+    )
+    estimates = [
+        estimator.update(dict.fromkeys("a" if 20 <= k < 40 else "ab", swaying(k / 40)), k / 40)
+        for k in range(41)
+    ]
+    assert [estimates[k].status for k in (25, 35, 40)] == ["ok", "unobservable", "ok"]
+    assert estimates[35].undetermined[0].startswith("rod 'b'")
+
+
+def test_the_same_pose_a_second_later_is_a_reading():
+    estimator = Estimator(moving(one_rod({"tip": TIP})))
+    assert {estimator.update({"tip": swaying(1)}, time).status for time in range(4)} == {"ok"}
