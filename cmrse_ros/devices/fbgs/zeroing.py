@@ -36,7 +36,9 @@ def average(fibre: Fibre, records: Sequence[Record]) -> Array:
         except ValueError as error:
             raise ValueError(f"channel {channel}: {error}") from None
         first, second = np.array_split(samples, 2)
-        steps = 1.5 * np.median(np.abs(np.diff(samples, axis=0)))  # a sigma that one jerk does not raise
+        steps = 1.5 * np.median(
+            np.abs(np.diff(samples, axis=0))
+        )  # a sigma that one jerk does not raise
         noise = steps * (2 / len(samples)) ** 0.5
         if np.abs(first.mean(axis=0) - second.mean(axis=0)).max() > _STILL + 5 * noise:
             raise ValueError(f"channel {channel} is moving; hold the fibre straight and still")

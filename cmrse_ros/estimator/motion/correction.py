@@ -14,9 +14,10 @@ from cmrse_ros.estimator.motion.coordinates import Belief, Coordinates
 
 _SLIP = 0.3  # seconds in which a joint may slip by its sigma
 _HELD = 1e-5  # the sigma of a fixed tip
-_ITERATIONS, _REFINEMENTS = 6, 6
+_ITERATIONS, _SOFTENINGS = 8, 4
 _LINEAR = 0.5  # sigmas by which a residual may differ from what its Jacobian predicted
 
+_FAR = 10.0  # sigmas of that difference, from which the update is linearised again
 _Groups = list[tuple[int, Array, Array]]
 
 
@@ -62,56 +63,58 @@ class Corrector:
         jacobians = self._coordinates.place(prior.roots, mean, solver.state)
         solver.linearize()
         for iteration in range(1, _ITERATIONS + 1):
-            system = self._linearized(mean, jacobians)
-            while True:
-                used, rows, residual = system
-                spread, covariance = np.empty(rows.shape), np.empty((len(rows), len(rows)))
-                sparse_product(rows, prior.covariance, spread)
-                sparse_product(rows, np.ascontiguousarray(spread.T), covariance)
-                covariance.flat[:: len(rows) + 1] += 1.0
-                factor, failed = lapack.dpotrf(covariance.T, lower=1, overwrite_a=1)
-                weights = lapack.dpotrs(factor, rows @ (mean - prior.mean) - residual, lower=1)[0]
-                if failed or not np.isfinite(weights).all():
-                    return None
-                if not (gated and (kept := self._passed(used, factor, weights)) is not None):
-                    break
-                system = (
-                    tuple(index[kept[: len(index)]] for index in used),
+            used, rows, residual = self._linearized(mean, jacobians)
+            innovation = rows @ (mean - prior.mean) - residual
+            solved = _solve(rows, innovation, prior.covariance)
+            while solved and gated and (kept := self._passed(used, *solved[1:])) is not None:
+                used, rows, innovation = (
+                    tuple(i[kept[: len(i)]] for i in used),
                     rows[kept],
-                    residual[kept],
+                    innovation[kept],
                 )
-            # The same gain again and again settles most updates. A new Jacobian for each
-            # would swing about along the shapes that are hardly seen.
-            gap = np.inf
-            for _ in range(_REFINEMENTS):
+                solved = _solve(rows, innovation, prior.covariance)
+            scale = np.ones(len(used[0]) + len(self._joint_rows[0]) + 6 * len(self._held))
+            for _ in range(_SOFTENINGS):
+                if not solved:
+                    return None
+                spread, factor, weights = solved
                 mean = prior.mean + weights @ spread
                 jacobians = self._coordinates.place(prior.roots, mean, solver.state)
                 cost = solver.linearize()
                 reached = np.concatenate([solver.graph.stations.residuals[used], self._closure()])
-                reached = np.append(reached, rows[len(reached) :] @ mean)
-                before, gap = gap, np.abs(reached + weights).max()
-                if not _LINEAR <= gap < before:
+                gaps = np.abs(scale * reached + weights[: len(scale)])
+                if gaps.max(initial=0.0) < _LINEAR:
+                    belief, gain = self._posterior(prior, mean, spread, factor)
+                    whitened = factor.T @ weights
+                    return Correction(
+                        belief,
+                        jacobians,
+                        cost,
+                        iteration,
+                        len(used[0]),
+                        rows,
+                        factor,
+                        gain,
+                        whitened,
+                    )
+                if not gaps.max() < _FAR:
                     break
-                weights = lapack.dpotrs(factor, rows @ (mean - prior.mean) - reached, lower=1)[0]
-            if gap < _LINEAR:
-                gain = blas.dtrsm(
-                    1.0, factor, spread.T, side=1, lower=1, trans_a=1, overwrite_b=1
-                ).T
-                blas.dsyrk(-1.0, gain.T, 1.0, prior.covariance.T, overwrite_c=1)
-                add_transpose(prior.covariance, 0.0)
-                belief = Belief(*self._coordinates.folded(prior.roots, mean), prior.covariance)
-                return Correction(
-                    belief,
-                    jacobians,
-                    cost,
-                    iteration,
-                    len(used[0]),
-                    rows,
-                    factor,
-                    gain,
-                    factor.T @ weights,
-                )
+                # A small gap counts as noise. Linearising again would only swing about along the
+                # shapes that are hardly seen.
+                softer = 1 / np.hypot(1.0, gaps / _LINEAR)
+                scale *= softer
+                rows[: len(scale)] *= softer[:, None]
+                innovation[: len(scale)] *= softer
+                solved = _solve(rows, innovation, prior.covariance)
         return None
+
+    def _posterior(
+        self, prior: Belief, mean: Array, spread: Array, factor: Array
+    ) -> tuple[Belief, Array]:
+        gain = blas.dtrsm(1.0, factor, spread.T, side=1, lower=1, trans_a=1, overwrite_b=1).T
+        blas.dsyrk(-1.0, gain.T, 1.0, prior.covariance.T, overwrite_c=1)
+        add_transpose(prior.covariance, 0.0)
+        return Belief(*self._coordinates.folded(prior.roots, mean), prior.covariance), gain
 
     def information(self, last: Correction, values: Array) -> Array:
         """Return what joints and readings like `values` say of the modes, at the result of `last`.
@@ -207,3 +210,14 @@ class Corrector:
             return None
         self._solver.graph.stations.residuals[rejected] = np.nan
         return np.append(~rejected[used], np.ones(len(weights) - len(used[0]), bool))
+
+
+def _solve(rows: Array, innovation: Array, covariance: Array) -> tuple[Array, Array, Array] | None:
+    """Return `H P`, the factor `L` of `S = H P H' + I`, and `S^-1` times the innovation."""
+    spread, own = np.empty(rows.shape), np.empty((len(rows), len(rows)))
+    sparse_product(rows, covariance, spread)
+    sparse_product(rows, np.ascontiguousarray(spread.T), own)
+    own.flat[:: len(rows) + 1] += 1.0
+    factor, failed = lapack.dpotrf(own.T, lower=1, overwrite_a=1)
+    weights = lapack.dpotrs(factor, innovation, lower=1)[0]
+    return None if failed or not np.isfinite(weights).all() else (spread, factor, weights)
