@@ -43,6 +43,7 @@ def devices(context: LaunchContext) -> list[Any]:
 
 def generate_launch_description() -> LaunchDescription:
     """Describe the launch."""
+    *shared_arguments, estimator, view = estimator_and_view()
     return LaunchDescription(
         [
             argument("emulate", "false", "Run against emulated devices, and a simulated robot."),
@@ -52,7 +53,10 @@ def generate_launch_description() -> LaunchDescription:
             argument("aurora_port", "", "The tracker's serial port, best from /dev/serial/by-id."),
             argument("fbgs_host", "127.0.0.1", "The PC that runs the FBGS program."),
             argument("fbgs_port", "2055", "2055 for ILLumiSense, 5001 for Shape Sensing."),
-            *estimator_and_view(),
+            *shared_arguments,
+            # First, since a launch that raises does not stop the nodes that it has started.
             OpaqueFunction(function=devices),
+            estimator,
+            view,
         ]
     )
