@@ -17,6 +17,13 @@ def allocate(*shape: int) -> Array:
     return memory[skip : skip + size].reshape(shape)
 
 
+def aligned(array: Array) -> Array:
+    """Return a contiguous copy that starts on a cache line."""
+    copy = allocate(*array.shape)
+    copy[...] = array
+    return copy
+
+
 @inline
 def clear(matrix: Array) -> None:
     """Set a matrix twelve wide to zero."""

@@ -15,7 +15,7 @@ from numba.core import event
 F = TypeVar("F", bound=Callable[..., Any])
 
 # No reference counts: kernels never allocate, and counting would cost more than their arithmetic.
-# NaN marks missing values, so of fast-math only fused multiply-add is allowed.
+# NaN marks missing values, so of fast-math only fused multiply-add is the rule.
 _OPTIONS: dict[str, Any] = {
     "_nrt": False,
     "error_model": "numpy",
@@ -32,6 +32,12 @@ def kernel(function: F) -> F:
 def inline(function: F) -> F:
     """Compile a small function into each of its callers."""
     return cast(F, numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function))
+
+
+def summing(function: F) -> F:
+    """Compile a kernel whose sums may run in any order, so that they vectorise."""
+    options = _OPTIONS | {"fastmath": {"contract", "reassoc"}}
+    return cast(F, numba.njit(no_cpython_wrapper=True, forceinline=True, **options)(function))
 
 
 def template(function: F) -> F:

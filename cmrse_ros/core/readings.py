@@ -1,5 +1,6 @@
 """One frame's readings in the flat array that kernels read."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -61,7 +62,7 @@ class Readings:
         return {
             name: self.views[name]
             for name, own in self._measured.items()
-            if not np.isnan(own).all()
+            if not (math.isnan(own.item(0)) and np.isnan(own).all())
         }
 
     def empty(self) -> bool:

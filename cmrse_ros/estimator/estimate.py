@@ -1,5 +1,6 @@
 """What the estimator returns."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from enum import Enum
 from functools import cached_property
@@ -42,7 +43,12 @@ class Posterior:
     state: State
     covariance: Array  # in the blocks of the solver's pattern
     residuals: Array  # of each station, whitened
-    rates: Rates | None = None
+    make_rates: Callable[[], Rates] | None = None
+
+    @cached_property
+    def rates(self) -> Rates | None:
+        """The rates, worked out only if they are asked for."""
+        return self.make_rates() if self.make_rates else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,8 +72,6 @@ class RodEstimate:
         poses: (K, 4, 4), body to world.
         strains: (K, 6), `(1, 0, 0, 0, 0, 0)` where straight.
         covariances: (K, 12, 12) of the pose, in its body frame, and then the strain.
-        strain_rates: (K, 6) per second, or None without `motion`.
-        strain_rate_covariances: (K, 6, 6), or None without `motion`.
     """
 
     def __init__(self, name: str, posterior: Posterior) -> None:
@@ -78,9 +82,19 @@ class RodEstimate:
         self.poses: Array = posterior.state.poses[nodes]
         self.strains: Array = posterior.state.strains[nodes]
         self.covariances: Array = posterior.covariance[nodes]
-        rates = posterior.rates
-        self.strain_rates: Array | None = rates.values[nodes] if rates else None
-        self.strain_rate_covariances: Array | None = rates.covariances[nodes] if rates else None
+        self._nodes = nodes
+
+    @cached_property
+    def strain_rates(self) -> Array | None:
+        """(K, 6) per second, or None without `motion`."""
+        rates = self._posterior.rates
+        return rates.values[self._nodes] if rates else None
+
+    @cached_property
+    def strain_rate_covariances(self) -> Array | None:
+        """(K, 6, 6), or None without `motion`."""
+        rates = self._posterior.rates
+        return rates.covariances[self._nodes] if rates else None
 
     def sample(self, arclengths: ArrayLike) -> Curve:
         """Return `arclengths`, `poses`, `strains` and `covariances` anywhere along the rod."""

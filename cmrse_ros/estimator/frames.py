@@ -1,16 +1,14 @@
 """Estimates each frame alone, from those of its readings that pass the gate."""
 
-from collections.abc import Callable
-
 import numpy as np
 
-from cmrse_ros.common.poses import Array
 from cmrse_ros.core.gauss_newton import RIDGE
-from cmrse_ros.core.graph import Stations
 from cmrse_ros.core.observability import Observability
+from cmrse_ros.core.outliers import write_fit
 from cmrse_ros.core.solver import Outcome, Solver, copied
 from cmrse_ros.estimator.estimate import Estimate, Posterior, Status
 from cmrse_ros.estimator.gate import Gate
+from cmrse_ros.estimator.rejections import sensor_of
 from cmrse_ros.estimator.starts import Checkpoint, Starter
 
 _GATE_ROUNDS = 12
@@ -25,7 +23,9 @@ class FrameEstimator:
         # Load every kernel now, so that no frame has to wait for one.
         solver.screen()
         solver.linearize()
-        solver.spread(solver.minimize(np.inf, 0, RIDGE).covariance)
+        solver.spread(covariance := solver.minimize(np.inf, 0, RIDGE).covariance)
+        if gate:
+            write_fit(solver.graph.stations, covariance, gate.fit)
 
     def reset(self) -> None:
         """Make the next start a cold one."""
@@ -68,36 +68,20 @@ class FrameEstimator:
         spared: set[str] = set()
         for _ in range(_GATE_ROUNDS):
             values, count = solver.readings.values.copy(), len(gate.rejected)
-            if (
-                gate.reject_worst(
-                    stations.residuals, *_redundancy(stations, outcome.covariance), spared
-                )
-                is None
-            ):
+            write_fit(stations, outcome.covariance, gate.fit)
+            if gate.reject_worst(spared) is None:
                 break
             solved = self._starter.checkpoint()
-            if (
-                gate.rejected[-1] in solver.slots
-            ):  # a wild pose may have dragged the shape to another valley
+            # A wild pose may have dragged the shape to another valley.
+            if gate.rejected[-1] in solver.slots:
                 self._starter.restore(before)
             trial = self._starter.minimize()
             if self._observability.undetermined(trial) == undetermined:
                 outcome = trial
             else:
-                spared |= {name.partition("/")[0] for name in gate.rejected[count:]}
+                spared |= set(map(sensor_of, gate.rejected[count:]))
                 del gate.rejected[count:]
                 solver.readings.values[:] = values
                 self._starter.restore(solved)
                 solver.linearize()
         return outcome
-
-
-def _redundancy(stations: Stations, covariance: Array) -> tuple[Array, Callable[[int], Array]]:
-    """Return `I - J Sigma J'` of the stations, in the form that `Gate.reject_worst` takes."""
-    weighted = stations.jacobians @ covariance[stations.links[:, 0]]
-
-    def matrix(station: int) -> Array:
-        used = ~np.isnan(stations.residuals[station])
-        return np.eye(used.sum()) - weighted[station, used] @ stations.jacobians[station, used].T
-
-    return 1 - np.einsum("srj,srj->sr", weighted, stations.jacobians), matrix

@@ -9,6 +9,7 @@ from cmrse_ros.common.poses import make_pose, position_covariance
 from cmrse_ros.core.conversion import pose_rows
 from cmrse_ros.core.mesh import Mesh
 from cmrse_ros.estimator.estimate import Estimate, Status, posterior_of
+from cmrse_ros.estimator.rejections import of_sensor, place_of
 from cmrse_ros.messages import store
 from cmrse_ros.model.sensors import Layout, MountedSensor
 from cmrse_ros.model.system import System
@@ -109,9 +110,9 @@ class Markers:
                         np.nan,
                         poses[self._stations[name], :3, 3],
                     )
-                    stations = {key.rpartition("_")[0] for key in rejected}
-                    wrong = np.array(
-                        [f"{name}/s{station}" in stations for station in range(len(points))]
+                    wrong = np.zeros(len(points), bool)
+                    wrong[[place_of(self._system, key)[0] for key in of_sensor(name, rejected)]] = (
+                        True
                     )
             known, size = (
                 ~np.isnan(points).any(axis=1),

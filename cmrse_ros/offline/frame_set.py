@@ -1,6 +1,5 @@
 """Frames spread over a recording, solved again and again as a system's values are varied."""
 
-import re
 from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -13,6 +12,7 @@ from cmrse_ros.core.graph import State
 from cmrse_ros.core.solver import Solver, copied
 from cmrse_ros.estimator.estimator import Estimator
 from cmrse_ros.estimator.frames import FrameEstimator
+from cmrse_ros.estimator.rejections import place_of, sensor_of
 from cmrse_ros.model.editing import Changes, edited
 from cmrse_ros.model.sensors import FbgSensor
 from cmrse_ros.model.system import System
@@ -72,10 +72,10 @@ def _blank_bad_gratings(recording: Recording, frames: list[Frame]) -> None:
         recording.warn(
             f"{recording.path}: leaving out {', '.join(bad)}, which disagree with the rest"
         )
-        for name, station, core in (re.findall(r"(\w+)/s(\d+)_c(\d+)", key)[0] for key in bad):
+        for name, key in zip(map(sensor_of, bad), bad, strict=True):
             for frame in (frame for frame in frames if name in frame.readings):
                 frame.readings[name] = frame.readings[name].copy()
-                frame.readings[name][int(station), int(core)] = np.nan
+                frame.readings[name][place_of(recording.system, key)] = np.nan
 
 
 class FrameSet:

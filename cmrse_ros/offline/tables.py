@@ -3,6 +3,8 @@
 import math
 from typing import Any, NamedTuple
 
+from cmrse_ros.estimator.rejections import sensor_of
+
 _KEYS = ("mean", "std", "rms", "max")
 _HEADS = ("mean", "std", "RMS", "max")
 
@@ -31,7 +33,7 @@ def _rejected(sensor: dict[str, Any]) -> str:
     often = [
         f"{key}: {count}"
         for key, count in sensor["rejected"].items()
-        if "/" in key and 10 * count > sensor["used"]
+        if key != sensor_of(key) and 10 * count > sensor["used"]
     ]
     return str(sum(sensor["rejected"].values())) + (f" ({', '.join(often[:4])})" if often else "")
 

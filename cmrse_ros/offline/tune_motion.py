@@ -47,12 +47,9 @@ def _log_likelihood(system: System, batches: list[Batch]) -> float:
         estimate = estimator.update(batch.readings, (batch.stamp - batches[0].stamp) / SECOND)
         step = filter_of(estimator).step
         total -= _SURPRISE * len(estimate.rejected)
-        if step and step.transition:
-            own = slice(step.correction.readings)
-            total -= np.sum(
-                step.correction.innovation[own] ** 2 / 2
-                + np.log(step.correction.factor.diagonal()[own])
-            )
+        if step and step.leg:
+            own, gains = slice(step.correction.readings), step.correction.gains
+            total -= np.sum(gains.innovation[own] ** 2 / 2 + np.log(gains.pivots[own]))
         else:
             total -= _SURPRISE * sum(map(np.size, batch.readings.values()))
     return float(total)

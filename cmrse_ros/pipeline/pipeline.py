@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from cmrse_ros.common.errors import ReadingError
 from cmrse_ros.estimator.estimate import Estimate, Status
 from cmrse_ros.estimator.estimator import Estimator, filter_of
+from cmrse_ros.estimator.rejections import of_sensor
 from cmrse_ros.model.system import System
 from cmrse_ros.sync import MIN_RATE, SECOND, TIMEOUT, Batch, Synchronizer
 
@@ -38,6 +39,7 @@ class Pipeline:
     ) -> None:
         self.system = system
         self.estimator = Estimator(system)
+        self._filter = filter_of(self.estimator) if system.motion else None
         self.sync = Synchronizer(system.sensors, timeout, min_rate, common=not system.motion)
         self._epoch: int | None = None  # seconds since 1970 would lose digits as a float
         self.disabled: set[str] = set()
@@ -77,14 +79,15 @@ class Pipeline:
                 self.counts[result.estimate.status.value] += 1
                 self.recent.append((now, result))
                 self.rejections.update(result.estimate.rejected)
-                if (
-                    self.system.motion
-                    and self._current
-                    and (step := filter_of(self.estimator).step)
-                ):
-                    self.counts["restarts"] += step.transition is None
+                if self._filter and self._current and self._filter.step:
+                    self.counts["restarts"] += self._filter.step.leg is None
                 self._current = result
                 yield result
+
+    def prepare(self) -> None:
+        """Use a pause for work that the next estimate would have to do first."""
+        if self._filter:
+            self._filter.prepare()
 
     def prediction(self, stamp: int) -> Result | None:
         """Return the estimate carried on to a stamp; None once it has been stale for a horizon."""
@@ -123,6 +126,4 @@ class Pipeline:
 
 def rejections_of(sensor: str, rejections: Counter[str]) -> Counter[str]:
     """Return the counts of one sensor's rejected readings or gratings."""
-    return Counter(
-        {key: count for key, count in rejections.items() if key.partition("/")[0] == sensor}
-    )
+    return Counter({key: rejections[key] for key in of_sensor(sensor, rejections)})

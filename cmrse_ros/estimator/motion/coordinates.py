@@ -1,7 +1,8 @@
 """The filter's state vector, and its relation to the nodes.
 
-Each part has six coordinates that move its first node in the world, and a rod goes on with those of
-its `Chain`. After all parts come the rates: of each loose part's six, and of each rod's `Modes`.
+A loose part has six coordinates that move its first node in the world, and a rod goes on with those of
+its `Chain`. After all parts come a few unused ones that round the total up for the kernels, and then the
+rates: of each loose part's six, and of each rod's `Modes`.
 """
 
 from typing import NamedTuple
@@ -10,21 +11,16 @@ import numpy as np
 
 from cmrse_ros.common import poses
 from cmrse_ros.common.poses import Array
+from cmrse_ros.core.blocks import aligned, allocate
+from cmrse_ros.core.dense import GRAIN
 from cmrse_ros.core.graph import State
-from cmrse_ros.core.kinematics import integrate, move_roots
+from cmrse_ros.core.kalman.tables import Belief, Layout
 from cmrse_ros.core.mesh import STRAIGHT
+from cmrse_ros.core.rows import WIDTH
 from cmrse_ros.core.solver import Solver
 from cmrse_ros.estimator.motion.chain import Chain, rod_chain
 from cmrse_ros.estimator.motion.modes import Modes, rod_modes
 from cmrse_ros.model.sensors import MountedSensor
-
-
-class Belief(NamedTuple):
-    """A Gaussian over the coordinates. Those of a part's first node count from its `roots` pose."""
-
-    roots: Array
-    mean: Array
-    covariance: Array
 
 
 class Part(NamedTuple):
@@ -37,8 +33,12 @@ class Part(NamedTuple):
     chain: Chain | None
     modes: Modes | None
     straight: Array  # each segment's twist
-    moves: Array  # (K, 6, own): to the first node's move, and then each segment's twist
-    strains: Array  # (K, 6, own)
+    moves: Array  # (K, 12, own): to each node's twist and strain, as in `Layout`
+
+    @property
+    def shape(self) -> slice:
+        """The coordinates of its chain."""
+        return slice(self.own.start + 6 * self.loose, self.own.stop)
 
 
 class Coordinates:
@@ -51,17 +51,16 @@ class Coordinates:
         for name in (*solver.system.rods, *solver.system.bodies):
             self.parts.append(part := _part(solver, name, self.size, rates))
             self.size, rates = part.own.stop, part.rates.stop
+        self.size += -(self.size + rates) % GRAIN
         self.basis, self.dual = np.zeros((self.size, rates)), np.zeros((rates, self.size))
         for part in self.parts:
             basis, dual = self.basis[part.own, part.rates], self.dual[part.rates, part.own]
             if part.loose:
                 basis[:6, :6] = dual[:6, :6] = np.eye(6)
             if part.modes:
-                basis[6:, 6 * part.loose :], dual[6 * part.loose :, 6:] = (
-                    part.modes.basis,
-                    part.modes.dual,
-                )
-        self._root_rows = np.array([np.arange(6) + part.own.start for part in self.parts])
+                own = slice(6 * part.loose, None)
+                basis[own, own], dual[own, own] = part.modes.basis, part.modes.dual
+        self.layout = _layout(self.parts, self.basis)
 
     def of_state(self, state: State) -> tuple[Array, Array]:
         """Return the roots and the mean of a robot at rest in `state`."""
@@ -70,30 +69,38 @@ class Coordinates:
             if part.chain:
                 own = state.poses[part.nodes]
                 twists = poses.log(poses.inverse(own[:-1]) @ own[1:]) - part.straight
-                mean[part.own][6:] = part.chain.reduction @ np.append(
+                mean[part.shape] = part.chain.reduction @ np.append(
                     twists, state.strains[part.nodes] - STRAIGHT
                 )
         return state.poses[[part.nodes.start for part in self.parts]], mean
 
-    def folded(self, roots: Array, mean: Array) -> tuple[Array, Array]:
-        """Return the same state with the moves of the first nodes put into the roots."""
-        moved, mean = roots.copy(), mean.copy()
-        move_roots(moved, mean[self._root_rows])
-        mean[self._root_rows] = 0.0
-        return moved, mean
+    def belief(self) -> Belief:
+        """Return arrays for a belief."""
+        total = self.size + len(self.dual)
+        return Belief(np.zeros((len(self.parts), 4, 4)), np.zeros(total), allocate(total, total))
 
-    def place(self, roots: Array, mean: Array, state: State) -> list[Array]:
-        """Write the nodes, and return for each part their derivatives by its coordinates."""
-        jacobians = []
-        for part, root in zip(self.parts, self.folded(roots, mean)[0], strict=True):
-            own, coordinates = state.poses[part.nodes], mean[part.own]
-            own[0] = root
-            jacobian = np.concatenate([np.zeros(part.moves.shape), part.strains], axis=1)
-            twists = part.straight + part.moves[1:] @ coordinates
-            integrate(twists, part.moves, own, jacobian, np.zeros(jacobian.shape[1:]))
-            state.strains[part.nodes] = STRAIGHT + part.strains @ coordinates
-            jacobians.append(jacobian)
-        return jacobians
+
+def _layout(parts: list[Part], basis: Array) -> Layout:
+    """Return the parts as the kernels' tables, with only the columns that each node depends on."""
+    nodes = [
+        (part.own.start, moves, np.flatnonzero(moves.any(axis=0)))
+        for part in parts
+        for moves in part.moves
+    ]
+    counts = np.array([len(used) for *_, used in nodes])
+    columns = np.zeros((len(nodes), counts.max()), np.int64)
+    packed = allocate(*columns.shape, WIDTH)
+    for node, (start, moves, used) in enumerate(nodes):
+        columns[node, : len(used)], packed[node, : len(used)] = start + used, moves[:, used].T
+    return Layout(
+        spans=np.array([[end for s in part[:3] for end in (s.start, s.stop)] for part in parts]),
+        loose=np.array([part.loose for part in parts]),
+        basis=aligned(basis.T),
+        lengths=np.concatenate([np.append(0.0, part.straight[:, 0]) for part in parts]),
+        counts=counts,
+        columns=columns,
+        moves=packed,
+    )
 
 
 def _part(solver: Solver, name: str, start: int, rate: int) -> Part:
@@ -107,23 +114,16 @@ def _part(solver: Solver, name: str, start: int, rate: int) -> Part:
             rod, arclengths, (mesh.attach(p)[0] - nodes.start for p in places if p.part == name)
         )
         modes = rod_modes(rod, arclengths, chain)
-    moves, strains = np.zeros((2, len(arclengths), 6, 6 + (len(chain.information) if chain else 0)))
-    moves[0, :, :6] = np.eye(6)
+    moves = np.zeros((len(arclengths), WIDTH, 6 + (len(chain.information) if chain else 0)))
+    moves[0, :6, :6] = np.eye(6)
     if chain:
-        moves[1:, :, 6:], strains[:, :, 6:] = (
+        moves[1:, :6, 6:], moves[:, 6:, 6:] = (
             chain.twists,
             chain.strains * mesh.free[nodes, 6:, None],
         )
+    moves = moves[..., 0 if loose else 6 :]
     rates = slice(rate, rate + 6 * loose + (len(modes.dual) if modes else 0))
     straight = np.diff(arclengths)[:, None] * STRAIGHT
     return Part(
-        nodes,
-        slice(start, start + moves.shape[2]),
-        rates,
-        loose,
-        chain,
-        modes,
-        straight,
-        moves,
-        strains,
+        nodes, slice(start, start + moves.shape[2]), rates, loose, chain, modes, straight, moves
     )

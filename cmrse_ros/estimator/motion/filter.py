@@ -1,6 +1,7 @@
 """The recursive estimator. It starts from a frame's own estimate, and returns to one when lost."""
 
 from collections.abc import Iterable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,8 @@ import numpy as np
 from cmrse_ros.common.errors import InputError
 from cmrse_ros.common.poses import Array
 from cmrse_ros.common.threads import one_blas_thread
+from cmrse_ros.core.kalman.advancing import Departure
+from cmrse_ros.core.kalman.tables import Belief
 from cmrse_ros.core.observability import UNDETERMINED, describe
 from cmrse_ros.core.solver import Solver
 from cmrse_ros.estimator.estimate import Estimate, Posterior, Status, posterior_of
@@ -16,18 +19,21 @@ from cmrse_ros.estimator.gate import Gate
 from cmrse_ros.estimator.motion.agility import Agility
 from cmrse_ros.estimator.motion.coordinates import Coordinates
 from cmrse_ros.estimator.motion.correction import Correction, Corrector
-from cmrse_ros.estimator.motion.dynamics import Dynamics, Transition
-from cmrse_ros.estimator.motion.readout import read_out
+from cmrse_ros.estimator.motion.dynamics import Dynamics, Leg
+from cmrse_ros.estimator.motion.readout import Reader
 from cmrse_ros.estimator.motion.trust import Trust
+from cmrse_ros.estimator.motion.unseen import Survey
+from cmrse_ros.estimator.rejections import of_sensor
 from cmrse_ros.model import limits
 
 _LONGEST_GAP = 5.0
 
 
 class Step(NamedTuple):
-    """What a smoother needs of one update. A start has no transition."""
+    """One update, in arrays that the next one reuses. A start has no leg."""
 
-    transition: Transition | None
+    leg: Leg | None
+    dt: float
     correction: Correction
 
 
@@ -46,14 +52,18 @@ class MotionFilter:
         with one_blas_thread():
             self.coordinates = Coordinates(solver)
         self.dynamics = Dynamics(self.coordinates, solver.mesh.units[0, 0])
-        self._corrector = Corrector(solver, self.coordinates, gate)
-        # A first step loads the kernels. Covariances then take turns in two arrays.
-        first = self.dynamics.prior(*self.coordinates.of_state(solver.straight), 1.0)
-        self._spare = np.empty_like(first.covariance)
-        self._corrector.correct(
-            self.dynamics.advance(first, self.dynamics.transition(0.0, 1.0), self._spare)
-        )
+        self.corrector = Corrector(self.coordinates, gate)
+        self.reader, self._survey = Reader(self.coordinates), Survey(self.coordinates)
+        self._spare = self.coordinates.belief()  # beliefs take turns in two sets of arrays
+        self._load_kernels()
         self.reset()
+
+    def _load_kernels(self) -> None:
+        first = self.dynamics.prior(*self.coordinates.of_state(self._solver.straight), 1.0)
+        self._survey.information(first)
+        self.dynamics.advance(*self.dynamics.depart(first, 1.0), 0.0, self._spare)
+        self.corrector.load_kernels(self._spare)
+        self.reader.elsewhere(first, self._solver.graph.stations.residuals)
 
     def reset(self) -> None:
         """Forget all earlier frames."""
@@ -66,8 +76,9 @@ class MotionFilter:
         self.step: Step | None = None  # the last one, unless the filter is not running
         self._last: Estimate | None = None
         self._stamp = self._informed = -np.inf  # of the last update, and of the last reading used
-        self._heard = np.full_like(self._solver.readings.values, np.nan)
-        self._information: Array | None = None
+        self._survey.forget()
+        self._next: tuple[Leg, Departure] | None = None
+        self._unlearnt = 0.0  # the seconds that the last correction spans, until the agility has it
         self._stuck: list[str] = []
         self._unmeasured: dict[frozenset[str], tuple[str, ...]] = {}  # by the sensors that are left
 
@@ -78,6 +89,7 @@ class MotionFilter:
             self._forget()
             return self._frames.estimate(None)
         self._check(stamp)
+        self.prepare()
         if stamp - self._informed > _LONGEST_GAP:
             self.step = None
         if self._gate:
@@ -90,10 +102,19 @@ class MotionFilter:
             else:
                 self._trust.hear(name, stamp, view.copy())
                 given.append(name)
-        with one_blas_thread():
-            estimate = self._follow(stamp, given) if self.step else None
-            self._last, self._stamp = estimate or self._start(stamp), stamp
+        estimate = self._follow(stamp, given) if self.step else None
+        self._last, self._stamp = estimate or self._start(stamp), stamp
         return self._last
+
+    def prepare(self) -> None:
+        """Do what the next update needs of the last one. It can wait until that is published."""
+        if self.step and not self._next:
+            belief = self.step.correction.belief
+            with one_blas_thread():
+                self._learn(self.step)
+                self._next = self.dynamics.depart(
+                    belief, self._agility.value, self._survey.information(belief)
+                )
 
     def predict(self, stamp: float) -> Estimate:
         """Return the estimate at a later time, and leave the filter as it is."""
@@ -102,20 +123,14 @@ class MotionFilter:
         self._check(stamp)
         if stamp == self._stamp:
             return last
+        self.prepare()
         self._solver.readings.load({})
-        with one_blas_thread():
-            step = (
-                self._propagate(min(stamp - self._stamp, _LONGEST_GAP), self.step)
-                if self.step
-                else None
-            )
-            # Without a running filter there are no rates, and the last shape is all there is.
-            posterior = (
-                self._posterior(step.correction, posterior_of(last).residuals)
-                if step
-                else posterior_of(last)
-            )
-        undetermined = last.undetermined or self._undetermined(posterior)
+        step = self._propagate(min(stamp - self._stamp, _LONGEST_GAP)) if self.step else None
+        # Without a running filter there are no rates, and the last shape is all there is.
+        posterior, undetermined = posterior_of(last), last.undetermined
+        if step:
+            posterior, vague = self._read(step.correction, posterior.residuals)
+            undetermined = undetermined or vague
         status = self._status(stamp, undetermined) if step else Status.STALE
         return Estimate(posterior, status, last.cost, 0, stamp, undetermined, last.rejected)
 
@@ -125,36 +140,41 @@ class MotionFilter:
                 f"stamp: {stamp} is before the last update, {self._stamp}; call reset to go back"
             )
 
-    def _propagate(self, dt: float, last: Step) -> Step | None:
-        transition = self.dynamics.transition(dt, self._agility.value, self._information)
-        correction = self._corrector.correct(
-            self.dynamics.advance(last.correction.belief, transition, self._spare)
+    def _propagate(self, dt: float) -> Step | None:
+        assert self._next
+        correction = self.corrector.correct(
+            partial(self.dynamics.advance, *self._next, dt), self._spare
         )
-        return Step(transition, correction) if correction else None
+        return Step(self._next[0], dt, correction) if correction else None
 
     def _follow(self, stamp: float, given: list[str]) -> Estimate | None:
         """Take one step of the filter, or return None if it has lost the robot."""
         assert self.step
-        if (step := self._propagate(stamp - self._stamp, self.step)) is None:
+        if (step := self._propagate(stamp - self._stamp)) is None:
             return None
-        self._spare = self.step.correction.belief.covariance
-        self.step, correction = step, step.correction
-        if correction.readings:
-            rates = correction.gain[:, self.coordinates.size :] / self.dynamics.units
-            if (expected := np.linalg.norm(rates)) > 0 and stamp > self._informed:
-                self._agility.learn(
-                    correction.innovation @ rates / expected, stamp - self._informed
-                )
-            self._informed = stamp
+        self._spare, self.step = self.step.correction.belief, step
+        if step.correction.readings:
+            self._unlearnt, self._informed = stamp - self._informed, stamp
         rejected = tuple(self._gate.rejected) if self._gate else ()
-        estimate = self._conclude(correction, stamp, rejected)
-        return None if self._gate and self._locked_out(stamp, given, rejected) else estimate
+        estimate = self._conclude(step.correction, stamp, rejected)
+        lost = self._gate and self._locked_out(stamp, given, rejected)
+        if lost or not self.step:
+            self._learn(step)
+        return None if lost else estimate
+
+    def _learn(self, step: Step) -> None:
+        if self._unlearnt > 0:
+            gains = step.correction.gains
+            rates = gains.gain[:, self.coordinates.size :] / self.dynamics.units
+            if (expected := np.linalg.norm(rates)) > 0:
+                self._agility.learn(gains.innovation @ rates / expected, self._unlearnt)
+        self._unlearnt = 0.0
 
     def _locked_out(self, stamp: float, given: list[str], rejected: tuple[str, ...]) -> bool:
         """Return whether the past alone has been keeping a sensor out."""
 
         def own(name: str, keys: Iterable[str]) -> list[str]:
-            return [key for key in keys if key.partition("/")[0] == name and key not in self._stuck]
+            return [key for key in of_sensor(name, keys) if key not in self._stuck]
 
         if not (due := [name for name in given if self._trust.overdue(name, own(name, rejected))]):
             return False
@@ -175,26 +195,28 @@ class MotionFilter:
         if alone.status is not Status.OK:
             return alone
         roots, mean = self.coordinates.of_state(self._solver.state)
-        correction = self._corrector.correct(
-            self.dynamics.prior(roots, mean, self._agility.value), mean, gated=False
+        with one_blas_thread():
+            prior = self.dynamics.prior(roots, mean, self._agility.value)
+
+        def write_prior(out: Belief) -> None:
+            for own, given in zip(out, prior, strict=True):
+                own[:] = given
+
+        correction = self.corrector.correct(
+            write_prior, self.coordinates.belief(), mean, gated=False
         )
         if correction is None:
             return alone
-        self.step = Step(None, correction)
+        self.step = Step(None, 0.0, correction)
         return self._conclude(correction, stamp, alone.rejected)
 
     def _conclude(
         self, correction: Correction, stamp: float, rejected: tuple[str, ...]
     ) -> Estimate:
-        """Return the estimate of an update, and note what all sensors together can see from there.
-
-        A sensor that is away counts in that, so that its dropout is bridged.
-        """
-        posterior = self._posterior(correction, self._solver.graph.stations.residuals)
-        values = self._solver.readings.values
-        self._heard = np.where(np.isnan(values), self._heard, values)
-        self._information = self._corrector.information(correction, self._heard)
-        if undetermined := self._undetermined(posterior):
+        self._next = None
+        self._survey.hear(self._solver.readings.values)
+        posterior, undetermined = self._read(correction, self._solver.graph.stations.residuals)
+        if undetermined:
             self.step = None
         undetermined = undetermined or self._left_unmeasured(stamp)
         status = self._status(stamp, undetermined)
@@ -210,17 +232,11 @@ class MotionFilter:
             self._unmeasured[left] = self._alone(stamp).undetermined
         return self._unmeasured[left]
 
-    def _posterior(self, correction: Correction, residuals: Array) -> Posterior:
-        return read_out(
-            self.coordinates, correction.belief, self._solver.state, correction.jacobians, residuals
-        )
-
-    def _undetermined(self, posterior: Posterior) -> tuple[str, ...]:
-        mesh = self._solver.mesh
-        spread = (
-            posterior.covariance[: mesh.size].diagonal(0, 1, 2) * self._solver.work.scales
-        ).max()
-        return () if spread < UNDETERMINED else describe(mesh, posterior.covariance)
+    def _read(self, correction: Correction, residuals: Array) -> tuple[Posterior, tuple[str, ...]]:
+        """Return the nodes after the corrector's last update, and what is undetermined."""
+        posterior, spread = self.reader.read(correction.belief, self.corrector.point, residuals)
+        vague = () if spread < UNDETERMINED else describe(self._solver.mesh, posterior.covariance)
+        return posterior, vague
 
     def _status(self, stamp: float, undetermined: tuple[str, ...]) -> Status:
         if stamp - self._informed > self._settings.horizon:

@@ -1,61 +1,87 @@
 """From the filter's belief to the marginals and the rates of the nodes."""
 
+from functools import partial
+
 import numpy as np
 
 from cmrse_ros.common.poses import Array
-from cmrse_ros.core.graph import State
+from cmrse_ros.core.blocks import allocate
+from cmrse_ros.core.kalman.marginals import NodeTables, Walk, write_marginals
+from cmrse_ros.core.kalman.measuring import Point
+from cmrse_ros.core.kalman.placing import place
+from cmrse_ros.core.kalman.tables import Belief
+from cmrse_ros.core.rows import WIDTH
 from cmrse_ros.core.solver import copied
 from cmrse_ros.estimator.estimate import Posterior, Rates
-from cmrse_ros.estimator.motion.coordinates import Belief, Coordinates
+from cmrse_ros.estimator.motion.coordinates import Coordinates
+from cmrse_ros.estimator.motion.linearization import make_point
 
 
-def read_out(
-    coordinates: Coordinates, belief: Belief, state: State, jacobians: list[Array], residuals: Array
-) -> Posterior:
-    """Return the nodes of a belief, given what `Coordinates.place` made of its mean."""
-    solver, state = coordinates.solver, copied(state)
-    held = ~solver.mesh.free[:, 0]
-    state.poses[held] = solver.straight.poses[held]
-    covariance = _marginals(coordinates, belief.covariance, jacobians)
-    return Posterior(
-        solver, state, covariance, residuals.copy(), _rates(coordinates, belief, jacobians)
-    )
+class Reader:
+    """Turns beliefs into posteriors."""
 
-
-def _marginals(coordinates: Coordinates, covariance: Array, jacobians: list[Array]) -> Array:
-    """Return the covariance of each node, and of neighbours on a rod, in the solver's blocks."""
-    solver = coordinates.solver
-    blocks = np.zeros(solver.equations.hessian.shape)
-    segments = iter(rod.segments for rod in solver.mesh.rods.values())
-    for part, jacobian in zip(coordinates.parts, jacobians, strict=True):
-        if not solver.mesh.free[part.nodes.stop - 1, 0]:  # a fixed tip
-            jacobian = jacobian * solver.mesh.free[part.nodes, :, None]
-        rows = (jacobian.reshape(-1, jacobian.shape[2]) @ covariance[part.own, part.own]).reshape(
-            jacobian.shape
+    def __init__(self, coordinates: Coordinates) -> None:
+        self._solver, self._layout = coordinates.solver, coordinates.layout
+        self._tables = _tables(coordinates)
+        self._point = make_point(coordinates, copied(self._solver.state))
+        self._walk = Walk(
+            allocate(2, WIDTH, len(self._point.mean)),
+            *allocate(2, *self._point.steps.shape[1:]),
+            *allocate(2, WIDTH, WIDTH),
         )
-        own = rows @ jacobian.transpose(0, 2, 1)
-        if part.chain:
-            crossed = rows[:-1] @ jacobian[1:].transpose(0, 2, 1)
-            own[:, :6, :6] += part.chain.wander
-            crossed[:, :6, :6] += part.chain.crossed_wander
-            node, row, _, index = solver.graph.segments.links[next(segments)].T
-            blocks[index] = np.where(
-                (node == row)[:, None, None], crossed, crossed.transpose(0, 2, 1)
+        self._size = coordinates.size
+        self._by_rate = [
+            (
+                part.nodes,
+                part.rates,
+                part.moves[:, 6:] @ coordinates.basis[part.own, part.rates] if part.chain else None,
             )
-        blocks[part.nodes] = (own + own.transpose(0, 2, 1)) / 2
-    return blocks
-
-
-def _rates(coordinates: Coordinates, belief: Belief, jacobians: list[Array]) -> Rates:
-    size, nodes = coordinates.size, coordinates.solver.mesh.size
-    mean, covariance = belief.mean[size:], belief.covariance[size:, size:]
-    rates = Rates(np.zeros((nodes, 6)), np.zeros((nodes, 6, 6)))
-    for part, jacobian in zip(coordinates.parts, jacobians, strict=True):
-        by_rate = (part.strains if part.chain else jacobian[:, :6]) @ coordinates.basis[
-            part.own, part.rates
+            for part in coordinates.parts
         ]
-        rates.values[part.nodes] = by_rate @ mean[part.rates]
-        rates.covariances[part.nodes] = (
-            by_rate @ covariance[part.rates, part.rates] @ by_rate.transpose(0, 2, 1)
+        self._held = [int(node) for node in self._point.tips.nodes]
+
+    def read(self, belief: Belief, point: Point, residuals: Array) -> tuple[Posterior, float]:
+        """Return the nodes of a belief whose mean `point` is at, and their largest variance in rad^2."""
+        solver, state, rates = self._solver, copied(point.state), slice(self._size, None)
+        for node in self._held:
+            state.poses[node] = solver.straight.poses[node]
+        blocks = np.zeros(solver.equations.hessian.shape)
+        spread = write_marginals(
+            self._layout, self._tables, belief.covariance, point.steps, self._walk, blocks
         )
-    return rates
+        later = partial(
+            self._rates,
+            state.poses,
+            belief.mean[rates].copy(),
+            belief.covariance[rates, rates].copy(),
+        )
+        return Posterior(solver, state, blocks, residuals.copy(), later), spread
+
+    def elsewhere(self, belief: Belief, residuals: Array) -> Posterior:
+        """Return the nodes of any belief."""
+        place(self._layout, belief.roots, belief.mean, self._point.state, self._point.steps)
+        return self.read(belief, self._point, residuals)[0]
+
+    def _rates(self, poses: Array, mean: Array, covariance: Array) -> Rates:
+        rates = Rates(np.zeros((len(poses), 6)), np.zeros((len(poses), 6, 6)))
+        for nodes, own, by_rate in self._by_rate:
+            if by_rate is None:  # a body's rates are along the world's axes
+                by_rate = np.zeros((1, 6, 6))
+                by_rate[0, :3, :3] = by_rate[0, 3:, 3:] = poses[nodes.start, :3, :3].T
+            rates.values[nodes] = by_rate @ mean[own]
+            rates.covariances[nodes] = by_rate @ covariance[own, own] @ by_rate.transpose(0, 2, 1)
+        return rates
+
+
+def _tables(coordinates: Coordinates) -> NodeTables:
+    solver, mesh = coordinates.solver, coordinates.solver.mesh
+    first, row, _, block = solver.graph.segments.links.T
+    edges = np.zeros((mesh.size, 2), np.int64)
+    edges[first + 1] = np.column_stack([block, row != first])
+    wander = allocate(mesh.size, 2, 6, WIDTH)
+    for part in coordinates.parts:
+        if part.chain:
+            own = part.chain.wander
+            wander[part.nodes, 0, :, :6] = (own + own.transpose(0, 2, 1)) / 2
+            wander[part.nodes][1:, 1, :, :6] = part.chain.crossed_wander
+    return NodeTables(mesh.free.astype(float), solver.work.scales, edges, wander)

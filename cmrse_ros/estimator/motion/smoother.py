@@ -5,18 +5,18 @@ overlapping windows, so that memory does not grow with the recording.
 """
 
 from collections.abc import Iterable, Iterator
-from typing import TypeVar
+from functools import partial
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from scipy.linalg import solve_triangular
 
 from cmrse_ros.common.poses import Array
 from cmrse_ros.common.threads import one_blas_thread
-from cmrse_ros.core.solver import copied
+from cmrse_ros.core.kalman.tables import Belief
 from cmrse_ros.estimator.estimate import Estimate, posterior_of
-from cmrse_ros.estimator.motion.coordinates import Belief
-from cmrse_ros.estimator.motion.filter import MotionFilter, Step
-from cmrse_ros.estimator.motion.readout import read_out
+from cmrse_ros.estimator.motion.dynamics import Leg
+from cmrse_ros.estimator.motion.filter import MotionFilter
 
 T = TypeVar("T")
 
@@ -24,21 +24,37 @@ _MEMORY = 400e6  # bytes for one window
 _WINDOW = 16, 600  # steps, of which the last third only look ahead
 
 
+class _Kept(NamedTuple):
+    """A step in arrays of its own, with `S = L L'` the covariance of its innovation."""
+
+    leg: Leg | None
+    dt: float
+    belief: Belief
+    rows: Array  # L^-1 H
+    gain: Array  # L^-1 H P
+    innovation: Array  # whitened by L
+
+
+def _kept(source: MotionFilter) -> _Kept | None:
+    if (step := source.step) is None:
+        return None
+    rows, (gain, pivots, innovation) = source.corrector.rows(), step.correction.gains
+    with one_blas_thread():
+        factor = rows @ gain.T
+        np.fill_diagonal(factor, pivots)
+        rows = solve_triangular(factor, rows, lower=True, check_finite=False) if len(rows) else rows
+    belief = Belief(*(array.copy() for array in step.correction.belief))
+    return _Kept(step.leg, step.dt, belief, rows, gain.copy(), innovation.copy())
+
+
 def smoothed(
     source: MotionFilter, updates: Iterable[tuple[T, Estimate]]
 ) -> Iterator[tuple[T, Estimate]]:
     """Yield each tagged estimate again, smoothed. `updates` must run `source` as it is consumed."""
-    window: list[tuple[T, Estimate, Step | None]] = []
+    window: list[tuple[T, Estimate, _Kept | None]] = []
     size = int(np.clip(_MEMORY / (32 * source.coordinates.size**2), *_WINDOW))
     for tag, estimate in updates:
-        step = source.step
-        if step:  # the filter will reuse its covariance's array
-            belief = step.correction.belief
-            kept = step.correction._replace(
-                belief=belief._replace(covariance=belief.covariance.copy()), jacobians=[]
-            )
-            step = step._replace(correction=kept)
-        window.append((tag, estimate, step))
+        window.append((tag, estimate, _kept(source)))
         if len(window) >= size:
             yield from _pass_back(source, window, 2 * size // 3)
             del window[: 2 * size // 3]
@@ -46,7 +62,7 @@ def smoothed(
 
 
 def _pass_back(
-    source: MotionFilter, window: list[tuple[T, Estimate, Step | None]], count: int
+    source: MotionFilter, window: list[tuple[T, Estimate, _Kept | None]], count: int
 ) -> list[tuple[T, Estimate]]:
     """Return the first `count` estimates of a window, smoothed."""
     results = []
@@ -63,39 +79,32 @@ def _pass_back(
                         _improved(source, estimate, step, *future) if step and future else estimate,
                     )
                 )
-            future = (
-                _step_back(source, step, future) if step and step.transition and index else None
-            )
+            future = _step_back(source, step, future) if step and step.leg and index else None
     return results[::-1]
 
 
 def _step_back(
-    source: MotionFilter, step: Step, future: tuple[Array, Array] | None
+    source: MotionFilter, step: _Kept, future: tuple[Array, Array] | None
 ) -> tuple[Array, Array]:
-    assert step.transition
-    update, size = step.correction, len(step.correction.belief.mean)
+    assert step.leg
+    rows, gain, size = step.rows, step.gain, len(step.belief.mean)
     pull, information = future or (np.zeros(size), np.zeros((size, size)))
-    rows = solve_triangular(update.factor, update.rows, lower=True, check_finite=False)
-    pull = pull + rows.T @ (update.innovation - update.gain @ pull)
-    seen = update.gain @ information
-    half = rows.T @ ((seen @ update.gain.T + np.eye(len(rows))) @ rows / 2 - seen)
-    information = information + half + half.T
-    back = source.dynamics.pull_back
-    information = back(back(information, step.transition).T, step.transition)
-    return back(pull, step.transition), (information + information.T) / 2
+    pull = pull + rows.T @ (step.innovation - gain @ pull)
+    seen = gain @ information
+    half = rows.T @ ((seen @ gain.T + np.eye(len(rows))) @ rows / 2 - seen)
+    back = partial(source.dynamics.pull_back, leg=step.leg, dt=step.dt)
+    information = back(back(information + half + half.T).T)
+    return back(pull), (information + information.T) / 2
 
 
 def _improved(
-    source: MotionFilter, estimate: Estimate, step: Step, pull: Array, information: Array
+    source: MotionFilter, estimate: Estimate, step: _Kept, pull: Array, information: Array
 ) -> Estimate:
-    roots, mean, covariance = step.correction.belief
+    roots, mean, covariance = step.belief
     belief = Belief(
         roots, mean + covariance @ pull, covariance - covariance @ information @ covariance
     )
-    filtered = posterior_of(estimate)
-    state = copied(filtered.state)
-    jacobians = source.coordinates.place(roots, belief.mean, state)
-    posterior = read_out(source.coordinates, belief, state, jacobians, filtered.residuals)
+    posterior = source.reader.elsewhere(belief, posterior_of(estimate).residuals)
     return Estimate(
         posterior, estimate.status, estimate.cost, estimate.iterations, estimate.stamp,
         estimate.undetermined, estimate.rejected,

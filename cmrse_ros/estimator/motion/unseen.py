@@ -9,9 +9,45 @@ import numpy as np
 from scipy import linalg
 
 from cmrse_ros.common.poses import Array
+from cmrse_ros.core.blocks import allocate
+from cmrse_ros.core.kalman.tables import Belief
+from cmrse_ros.core.solver import copied
+from cmrse_ros.estimator.motion.coordinates import Coordinates
+from cmrse_ros.estimator.motion.linearization import Linearization
 
 _SEEN = 0.01  # the information of one frame, beside the prior's, from which a shape counts as seen
 _FAINT = 1e-3  # the prior information given to what the prior leaves free
+
+
+class Survey:
+    """What all sensors together can see. One that is away counts too, so that its dropout is bridged."""
+
+    def __init__(self, coordinates: Coordinates) -> None:
+        graph, stations = coordinates.solver.graph, coordinates.solver.graph.stations
+        self._basis = coordinates.basis
+        self._heard = np.full(len(stations.values), np.nan)
+        own = stations._replace(
+            values=self._heard,
+            residuals=stations.residuals.copy(),
+            jacobians=allocate(*stations.jacobians.shape),
+        )
+        state = copied(coordinates.solver.state)
+        self._linearization = Linearization(coordinates, graph._replace(stations=own), state)
+
+    def forget(self) -> None:
+        """Count no sensor until it is heard."""
+        self._heard.fill(np.nan)
+
+    def hear(self, values: Array) -> None:
+        """Take the values that an update has used."""
+        np.copyto(self._heard, values, where=~np.isnan(values))
+
+    def information(self, belief: Belief) -> Array:
+        """Return what the joints and one reading of each value heard say of the basis, near a mean."""
+        self._linearization.move_to(belief.roots, belief.mean)
+        self._linearization.gather()
+        seen = self._linearization.matrix()[:, : len(self._basis)] @ self._basis
+        return seen.T @ seen
 
 
 def unseen_shapes(information: Array, bound: Array) -> Array:

@@ -216,7 +216,7 @@ def test_smooth_motion_never_restarts_the_filter():
         estimator.update(
             {"tip": swaying(time) @ poses.exp(TIP["sigma"] * random.normal(size=6))}, time
         )
-        restarts += time > 0.5 and filter_of(estimator).step.transition is None
+        restarts += time > 0.5 and filter_of(estimator).step.leg is None
     assert restarts == 0
 
 

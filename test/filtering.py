@@ -1,0 +1,72 @@
+"""A bent robot in the filter's coordinates, with a random belief and one frame of readings."""
+
+from types import SimpleNamespace
+
+import numpy as np
+
+from cmrse_ros.common import poses
+from cmrse_ros.core.kalman.placing import fold, place
+from cmrse_ros.core.solver import Solver, copied
+from cmrse_ros.estimator.motion.coordinates import Coordinates
+from cmrse_ros.estimator.motion.dynamics import Dynamics
+from cmrse_ros.estimator.motion.linearization import Linearization, make_point
+from support import one_rod, shipped, simulated
+
+STRUNG = one_rod(
+    {
+        "middle": {"type": "position", "part": "arm", "at": 0.09, "sigma": 1e-3},
+        "gauges": {"type": "strain", "part": "arm", "at": [0, 0.05, 0.2], "sigma": 0.1},
+    },
+    model="cosserat",
+    fixed=["base_pose", "tip_pose", "tip_strain"],
+    tip={"xyz": [0.2, 0, 0]},
+)
+
+
+def scene(name):
+    """Take a shipped system, or `strung`: a Cosserat rod that is fixed at both ends."""
+    solver, random = Solver(STRUNG if name == "strung" else shipped(name)), np.random.default_rng(0)
+    given = {"middle": [0.09, 0.002, 0], "gauges": np.ones((3, 6))}
+    solver.readings.load(given if name == "strung" else next(simulated(name, 1))[1])
+    coordinates = Coordinates(solver)
+    dynamics = Dynamics(coordinates, 0.2)
+    belief = dynamics.prior(*coordinates.of_state(solver.straight), 2.0)
+    amounts, rates = 0.2 * random.normal(size=(2, len(coordinates.dual)))
+    belief.mean[:] = np.append(coordinates.basis @ amounts, rates)
+    fold(coordinates.layout, belief.roots, belief.mean)
+    sigmas = np.sqrt(belief.covariance.diagonal()).clip(max=0.1)
+    root = sigmas[:, None] * random.normal(size=(len(sigmas), 2 * len(sigmas))) / len(sigmas)
+    belief.covariance[:] = root @ root.T
+    factors = Linearization(coordinates, solver.graph, solver.state)
+    factors.move_to(belief.roots, belief.mean)
+    factors.gather()
+    return SimpleNamespace(
+        solver=solver, coordinates=coordinates, dynamics=dynamics, belief=belief, factors=factors
+    )
+
+
+def by_coordinates(function, mean, step=1e-6):
+    """Differentiate `function(mean)`, with the coordinates on the last axis."""
+    steps = step * np.eye(len(mean))
+    return np.stack([function(mean + d) - function(mean - d) for d in steps], axis=-1) / (2 * step)
+
+
+def node_jacobians(coordinates, belief):
+    """Return each node's twelve values differentiated numerically by all coordinates."""
+    point, there = (
+        make_point(coordinates, copied(coordinates.solver.state)),
+        coordinates.solver.state,
+    )
+
+    def change(mean):
+        place(coordinates.layout, belief.roots, mean, point.state, point.steps)
+        moves = poses.log(poses.inverse(there.poses) @ point.state.poses)
+        return np.hstack([moves, point.state.strains - there.strains])
+
+    return by_coordinates(change, belief.mean)
+
+
+def assert_same_covariance(found, expected, tolerance):
+    sigmas = np.sqrt(np.abs(expected.diagonal(0, -2, -1))) + 1e-12
+    scale = sigmas[..., :, None] * sigmas[..., None, :]
+    np.testing.assert_allclose(found / scale, expected / scale, atol=tolerance)
