@@ -13,6 +13,7 @@ from cmrse_ros.estimator.estimator import Estimator
 from cmrse_ros.messages import store
 from cmrse_ros.messages.backbone import backbone_cloud
 from cmrse_ros.messages.markers import Markers
+from cmrse_ros.messages.template import SLOT, Template
 from cmrse_ros.messages.transforms import TransformTemplate
 from cmrse_ros.model.system import System
 from cmrse_ros.pipeline.pipeline import Result
@@ -44,7 +45,7 @@ def _honest(estimate: Estimate) -> bool:
 
 
 def _moving(estimate: Estimate) -> bool:
-    return _trusted(estimate) and posterior_of(estimate).rates is not None
+    return _trusted(estimate) and posterior_of(estimate).make_rates is not None
 
 
 class Outputs:
@@ -68,6 +69,11 @@ class Outputs:
         self._template = TransformTemplate(
             system.frame, frames + [prefix + body for body in system.bodies]
         )
+        self._strains = {
+            n: _strain_template(f"{prefix}{n}/0", rod.arclengths())
+            for n, rod in system.rods.items()
+        }
+        self._poses = _pose_template(system.frame)
         self.markers = Markers(system, marker_rate)
         self._interval = SECOND / marker_rate
         self._drawn: int | None = None
@@ -132,11 +138,8 @@ class Outputs:
         return self._stations(name, result, rod.strain_rates, rod.strain_rate_covariances)
 
     def _stations(self, name: str, result: Result, values: Any, covariances: Any) -> bytes:
-        header = store.header(result.stamp, f"{self._prefix}{name}/0")
-        sigmas = np.sqrt(np.abs(covariances.diagonal(0, 1, 2)))
-        arclengths = result.estimate.rods[name].arclengths
-        return store.serialize(
-            store.kind(_STRAINS)(header, arclengths, values.ravel(), sigmas.ravel())
+        return self._strains[name].fill(
+            result.stamp, values, np.sqrt(np.abs(covariances.diagonal(0, 1, 2)))
         )
 
     def _twist(self, name: str, result: Result) -> bytes:
@@ -162,11 +165,7 @@ class Outputs:
     def _pose(self, stamp: int, pose: Array, covariance: Array) -> bytes:
         turn = np.zeros((6, 6))
         turn[:3, :3] = turn[3:, 3:] = pose[:3, :3]
-        uncertain = store.kind("geometry_msgs/PoseWithCovariance")(
-            store.pose(pose_rows(pose)[0].tolist()), (turn @ covariance @ turn.T).ravel()
-        )
-        header = store.header(stamp, self._system.frame)
-        return store.serialize(store.kind(_POSE)(header, uncertain))
+        return self._poses.fill(stamp, np.append(pose_rows(pose), turn @ covariance @ turn.T))
 
     def _transforms(self, result: Result) -> bytes:
         estimate = result.estimate
@@ -198,6 +197,18 @@ class Outputs:
             body_twists=_flat(body.twist for body in bodies),
         )
         return store.serialize(message)
+
+
+def _strain_template(frame: str, arclengths: Array) -> Template:
+    slots = np.full(6 * len(arclengths), SLOT)
+    return Template(store.kind(_STRAINS)(store.header(0, frame), arclengths, slots, slots))
+
+
+def _pose_template(frame: str) -> Template:
+    uncertain = store.kind("geometry_msgs/PoseWithCovariance")(
+        store.pose([SLOT] * 7), np.full(36, SLOT)
+    )
+    return Template(store.kind(_POSE)(store.header(0, frame), uncertain))
 
 
 def _flat(arrays: Iterable[Array | None]) -> Array:

@@ -8,6 +8,7 @@ import numpy as np
 from cmrse_ros.common.errors import ReadingError
 from cmrse_ros.common.poses import Array, pose_from_row, row_from_pose
 from cmrse_ros.messages import store
+from cmrse_ros.messages.template import SLOT, Template
 from cmrse_ros.model import limits
 from cmrse_ros.model.sensors import Layout
 from cmrse_ros.model.system import System
@@ -34,39 +35,49 @@ class ReadingCodec:
         self._layout, self._shape, self._frame = sensor.layout, sensor.shape(), system.frame
         self._arclengths = np.array([system.locate(place) for place in sensor.places()])
         self._lookup = lookup
+        self._template = Template(self._blank())
 
     def encode(self, stamp: int, reading: Array) -> bytes:
         """Return the message of a reading."""
+        numbers = np.array(row_from_pose(reading)) if self._layout is Layout.POSE else reading
+        return self._template.fill(stamp, numbers)
+
+    def _blank(self) -> Any:
+        slots = np.full(self._shape, SLOT).ravel()
         fields: tuple[Any, ...]
         if self._layout is Layout.POSE:
-            fields = (store.pose(row_from_pose(reading)),)
+            fields = (store.pose([SLOT] * 7),)
         elif self._layout is Layout.POINT:
-            fields = (store.kind("geometry_msgs/Point")(*reading.tolist()),)
+            fields = (store.kind("geometry_msgs/Point")(*slots),)
         elif self._layout is Layout.STRAIN:
-            fields = self._arclengths, reading.ravel(), np.empty(0)
+            fields = self._arclengths, slots, np.empty(0)
         else:
-            fields = self._shape[1], reading.ravel()
-        return store.serialize(
-            store.kind(self.message_type)(store.header(stamp, self._frame), *fields)
-        )
+            fields = self._shape[1], slots
+        return store.kind(self.message_type)(store.header(0, self._frame), *fields)
 
     def decode(self, data: bytes) -> tuple[int, Array]:
         """Return the stamp and the reading in a message, or raise `ReadingError`."""
+        try:
+            if (usual := self._template.match(data)) is None:
+                return self._decode_any(data)
+            stamp, numbers = usual
+            if self._layout is Layout.POSE:
+                return stamp, pose_from_row(*numbers.tolist())
+            return stamp, numbers.reshape(self._shape)
+        except ValueError as error:
+            raise ReadingError(self.name, str(error)) from None
+
+    def _decode_any(self, data: bytes) -> tuple[int, Array]:
         if len(data) > limits.MESSAGE_BYTES:
-            raise ReadingError(
-                self.name, f"has {len(data)} bytes; the limit is {limits.MESSAGE_BYTES}"
-            )
+            raise ValueError(f"has {len(data)} bytes; the limit is {limits.MESSAGE_BYTES}")
         try:
             message = store.deserialize(self.message_type, data)
         except Exception:  # the decoder fails in many ways on bytes that are no message
-            raise ReadingError(self.name, f"is not a valid {self.message_type}") from None
+            raise ValueError(f"is not a valid {self.message_type}") from None
         stamp = store.stamp_of(message)
-        try:
-            if self._layout in (Layout.STRAIN, Layout.CORES):
-                return stamp, self._stations(message)
-            return stamp, self._located(message, stamp)
-        except ValueError as error:
-            raise ReadingError(self.name, str(error)) from None
+        if self._layout in (Layout.STRAIN, Layout.CORES):
+            return stamp, self._stations(message)
+        return stamp, self._located(message, stamp)
 
     def _stations(self, message: Any) -> Array:
         stations, width = self._shape

@@ -5,7 +5,7 @@ import importlib
 import math
 import signal
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -23,6 +23,7 @@ from cmrse_ros.messages import store
 from cmrse_ros.messages.readings import ReadingCodec
 from cmrse_ros.model.loader import load_system
 from cmrse_ros.model.system import System
+from cmrse_ros.ros.waiting import Waiter
 
 T = TypeVar("T", bool, int, float, str)
 
@@ -40,6 +41,7 @@ class BaseNode(Node):
     """A node whose `step` is called after every event, and at the time that it asks for."""
 
     finished = False
+    inputs: Sequence[Any] = ()  # subscriptions that `step` empties itself, for the least latency
 
     def step(self) -> float:
         """Do what is due, and return the seconds until something else is."""
@@ -144,7 +146,8 @@ def _spin(node: BaseNode) -> None:
         signal.signal(number, lambda *_: setattr(node, "finished", True))
     executor = SingleThreadedExecutor()
     executor.add_node(node)
+    wait = Waiter(node, executor, node.inputs) if node.inputs else executor.spin_once
     gc.collect()
     gc.freeze()  # a full collection over all that was imported would take several frames
     while not node.finished:
-        executor.spin_once(min(max(node.step(), 0.0), _LONGEST_WAIT))
+        wait(min(max(node.step(), 0.0), _LONGEST_WAIT))

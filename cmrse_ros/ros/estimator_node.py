@@ -75,13 +75,15 @@ class EstimatorNode(BaseNode):
         self.report(lambda: diagnosis.report(self._time()))
         self.create_service(Trigger, "~/reset", self._reset)
         lookup = frame_lookup(self, system.frame)
-        self._inputs = []
-        for name in system.sensors:
-            codec = ReadingCodec(system, name, lookup)
-            receive = partial(self._receive, codec)
-            self._inputs.append(
-                self.subscribe(codec.message_type, codec.topic, receive, qos_profile_sensor_data)
+        self.inputs = [
+            self.subscribe(
+                codec.message_type,
+                codec.topic,
+                partial(self._receive, codec),
+                qos_profile_sensor_data,
             )
+            for codec in (ReadingCodec(system, name, lookup) for name in system.sensors)
+        ]
         self.get_logger().info(f"ready: {len(system.rods)} rods, {len(system.sensors)} sensors")
 
     def step(self) -> float:
@@ -97,6 +99,7 @@ class EstimatorNode(BaseNode):
                 if not self._period:
                     self._publish(result)
             wait = self._predict() if self._period else math.inf
+            self._pipeline.prepare()
         except Exception:  # one failed frame must not end a control loop's input
             self.get_logger().error(traceback.format_exc(), throttle_duration_sec=5.0)
             self._pipeline.counts["failures"] += 1
@@ -145,7 +148,7 @@ class EstimatorNode(BaseNode):
 
     def _drain(self) -> None:
         """Empty the subscriptions, which the executor would do at one message for each wait."""
-        for subscription in self._inputs:
+        for subscription in self.inputs:
             with subscription.handle:
                 for _ in range(qos_profile_sensor_data.depth):
                     if not (taken := subscription.handle.take_message(subscription.msg_type, True)):

@@ -1,0 +1,48 @@
+"""Stamped messages in which only the stamp and some numbers change.
+
+The general serialiser takes three times as long, which shows in the node's latency.
+"""
+
+import struct
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from cmrse_ros.common.poses import Array
+from cmrse_ros.messages import store
+from cmrse_ros.sync import SECOND
+
+SLOT = -np.inf  # no text or length can look like it
+_START = struct.Struct("<4siI")  # the encapsulation, and the stamp
+
+
+class Template:
+    """The bytes of a message that starts with a header, and has `SLOT` where numbers are to go."""
+
+    def __init__(self, message: Any) -> None:
+        data = store.serialize(message)
+        slots = np.frombuffer(data, "<f8", (len(data) - 4) // 8, 4) == SLOT
+        edges = (4 + 8 * np.flatnonzero(np.diff(slots, prepend=False, append=False))).tolist()
+        self._encapsulation, self._size, self._first = data[:4], len(data), edges[:2]
+        bounds = list(pairwise([_START.size, *edges, len(data)]))
+        self._fixed = [data[start:stop] for start, stop in bounds[::2]]
+
+    def fill(self, stamp: int, *runs: Array) -> bytes:
+        """Return the message with one array for each unbroken run of slots."""
+        pieces = [_START.pack(self._encapsulation, *divmod(stamp, SECOND)), self._fixed[0]]
+        for run, fixed in zip(runs, self._fixed[1:], strict=True):
+            pieces += run.astype("<f8", copy=False).tobytes(), fixed
+        return b"".join(pieces)
+
+    def match(self, data: bytes) -> tuple[int, Array] | None:
+        """Return the stamp and the first run of a message that differs in nothing else."""
+        start, stop = self._first
+        if (
+            len(data) != self._size
+            or data[:4] != self._encapsulation
+            or [data[_START.size : start], data[stop:]] != self._fixed
+        ):
+            return None
+        _, seconds, nanoseconds = _START.unpack_from(data)
+        return seconds * SECOND + nanoseconds, np.frombuffer(data[start:stop], "<f8")
