@@ -1,6 +1,7 @@
 """The message types, and their headers."""
 
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from functools import cache
 from typing import Any
 
@@ -11,6 +12,8 @@ from rosbags.typesys.store import Typestore
 from cmrse_ros.common.health import Health
 from cmrse_ros.common.share import share_folder
 from cmrse_ros.sync import SECOND
+
+_SPARE = 16  # bytes after a message, at the most
 
 
 @cache
@@ -40,11 +43,11 @@ def serialize(message: Any) -> bytes:
 
 def deserialize(short: str, data: bytes) -> Any:
     """Return the message of type `package/Type` in some bytes."""
-    try:
-        return typestore().deserialize_cdr(data, full_name(short))
-    except SerdeError:
-        # Fast DDS pads an empty array at the end as if it had items, and rosbags refuses the rest.
-        return typestore().deserialize_cdr(data[:-4], full_name(short))
+    # Fast DDS leaves room to align each empty array as if it had items, and rosbags refuses the rest.
+    for spare in range(0, _SPARE, 4):
+        with suppress(SerdeError):
+            return typestore().deserialize_cdr(data[: len(data) - spare], full_name(short))
+    return typestore().deserialize_cdr(data[:-_SPARE], full_name(short))
 
 
 def time(stamp: int) -> Any:
