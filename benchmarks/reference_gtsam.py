@@ -72,9 +72,8 @@ class GtsamEstimator:
                     )
                 )
                 continue
-            noise = _noise(
-                np.append([_HELD] * 3, sensor.weights()[3:])
-            )  # one prior also forbids shear
+            # One prior also forbids shear.
+            noise = _noise(np.append([_HELD] * 3, sensor.weights()[3:]))
             for (_, u), strain in zip(self._nodes[sensor.part], readings[name], strict=True):
                 graph.add(gtsam.PriorFactorVector(u, np.append(strain[3:], [1.0, 0.0, 0.0]), noise))
         parameters = gtsam.GaussNewtonParams()

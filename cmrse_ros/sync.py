@@ -17,6 +17,7 @@ from typing import Any, NamedTuple
 SECOND = 1_000_000_000
 TIMEOUT = 0.03
 MIN_RATE = 15.0
+DROPS = ("malformed", "late", "early", "repeated", "out_of_order")  # among a channel's counts
 
 _FIRST_PERIOD = SECOND // 40  # until a sensor's own is known
 _WINDOW = 0.6  # of a period to each side; over a half, so that jitter cannot empty it

@@ -33,7 +33,7 @@ def scene(name):
     belief = dynamics.prior(*coordinates.of_state(solver.straight), 2.0)
     amounts, rates = 0.2 * random.normal(size=(2, len(coordinates.dual)))
     belief.mean[:] = np.append(coordinates.basis @ amounts, rates)
-    fold(coordinates.layout, belief.roots, belief.mean)
+    fold(coordinates.chart, belief.roots, belief.mean)
     sigmas = np.sqrt(belief.covariance.diagonal()).clip(max=0.1)
     root = sigmas[:, None] * random.normal(size=(len(sigmas), 2 * len(sigmas))) / len(sigmas)
     belief.covariance[:] = root @ root.T
@@ -59,7 +59,7 @@ def node_jacobians(coordinates, belief):
     )
 
     def change(mean):
-        place(coordinates.layout, belief.roots, mean, point.state, point.steps)
+        place(coordinates.chart, belief.roots, mean, point.state, point.steps)
         moves = poses.log(poses.inverse(there.poses) @ point.state.poses)
         return np.hstack([moves, point.state.strains - there.strains])
 

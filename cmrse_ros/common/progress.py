@@ -1,6 +1,6 @@
 """Progress bars, on standard error and only where that is a terminal."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import TypeVar
 
 from rich.console import Console
@@ -9,11 +9,13 @@ from rich.progress import Progress
 T = TypeVar("T")
 
 
-def tracked(items: Iterable[T], description: str, total: int | None = None) -> Iterator[T]:
-    """Yield `items` under a progress bar."""
+def tracked(
+    items: Iterable[T], description: str, count: Callable[[], int] | None = None
+) -> Iterator[T]:
+    """Yield `items` under a progress bar. `count` tells how many they are, and is only called for a bar."""
     console = Console(stderr=True)
     if not console.is_terminal:
         yield from items
         return
     with Progress(console=console, transient=True, redirect_stdout=False) as progress:
-        yield from progress.track(items, total, description=description)
+        yield from progress.track(items, count() if count else None, description=description)

@@ -11,6 +11,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.core.types.misc import unliteral
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -24,20 +25,31 @@ _OPTIONS: dict[str, Any] = {
 }
 
 
+def _compiled(function: F, **options: Any) -> F:
+    dispatcher = numba.njit(**_OPTIONS | options)(function)
+    # Numba would compile a kernel anew for each constant that it is called with, which LLVM folds anyway.
+    if resolve := getattr(dispatcher, "get_call_template", None):
+        dispatcher.get_call_template = lambda args, keywords: resolve(
+            tuple(map(unliteral, args)), keywords
+        )
+    return cast(F, dispatcher)
+
+
 def kernel(function: F) -> F:
     """Compile a function that only other kernels call."""
-    return cast(F, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    return _compiled(function, no_cpython_wrapper=True)
 
 
 def inline(function: F) -> F:
     """Compile a small function into each of its callers."""
-    return cast(F, numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function))
+    return _compiled(function, no_cpython_wrapper=True, forceinline=True)
 
 
 def summing(function: F) -> F:
     """Compile a kernel whose sums may run in any order, so that they vectorise."""
-    options = _OPTIONS | {"fastmath": {"contract", "reassoc"}}
-    return cast(F, numba.njit(no_cpython_wrapper=True, forceinline=True, **options)(function))
+    return _compiled(
+        function, no_cpython_wrapper=True, forceinline=True, fastmath={"contract", "reassoc"}
+    )
 
 
 def template(function: F) -> F:
@@ -51,7 +63,7 @@ def entry(function: F) -> F:
     before = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(folder)
     try:
-        return cast(F, numba.njit(cache=folder is not None, nogil=True, **_OPTIONS)(function))
+        return _compiled(function, cache=folder is not None, nogil=True)
     finally:
         numba.config.CACHE_DIR = before
 

@@ -6,49 +6,18 @@ import numpy as np
 from scipy.special import chdtri
 
 from cmrse_ros.common.poses import Array
-from cmrse_ros.core.outliers import Fit, Limits, count_repeats, write_excess
+from cmrse_ros.core.outliers import Fit, Limits, write_excess
 from cmrse_ros.core.solver import Solver
+from cmrse_ros.estimator.frozen import FrozenPoses, FrozenValues
 from cmrse_ros.estimator.rejections import value_label
-from cmrse_ros.model.sensors import DistributedSensor, Sensor
-
-_REPEATS = 10
-_MOVED = 2.0  # sigmas
-
-
-class _Freeze:
-    """Notices values of one sensor that stay exactly the same while the rest of their core moves."""
-
-    def __init__(self, sensor: Sensor) -> None:
-        self._weights = sensor.weights()
-        self._last = np.full(sensor.shape(), np.nan)
-        self._since: dict[tuple[int, int], Array] = {}  # the core's values when each froze
-        self._repeats = np.zeros(sensor.shape(), np.int64)
-        count_repeats(self._last, self._last, self._repeats)  # loads the kernel
-        self._stuck: set[tuple[int, int]] = set()
-
-    def stuck(self, values: Array) -> set[tuple[int, int]]:
-        if (most := count_repeats(values, self._last, self._repeats)) < 0:
-            return set()
-        if most < _REPEATS and not self._since:
-            return self._stuck
-        frozen = (self._repeats >= _REPEATS) & (self._weights > 0)
-        frozen &= ~frozen.all(axis=0)  # a core that is constant by construction
-        places = [(int(s), int(c)) for s, c in np.argwhere(frozen)] if frozen.any() else []
-        self._since = {
-            place: self._since.get(place, values[:, place[1]].copy()) for place in places
-        }
-        self._stuck &= set(places)
-        for place in set(places) - self._stuck:
-            moved = (
-                np.abs(values[:, place[1]] - self._since[place]) * self._weights[place[1]] > _MOVED
-            )
-            if 2 * moved.sum() > len(moved):
-                self._stuck.add(place)
-        return self._stuck
+from cmrse_ros.model.sensors import DistributedSensor
 
 
 class Gate:
-    """Rejects readings in a solver by setting them to NaN. `rejected` names those of this frame."""
+    """Rejects readings in a solver by setting them to NaN. `rejected` names those of this frame.
+
+    An estimator writes its result into `fit`, and then calls `reject_worst`.
+    """
 
     def __init__(self, solver: Solver) -> None:
         self._solver = solver
@@ -63,9 +32,7 @@ class Gate:
             for _ in range(slots.stations.stop - slots.stations.start)
         ]
         count, rows = solver.graph.stations.residuals.shape
-        self.fit = Fit(
-            np.full((count, rows), np.nan), np.zeros((count, rows, rows))
-        )  # to be judged
+        self.fit = Fit(np.full((count, rows), np.nan), np.zeros((count, rows, rows)))
         self._excess = np.zeros((count, rows))
         self._gates = Limits(np.zeros(count, bool), np.full((count, rows), np.inf))
         for name, sensor in sensors.items():
@@ -78,31 +45,20 @@ class Gate:
 
     def reset(self) -> None:
         """Forget which values are frozen."""
-        self._previous: dict[str, bytes] = {}
-        self._frozen: dict[str, tuple[int, int]] = {}  # its repeats, and the changes of others
-        self._freezes = {name: _Freeze(self._solver.system.sensors[name]) for name in self._fibres}
+        self._frozen_poses = FrozenPoses(self._poses)
+        self._frozen_values = {
+            name: FrozenValues(self._solver.system.sensors[name]) for name in self._fibres
+        }
 
     def begin(self) -> None:
         """Start a frame, by rejecting the poses and the gratings that are stuck."""
-        self.rejected = []
-        self._reject_frozen_poses()
-        for name, freeze in self._freezes.items():
-            for station, row in sorted(freeze.stuck(self._solver.readings.views[name])):
+        readings = self._solver.readings
+        self.rejected = self._frozen_poses.stuck(readings.present())
+        for name in self.rejected:
+            readings.views[name][:] = np.nan
+        for name, frozen in self._frozen_values.items():
+            for station, row in sorted(frozen.stuck(readings.views[name])):
                 self._reject_value(self._solver.slots[name].stations.start + station, row)
-
-    def _reject_frozen_poses(self) -> None:
-        """Reject a pose that stays exactly the same while other sensors' readings keep changing."""
-        present = self._solver.readings.present()
-        changed = {
-            name for name, view in present.items() if view.tobytes() != self._previous.get(name)
-        }
-        self._previous |= {name: present[name].tobytes() for name in changed}
-        for name in self._poses:
-            repeats, changes = self._frozen.get(name, (0, 0)) if name not in changed else (-1, -1)
-            self._frozen[name] = repeats + (name in present), changes + bool(changed)
-            if name in present and min(self._frozen[name]) >= _REPEATS:
-                present[name][:] = np.nan
-                self.rejected.append(name)
 
     def reject_worst(self, spared: Iterable[str] = ()) -> Array | None:
         """Reject what is furthest beyond its gate in `fit`, and return which rows that is, if any.

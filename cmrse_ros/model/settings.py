@@ -20,7 +20,6 @@ class SolverSettings(Entry):
 class MotionSettings(Entry):
     """The prior in time."""
 
-    acceleration: Annotated[Positive, Field(ge=1e-4, le=1e3)] = (
-        0.3  # rad/s^2 per sqrt(Hz), at the least
-    )
+    # In rad/s^2 per sqrt(Hz), at the least.
+    acceleration: Annotated[Positive, Field(ge=1e-4, le=1e3)] = 0.3
     horizon: Annotated[Positive, Field(le=2.0)] = 0.25  # seconds

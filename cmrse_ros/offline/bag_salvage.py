@@ -58,9 +58,8 @@ def _sqlite(file: Path) -> Iterator[Stored]:
             with suppress(FileNotFoundError):
                 shutil.copyfile(f"{file}{suffix}", f"{folder}/bag{suffix}")
         with closing(sqlite3.connect(f"{folder}/bag")) as database:
-            database.execute(
-                "PRAGMA writable_schema = ON"
-            )  # accept a file shorter than its header says
+            # This accepts a file that is shorter than its header says.
+            database.execute("PRAGMA writable_schema = ON")
             topics = {
                 row[0]: row[1:] for row in database.execute("SELECT id, name, type FROM topics")
             }

@@ -6,8 +6,6 @@ is any, joins in as further sensors.
 
 import math
 import warnings
-from collections.abc import Callable
-from itertools import combinations
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,6 +19,7 @@ from cmrse_ros.model.editing import Changes, edited
 from cmrse_ros.model.sensors import FbgSensor, MountedSensor
 from cmrse_ros.model.system import System
 from cmrse_ros.offline.frame_set import Frame, FrameSet, frame_by_frame, select_frames
+from cmrse_ros.offline.newton import BLOCKS, descend, newton_step, standard_deviations
 from cmrse_ros.offline.recording import Recording
 from cmrse_ros.offline.scoring import Scorer, position_rms
 
@@ -28,10 +27,8 @@ LARGEST_SIGMA = np.radians(3.0)  # of a result that is accepted
 _FRAMES, _SCAN_FRAMES, _SCAN_ANGLES = 400, 6, 6
 _TURNED = 200.0  # the cost of a frame from which a tracker may be mounted another way round
 _MISFIT = 1.4  # sigmas
-_FOLDS, _BLOCKS = 4, 8
-_DIFFERENCE = 0.02  # rad
+_FOLDS = 4
 _TOLERANCE = 1e-6
-_FLAT = 1.0  # rad^-2, added to the Hessian: it keeps what nothing determines where it is
 _TRUTH_SIGMA = (5e-4, 5e-4, 5e-4, 0.02, 0.02, 0.02)  # where a truth entry gives none
 
 
@@ -76,9 +73,9 @@ def calibrate(recording: Recording, *, truth: bool = True) -> Calibration:
         raise InputError(
             f"{recording.path}: nothing to calibrate; it takes a fibre, or a tracker and truth"
         )
-    if len(frames) < _BLOCKS:
+    if len(frames) < BLOCKS:
         raise InputError(
-            f"{recording.path}: has {len(frames)} frames; calibration needs at least {_BLOCKS}"
+            f"{recording.path}: has {len(frames)} frames; calibration needs at least {BLOCKS}"
         )
     joined = _truth_as_sensors(system) if with_truth else system
 
@@ -88,13 +85,13 @@ def calibrate(recording: Recording, *, truth: bool = True) -> Calibration:
     values = _scan(joined, unknowns, frames[:: max(len(frames) // _SCAN_FRAMES, 1)])
     frame_set = FrameSet(variant(values), frames)
     dropped = frame_set.drop_wild_frames()
-    values, gradients, hessians = _descend(
+    values, gradients, hessians = descend(
         lambda x, keep: frame_set.solve(variant(x), _TOLERANCE, keep=keep), values
     )
     _warn_of_misfit(
         recording, variant(values), frame_set.frames[:: len(frame_set.frames) // 20 + 1]
     )
-    sigmas = _sigmas(gradients, hessians)
+    sigmas = standard_deviations(gradients, hessians)
     findings = [
         Finding(u, values[u.own], sigmas[u.own], bool(sigmas[u.own].max() < LARGEST_SIGMA))
         for u in unknowns
@@ -104,7 +101,7 @@ def calibrate(recording: Recording, *, truth: bool = True) -> Calibration:
     folds = np.array_split(np.arange(len(gradients)), _FOLDS)
     held_out = []
     for fold in folds:
-        step = _newton(np.delete(gradients, fold, axis=0), np.delete(hessians, fold, axis=0))
+        step = newton_step(np.delete(gradients, fold, axis=0), np.delete(hessians, fold, axis=0))
         held_out.append(
             (
                 edited(system, _changes(system, accepted, values + step)),
@@ -196,60 +193,13 @@ def _scan(system: System, unknowns: list[Unknown], frames: list[Frame]) -> Array
 
 def _warn_of_misfit(recording: Recording, system: System, frames: list[Frame]) -> None:
     estimator = Estimator(system)
-    readings = [
-        {n: r for n, r in (f.readings | f.truth).items() if n in system.sensors} for f in frames
-    ]
-    fits = [estimator.update(own).fits for own in readings]
+    fits = [estimator.update(frame.sensed_by(system)).fits for frame in frames]
     for name in recording.system.sensors:
         if (fit := np.median([own[name] for own in fits if name in own] or [0])) > _MISFIT:
             recording.warn(
                 f"'{name}' still misfits by {fit:.1f} sigmas, so the result may be making up for "
                 "another error; check its position, its offset and its sigma"
             )
-
-
-def _descend(costs: Callable[[Array, bool], Array], values: Array) -> tuple[Array, Array, Array]:
-    """Run Newton's method, and return the minimum with each frame's gradient and Hessian there."""
-    steps = _DIFFERENCE * np.eye(len(values))
-    hessians = np.empty(0)
-    centre = costs(values, True)
-    for iteration in tracked(range(12), "calibrating"):
-        ahead, behind = (
-            np.array([costs(values + side * step, False) for step in steps]).T for side in (1, -1)
-        )
-        gradients = (ahead - behind) / (2 * _DIFFERENCE)
-        if not len(hessians) or iteration % 2 == 0:
-            hessians = (ahead + behind - 2 * centre[:, None])[:, :, None] * np.eye(len(values))
-            for i, j in combinations(range(len(values)), 2):
-                both = costs(values + steps[i] + steps[j], False)
-                hessians[:, i, j] = hessians[:, j, i] = both - ahead[:, i] - ahead[:, j] + centre
-            hessians /= _DIFFERENCE**2
-        step = _newton(gradients, hessians)
-        step /= max(np.abs(step).max() / 0.4, 1.0)
-        if np.abs(step).max() < 1e-3 or -step @ gradients.sum(axis=0) < 0.01:
-            break
-        for _ in range(5):
-            if (trial := costs(values + step, True)).sum() < centre.sum():
-                break
-            step /= 2
-        values, centre = values + step, trial
-    return values + step, gradients + hessians @ step, hessians
-
-
-def _inverse(hessians: Array) -> Array:
-    curvatures, directions = np.linalg.eigh(hessians.sum(axis=0))
-    return directions / (np.maximum(curvatures, 0.0) + _FLAT) @ directions.T
-
-
-def _newton(gradients: Array, hessians: Array) -> Array:
-    return -_inverse(hessians) @ gradients.sum(axis=0)
-
-
-def _sigmas(gradients: Array, hessians: Array) -> Array:
-    """Return the larger of what the sensors' sigmas imply and of how stretches of time disagree."""
-    inverse = _inverse(hessians)
-    pulls = np.array([block.sum(axis=0) for block in np.array_split(gradients, _BLOCKS)]) @ inverse
-    return np.sqrt(np.maximum(inverse.diagonal(), _BLOCKS * pulls.var(axis=0, ddof=1)))
 
 
 def _score(parts: list[tuple[System, list[Frame]]], with_truth: bool) -> float:

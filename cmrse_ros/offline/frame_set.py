@@ -32,6 +32,12 @@ class Frame(NamedTuple):
     readings: dict[str, Array]
     truth: dict[str, Array]
 
+    def sensed_by(self, system: System) -> dict[str, Array]:
+        """Return the readings of a system's sensors, among which it may count the truth."""
+        return {
+            n: value for n, value in (self.readings | self.truth).items() if n in system.sensors
+        }
+
 
 def frame_by_frame(system: System) -> System:
     """Return a system that takes each frame alone and trusts every reading, as a `FrameSet` does."""
@@ -66,9 +72,8 @@ def _blank_bad_gratings(recording: Recording, frames: list[Frame]) -> None:
         key for frame in sample if fibres for key in estimator.update(frame.readings).rejected
     )
     bad = [key for key, count in counts.items() if 2 * count > len(sample)]
-    if bad and 10 * len(bad) <= sum(
-        np.prod(fibre.shape()) for fibre in fibres.values()
-    ):  # else the sigma is wrong
+    gratings = sum(np.prod(fibre.shape()) for fibre in fibres.values())
+    if bad and 10 * len(bad) <= gratings:  # else the sigma is wrong
         recording.warn(
             f"{recording.path}: leaving out {', '.join(bad)}, which disagree with the rest"
         )
@@ -88,7 +93,7 @@ class FrameSet:
         self._states: list[State] = []
         costs = []
         for frame in frames:
-            solver.readings.load(_readings(system, frame))
+            solver.readings.load(frame.sensed_by(system))
             costs.append(estimator.estimate(None).cost)
             self._states.append(copied(solver.state))
         self.costs = np.array(costs)
@@ -104,7 +109,7 @@ class FrameSet:
     def visit(self, solver: Solver) -> Iterator[int]:
         """Put each frame's readings and solution into a solver in turn."""
         for index, (frame, state) in enumerate(zip(self.frames, self._states, strict=True)):
-            solver.readings.load(_readings(solver.system, frame))
+            solver.readings.load(frame.sensed_by(solver.system))
             solver.set_state(state)
             yield index
 
@@ -116,11 +121,3 @@ class FrameSet:
             if keep:
                 self._states[index], self.costs = copied(solver.state), costs
         return costs
-
-
-def _readings(system: System, frame: Frame) -> dict[str, Array]:
-    return {
-        name: value
-        for name, value in (frame.readings | frame.truth).items()
-        if name in system.sensors
-    }

@@ -12,9 +12,8 @@ from cmrse_ros.estimator.motion.filter import MotionFilter
 from cmrse_ros.estimator.motion.smoother import smoothed
 from cmrse_ros.offline.recording import Recording, Sample
 from cmrse_ros.pipeline.pipeline import Pipeline, Result
-from cmrse_ros.sync import SECOND, Synchronizer
+from cmrse_ros.sync import DROPS, SECOND, Synchronizer
 
-_UNUSED = ("malformed", "late", "early", "repeated", "out_of_order")
 _TRUTH_DELAY = SECOND  # by which truth may be recorded after the readings of its time
 
 
@@ -31,7 +30,7 @@ def play(
 ) -> Iterator[T | Sample]:
     """Yield truth samples, and what `ready` gives at each moment at which the node would wake."""
     spans: dict[str, tuple[int, int]] = {}
-    for sample in tracked(recording, "reading", recording.size()):
+    for sample in tracked(recording, "reading", recording.size):
         while sync.deadline is not None and sync.deadline < sample.arrival:
             yield from ready(sync.deadline)
         if sample.name in sync.channels:
@@ -58,9 +57,7 @@ def _review(recording: Recording, sync: Synchronizer, spans: dict[str, tuple[int
             slow = f"'{name}' has a reading every {channel.period / SECOND:g} s"
             recording.warn(f"{recording.path}: {slow}; if its times are milliseconds, give seconds")
         if unused := [
-            f"{channel.counts[key]} {key.replace('_', ' ')}"
-            for key in _UNUSED
-            if channel.counts[key]
+            f"{channel.counts[key]} {key.replace('_', ' ')}" for key in DROPS if channel.counts[key]
         ]:
             recording.warn(
                 f"{recording.path}: readings of '{name}' were not used: {', '.join(unused)}"

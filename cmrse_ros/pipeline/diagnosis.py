@@ -6,9 +6,8 @@ from statistics import median
 from cmrse_ros.common.health import Health, Level
 from cmrse_ros.estimator.estimate import Status
 from cmrse_ros.pipeline.pipeline import Pipeline, rejections_of
-from cmrse_ros.sync import SECOND
+from cmrse_ros.sync import DROPS, SECOND
 
-_DROPS = ("malformed", "late", "early", "repeated", "out_of_order")
 _CURES = {
     "late": "readings come after their batch has left; raise the parameter 'timeout', or check their clock",
     "early": "its stamps are ahead of the other sensors'; check its clock",
@@ -92,9 +91,9 @@ class Diagnosis:
             "rate_hz": SECOND / channel.period if channel.intervals and not quiet else 0.0,
             "age_s": age,
             "fit": fit,
-            "drops": sum(channel.counts[key] for key in _DROPS),
+            "drops": sum(channel.counts[key] for key in DROPS),
         }
-        values |= {key: channel.counts[key] for key in ("received", *_DROPS, "skipped", "timeouts")}
+        values |= {key: channel.counts[key] for key in ("received", *DROPS, "skipped", "timeouts")}
         rejections = rejections_of(name, pipeline.rejections)
         values["rejected"] = rejections.total()
         outliers = [

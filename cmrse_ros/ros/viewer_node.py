@@ -135,9 +135,8 @@ def instances(marker: Any) -> tuple[str, list[list[float]]]:
     )
     along = (ends - starts) * np.where(ends[:, 2:] < starts[:, 2:], -1, 1)
     lengths = np.linalg.norm(along, axis=1) + 1e-9
-    turns = np.column_stack(
-        [lengths + along[:, 2], -along[:, 1], along[:, 0], 0 * lengths]
-    )  # from the z axis
+    # The turns that take the z axis there.
+    turns = np.column_stack([lengths + along[:, 2], -along[:, 1], along[:, 0], 0 * lengths])
     turns /= np.linalg.norm(turns, axis=1, keepdims=True)
     widths = np.full((len(lengths), 2), scale[0])
     return "tube", np.column_stack([(starts + ends) / 2, turns, widths, lengths]).tolist()

@@ -11,7 +11,7 @@ from cmrse_ros.common.poses import Array
 from cmrse_ros.core.dense import add_product, add_scaled, copy_scaled, fill
 from cmrse_ros.core.jit import entry, inline, kernel
 from cmrse_ros.core.kalman.placing import fold
-from cmrse_ros.core.kalman.tables import Belief, Layout
+from cmrse_ros.core.kalman.tables import Belief, Chart
 from cmrse_ros.core.strips import STRIP, load_strip, store_strip
 
 _AVERAGING = 0.5  # seconds over which the filter typically averages
@@ -48,10 +48,10 @@ def _write_pair(out: Array, a: float, b: float, c: float, d: float) -> None:
 
 
 @entry
-def write_transition(layout: Layout, laws: Laws, dt: float, out: Transition) -> None:
+def write_transition(chart: Chart, laws: Laws, dt: float, out: Transition) -> None:
     """Write the motion over `dt` seconds."""
-    for part in range(len(layout.spans)):
-        span, w = layout.spans[part], laws.frequencies[part]
+    for part in range(len(chart.spans)):
+        span, w = chart.spans[part], laws.frequencies[part]
         # The rest drifts as far in a typical averaging time as a mode would.
         decay = math.exp(-dt * min(w, w * w * _AVERAGING / 2))
         fill(out.decay[0, span[2] : span[3]], decay)
@@ -72,7 +72,7 @@ def write_transition(layout: Layout, laws: Laws, dt: float, out: Transition) -> 
 
 @entry
 def advance(
-    layout: Layout,
+    chart: Chart,
     laws: Laws,
     start: Departure,
     dt: float,
@@ -85,41 +85,41 @@ def advance(
 
     The rest is scratch. `half` is twice the rates by all coordinates, `inner` the rates by twice those.
     """
-    write_transition(layout, laws, dt, transition)
-    _write_mean(layout, start, transition, out)
-    _write_half(layout, start, transition, half, inner)
+    write_transition(chart, laws, dt, transition)
+    _write_mean(chart, start, transition, out)
+    _write_half(chart, start, transition, half, inner)
     _write_covariance(
-        layout, laws.rest, transition.decay, start.belief.covariance, half, out.covariance
+        chart, laws.rest, transition.decay, start.belief.covariance, half, out.covariance
     )
 
 
 @kernel
-def _write_mean(layout: Layout, start: Departure, transition: Transition, out: Belief) -> None:
-    rates, size = layout.basis.shape
+def _write_mean(chart: Chart, start: Departure, transition: Transition, out: Belief) -> None:
+    rates, size = chart.basis.shape
     for i in range(size):
         out.mean[i] = transition.decay[0, i] * start.belief.mean[i]
-    for part in range(len(layout.spans)):
-        span = layout.spans[part]
+    for part in range(len(chart.spans)):
+        span = chart.spans[part]
         for rate in range(span[4], span[5]):
             m, amount, speed = (
                 transition.mixing[rate],
                 start.amounts[rate],
                 start.amounts[rates + rate],
             )
-            shape = layout.basis[rate, span[2] : span[3]]
+            shape = chart.basis[rate, span[2] : span[3]]
             add_scaled(out.mean[span[2] : span[3]], m[0, 0] * amount + m[0, 1] * speed, shape)
             out.mean[size + rate] = m[1, 0] * amount + m[1, 1] * speed
         for row in range(4):
             copy_scaled(out.roots[part, row], 1.0, start.belief.roots[part, row])
-    fold(layout, out.roots, out.mean)
+    fold(chart, out.roots, out.mean)
 
 
 @kernel
 def _write_half(
-    layout: Layout, start: Departure, transition: Transition, half: Array, inner: Array
+    chart: Chart, start: Departure, transition: Transition, half: Array, inner: Array
 ) -> None:
     """Write `T = M V P D + (M V P V' M' + Q) U' / 2`."""
-    rates, size = layout.basis.shape
+    rates, size = chart.basis.shape
     for i in range(2 * rates):
         side, rate = divmod(i, rates)
         a, b = transition.mixing[rate, side, 0], transition.mixing[rate, side, 1]
@@ -139,36 +139,36 @@ def _write_half(
             half[i, size + j] = (m[1, 0] * amount + m[1, 1] * speed) / 2
         inner[rate, i] += transition.noise[rate, side, 0] / 2
         half[i, size + rate] += transition.noise[rate, side, 1] / 2
-    for part in range(len(layout.spans)):
-        _, _, left, right, top, bottom = layout.spans[part]
+    for part in range(len(chart.spans)):
+        _, _, left, right, top, bottom = chart.spans[part]
         add_product(
             half[:, left:right],
             1.0,
             inner[top:bottom, :],
-            layout.basis[top:bottom, left:right],
+            chart.basis[top:bottom, left:right],
             False,
         )
 
 
 @kernel
 def _write_covariance(
-    layout: Layout, rest: Array, decay: Array, before: Array, half: Array, out: Array
+    chart: Chart, rest: Array, decay: Array, before: Array, half: Array, out: Array
 ) -> None:
     """Write `D P D + U T + T' U'`, and the noise of the rests."""
-    rates, size = layout.basis.shape
+    rates, size = chart.basis.shape
     for i in range(rates):
         copy_scaled(out[size + i], 1.0, half[rates + i])
         add_scaled(out[size + i, size:], 1.0, half[rates:, size + i])
     for i in range(size):
         for j in range(0, i + 1, STRIP):
             store_strip(out, i, j, decay[0, i] * load_strip(decay, 0, j) * load_strip(before, i, j))
-    for part in range(len(layout.spans)):
-        _, _, left, right, _, _ = layout.spans[part]
+    for part in range(len(chart.spans)):
+        _, _, left, right, _, _ = chart.spans[part]
         for i in range(left, right):
             add_scaled(out[i, left : i + 1], 1 - decay[0, i] ** 2, rest[i, left : i + 1])
-    for part in range(len(layout.spans)):
-        _, _, left, right, top, bottom = layout.spans[part]
-        basis = layout.basis[top:bottom, left:right]
+    for part in range(len(chart.spans)):
+        _, _, left, right, top, bottom = chart.spans[part]
+        basis = chart.basis[top:bottom, left:right]
         add_product(out[left:right, :left], 1.0, basis, half[top:bottom, :left], False)
         add_product(out[left:right, left:right], 1.0, basis, half[top:bottom, left:right], True)
         add_product(out[left:, left:right], 1.0, half[top:bottom, left:], basis, True)

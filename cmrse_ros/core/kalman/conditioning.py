@@ -105,7 +105,9 @@ def _gap(graph: Graph, point: Point, rows: Rows, row: int) -> float:
 
 
 @entry
-def write_fit(stations: Stations, rows: Rows, readings: int, belief: Belief, fit: Fit) -> None:
+def write_updated_fit(
+    stations: Stations, rows: Rows, readings: int, belief: Belief, fit: Fit
+) -> None:
     """Write the fit of the stations after an update with the first `readings` rows."""
     residuals, redundancy = fit
     for index in range(len(residuals)):

@@ -6,13 +6,13 @@ from typing import NamedTuple
 from cmrse_ros.common.poses import Array
 from cmrse_ros.core.blocks import add_gram, clear, transpose
 from cmrse_ros.core.jit import entry, inline
-from cmrse_ros.core.kalman.tables import Layout
+from cmrse_ros.core.kalman.tables import Chart
 from cmrse_ros.core.rows import WIDTH, load, store
 from cmrse_ros.core.strips import STRIP, load_strip, store_strip, zero_strip
 
 
 class NodeTables(NamedTuple):
-    """What each node's marginals need beyond the layout."""
+    """What each node's marginals need beyond the chart."""
 
     free: Array  # one for each value that is not fixed, else zero
     scales: Array  # 1 / units^2
@@ -36,15 +36,15 @@ class Walk(NamedTuple):
 
 @entry
 def write_marginals(
-    layout: Layout, tables: NodeTables, covariance: Array, steps: Array, walk: Walk, blocks: Array
+    chart: Chart, tables: NodeTables, covariance: Array, steps: Array, walk: Walk, blocks: Array
 ) -> float:
     """Write the blocks of each node and of neighbours on a rod. Return the largest variance in rad^2."""
     own, shared, largest = walk.own, walk.shared, 0.0
-    for part in range(len(layout.spans)):
-        first, last, start, stop, _, _ = layout.spans[part]
+    for part in range(len(chart.spans)):
+        first, last, start, stop, _, _ = chart.spans[part]
         for node in range(first, last):
             step, before, spread = steps[node], walk.spreads[1 - node % 2], walk.spreads[node % 2]
-            columns = layout.columns[node, : layout.counts[node]]
+            columns = chart.columns[node, : chart.counts[node]]
             clear(shared)
             if node > first:
                 _stack(own, before, columns, walk.earlier)

@@ -12,7 +12,7 @@ from cmrse_ros.core.dense import copy_scaled, dot, fill
 from cmrse_ros.core.graph import Graph, State
 from cmrse_ros.core.jit import entry, inline
 from cmrse_ros.core.kalman.placing import place
-from cmrse_ros.core.kalman.tables import Layout
+from cmrse_ros.core.kalman.tables import Chart
 from cmrse_ros.core.rows import WIDTH, Row, load, splat, total
 
 _SLIP = 0.3  # seconds in which a joint may slip by its sigma
@@ -49,10 +49,10 @@ class Rows(NamedTuple):
 
 
 @entry
-def linearize_at(layout: Layout, graph: Graph, roots: Array, mean: Array, point: Point) -> float:
+def linearize_at(chart: Chart, graph: Graph, roots: Array, mean: Array, point: Point) -> float:
     """Move the point to a mean, linearise the joints and the stations there, and return their cost."""
     copy_scaled(point.mean, 1.0, mean)
-    place(layout, roots, mean, point.state, point.steps)
+    place(chart, roots, mean, point.state, point.steps)
     tips = point.tips
     for k in range(len(tips.nodes)):
         pose = se3.read_pose(point.state.poses[tips.nodes[k]])
@@ -89,11 +89,11 @@ def residual_of(graph: Graph, tips: Tips, source: Array) -> float:
 
 
 @inline
-def _begin(rows: Rows, row: int, source: tuple[int, int, int]) -> None:
+def _begin(rows: Rows, row: int, kind: int, index: int, own: int) -> None:
     fill(rows.values[row, rows.reach[row, 0] : rows.reach[row, 1]], 0.0)
     rows.reach[row, 0], rows.reach[row, 1] = rows.values.shape[1], 0
     rows.scales[row], rows.offsets[row] = 1.0, 0.0
-    rows.sources[row, 0], rows.sources[row, 1], rows.sources[row, 2] = source
+    rows.sources[row, 0], rows.sources[row, 1], rows.sources[row, 2] = kind, index, own
 
 
 @inline
@@ -105,14 +105,12 @@ def _add(rows: Rows, row: int, column: int, value: float) -> None:
 
 
 @inline
-def _add_chained(
-    layout: Layout, steps: Array, node: int, by_node: Row, rows: Rows, row: int
-) -> None:
+def _add_chained(chart: Chart, steps: Array, node: int, by_node: Row, rows: Rows, row: int) -> None:
     """Add a derivative by a node's twelve values to a row, walking down the rod if it holds the pose."""
     while True:
         step, before = steps[node], splat(0.0)
-        for c in range(layout.counts[node]):
-            _add(rows, row, layout.columns[node, c], total(load(step, 6 + c) * by_node))
+        for c in range(chart.counts[node]):
+            _add(rows, row, chart.columns[node, c], total(load(step, 6 + c) * by_node))
         for i in range(6):
             before = before + total(load(step, i) * by_node) * load(_UNITS, i)
         if not total(before * before) > 0:
@@ -121,41 +119,41 @@ def _add_chained(
 
 
 @entry
-def gather(layout: Layout, graph: Graph, point: Point, rows: Rows) -> tuple[int, int]:
+def gather(chart: Chart, graph: Graph, point: Point, rows: Rows) -> tuple[int, int]:
     """Write the rows of the factors in use. Return how many are of stations, and how many in all."""
     stations, joints, steps, count = graph.stations, graph.joints, point.steps, 0
     for index in range(len(stations.links)):
         for r in range(stations.links[index, 2]):
             if not math.isnan(stations.residuals[index, r]):
-                _begin(rows, count, (STATION, index, r))
+                _begin(rows, count, STATION, index, r)
                 by_node = load(stations.jacobians[index], r)
-                _add_chained(layout, steps, stations.links[index, 0], by_node, rows, count)
+                _add_chained(chart, steps, stations.links[index, 0], by_node, rows, count)
                 count += rows.reach[count, 1] > 0
     readings = count
     for index in range(len(joints.links)):
         for r in range(6):
             if joints.weights[index, r] != 0:
-                _begin(rows, count, (JOINT, index, r))
+                _begin(rows, count, JOINT, index, r)
                 for side in range(2):
                     by_node = load(joints.jacobians[index, side], r)
-                    _add_chained(layout, steps, joints.links[index, side], by_node, rows, count)
+                    _add_chained(chart, steps, joints.links[index, side], by_node, rows, count)
                 count += 1
     joined = count
     for index in range(len(point.tips.nodes)):
         for r in range(6):
-            _begin(rows, count, (TIP, index, r))
+            _begin(rows, count, TIP, index, r)
             _add_chained(
-                layout, steps, point.tips.nodes[index], 1 / _HELD * load(_UNITS, r), rows, count
+                chart, steps, point.tips.nodes[index], 1 / _HELD * load(_UNITS, r), rows, count
             )
             count += 1
     for row in range(count):
         residual = residual_of(graph, point.tips, rows.sources[row])
         rows.offsets[row] = residual - row_times(rows, row, point.mean)
     # A joint also ties the rates of its two sides, which is what gives a body its twist.
-    rates, size = layout.basis.shape
+    rates, size = chart.basis.shape
     for row in range(readings, joined):
-        _begin(rows, count, (SLIP, rows.sources[row, 1], rows.sources[row, 2]))
+        _begin(rows, count, SLIP, rows.sources[row, 1], rows.sources[row, 2])
         for rate in range(rates):
-            _add(rows, count, size + rate, _SLIP * row_times(rows, row, layout.basis[rate]))
+            _add(rows, count, size + rate, _SLIP * row_times(rows, row, chart.basis[rate]))
         count += 1
     return readings, count

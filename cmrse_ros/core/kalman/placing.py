@@ -6,7 +6,7 @@ from cmrse_ros.core.blocks import clear
 from cmrse_ros.core.dense import fill
 from cmrse_ros.core.graph import State
 from cmrse_ros.core.jit import entry, kernel
-from cmrse_ros.core.kalman.tables import Layout
+from cmrse_ros.core.kalman.tables import Chart
 from cmrse_ros.core.rows import load, splat, store
 from cmrse_ros.core.vec3 import ZERO, plus, product, scale, skew, summed, transposed
 
@@ -32,29 +32,29 @@ def _right_jacobian(twist: se3.Twist) -> se3.Screw:
 
 
 @entry
-def fold(layout: Layout, roots: Array, mean: Array) -> None:
+def fold(chart: Chart, roots: Array, mean: Array) -> None:
     """Put the moves of the parts' first nodes into their roots."""
     for part in range(len(roots)):
-        if layout.loose[part]:
-            start = layout.spans[part, 2]
+        if chart.loose[part]:
+            start = chart.spans[part, 2]
             se3.write_pose(roots[part], _moved(roots[part], se3.read_twist(mean, start)))
             fill(mean[start : start + 6], 0.0)
 
 
 @entry
-def place(layout: Layout, roots: Array, mean: Array, state: State, steps: Array) -> None:
+def place(chart: Chart, roots: Array, mean: Array, state: State, steps: Array) -> None:
     """Write every node, and in `steps` how its twelve values follow from what it depends on.
 
     A step has six rows for the predecessor's pose, and then one for each of the node's columns.
     """
     for part in range(len(roots)):
-        first = layout.spans[part, 0]
-        for node in range(first, layout.spans[part, 1]):
-            step, moves, amounts = steps[node], layout.moves[node], splat(0.0)
-            for c in range(layout.counts[node]):
-                amounts = amounts + mean[layout.columns[node, c]] * load(moves, c)
+        first = chart.spans[part, 0]
+        for node in range(first, chart.spans[part, 1]):
+            step, moves, amounts = steps[node], chart.moves[node], splat(0.0)
+            for c in range(chart.counts[node]):
+                amounts = amounts + mean[chart.columns[node, c]] * load(moves, c)
             store(step, 0, amounts)
-            step[0, 0] += layout.lengths[node]
+            step[0, 0] += chart.lengths[node]
             step[0, 6] += 1.0
             twist = se3.read_twist(step[0], 0)
             se3.write_twist(state.strains[node], 0, se3.read_twist(step[0], 6))
@@ -68,6 +68,6 @@ def place(layout: Layout, roots: Array, mean: Array, state: State, steps: Array)
                 pose, sweep = se3.orthonormalized(pose), _right_jacobian(twist)
                 se3.write_screw(step.T, 0, 0, se3.inverse_adjoint(relative))
             se3.write_pose(state.poses[node], pose)
-            for c in range(layout.counts[node]):
+            for c in range(chart.counts[node]):
                 store(step, 6 + c, load(moves, c))
                 se3.write_twist(step[6 + c], 0, se3.act(sweep, se3.read_twist(moves[c], 0)))

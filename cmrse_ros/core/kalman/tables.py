@@ -1,11 +1,11 @@
-"""How the filter's coordinates are laid out, and a Gaussian over them."""
+"""How the filter's coordinates describe the robot, and a Gaussian over them."""
 
 from typing import NamedTuple
 
 from cmrse_ros.common.poses import Array
 
 
-class Layout(NamedTuple):
+class Chart(NamedTuple):
     """The coordinates of shape, part by part, and after them the rates.
 
     A node depends on its predecessor's pose and on a few coordinates, its `columns`. They give it a

@@ -25,9 +25,8 @@ _STATUS_BITS = {"out_of_volume": 0x40, "disturbed": 0x200}
 _VERSION = (
     "Aurora emulator\nS/N: none\nDate: none\nFreeze Tag: AURORA emulated\nDate: none\ncmrse_ros\n"
 )
-_REFERENCE = poses.exp(
-    np.array([0.05, -0.1, -0.2, 0.3, -0.2, 0.5])
-)  # in the field generator's frame
+# The reference coil, in the field generator's frame.
+_REFERENCE = poses.exp(np.array([0.05, -0.1, -0.2, 0.3, -0.2, 0.5]))
 
 
 class AuroraEmulator(Emulator):

@@ -9,10 +9,8 @@ from cmrse_ros.devices.fbgs.records import Record
 from cmrse_ros.model.sensors import FbgSensor
 from cmrse_ros.model.system import System
 
-_WINDOW, _NARROW = (
-    0.4,
-    0.3,
-)  # of the gap to the nearest other reference, with a right count and a wrong
+# Of the gap to the nearest other reference: with the right count of peaks, and with a wrong one.
+_WINDOW, _NARROW = 0.4, 0.3
 _LONE_WINDOW = 8.0  # nm, for a core with one grating
 _CHANNELS_PER_BEND = 4
 

@@ -36,9 +36,8 @@ def average(fibre: Fibre, records: Sequence[Record]) -> Array:
         except ValueError as error:
             raise ValueError(f"channel {channel}: {error}") from None
         first, second = np.array_split(samples, 2)
-        steps = 1.5 * np.median(
-            np.abs(np.diff(samples, axis=0))
-        )  # a sigma that one jerk does not raise
+        # A sigma that one jerk does not raise.
+        steps = 1.5 * np.median(np.abs(np.diff(samples, axis=0)))
         noise = steps * (2 / len(samples)) ** 0.5
         if np.abs(first.mean(axis=0) - second.mean(axis=0)).max() > _STILL + 5 * noise:
             raise ValueError(f"channel {channel} is moving; hold the fibre straight and still")
@@ -56,11 +55,12 @@ def _read(path: Path) -> _Saved:
         return _Saved.model_validate(json.loads(path.read_bytes()))
     except FileNotFoundError:
         return _Saved()
-    except (OSError, ValueError, ValidationError) as error:
-        problem = str(error).partition("\n")[0]
-        raise InputError(
-            f"{path}: holds no saved zero ({problem}); remove it, and zero again"
-        ) from None
+    except ValidationError as error:
+        first = error.errors()[0]
+        problem = f"{'.'.join(map(str, first['loc'])) or 'the file'}: {first['msg'].lower()}"
+    except (OSError, ValueError) as error:
+        problem = str(error)
+    raise InputError(f"{path}: holds no saved zero ({problem}); remove it, and zero again")
 
 
 def save(path: Path, fibres: Mapping[str, Fibre], means: Mapping[str, Array]) -> None:

@@ -14,7 +14,7 @@ from cmrse_ros.common.poses import Array
 from cmrse_ros.core.blocks import aligned, allocate
 from cmrse_ros.core.dense import GRAIN
 from cmrse_ros.core.graph import State
-from cmrse_ros.core.kalman.tables import Belief, Layout
+from cmrse_ros.core.kalman.tables import Belief, Chart
 from cmrse_ros.core.mesh import STRAIGHT
 from cmrse_ros.core.rows import WIDTH
 from cmrse_ros.core.solver import Solver
@@ -33,7 +33,7 @@ class Part(NamedTuple):
     chain: Chain | None
     modes: Modes | None
     straight: Array  # each segment's twist
-    moves: Array  # (K, 12, own): to each node's twist and strain, as in `Layout`
+    moves: Array  # (K, 12, own): to each node's twist and strain, as in `Chart`
 
     @property
     def shape(self) -> slice:
@@ -60,7 +60,7 @@ class Coordinates:
             if part.modes:
                 own = slice(6 * part.loose, None)
                 basis[own, own], dual[own, own] = part.modes.basis, part.modes.dual
-        self.layout = _layout(self.parts, self.basis)
+        self.chart = _chart(self.parts, self.basis)
 
     def of_state(self, state: State) -> tuple[Array, Array]:
         """Return the roots and the mean of a robot at rest in `state`."""
@@ -80,7 +80,7 @@ class Coordinates:
         return Belief(np.zeros((len(self.parts), 4, 4)), np.zeros(total), allocate(total, total))
 
 
-def _layout(parts: list[Part], basis: Array) -> Layout:
+def _chart(parts: list[Part], basis: Array) -> Chart:
     """Return the parts as the kernels' tables, with only the columns that each node depends on."""
     nodes = [
         (part.own.start, moves, np.flatnonzero(moves.any(axis=0)))
@@ -92,7 +92,7 @@ def _layout(parts: list[Part], basis: Array) -> Layout:
     packed = allocate(*columns.shape, WIDTH)
     for node, (start, moves, used) in enumerate(nodes):
         columns[node, : len(used)], packed[node, : len(used)] = start + used, moves[:, used].T
-    return Layout(
+    return Chart(
         spans=np.array([[end for s in part[:3] for end in (s.start, s.stop)] for part in parts]),
         loose=np.array([part.loose for part in parts]),
         basis=aligned(basis.T),

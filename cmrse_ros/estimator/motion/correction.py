@@ -15,7 +15,7 @@ from cmrse_ros.core.kalman.conditioning import (
     Gains,
     condition,
     soften,
-    write_fit,
+    write_updated_fit,
 )
 from cmrse_ros.core.kalman.placing import fold
 from cmrse_ros.core.kalman.tables import Belief
@@ -42,7 +42,7 @@ class Corrector:
     """Applies the solver's readings to a belief, and leaves `point` and the solver at the result."""
 
     def __init__(self, coordinates: Coordinates, gate: Gate | None) -> None:
-        self._layout, self._graph, self._gate = coordinates.layout, coordinates.solver.graph, gate
+        self._chart, self._graph, self._gate = coordinates.chart, coordinates.solver.graph, gate
         self._factors = Linearization(coordinates, self._graph, coordinates.solver.state)
         self.point = self._factors.point
         most, size = len(self._factors.rows.scales), len(self.point.mean)
@@ -53,10 +53,10 @@ class Corrector:
         """Run every kernel once, on no rows."""
         self._condition(belief)
         soften(self._graph, self.point, self._factors.rows, 0)
-        fold(self._layout, belief.roots, belief.mean)
+        fold(self._chart, belief.roots, belief.mean)
         prior_cost(self._graph.segments, self.point.state, self._blocks)
         if self._gate:
-            write_fit(self._graph.stations, self._factors.rows, 0, belief, self._gate.fit)
+            write_updated_fit(self._graph.stations, self._factors.rows, 0, belief, self._gate.fit)
 
     def correct(
         self,
@@ -87,7 +87,7 @@ class Corrector:
                 # shapes that are hardly seen.
                 gap = soften(self._graph, self.point, factors.rows, factors.count)
                 if gap < LINEAR:
-                    fold(self._layout, belief.roots, belief.mean)
+                    fold(self._chart, belief.roots, belief.mean)
                     cost += prior_cost(self._graph.segments, self.point.state, self._blocks)
                     gains = Gains(*(array[: factors.count] for array in self._gains))
                     return Correction(belief, cost, iteration, factors.readings, gains)
@@ -113,7 +113,7 @@ class Corrector:
         stations, factors = self._graph.stations, self._factors
         if self._gate is None or not factors.readings:
             return False
-        write_fit(stations, factors.rows, factors.readings, belief, self._gate.fit)
+        write_updated_fit(stations, factors.rows, factors.readings, belief, self._gate.fit)
         if (rejected := self._gate.reject_worst()) is None:
             return False
         stations.residuals[rejected] = np.nan

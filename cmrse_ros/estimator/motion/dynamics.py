@@ -96,13 +96,13 @@ class Dynamics:
     def advance(self, leg: Leg, start: Departure, dt: float, out: Belief) -> None:
         """Write the belief after `dt` seconds; of its covariance, the lower triangle."""
         advancing.advance(
-            self._coordinates.layout, leg.laws, start, dt, self._transition, *self._scratch, out
+            self._coordinates.chart, leg.laws, start, dt, self._transition, *self._scratch, out
         )
 
     def pull_back(self, rows: Array, leg: Leg, dt: float) -> Array:
         """Return `F' rows`, where `F` takes a mean from before `depart` to after `advance`."""
         basis, dual, size = self._coordinates.basis, self._coordinates.dual, self._coordinates.size
-        advancing.write_transition(self._coordinates.layout, leg.laws, dt, self._transition)
+        advancing.write_transition(self._coordinates.chart, leg.laws, dt, self._transition)
         (decay,), mixing, _ = self._transition
         lifted = np.stack([basis.T @ rows[:size], rows[size:]])
         mixed = np.einsum("rij,ir...->jr...", mixing, lifted).reshape(-1, *rows.shape[1:])

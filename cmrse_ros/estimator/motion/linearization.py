@@ -12,13 +12,13 @@ from cmrse_ros.estimator.motion.coordinates import Coordinates
 
 def make_point(coordinates: Coordinates, state: State) -> Point:
     """Return the arrays of a point whose nodes go into `state`."""
-    solver, layout = coordinates.solver, coordinates.layout
+    solver, chart = coordinates.solver, coordinates.chart
     ends = [rod.span.stop - 1 for rod in solver.mesh.rods.values()]
     held = np.array([end for end in ends if not solver.mesh.free[end, 0]], np.int64)
     return Point(
-        mean=np.zeros(sum(layout.basis.shape)),
+        mean=np.zeros(sum(chart.basis.shape)),
         state=state,
-        steps=allocate(len(layout.columns), 6 + layout.columns.shape[1], WIDTH),
+        steps=allocate(len(chart.columns), 6 + chart.columns.shape[1], WIDTH),
         tips=Tips(held, solver.straight.poses[held], np.zeros((len(held), 6))),
     )
 
@@ -27,7 +27,7 @@ class Linearization:
     """`count` rows of a graph at a `point`, of which the first `readings` are those of sensors."""
 
     def __init__(self, coordinates: Coordinates, graph: Graph, state: State) -> None:
-        self._layout, self._graph = coordinates.layout, graph
+        self._chart, self._graph = coordinates.chart, graph
         self.point = make_point(coordinates, state)
         self.readings = self.count = 0
         most = (
@@ -45,11 +45,11 @@ class Linearization:
 
     def move_to(self, roots: Array, mean: Array) -> float:
         """Linearise the factors at a mean, and return their cost. The rows stay as they are."""
-        return linearize_at(self._layout, self._graph, roots, mean, self.point)
+        return linearize_at(self._chart, self._graph, roots, mean, self.point)
 
     def gather(self) -> None:
         """Write the rows at the point."""
-        self.readings, self.count = gather(self._layout, self._graph, self.point, self.rows)
+        self.readings, self.count = gather(self._chart, self._graph, self.point, self.rows)
 
     def matrix(self) -> Array:
         """Return the rows as a dense matrix."""

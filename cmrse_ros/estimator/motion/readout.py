@@ -21,7 +21,7 @@ class Reader:
     """Turns beliefs into posteriors."""
 
     def __init__(self, coordinates: Coordinates) -> None:
-        self._solver, self._layout = coordinates.solver, coordinates.layout
+        self._solver, self._chart = coordinates.solver, coordinates.chart
         self._tables = _tables(coordinates)
         self._point = make_point(coordinates, copied(self._solver.state))
         self._walk = Walk(
@@ -47,7 +47,7 @@ class Reader:
             state.poses[node] = solver.straight.poses[node]
         blocks = np.zeros(solver.equations.hessian.shape)
         spread = write_marginals(
-            self._layout, self._tables, belief.covariance, point.steps, self._walk, blocks
+            self._chart, self._tables, belief.covariance, point.steps, self._walk, blocks
         )
         later = partial(
             self._rates,
@@ -59,7 +59,7 @@ class Reader:
 
     def elsewhere(self, belief: Belief, residuals: Array) -> Posterior:
         """Return the nodes of any belief."""
-        place(self._layout, belief.roots, belief.mean, self._point.state, self._point.steps)
+        place(self._chart, belief.roots, belief.mean, self._point.state, self._point.steps)
         return self.read(belief, self._point, residuals)[0]
 
     def _rates(self, poses: Array, mean: Array, covariance: Array) -> Rates:

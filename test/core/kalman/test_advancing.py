@@ -11,7 +11,7 @@ def test_each_rate_follows_its_differential_equation(dt):
     s = scene("single_rod")
     laws, rates = s.dynamics.depart(s.belief, 2.0)[0].laws, len(s.coordinates.dual)
     out = Transition(np.zeros((1, len(s.belief.mean))), *np.zeros((2, rates, 2, 2)))
-    write_transition(s.coordinates.layout, laws, dt, out)
+    write_transition(s.coordinates.chart, laws, dt, out)
     w = laws.frequencies[0]
     for rate, drift, density in (
         (0, np.array([[0.0, 1], [0, 0]]), laws.densities[0]),

@@ -9,7 +9,7 @@ from cmrse_ros.core.kalman.conditioning import (
     Gains,
     condition,
     soften,
-    write_fit,
+    write_updated_fit,
 )
 from cmrse_ros.core.outliers import Fit
 
@@ -50,7 +50,7 @@ def test_the_fit_of_a_pose_and_of_a_grating():
     conditioned(s)
     stations, rows = s.solver.graph.stations, s.factors.rows
     fit = Fit(np.zeros(stations.residuals.shape), np.zeros((len(stations.links), 8, 8)))
-    write_fit(stations, rows, s.factors.readings, s.belief, fit)
+    write_updated_fit(stations, rows, s.factors.readings, s.belief, fit)
     h = s.factors.matrix()[:9]
     redundancy, residuals = (
         np.eye(9) - h @ s.belief.covariance @ h.T,

@@ -1,0 +1,63 @@
+"""Notices readings that stay exactly the same while the robot moves."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from cmrse_ros.common.poses import Array
+from cmrse_ros.core.outliers import count_repeats
+from cmrse_ros.model.sensors import Sensor
+
+_REPEATS = 10
+_MOVED = 2.0  # sigmas
+
+
+class FrozenPoses:
+    """Notices those of some sensors that repeat themselves while other sensors' readings change."""
+
+    def __init__(self, names: Sequence[str]) -> None:
+        self._previous: dict[str, bytes] = {}
+        self._counts = dict.fromkeys(names, (0, 0))  # its repeats, and the changes of others
+
+    def stuck(self, present: Mapping[str, Array]) -> list[str]:
+        """Take a frame's readings, and return the sensors that are stuck."""
+        current = {name: view.tobytes() for name, view in present.items()}
+        changed = {name for name, own in current.items() if own != self._previous.get(name)}
+        self._previous |= current
+        for name, (repeats, changes) in self._counts.items():
+            later = repeats + (name in present), changes + bool(changed)
+            self._counts[name] = (0, 0) if name in changed else later
+        return [n for n, counts in self._counts.items() if n in present and min(counts) >= _REPEATS]
+
+
+class FrozenValues:
+    """Notices values of one sensor that stay exactly the same while the rest of their core moves."""
+
+    def __init__(self, sensor: Sensor) -> None:
+        self._weights = sensor.weights()
+        self._last = np.full(sensor.shape(), np.nan)
+        self._since: dict[tuple[int, int], Array] = {}  # the core's values when each froze
+        self._repeats = np.zeros(sensor.shape(), np.int64)
+        count_repeats(self._last, self._last, self._repeats)  # loads the kernel
+        self._stuck: set[tuple[int, int]] = set()
+
+    def stuck(self, values: Array) -> set[tuple[int, int]]:
+        """Take a reading, and return the stations and rows that are stuck."""
+        if (most := count_repeats(values, self._last, self._repeats)) < 0:
+            return set()
+        if most < _REPEATS and not self._since:
+            return self._stuck
+        frozen = (self._repeats >= _REPEATS) & (self._weights > 0)
+        frozen &= ~frozen.all(axis=0)  # a core that is constant by construction
+        places = [(int(s), int(c)) for s, c in np.argwhere(frozen)] if frozen.any() else []
+        self._since = {
+            place: self._since.get(place, values[:, place[1]].copy()) for place in places
+        }
+        self._stuck &= set(places)
+        for place in set(places) - self._stuck:
+            moved = (
+                np.abs(values[:, place[1]] - self._since[place]) * self._weights[place[1]] > _MOVED
+            )
+            if 2 * moved.sum() > len(moved):
+                self._stuck.add(place)
+        return self._stuck
