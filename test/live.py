@@ -7,6 +7,7 @@ from contextlib import ExitStack
 import rclpy
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rclpy.signals import SignalHandlerOptions
 
 from cmrse_ros.messages.readings import ReadingCodec
 from cmrse_ros.messages.store import stamp_of
@@ -17,19 +18,22 @@ from cmrse_ros.ros.local import private_domain, start_node, stop_nodes
 class Lab(ExitStack):
     def __enter__(self):
         self.enter_context(private_domain())
-        context = rclpy.Context()
-        rclpy.init(args=[], context=context)
-        self.callback(context.shutdown)
-        self.node = rclpy.create_node("test", context=context)
-        self.callback(self.node.destroy_node)
-        self.executor = SingleThreadedExecutor(context=context)
-        self.executor.add_node(self.node)
+        rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
+        self.callback(rclpy.shutdown)
+        self.executor = SingleThreadedExecutor()
+        self.node = self.adopt(rclpy.create_node("test"))
         self.logs = {}
         self.health = {}
         self.node.create_subscription(
             message_class("diagnostic_msgs/DiagnosticArray"), "/diagnostics", self._note, 50
         )
         return self
+
+    def adopt(self, node):
+        """Run a node in this process."""
+        self.callback(node.destroy_node)
+        self.executor.add_node(node)
+        return node
 
     def _note(self, message):
         for entry in message.status:
@@ -60,23 +64,22 @@ class Lab(ExitStack):
         self.node.create_subscription(message_class(short), topic, heard.append, qos)
         return heard
 
-    def feeder(self, system):
-        """Return a function that publishes readings, once the estimator listens."""
+    def sender(self, short, topic):
+        """Return a function that publishes on a topic, once somebody listens."""
+        publisher = self.node.create_publisher(message_class(short), topic, 10)
+        self.until(publisher.get_subscription_count)
+        return publisher.publish
+
+    def feeder(self, system, diagnosed=True):
+        """Return a function that publishes readings, once a node listens."""
         codecs = {name: ReadingCodec(system, name) for name in system.sensors}
-        self.publishers = {
-            n: self.node.create_publisher(message_class(c.message_type), c.topic, 10)
-            for n, c in codecs.items()
-        }
-        self.until(
-            lambda: (
-                all(p.get_subscription_count() for p in self.publishers.values()) and self.health
-            )
-        )
+        self.senders = {n: self.sender(c.message_type, c.topic) for n, c in codecs.items()}
+        self.until(lambda: self.health or not diagnosed)
         self.spin(0.5)
 
         def feed(stamp, readings):
             for name, reading in readings.items():
-                self.publishers[name].publish(codecs[name].encode(stamp, reading))
+                self.senders[name](codecs[name].encode(stamp, reading))
 
         return feed
 

@@ -9,13 +9,14 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from cmrse_ros import System, load_system
+from cmrse_ros import Estimator, System, load_system
 from cmrse_ros.common import poses
 from cmrse_ros.model.editing import edited
 from cmrse_ros.offline.evaluate import Evaluation
 from cmrse_ros.offline.frame_set import frame_by_frame
 from cmrse_ros.offline.recording import Recording
-from cmrse_ros.pipeline.pipeline import Pipeline
+from cmrse_ros.offline.simulate import write_simulation
+from cmrse_ros.pipeline.pipeline import Pipeline, Result
 from cmrse_ros.simulation.robot import Robot
 
 ROOT = Path(__file__).parents[1]
@@ -67,6 +68,18 @@ def simulated(name, count, noise=1.0, seed=0, rate=40):
     for time in np.arange(count) / rate:
         truth = robot(name).read(time, [*system.sensors, *system.truth], random, noise)
         yield time, {sensor: truth.pop(sensor) for sensor in system.sensors}, truth
+
+
+def recorded(name, folder, count, rate=40, noise=1.0):
+    """Return a CSV recording of a shipped system."""
+    write_simulation(shipped(name), folder / "recording", "csv", count / rate, rate, noise=noise)
+    return Recording(shipped(name), folder / "recording")
+
+
+def result_of(name):
+    """Return the pipeline's result for the first frame of a shipped system."""
+    readings = next(simulated(name, 1))[1]
+    return Result(0, Estimator(shipped(name)).update(readings, 0.0), readings, 0.0)
 
 
 def changed(system, **sections):

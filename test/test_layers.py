@@ -59,6 +59,15 @@ def test_every_module_keeps_to_its_layer():
     assert {path: names for path, names in found.items() if names} == {}
 
 
+def test_every_module_has_a_twin_among_the_tests():
+    twins = [
+        ROOT / "test" / path.relative_to(PACKAGE).with_name(f"test_{path.name}")
+        for path in MODULES
+        if not path.name.startswith("__")
+    ]
+    assert [twin for twin in twins if not twin.is_file()] == []
+
+
 @pytest.mark.parametrize(
     "line",
     [

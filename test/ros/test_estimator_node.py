@@ -138,7 +138,7 @@ def test_malformed_messages_are_dropped_counted_and_named(ros):
             ("left_fibre", messages.FbgStrain(cores=4, strain=[250.0] * 100), "microstrain"),
         ]
     ):
-        ros.publishers[sensor].publish(message)
+        ros.senders[sensor](message)
         ros.until(lambda name=f"estimator: sensor {sensor}", words=words: ros.says(name, words))
         assert ros.health[f"estimator: sensor {sensor}"]["malformed"] == str(count % 2 + 1)
     assert not state

@@ -1,0 +1,22 @@
+import numpy as np
+
+from cmrse_ros.messages import store
+from cmrse_ros.messages.transforms import TransformTemplate
+
+
+def test_names_of_every_length_keep_their_places_through_refills():
+    children = ["x" * size for size in range(1, 18)]
+    template, rows = (
+        TransformTemplate("lab/table", children),
+        np.random.default_rng(0).normal(size=(17, 7)),
+    )
+    template.fill(-(10**9), np.full((17, 7), -np.inf))
+    message = store.deserialize("tf2_msgs/TFMessage", template.fill(5_000_000_007, rows))
+    for own, child, row in zip(message.transforms, children, rows.tolist(), strict=True):
+        p, q = own.transform.translation, own.transform.rotation
+        assert (store.stamp_of(own), own.header.frame_id, own.child_frame_id) == (
+            5_000_000_007,
+            "lab/table",
+            child,
+        )
+        assert [p.x, p.y, p.z, q.x, q.y, q.z, q.w] == row
