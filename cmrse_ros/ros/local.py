@@ -18,7 +18,6 @@ from cmrse_ros.common.share import share_folder
 _DOMAINS = range(20, 101)  # higher ones meet Linux's ephemeral ports
 _PR_SET_PDEATHSIG = 1
 _FOREIGN = (
-    "FASTDDS_DEFAULT_PROFILES_FILE",
     "FASTDDS_BUILTIN_TRANSPORTS",
     "ROS_DISCOVERY_SERVER",
     "ROS_LOCALHOST_ONLY",
@@ -29,7 +28,7 @@ _FOREIGN = (
 @contextmanager
 def private_domain() -> Iterator[int]:
     """Confine ROS, in this process and its children, to a free domain on 127.0.0.1."""
-    before = dict(os.environ)
+    before, profile = dict(os.environ), str(share_folder() / "config" / "loopback.xml")
     with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as claim:
         domain = _claim_domain(claim)
         for name in _FOREIGN:
@@ -38,7 +37,8 @@ def private_domain() -> Iterator[int]:
             ROS_DOMAIN_ID=str(domain),
             RMW_IMPLEMENTATION="rmw_fastrtps_cpp",
             ROS_AUTOMATIC_DISCOVERY_RANGE="SYSTEM_DEFAULT",
-            FASTRTPS_DEFAULT_PROFILES_FILE=str(share_folder() / "config" / "loopback.xml"),
+            FASTRTPS_DEFAULT_PROFILES_FILE=profile,
+            FASTDDS_DEFAULT_PROFILES_FILE=profile,  # its name from Kilted on
         )
         try:
             yield domain

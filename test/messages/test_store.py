@@ -1,10 +1,12 @@
 import array
+import re
 
 import pytest
+from rosbags.typesys import Stores, get_typestore
 
 from cmrse_ros.common.health import Health, Level
 from cmrse_ros.messages import store
-from support import need
+from support import ROOT, need
 
 
 @pytest.mark.parametrize("stations", [0, 1, 2])
@@ -25,3 +27,14 @@ def test_diagnostics_carry_the_nodes_name_and_short_numbers():
     (entry,) = store.deserialize("diagnostic_msgs/DiagnosticArray", data).status
     assert (entry.name, entry.level, entry.message) == ("lab/fbgs: link", 1, "slow")
     assert [(pair.key, pair.value) for pair in entry.values] == [("age", "0.3333"), ("n", "123456")]
+
+
+@pytest.mark.parametrize("release", [Stores.ROS2_HUMBLE, Stores.ROS2_KILTED])
+def test_the_standard_messages_that_we_use_are_the_same_in_other_releases(release):
+    source = "".join(path.read_text("utf-8") for path in (ROOT / "cmrse_ros").rglob("*.py"))
+    used = set(map(store.full_name, re.findall(r'"(\w+_(?:msgs|interfaces)/\w+)"', source)))
+    other = get_typestore(release)
+    assert len(used) > 20
+    assert [
+        name for name in used if other.hash_rihs01(name) != store.typestore().hash_rihs01(name)
+    ] == []

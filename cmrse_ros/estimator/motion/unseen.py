@@ -7,6 +7,7 @@ from the rods' prior, which leaves all that can be seen as it is.
 
 import numpy as np
 from scipy import linalg
+from scipy.linalg import lapack
 
 from cmrse_ros.common.poses import Array
 from cmrse_ros.core.blocks import allocate
@@ -56,7 +57,10 @@ def unseen_shapes(information: Array, bound: Array) -> Array:
     `information` is that of one frame with every sensor, and `bound` marks modes that have a prior.
     """
     scale = np.where(bound, 1.0, _FAINT**-0.5)
-    values, vectors = linalg.eigh(scale[:, None] * information * scale, check_finite=False)
+    scaled = scale[:, None] * information * scale
+    if not lapack.dpotrf(scaled - _SEEN * np.eye(len(bound)))[1]:  # a quick proof that all are seen
+        return np.zeros((len(bound), 0))
+    values, vectors = linalg.eigh(scaled, check_finite=False)
     shapes = scale[:, None] * vectors[:, values < _SEEN]
     # A shape that hardly involves the prior is undetermined, and has nothing to be drawn from.
     shares, mixes = np.linalg.eigh(shapes[bound].T @ shapes[bound])
