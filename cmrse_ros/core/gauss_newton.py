@@ -8,7 +8,7 @@ from cmrse_ros.common.poses import Array
 from cmrse_ros.core.assembly import linearize
 from cmrse_ros.core.cholesky import Equations, factorize, marginals, solve
 from cmrse_ros.core.graph import Graph, State
-from cmrse_ros.core.jit import entry, kernel, template
+from cmrse_ros.core.jit import entry, template
 from cmrse_ros.core.pattern import Pattern
 from cmrse_ros.core.retraction import copy_state, retract
 from cmrse_ros.core.rows import WIDTH, load, store, total
@@ -70,7 +70,7 @@ def correct(work: Workspace, step: Array) -> None:
 
 @template
 def iterate(
-    newton_step: Step,
+    solve_step: Step,
     graph: Graph,
     pattern: Pattern,
     equations: Equations,
@@ -87,15 +87,15 @@ def iterate(
     cost = linearize(graph, work.state, equations, False)
     damping, iterations = least_damping, 0
     while True:
-        sound = newton_step(pattern, equations, damping)
+        sound = solve_step(pattern, equations, damping)
         decrease, turn = step_size(equations, work.scales)
         if not turn <= _LONGEST_STEP**2 and damping < 1e15:
             damping = max(10 * damping, CAUTIOUS)
             continue
         if decrease < tolerance and damping > CAUTIOUS:  # the damping alone may have made it small
-            newton_step(pattern, equations, CAUTIOUS)
+            solve_step(pattern, equations, CAUTIOUS)
             converged = step_size(equations, work.scales)[0] < tolerance
-            newton_step(pattern, equations, damping)
+            solve_step(pattern, equations, damping)
         else:
             converged = decrease < tolerance
         if converged or iterations >= most_iterations:
@@ -108,7 +108,7 @@ def iterate(
                 advance(work, length)
             else:
                 # A good step can still open a stiff joint at second order; a second one shuts it.
-                newton_step(pattern, equations, max(damping, CAUTIOUS))
+                solve_step(pattern, equations, max(damping, CAUTIOUS))
                 correct(work, equations.step)
             trial = linearize(graph, work.state, equations, False)
             if trial <= cost - _SUFFICIENT * length * decrease:
@@ -124,8 +124,9 @@ def iterate(
         damping = damping if damping > CAUTIOUS else least_damping
 
 
-@kernel
-def _builtin_step(pattern: Pattern, equations: Equations, damping: float) -> bool:
+@entry
+def newton_step(pattern: Pattern, equations: Equations, damping: float) -> bool:
+    """Write the step of the last linearisation, and return whether its factor is sound."""
     sound = factorize(pattern, equations, damping)
     solve(pattern, equations)
     return sound
@@ -167,7 +168,7 @@ def update(
     if fault >= 0:
         return fault, 0.0, 0, False, 0.0
     cost, iterations, converged, factorized = iterate(
-        _builtin_step, graph, pattern, equations, work, tolerance, most_iterations, least_damping
+        newton_step, graph, pattern, equations, work, tolerance, most_iterations, least_damping
     )
     largest = (
         spread(pattern, equations, work.scales, covariance, factorized) if len(covariance) else 0.0

@@ -9,12 +9,13 @@ import math
 from typing import NamedTuple
 
 from cmrse_ros.common.poses import Array
-from cmrse_ros.core.dense import add_scaled, fill
+from cmrse_ros.core.dense import fill
 from cmrse_ros.core.graph import Stations
 from cmrse_ros.core.jit import entry, kernel
 from cmrse_ros.core.rows import WIDTH, load, splat, total
 
 _REDUNDANT = 1e-6  # below this, nothing else has a view on a reading
+_SWEEPS, _ROUNDING = 10, 1e-13
 
 
 class Fit(NamedTuple):
@@ -32,16 +33,18 @@ class Limits(NamedTuple):
 
 
 @entry
-def write_fit(stations: Stations, covariance: Array, fit: Fit) -> None:
-    """Write the fit of the stations as they were last linearised, given the nodes' marginals."""
+def write_fit(stations: Stations, step: Array, covariance: Array, fit: Fit) -> None:
+    """Write the fit of the stations as they were last linearised, given the nodes' marginals.
+
+    The `step` that is still left to the minimum counts as taken. However small, it would pass for a
+    misfit along a direction with little redundancy.
+    """
     for index in range(len(stations.links)):
-        node, rows, jacobian = (
-            stations.links[index, 0],
-            stations.links[index, 2],
-            stations.jacobians[index],
-        )
+        node, rows = stations.links[index, 0], stations.links[index, 2]
+        jacobian = stations.jacobians[index]
         for r in range(rows):
-            fit.residuals[index, r] = stations.residuals[index, r]
+            left = total(load(jacobian, r) * load(step, node))
+            fit.residuals[index, r] = stations.residuals[index, r] + left
             spread = splat(0.0)
             for i in range(WIDTH):
                 spread = spread + jacobian[r, i] * load(covariance[node], i)
@@ -52,24 +55,38 @@ def write_fit(stations: Stations, covariance: Array, fit: Fit) -> None:
 
 
 @kernel
+def _diagonalize(matrix: Array, vector: Array) -> None:
+    """Turn a symmetric matrix and a vector into the matrix's eigenvectors, by Jacobi's rotations."""
+    for _ in range(_SWEEPS):
+        for p in range(len(vector)):
+            for q in range(p):
+                if abs(matrix[p, q]) > _ROUNDING:
+                    angle = 0.5 * math.atan(2 * matrix[p, q] / (matrix[p, p] - matrix[q, q]))
+                    c, s = math.cos(angle), math.sin(angle)
+                    vector[p], vector[q] = (
+                        c * vector[p] + s * vector[q],
+                        c * vector[q] - s * vector[p],
+                    )
+                    for side in (matrix[:, :], matrix[:, :].T):
+                        for k in range(len(vector)):
+                            a, b = side[p, k], side[q, k]
+                            side[p, k], side[q, k] = c * a + s * b, c * b - s * a
+
+
+@kernel
 def _distance(residual: Array, redundancy: Array) -> tuple[float, int]:
     """Return `r' M^-1 r` over the directions that have redundancy, and how many those are."""
-    statistic = 0.0
-    for freedom in range(len(residual)):
-        best, pivot = -1, _REDUNDANT
-        for r in range(len(residual)):
-            if redundancy[r, r] > pivot and not math.isnan(residual[r]):
-                best, pivot = r, redundancy[r, r]
-        if best < 0:
-            return statistic, freedom
-        value, residual[best] = residual[best], math.nan
-        statistic += value * value / pivot
-        for r in range(len(residual)):
-            if not math.isnan(residual[r]):
-                share = redundancy[r, best] / pivot
-                residual[r] -= share * value
-                add_scaled(redundancy[r], -share, redundancy[best])
-    return statistic, len(residual)
+    for r in range(len(residual)):
+        if math.isnan(residual[r]):
+            residual[r] = 0.0
+            for other in range(len(residual)):
+                redundancy[r, other] = redundancy[other, r] = 0.0
+    _diagonalize(redundancy, residual)
+    statistic, freedom = 0.0, 0
+    for r in range(len(residual)):
+        if redundancy[r, r] > _REDUNDANT:
+            statistic, freedom = statistic + residual[r] ** 2 / redundancy[r, r], freedom + 1
+    return statistic, freedom
 
 
 @entry

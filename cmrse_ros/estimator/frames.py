@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from cmrse_ros.core.gauss_newton import RIDGE
+from cmrse_ros.common.poses import Array
+from cmrse_ros.core.gauss_newton import RIDGE, newton_step
 from cmrse_ros.core.observability import Observability
 from cmrse_ros.core.outliers import write_fit
 from cmrse_ros.core.solver import Outcome, Solver, copied
@@ -25,7 +26,7 @@ class FrameEstimator:
         solver.linearize()
         solver.spread(covariance := solver.minimize(np.inf, 0, RIDGE).covariance)
         if gate:
-            write_fit(solver.graph.stations, covariance, gate.fit)
+            self._write_fit(gate, covariance)
 
     def reset(self) -> None:
         """Make the next start a cold one."""
@@ -64,11 +65,11 @@ class FrameEstimator:
 
         A reading that the estimate cannot do without stays: only the rods' prior speaks against it.
         """
-        solver, stations = self._solver, self._solver.graph.stations
+        solver = self._solver
         spared: set[str] = set()
         for _ in range(_GATE_ROUNDS):
             values, count = solver.readings.values.copy(), len(gate.rejected)
-            write_fit(stations, outcome.covariance, gate.fit)
+            self._write_fit(gate, outcome.covariance)
             if gate.reject_worst(spared) is None:
                 break
             solved = self._starter.checkpoint()
@@ -85,3 +86,8 @@ class FrameEstimator:
                 self._starter.restore(solved)
                 solver.linearize()
         return outcome
+
+    def _write_fit(self, gate: Gate, covariance: Array) -> None:
+        solver = self._solver
+        newton_step(solver.pattern, solver.equations, RIDGE)
+        write_fit(solver.graph.stations, solver.equations.step, covariance, gate.fit)

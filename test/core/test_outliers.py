@@ -24,6 +24,13 @@ def test_a_pose_is_judged_along_the_directions_that_others_see(rank):
     )
 
 
+def test_a_direction_with_next_to_no_redundancy_is_not_judged():
+    directions = np.linalg.qr(np.random.default_rng(0).normal(size=(3, 3)))[0]
+    redundancy = directions * [8e-7, 2e-4, 0.2] @ directions.T
+    found = excess(directions @ [0.01, 0.02, 0.4], redundancy, True)[0]
+    assert found == pytest.approx((0.02**2 / 2e-4 + 0.4**2 / 0.2) / 2)
+
+
 def test_gratings_are_judged_one_by_one():
     found = excess(np.array([2.0, 2.0, np.nan, 2.0]), np.diag([1.0, 0.25, 1.0, 1e-9]), False)
     np.testing.assert_allclose(found, [4, 16, 0, 0], rtol=1e-5)

@@ -136,3 +136,34 @@ def test_a_single_gauge_is_not_locked_out_and_a_slow_tracker_is_still_gated():
             {"tip": thrown(readings["tip"], random)} if k == 19 else readings, time
         )
     assert estimate.rejected == ("tip",)
+
+
+@pytest.mark.parametrize("kind", ["position", "pose"])
+@pytest.mark.parametrize("sigma", [1e-3, 1e-4])
+def test_a_tracker_that_little_else_can_check_is_seldom_rejected(kind, sigma):
+    tip = {"type": kind, "part": "arm", "at": "tip", "sigma": sigma, "gate": 0.999}
+    gauge = {"type": "strain", "part": "arm", "at": [0.1], "sigma": 0.3}
+    estimator, random, count = (
+        Estimator(one_rod({"tip": tip, "g": gauge})),
+        np.random.default_rng(0),
+        0,
+    )
+    for k in range(300):
+        strain = np.array([1, 0, 0, 0, 4 * np.sin(k / 13), 3 * np.cos(k / 9)])
+        pose = poses.exp(0.2 * strain) @ poses.exp(sigma * random.normal(size=6))
+        readings = {
+            "tip": pose if kind == "pose" else pose[:3, 3],
+            "g": strain + 0.3 * random.normal(size=6),
+        }
+        count += bool(estimator.update(readings).rejected)
+    assert count <= 2
+
+
+@BOTH
+def test_a_coil_on_a_fixed_base_is_gated_even_when_it_comes_alone(motion):
+    coil = {"type": "pose", "part": "arm", "sigma": 1e-3}
+    estimator = Estimator(
+        gated(one_rod({"foot": coil | {"at": "base"}, "tip": coil | {"at": "tip"}}), motion)
+    )
+    estimator.update({"foot": np.eye(4), "tip": poses.exp(np.eye(6)[0] * 0.2)}, 0.0)
+    assert estimator.update({"foot": poses.exp(np.eye(6)[1] * 0.05)}, 0.01).rejected == ("foot",)

@@ -128,7 +128,9 @@ def gather(chart: Chart, graph: Graph, point: Point, rows: Rows) -> tuple[int, i
                 _begin(rows, count, STATION, index, r)
                 by_node = load(stations.jacobians[index], r)
                 _add_chained(chart, steps, stations.links[index, 0], by_node, rows, count)
-                count += rows.reach[count, 1] > 0
+                # A pose on a fixed base moves nothing, but is a reading, and has to pass the gate.
+                posed = stations.jacobians[index, r, :6]
+                count += rows.reach[count, 1] > 0 or dot(posed, posed) > 0
     readings = count
     for index in range(len(joints.links)):
         for r in range(6):
