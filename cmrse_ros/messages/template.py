@@ -33,7 +33,11 @@ class Template:
         pieces = [_START.pack(self._encapsulation, *divmod(stamp, SECOND)), self._fixed[0]]
         for run, fixed in zip(runs, self._fixed[1:], strict=True):
             pieces += run.astype("<f8", copy=False).tobytes(), fixed
-        return b"".join(pieces)
+        if len(data := b"".join(pieces)) != self._size:
+            raise ValueError(
+                f"arrays of the shapes {[run.shape for run in runs]} do not fit the message"
+            )
+        return data
 
     def match(self, data: bytes) -> tuple[int, Array] | None:
         """Return the stamp and the first run of a message that differs in nothing else."""

@@ -21,7 +21,7 @@ class Result(NamedTuple):
     stamp: int
     estimate: Estimate
     readings: dict[str, Any]
-    seconds: float  # that the update took
+    seconds: float  # that the update took, with its preparation
 
 
 class Fault(NamedTuple):
@@ -41,6 +41,7 @@ class Pipeline:
         self.estimator = Estimator(system)
         self._filter = filter_of(self.estimator) if system.motion else None
         self.sync = Synchronizer(system.sensors, timeout, min_rate, common=not system.motion)
+        self._prepared = 0.0  # seconds of the next update that are already spent
         self._epoch: int | None = None  # seconds since 1970 would lose digits as a float
         self.disabled: set[str] = set()
         self.rejections: Counter[str] = Counter()
@@ -87,7 +88,9 @@ class Pipeline:
     def prepare(self) -> None:
         """Use a pause for work that the next estimate would have to do first."""
         if self._filter:
+            start = time.perf_counter()
             self._filter.prepare()
+            self._prepared += time.perf_counter() - start
 
     def prediction(self, stamp: int) -> Result | None:
         """Return the estimate carried on to a stamp; None once it has been stale for a horizon."""
@@ -120,7 +123,8 @@ class Pipeline:
                 self.refuse(error.sensor, error.problem, now)
                 del readings[error.sensor]
             else:
-                return Result(batch.stamp, estimate, readings, time.perf_counter() - start)
+                seconds, self._prepared = self._prepared + time.perf_counter() - start, 0.0
+                return Result(batch.stamp, estimate, readings, seconds)
         return None
 
 

@@ -7,6 +7,26 @@ from support import ROOT
 
 PROGRAM = "import numpy, cmrse_ros.core.conversion as c; print(c.pose_rows(numpy.eye(4))[0, 6])"
 
+LOADED = """
+import sys
+from cmrse_ros import Estimator
+from cmrse_ros.messages.outputs import Outputs
+from support import gated, shipped, simulated
+
+def loaded():
+    modules = [module for name, module in sys.modules.items() if name.startswith("cmrse_ros.core")]
+    kernels = [own for module in modules for own in vars(module).values() if hasattr(own, "py_func")]
+    return {(own.__name__, signature) for own in kernels for signature in own.signatures}
+
+estimator = Estimator(gated(shipped("bridge"), {}))
+Outputs(estimator.system).warm_up(estimator)
+before = loaded()
+for time, readings, _ in simulated("bridge", 5):
+    estimator.update(readings, time)
+    estimator.predict(time + 0.01)
+print([name for name, _ in loaded() - before])
+"""
+
 
 def test_the_cache_lies_outside_the_install_and_a_compile_is_announced_once(tmp_path):
     (tmp_path / "home").write_text("a file, so nothing can be made below it")
@@ -23,3 +43,10 @@ def test_the_cache_lies_outside_the_install_and_a_compile_is_announced_once(tmp_
     assert second.stderr == ""
     assert list(tmp_path.glob("cmrse_ros-*/**/*.nbc"))
     assert not list(Path(ROOT, "cmrse_ros").rglob("*.nbc"))
+
+
+def test_no_kernel_is_left_to_load_in_the_middle_of_a_run():
+    child = subprocess.run(
+        [sys.executable, "-c", LOADED], cwd=ROOT / "test", capture_output=True, text=True
+    )
+    assert (child.returncode, child.stdout) == (0, "[]\n"), child

@@ -33,3 +33,9 @@ def test_only_the_same_message_with_other_numbers_matches():
     same = strains(7, "world", at, values, none)
     big_endian = store.typestore().serialize_cdr(same, same.__msgtype__, little_endian=False)
     assert template.match(bytes(big_endian)) is None
+
+
+def test_an_array_of_another_size_is_refused():
+    template = Template(strains(0, "", np.empty(0), np.full(12, SLOT), np.empty(0)))
+    with pytest.raises(ValueError, match="do not fit"):
+        template.fill(0, np.zeros(6))

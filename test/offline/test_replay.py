@@ -33,7 +33,7 @@ def test_replay_gives_the_live_nodes_numbers(ros, tmp_path):
     ros.feeder(system)
     names = {f"/{system.topic(name)}": name for name in system.sensors}
     for count, stored in enumerate(BagReader(tmp_path / "in", print).messages(names), 1):
-        ros.publishers[names[stored.topic]].publish(stored.data)
+        ros.senders[names[stored.topic]](stored.data)
         ros.until(lambda frames=count // 3: len(live) == frames)
     assert len(live) == len(offline) == 80
     for a, b in zip(live, offline, strict=True):

@@ -8,6 +8,7 @@ import numpy as np
 from cmrse_ros.common.poses import Array
 from cmrse_ros.core.assembly import prior_cost
 from cmrse_ros.core.blocks import allocate
+from cmrse_ros.core.dense import complete
 from cmrse_ros.core.kalman.conditioning import (
     BATCH,
     GROUP,
@@ -52,6 +53,7 @@ class Corrector:
     def load_kernels(self, belief: Belief) -> None:
         """Run every kernel once, on no rows."""
         self._condition(belief)
+        complete(belief.covariance, 0, 0)
         soften(self._graph, self.point, self._factors.rows, 0)
         fold(self._chart, belief.roots, belief.mean)
         prior_cost(self._graph.segments, self.point.state, self._blocks)

@@ -16,4 +16,4 @@ def test_the_way_back_from_the_nodes(name):
         coordinates.dual @ coordinates.basis, np.eye(len(mean) - size), atol=1e-8
     )
     assert len(mean) % GRAIN == 0
-    assert coordinates.layout.counts.max() == 12  # a stretch's departure, and two nodes' strains
+    assert coordinates.chart.counts.max() == 12  # a stretch's departure, and two nodes' strains
