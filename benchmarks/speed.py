@@ -17,10 +17,12 @@ from cmrse_ros.offline.frame_set import frame_by_frame
 
 _ROUNDS = 5
 _START = f"""
+import time
 from cmrse_ros import Estimator, load_system
 from cmrse_ros.messages.outputs import Outputs
 system = load_system({str(PROTOTYPE)!r})
 Outputs(system).warm_up(Estimator(system))
+print(time.monotonic())
 """
 
 
@@ -97,14 +99,14 @@ def starts() -> None:
     with tempfile.TemporaryDirectory() as cache:
         seconds = []
         for _ in range(4):
-            start = time.perf_counter()
-            subprocess.run(
+            start = time.monotonic()
+            child = subprocess.run(
                 [sys.executable, "-c", _START],
                 env=os.environ | {"NUMBA_CACHE_DIR": cache},
                 check=True,
                 capture_output=True,
             )
-            seconds.append(time.perf_counter() - start)
+            seconds.append(float(child.stdout) - start)
     print(
         f"first compile: {seconds[0]:.0f} s (target 60); cached start: "
         f"{np.median(seconds[1:]):.1f} s (target 3)"

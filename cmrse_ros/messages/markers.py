@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from cmrse_ros.common.poses import make_pose, position_covariance
+from cmrse_ros.common.poses import Array, make_pose, position_covariance
 from cmrse_ros.core.conversion import pose_rows
 from cmrse_ros.core.mesh import Mesh
 from cmrse_ros.estimator.estimate import Estimate, Status, posterior_of
 from cmrse_ros.estimator.rejections import of_sensor, place_of
 from cmrse_ros.messages import store
+from cmrse_ros.messages.template import SLOT, STAMP, ListTemplate
 from cmrse_ros.model.sensors import Layout, MountedSensor
 from cmrse_ros.model.system import System
 from cmrse_ros.pipeline.pipeline import Result
@@ -28,6 +29,7 @@ _ELLIPSOID: Colour = (0.2, 0.45, 0.95, 0.3)
 _WRONG: Colour = (0.9, 0.1, 0.1, 1.0)
 _IDENTITY = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 1.0)
 _LINE_POINTS = 25
+_ARRAY = "visualization_msgs/MarkerArray"
 
 
 class Markers:
@@ -61,6 +63,16 @@ class Markers:
             "mesh_resource": "",
             "mesh_file": store.kind("visualization_msgs/MeshFile")("", np.empty(0, np.uint8)),
             "mesh_use_embedded_materials": False,
+            "header": store.header(STAMP, system.frame),
+        }
+        # The many ellipsoids come from templates. Every marker ends at the same alignment, so what
+        # follows a leading one there can follow any other.
+        lead = self._points("", 0, SPHERE_LIST, 0.0, _ROD, [])
+        count = sum(len(rod.arclengths()) for rod in system.rods.values()) + len(system.bodies)
+        self._lead = len(store.serialize(store.kind(_ARRAY)([lead])))
+        self._templates = {
+            ok: ListTemplate(store.kind(_ARRAY)([lead, *self._blank_ellipsoids(count, colour)]))
+            for ok, colour in ((True, _ELLIPSOID), (False, (*_WRONG[:3], 0.05)))
         }
 
     def note(self, result: Result) -> None:
@@ -71,8 +83,10 @@ class Markers:
         """Return the `MarkerArray` of a result."""
         self._blank["header"] = store.header(result.stamp, self._system.frame)
         estimate = result.estimate
-        markers = [*self._structure(estimate), *self._readings(result), *self._ellipsoids(estimate)]
-        return store.serialize(store.kind("visualization_msgs/MarkerArray")(markers))
+        markers = [*self._structure(estimate), *self._readings(result)]
+        head, rows = store.serialize(store.kind(_ARRAY)(markers)), self._ellipsoids(estimate)
+        tail = self._templates[estimate.status is Status.OK].fill(result.stamp, rows)[self._lead :]
+        return head[:4] + (len(markers) + len(rows)).to_bytes(4, "little") + head[8:] + tail
 
     def _structure(self, estimate: Estimate) -> Iterator[Any]:
         colour = _ROD if estimate.status is Status.OK else _WRONG
@@ -123,7 +137,12 @@ class Markers:
                 "rejected", index, CUBE_LIST, 1.5 * size, _WRONG, points[known & wrong]
             )
 
-    def _ellipsoids(self, estimate: Estimate) -> Iterator[Any]:
+    def _blank_ellipsoids(self, count: int, colour: Colour) -> Iterator[Any]:
+        for index in range(count):
+            yield self._marker("ellipsoids", index, SPHERE, [SLOT] * 7, [SLOT] * 3, colour, [])
+
+    def _ellipsoids(self, estimate: Estimate) -> Array:
+        """Return the pose and the three diameters of each node's ellipsoid."""
         rods, bodies = estimate.rods.values(), estimate.bodies.values()
         poses = np.concatenate([r.poses for r in rods] + [b.pose[None] for b in bodies])
         blocks = [r.covariances[:, :3, :3] for r in rods] + [
@@ -133,10 +152,7 @@ class Markers:
         axes[:, :, 2] *= np.linalg.det(axes)[:, None]
         # RViz complains of a zero scale, and fails on a huge one.
         diameters = (6 * np.sqrt(np.abs(variances))).clip(1e-6, 2 * self._mesh.reach)
-        rows = pose_rows(make_pose(axes, poses[:, :3, 3]))
-        colour = _ELLIPSOID if estimate.status is Status.OK else (*_WRONG[:3], 0.05)
-        for index, (row, size) in enumerate(zip(rows.tolist(), diameters.tolist(), strict=True)):
-            yield self._marker("ellipsoids", index, SPHERE, row, size, colour, [])
+        return np.hstack([pose_rows(make_pose(axes, poses[:, :3, 3])), diameters])
 
     def _points(
         self, space: str, index: int, shape: int, size: float, colour: Colour, points: Any

@@ -14,7 +14,7 @@ from cmrse_ros.messages import store
 from cmrse_ros.messages.backbone import backbone_cloud
 from cmrse_ros.messages.markers import Markers
 from cmrse_ros.messages.template import SLOT, Template
-from cmrse_ros.messages.transforms import TransformTemplate
+from cmrse_ros.messages.transforms import transform_template
 from cmrse_ros.model.system import System
 from cmrse_ros.pipeline.pipeline import Result
 from cmrse_ros.sync import SECOND
@@ -66,7 +66,7 @@ class Outputs:
             for name, rod in system.rods.items()
             for node in (*range(len(rod.arclengths())), "tip")
         ]
-        self._template = TransformTemplate(
+        self._template = transform_template(
             system.frame, frames + [prefix + body for body in system.bodies]
         )
         self._strains = {

@@ -13,7 +13,7 @@ from cmrse_ros.common.poses import Array
 from cmrse_ros.messages import store
 from cmrse_ros.sync import SECOND
 
-SLOT = -np.inf  # no text or length can look like it
+SLOT, STAMP = -np.inf, -SECOND  # no text or length can look like these
 _START = struct.Struct("<4siI")  # the encapsulation, and the stamp
 
 
@@ -50,3 +50,21 @@ class Template:
             return None
         _, seconds, nanoseconds = _START.unpack_from(data)
         return seconds * SECOND + nanoseconds, np.frombuffer(data[start:stop], "<f8")
+
+
+class ListTemplate:
+    """The bytes of a list of stamped items, with `STAMP` in each header and `SLOT` for numbers."""
+
+    def __init__(self, message: Any) -> None:
+        self._bytes = bytearray(store.serialize(message))
+        size = len(self._bytes) - 4  # CDR counts its alignment from after the encapsulation
+        self._doubles = np.frombuffer(self._bytes, "<f8", size // 8, 4)
+        self._words = np.frombuffer(self._bytes, "<i4", size // 4, 4)
+        self._slots = np.flatnonzero(self._doubles == SLOT)
+        self._seconds = np.flatnonzero(self._words == STAMP // SECOND)
+
+    def fill(self, stamp: int, numbers: Array) -> bytes:
+        """Return the message with one number for each slot."""
+        self._words[self._seconds], self._words[self._seconds + 1] = divmod(stamp, SECOND)
+        self._doubles[self._slots] = numbers.ravel()
+        return bytes(self._bytes)

@@ -1,13 +1,13 @@
 import numpy as np
 
 from cmrse_ros.messages import store
-from cmrse_ros.messages.transforms import TransformTemplate
+from cmrse_ros.messages.transforms import transform_template
 
 
 def test_names_of_every_length_keep_their_places_through_refills():
     children = ["x" * size for size in range(1, 18)]
     template, rows = (
-        TransformTemplate("lab/table", children),
+        transform_template("lab/table", children),
         np.random.default_rng(0).normal(size=(17, 7)),
     )
     template.fill(-(10**9), np.full((17, 7), -np.inf))

@@ -85,7 +85,9 @@ class Dynamics:
         shapes = np.zeros((len(self._bound), 0))
         if information is not None:
             shapes = unseen_shapes(information, self._bound)
-        leg = Leg(laws, np.kron(np.eye(2), shapes))
+        leg = Leg(
+            laws, np.vstack([np.hstack([shapes, 0 * shapes]), np.hstack([0 * shapes, shapes])])
+        )
         if shapes.size:
             self._redraw(belief, leg)
         projected = self._project(belief.covariance)
