@@ -9,7 +9,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
-from processes import local_node, resident
+from processes import local_node, resident, ticks
 from workloads import PROTOTYPE, simulated
 
 from cmrse_ros import load_system
@@ -122,6 +122,7 @@ def main() -> None:
                 "estimator_node", {"system": PROTOTYPE}, log
             ),
         }
+        before = ticks()
         rounds = [
             {name: measure(start, lambda d: d.run(40, _SECONDS)) for name, start in starts.items()}
             for _ in range(_ROUNDS)
@@ -138,6 +139,10 @@ def main() -> None:
             )
         for name in list(starts)[1:]:
             print(f"drops {name}: {measure(starts[name], drops)[0]}")
+        stolen, total = np.subtract(ticks(), before)
+        print(
+            f"the hypervisor took {stolen / total:.1%} of the processor time; stalls and drops rise with that"
+        )
 
 
 if __name__ == "__main__":

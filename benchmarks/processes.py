@@ -28,3 +28,9 @@ def resident(process: int | str = "self", field: str = "VmRSS") -> float:
     """Return a process's memory in MB."""
     lines = Path(f"/proc/{process}/status").read_text().splitlines()
     return int(next(line for line in lines if line.startswith(field)).split()[1]) * 1024 / 1e6
+
+
+def ticks() -> tuple[int, int]:
+    """Return the processors' ticks so far that a hypervisor has given to others, and all of them."""
+    counts = [int(field) for field in Path("/proc/stat").read_text().split()[1:9]]
+    return counts[7], sum(counts)
