@@ -12,17 +12,23 @@ _REPEATS = 10
 _MOVED = 2.0  # sigmas
 
 
-class FrozenPoses:
-    """Notices those of some sensors that repeat themselves while other sensors' readings change."""
+class FrozenReadings:
+    """Notices sensors whose whole reading repeats itself while other sensors' readings change.
 
-    def __init__(self, names: Sequence[str]) -> None:
+    Those in `once_moving` count only after their first change: a constant may be meant as one.
+    """
+
+    def __init__(self, names: Sequence[str], once_moving: Sequence[str] = ()) -> None:
         self._previous: dict[str, bytes] = {}
         self._counts = dict.fromkeys(names, (0, 0))  # its repeats, and the changes of others
+        self._once_moving = set(once_moving)
 
     def stuck(self, present: Mapping[str, Array]) -> list[str]:
         """Take a frame's readings, and return the sensors that are stuck."""
         current = {name: view.tobytes() for name, view in present.items()}
         changed = {name for name, own in current.items() if own != self._previous.get(name)}
+        for name in sorted(changed & self._once_moving & self._previous.keys()):
+            self._counts[name] = 0, 0
         self._previous |= current
         for name, (repeats, changes) in self._counts.items():
             later = repeats + (name in present), changes + bool(changed)

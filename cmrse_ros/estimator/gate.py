@@ -8,9 +8,11 @@ from scipy.special import chdtri
 from cmrse_ros.common.poses import Array
 from cmrse_ros.core.outliers import Fit, Limits, write_excess
 from cmrse_ros.core.solver import Solver
-from cmrse_ros.estimator.frozen import FrozenPoses, FrozenValues
+from cmrse_ros.estimator.frozen import FrozenReadings, FrozenValues
 from cmrse_ros.estimator.rejections import value_label
 from cmrse_ros.model.sensors import DistributedSensor
+
+_RICH = 6  # values in a reading, from which they do not all repeat by chance
 
 
 class Gate:
@@ -40,20 +42,25 @@ class Gate:
             self._gates.whole[own] = name not in self._fibres
             self._gates.limits[own] = chdtri(np.arange(rows) + 1, 1 - (sensor.gate or 0))
         self._poses = [name for name in sensors if name not in self._fibres]
+        self._rich = [
+            name
+            for name in self._fibres
+            if len(sensors[name].used_rows()) * sensors[name].shape()[0] >= _RICH
+        ]
         self.reject_worst()  # loads the kernel
         self.reset()
 
     def reset(self) -> None:
         """Forget which values are frozen."""
-        self._frozen_poses = FrozenPoses(self._poses)
+        self._frozen_readings = FrozenReadings(self._poses, self._rich)
         self._frozen_values = {
             name: FrozenValues(self._solver.system.sensors[name]) for name in self._fibres
         }
 
     def begin(self) -> None:
-        """Start a frame, by rejecting the poses and the gratings that are stuck."""
+        """Start a frame, by rejecting the readings and the gratings that are stuck."""
         readings = self._solver.readings
-        self.rejected = self._frozen_poses.stuck(readings.present())
+        self.rejected = self._frozen_readings.stuck(readings.present())
         for name in self.rejected:
             readings.views[name][:] = np.nan
         for name, frozen in self._frozen_values.items():

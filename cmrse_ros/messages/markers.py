@@ -124,10 +124,9 @@ class Markers:
                         np.nan,
                         poses[self._stations[name], :3, 3],
                     )
-                    wrong = np.zeros(len(points), bool)
-                    wrong[[place_of(self._system, key)[0] for key in of_sensor(name, rejected)]] = (
-                        True
-                    )
+                    wrong = np.full(len(points), name in rejected)
+                    for key in of_sensor(name, set(rejected) - {name}):
+                        wrong[place_of(self._system, key)[0]] = True
             known, size = (
                 ~np.isnan(points).any(axis=1),
                 0.04 if isinstance(sensor, MountedSensor) else 0.011,

@@ -71,7 +71,7 @@ def _blank_bad_gratings(recording: Recording, frames: list[Frame]) -> None:
     counts = Counter(
         key for frame in sample if fibres for key in estimator.update(frame.readings).rejected
     )
-    bad = [key for key, count in counts.items() if 2 * count > len(sample)]
+    bad = [key for key, count in counts.items() if 2 * count > len(sample) and key not in fibres]
     gratings = sum(np.prod(fibre.shape()) for fibre in fibres.values())
     if bad and 10 * len(bad) <= gratings:  # else the sigma is wrong
         recording.warn(

@@ -1,15 +1,26 @@
 import numpy as np
 
-from cmrse_ros.estimator.frozen import FrozenPoses, FrozenValues
+from cmrse_ros.estimator.frozen import FrozenReadings, FrozenValues
 from support import shipped
 
 
 def test_a_pose_is_stuck_only_while_others_move():
-    frozen, pose = FrozenPoses(["tool"]), np.eye(4)
+    frozen, pose = FrozenReadings(["tool"]), np.eye(4)
     assert not any(frozen.stuck({"tool": pose, "gauge": np.zeros(1)}) for _ in range(30))
     found = [frozen.stuck({"tool": pose, "gauge": np.full(1, k + 1.0)}) for k in range(11)]
     assert found == [[]] * 9 + [["tool"]] * 2
     assert frozen.stuck({"tool": 2 * pose}) == []
+
+
+def test_a_reading_that_has_never_moved_may_be_meant_as_a_constant():
+    frozen = FrozenReadings([], ["gauges"])
+
+    def stuck(value):
+        return [
+            frozen.stuck({"gauges": np.full(6, value), "tool": np.full(3, k)}) for k in range(20)
+        ][-1]
+
+    assert (stuck(0.0), stuck(1.0)) == ([], ["gauges"])
 
 
 def test_a_grating_is_stuck_once_the_rest_of_its_core_has_moved():

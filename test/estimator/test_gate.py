@@ -106,12 +106,13 @@ def test_a_right_sensor_is_never_locked_out(motion, name, event):
 
 
 @BOTH
-def test_a_frozen_tracker_is_rejected(motion):
+@pytest.mark.parametrize("name", ["tool", "left_fibre"])
+def test_a_frozen_sensor_is_rejected(motion, name):
     frames = [(time, readings | truth) for time, readings, truth in simulated("prototype", 120)]
     for _, frame in frames[41:]:
-        frame["tool"] = frames[40][1]["tool"]
+        frame[name] = frames[40][1][name]
     estimates, errors = run(gated(plain("prototype"), motion), frames)
-    assert all("tool" in estimate.rejected for estimate in estimates[52:])
+    assert all(name in estimate.rejected for estimate in estimates[52:])
     assert errors[60:].mean() < 4e-3
 
 

@@ -32,3 +32,10 @@ def test_a_reading_that_has_grown_old_is_deleted():
     now, later = drawn(markers, result), drawn(markers, result._replace(stamp=result.stamp + 10**9))
     assert now.keys() == later.keys()
     assert (now["readings", 0].action, later["readings", 0].action) == (ADD, DELETE)
+
+
+def test_a_fibre_that_is_rejected_whole_is_red_all_along():
+    markers, result = Markers(shipped("prototype"), 10), result_of("prototype")
+    result.estimate.rejected = ("left_fibre", "right_fibre/s3_c1")
+    markers.note(result)
+    assert [len(drawn(markers, result)["rejected", k].points) for k in range(3)] == [0, 25, 1]
