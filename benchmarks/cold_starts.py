@@ -2,6 +2,7 @@
 
 import argparse
 import time
+from functools import reduce
 
 import numpy as np
 
@@ -47,7 +48,7 @@ class _Rod:
             * at
             / _STEPS
         )
-        return np.linalg.multi_dot([self.base, *steps])
+        return reduce(np.matmul, steps, self.base)
 
 
 class Problem:
@@ -140,15 +141,20 @@ class Problem:
             "b": place,
         }
 
-    def solver_at_truth(self) -> tuple[Solver, dict[str, Array]]:
-        """Return a solver that starts from the truth, and noisy readings, which it has loaded."""
+    def solver_at_truth(self) -> Solver:
+        """Return a solver that starts from the truth."""
         solver = Solver(self.system)
-        state, stations, readings = solver.state, solver.graph.stations, {}
+        state = solver.state
         state.poses[list(solver.mesh.bodies.values())] = self.platform
         for name, rod in self.rods.items():
             span = solver.mesh.span(name)
             state.poses[span] = [rod.pose(at) for at in solver.mesh.arclengths[span]]
             state.strains[span] = [rod.strain(at) for at in solver.mesh.arclengths[span]]
+        return solver
+
+    def read(self, solver: Solver) -> dict[str, Array]:
+        """Return noisy readings of a solver's state."""
+        state, stations, readings = solver.state, solver.graph.stations, {}
         for name, sensor in self.system.sensors.items():
             own, weights = solver.slots[name].stations, sensor.weights()
             sigmas = np.divide(1, weights, out=0 * weights, where=weights > 0)
@@ -164,8 +170,7 @@ class Problem:
                 )
             ]
             readings[name] = np.reshape(values, sensor.shape())
-        solver.readings.load(readings)
-        return solver, readings
+        return readings
 
 
 def run(seeds: range) -> tuple[list[int], list[float]]:
@@ -173,7 +178,8 @@ def run(seeds: range) -> tuple[list[int], list[float]]:
     failed, seconds = [], []
     for seed in seeds:
         problem = Problem(seed)
-        solver, readings = problem.solver_at_truth()
+        solver = problem.solver_at_truth()
+        solver.readings.load(readings := problem.read(solver))
         wanted = solver.minimize(problem.system.solver.tolerance, 200, CAUTIOUS).cost
         estimator = Estimator(problem.system)
         start = time.perf_counter()
