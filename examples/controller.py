@@ -1,6 +1,8 @@
 """Straightens a rod: commands a tendon rate against its mean curvature, and zero when in doubt.
 
-Run it beside `ros2 launch cmrse_ros simulation.launch.py`. The simulator does not obey it.
+Run it beside `ros2 launch cmrse_ros simulation.launch.py`, or beside `estimator_node` and
+`simulator_node` started as in docs/ros.md. The simulator does not obey it. For a rod with another
+name than `left`, add `--ros-args -r estimator/left/strain:=estimator/NAME/strain`.
 """
 
 import contextlib

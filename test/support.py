@@ -105,6 +105,32 @@ def one_rod(sensors, **rod):
     )
 
 
+def leaning_pair():
+    """Return two rods on a ball joint, with sensors that barely determine the second one's twist."""
+    rod, tip = {"length": 0.25, "nodes": 11}, {"at": "tip"}
+    fibre = {"type": "fbg", "part": "a", "at": np.arange(2, 24, 3) / 100, "core_radius": 3.75e-5}
+    return System.model_validate(
+        {
+            "motion": {},
+            "rods": {"a": rod, "b": rod | {"base": {"xyz": [0, 0.08, 0]}}},
+            "joints": {
+                "j": {"type": "spherical", "a": tip | {"part": "a"}, "b": tip | {"part": "b"}}
+            },
+            "sensors": {
+                "marker": {
+                    "type": "position",
+                    "part": "b",
+                    "at": 0.125,
+                    "sigma": 1e-3,
+                    "gate": 0.999,
+                },
+                "fibre": fibre | {"angle_offset": 0.3, "sigma": 1e-5, "gate": 0.999},
+            },
+            "truth": {"tip": tip | {"type": "position", "part": "a"}},
+        }
+    )
+
+
 def twist(random, angle):
     axis = random.normal(size=3)
     return np.concatenate([0.1 * random.normal(size=3), angle * axis / np.linalg.norm(axis)])

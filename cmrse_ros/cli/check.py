@@ -1,17 +1,23 @@
 """`cmrse check`."""
 
 from argparse import Namespace
+from collections.abc import Iterator
 
 import numpy as np
 
 from cmrse_ros.common.errors import InputError
 from cmrse_ros.common.poses import Array
-from cmrse_ros.estimator.estimator import Estimator
+from cmrse_ros.estimator.estimator import Estimator, filter_of
 from cmrse_ros.model.loader import load_system
+from cmrse_ros.model.sensors import FbgSensor, MountedSensor
 from cmrse_ros.model.system import System
 from cmrse_ros.simulation.robot import Robot
 
 _MOST_SENSORS = 12  # beyond this, leaving each out in turn takes long and says little
+_CURE = (
+    "To determine more, add a sensor that sees it, such as a pose for a rod's twist; "
+    "or, for a rod whose tip carries no moment, add 'tip_strain' to its 'fixed'."
+)
 
 
 def run(options: Namespace) -> int:
@@ -22,16 +28,46 @@ def run(options: Namespace) -> int:
         f"{options.system}: valid. Rods: {len(system.rods)}, nodes: {nodes}, bodies: {len(system.bodies)}, "
         f"joints: {len(system.joints)}, sensors: {len(system.sensors)}."
     )
+    for doubt in _doubts(system):
+        print(f"Warning: {doubt}")
     try:
         robot = Robot(system, moving=False)
     except InputError as error:
         raise InputError(f"{options.system}: {error}") from None
     readings = robot.read(0.0, system.sensors, np.random.default_rng(), noise=0.0)
     determined = _report("With all sensors", system, readings)
+    if not determined:
+        print(_CURE)
+    elif system.motion and not _links_frames(system, readings):
+        print(
+            "Warning: 'motion' will have no effect here, since a twist or a pose is uncertain by radians."
+        )
+        print(_CURE)
     if determined and 1 < len(readings) <= _MOST_SENSORS:
         for name in readings:
             _report(f"Without '{name}'", system, {n: r for n, r in readings.items() if n != name})
     return 0 if determined else 1
+
+
+def _doubts(system: System) -> Iterator[str]:
+    """Yield what is valid, but was probably meant in other units."""
+    longest = max(rod.length for rod in system.rods.values())
+    for name, sensor in system.sensors.items():
+        if (
+            isinstance(sensor, FbgSensor)
+            and sensor.core_radius > system.rods[sensor.part].length / 50
+        ):
+            radius = f"{1e3 * sensor.core_radius:g} mm"
+            yield f"sensors.{name}.core_radius is {radius}; it takes metres, such as 3.75e-5."
+        if isinstance(sensor, MountedSensor) and 0 < sensor.weights()[:3].max() * longest < 1:
+            yield f"sensors.{name}.sigma is larger than the robot; it takes metres, such as 0.001."
+
+
+def _links_frames(system: System, readings: dict[str, Array]) -> bool:
+    estimator = Estimator(system)
+    estimator.update(readings, 0.0)
+    filter_of(estimator).prepare()
+    return not filter_of(estimator).vague
 
 
 def _report(title: str, system: System, readings: dict[str, Array]) -> bool:

@@ -11,7 +11,7 @@ from cmrse_ros.estimator.estimator import filter_of
 from cmrse_ros.estimator.motion.filter import MotionFilter
 from cmrse_ros.estimator.motion.smoother import smoothed
 from cmrse_ros.offline.recording import Recording, Sample
-from cmrse_ros.pipeline.pipeline import Pipeline, Result
+from cmrse_ros.pipeline.pipeline import UNLINKED, Pipeline, Result
 from cmrse_ros.sync import DROPS, SECOND, Synchronizer
 
 _TRUTH_DELAY = SECOND  # by which truth may be recorded after the readings of its time
@@ -71,7 +71,9 @@ def estimates(
 ) -> Iterator[Result | Sample]:
     """Yield the estimates of a recording, and its truth samples. With `smooth`, from later readings too."""
     stream = play(recording, pipeline.sync, pipeline.results)
-    return _smoothed(stream, filter_of(pipeline.estimator)) if smooth else stream
+    yield from _smoothed(stream, filter_of(pipeline.estimator)) if smooth else stream
+    if 10 * (unlinked := pipeline.counts["unlinked"]) > (total := pipeline.counts["estimates"]):
+        recording.warn(f"{recording.path}: in {unlinked} of {total} frames {UNLINKED}")
 
 
 def _smoothed(stream: Iterable[Result | Sample], source: MotionFilter) -> Iterator[Result | Sample]:

@@ -5,7 +5,7 @@ from statistics import median
 
 from cmrse_ros.common.health import Health, Level
 from cmrse_ros.estimator.estimate import Status
-from cmrse_ros.pipeline.pipeline import Pipeline, rejections_of
+from cmrse_ros.pipeline.pipeline import UNLINKED, Pipeline, rejections_of
 from cmrse_ros.sync import DROPS, SECOND
 
 _CURES = {
@@ -72,6 +72,8 @@ class Diagnosis:
         if fresh["unpredictable"] > fresh["estimates"] > 0:
             message = "no predictions: the readings' stamps are far from the node's clock; check use_sim_time"
             return Health("solver", Level.ERROR, message, values)
+        if 2 * fresh["unlinked"] > fresh["estimates"]:
+            return Health("solver", Level.WARN, f"ok, but {UNLINKED}", values)
         if trouble := [f"{key}: {fresh[key]}" for key in keys[1:] if fresh[key]]:
             return Health(
                 "solver", Level.WARN, f"ok; since the last report, {', '.join(trouble)}", values

@@ -12,6 +12,10 @@ from cmrse_ros.estimator.rejections import of_sensor
 from cmrse_ros.model.system import System
 from cmrse_ros.sync import MIN_RATE, SECOND, TIMEOUT, Batch, Synchronizer
 
+UNLINKED = (
+    "'motion' has no effect, since the sensors leave something free or uncertain by radians; "
+    "'cmrse check' says what"
+)
 _BURST = 4  # batches of single sensors that may be ready at once without any overload
 
 
@@ -80,8 +84,12 @@ class Pipeline:
                 self.counts[result.estimate.status.value] += 1
                 self.recent.append((now, result))
                 self.rejections.update(result.estimate.rejected)
-                if self._filter and self._current and self._filter.step:
-                    self.counts["restarts"] += self._filter.step.leg is None
+                if self._filter and self._current:
+                    step = self._filter.step
+                    if not (step and step.leg):
+                        self.counts[
+                            "restarts" if step and not self._filter.vague else "unlinked"
+                        ] += 1
                 self._current = result
                 yield result
 

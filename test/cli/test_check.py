@@ -1,9 +1,15 @@
+import json
+
 from cmrse_ros.cli import main
+from cmrse_ros.model.editing import write_edited
+from support import config, leaning_pair
 
 
 def test_a_determined_system(capsys):
     assert main(["check", "prototype"]) == 0
-    assert "Without 'tool': determined" in capsys.readouterr().out
+    out = capsys.readouterr().out
+    assert "Without 'tool': determined" in out
+    assert "Warning" not in out
 
 
 def test_what_is_undetermined_is_named(tmp_path, capsys):
@@ -19,3 +25,18 @@ def test_a_mistake(tmp_path, capsys):
     (tmp_path / "s.yaml").write_text("rod: {}")
     assert main(["check", str(tmp_path / "s.yaml")]) == 2
     assert "s.yaml:1: rod: unknown key; did you mean 'rods'?" in capsys.readouterr().err
+
+
+def test_valid_values_that_look_like_millimetres(tmp_path, capsys):
+    wrong = {("sensors", "left_fibre", "core_radius"): 0.0375, ("sensors", "tool", "sigma"): 1}
+    write_edited(config("prototype"), wrong, tmp_path / "s.yaml")
+    main(["check", str(tmp_path / "s.yaml")])
+    out = capsys.readouterr().out
+    assert "left_fibre.core_radius is 37.5 mm; it takes metres" in out
+    assert "tool.sigma is larger than the robot" in out
+
+
+def test_motion_that_will_have_no_effect(tmp_path, capsys):
+    (tmp_path / "s.yaml").write_text(json.dumps(leaning_pair().model_dump(exclude_unset=True)))
+    assert main(["check", str(tmp_path / "s.yaml")]) == 0
+    assert "'motion' will have no effect" in capsys.readouterr().out

@@ -4,7 +4,8 @@ import pytest
 from cmrse_ros.common.health import Level
 from cmrse_ros.pipeline.diagnosis import Diagnosis
 from cmrse_ros.pipeline.pipeline import Pipeline
-from support import plain, shipped, simulated
+from cmrse_ros.simulation.robot import Robot
+from support import changed, one_rod, plain, shipped, simulated
 
 
 def report(system, spoil):
@@ -54,3 +55,17 @@ def test_a_sensors_trouble_is_named_and_the_solver_goes_on(system, spoil, name, 
     assert words in healths[f"sensor {name}"].message
     assert healths[f"sensor {name}"].level > Level.OK
     assert healths["solver"].values["status"] == "ok"
+
+
+def test_it_says_when_motion_has_no_effect():
+    marker = {"type": "position", "part": "arm", "sigma": 1e-3}
+    system = changed(one_rod({"a": marker | {"at": 0.1}, "b": marker | {"at": "tip"}}), motion={})
+    pipeline, readings = (
+        Pipeline(system),
+        Robot(system).read(0.0, "ab", np.random.default_rng(0), 0.0),
+    )
+    for stamp in range(0, 250_000_000, 25_000_000):
+        for name, reading in readings.items():
+            pipeline.push(name, stamp, reading + 1e-15 * stamp, stamp)
+        assert list(pipeline.results(stamp))
+    assert "ok, but 'motion' has no effect" in Diagnosis(pipeline).report(stamp)[0].message

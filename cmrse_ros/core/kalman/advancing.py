@@ -101,11 +101,8 @@ def _write_mean(chart: Chart, start: Departure, transition: Transition, out: Bel
     for part in range(len(chart.spans)):
         span = chart.spans[part]
         for rate in range(span[4], span[5]):
-            m, amount, speed = (
-                transition.mixing[rate],
-                start.amounts[rate],
-                start.amounts[rates + rate],
-            )
+            m = transition.mixing[rate]
+            amount, speed = start.amounts[rate], start.amounts[rates + rate]
             shape = chart.basis[rate, span[2] : span[3]]
             add_scaled(out.mean[span[2] : span[3]], m[0, 0] * amount + m[0, 1] * speed, shape)
             out.mean[size + rate] = m[1, 0] * amount + m[1, 1] * speed
@@ -124,16 +121,13 @@ def _write_half(
         side, rate = divmod(i, rates)
         a, b = transition.mixing[rate, side, 0], transition.mixing[rate, side, 1]
         for j in range(0, size, STRIP):
-            mixed = a * load_strip(start.projected, rate, j) + b * load_strip(
-                start.projected, rates + rate, j
-            )
+            mixed = a * load_strip(start.projected, rate, j)
+            mixed = mixed + b * load_strip(start.projected, rates + rate, j)
             store_strip(half, i, j, mixed * load_strip(transition.decay, 0, j))
         first, second = start.inner[rate], start.inner[rates + rate]
         for j in range(rates):
-            amount, speed = (
-                a * first[j] + b * second[j],
-                a * first[rates + j] + b * second[rates + j],
-            )
+            amount = a * first[j] + b * second[j]
+            speed = a * first[rates + j] + b * second[rates + j]
             m = transition.mixing[j]
             inner[j, i] = (m[0, 0] * amount + m[0, 1] * speed) / 2
             half[i, size + j] = (m[1, 0] * amount + m[1, 1] * speed) / 2

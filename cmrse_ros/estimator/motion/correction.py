@@ -37,28 +37,29 @@ class Correction(NamedTuple):
     iterations: int
     readings: int  # how many rows are those of sensors; they come first
     gains: Gains
+    steps: Array  # of the nodes, where the rows were linearised
 
 
 class Corrector:
-    """Applies the solver's readings to a belief, and leaves `point` and the solver at the result."""
+    """Applies the solver's readings to a belief, and leaves the solver at the result."""
 
     def __init__(self, coordinates: Coordinates, gate: Gate | None) -> None:
         self._chart, self._graph, self._gate = coordinates.chart, coordinates.solver.graph, gate
         self._factors = Linearization(coordinates, self._graph, coordinates.solver.state)
-        self.point = self._factors.point
-        most, size = len(self._factors.rows.scales), len(self.point.mean)
+        most, size = len(self._factors.rows.scales), len(self._factors.point.mean)
         self._gains = Gains(allocate(most, size), np.zeros(most), np.zeros(most))
         self._scratch, self._blocks = np.zeros((BATCH, GROUP)), allocate(3, WIDTH, WIDTH)
 
-    def load_kernels(self, belief: Belief) -> None:
-        """Run every kernel once, on no rows."""
+    def load_kernels(self, belief: Belief) -> Array:
+        """Run every kernel once, on no rows, and return steps for other kernels to load with."""
         self._condition(belief)
         complete(belief.covariance, 0, 0)
-        soften(self._graph, self.point, self._factors.rows, 0)
+        soften(self._graph, self._factors.point, self._factors.rows, 0)
         fold(self._chart, belief.roots, belief.mean)
-        prior_cost(self._graph.segments, self.point.state, self._blocks)
+        prior_cost(self._graph.segments, self._factors.point.state, self._blocks)
         if self._gate:
             write_updated_fit(self._graph.stations, self._factors.rows, 0, belief, self._gate.fit)
+        return self._factors.steps
 
     def correct(
         self,
@@ -87,12 +88,14 @@ class Corrector:
                 cost = factors.move_to(belief.roots, belief.mean)
                 # A small gap counts as noise. Linearising again would only swing about along the
                 # shapes that are hardly seen.
-                gap = soften(self._graph, self.point, factors.rows, factors.count)
+                gap = soften(self._graph, factors.point, factors.rows, factors.count)
                 if gap < LINEAR:
                     fold(self._chart, belief.roots, belief.mean)
-                    cost += prior_cost(self._graph.segments, self.point.state, self._blocks)
+                    cost += prior_cost(self._graph.segments, factors.point.state, self._blocks)
                     gains = Gains(*(array[: factors.count] for array in self._gains))
-                    return Correction(belief, cost, iteration, factors.readings, gains)
+                    return Correction(
+                        belief, cost, iteration, factors.readings, gains, factors.steps
+                    )
                 if gap >= _FAR:
                     break
         return None

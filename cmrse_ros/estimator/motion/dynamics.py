@@ -8,7 +8,7 @@ rods' prior as their distribution: that prior is what the belief relaxes to, nev
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import blas
+from scipy.linalg import blas, lapack
 
 from cmrse_ros.common.poses import Array
 from cmrse_ros.core.blocks import allocate
@@ -72,6 +72,11 @@ class Dynamics:
         centre = np.zeros_like(mean)
         centre[:size] = coordinates.basis @ (~self._bound * (coordinates.dual @ mean[:size]))
         return Belief(roots, centre, covariance)
+
+    def knows_within(self, information: Array, sigma: float) -> bool:
+        """Return whether a frame's `information` pins all that has no prior to `sigma` radians."""
+        allowed = np.where(self._bound, -1.0, (sigma * self.units) ** -2)
+        return not lapack.dpotrf(information - np.diag(allowed))[1]
 
     def depart(
         self, belief: Belief, agility: float, information: Array | None = None

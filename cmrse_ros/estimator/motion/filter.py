@@ -1,6 +1,7 @@
 """The recursive estimator. It starts from a frame's own estimate, and returns to one when lost."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -27,6 +28,9 @@ from cmrse_ros.estimator.rejections import of_sensor
 from cmrse_ros.model import limits
 
 _LONGEST_GAP = 5.0
+# Across a sigma of this many radians the Jacobians change wholly, and the filter would grow sure of a
+# wrong shape. It follows only while one frame knows more: the first value to begin, the second to go on.
+_TO_BEGIN, _TO_GO_ON = 2.0, 3.0
 
 
 class Step(NamedTuple):
@@ -62,8 +66,8 @@ class MotionFilter:
         first = self.dynamics.prior(*self.coordinates.of_state(self._solver.straight), 1.0)
         self._survey.information(first)
         self.dynamics.advance(*self.dynamics.depart(first, 1.0), 0.0, self._spare)
-        self.corrector.load_kernels(self._spare)
-        self.reader.elsewhere(first, self._solver.graph.stations.residuals)
+        steps = self.corrector.load_kernels(self._spare)
+        self.reader.elsewhere(first, steps, self._solver.graph.stations.residuals)
 
     def reset(self) -> None:
         """Forget all earlier frames."""
@@ -79,6 +83,7 @@ class MotionFilter:
         self._survey.forget()
         self._next: tuple[Leg, Departure] | None = None
         self._unlearnt = 0.0  # the seconds that the last correction spans, until the agility has it
+        self.vague = False  # whether frames say too little to be linked, and each starts afresh
         self._stuck: list[str] = []
         self._unmeasured: dict[frozenset[str], tuple[str, ...]] = {}  # by the sensors that are left
 
@@ -102,19 +107,23 @@ class MotionFilter:
             else:
                 self._trust.hear(name, stamp, view.copy())
                 given.append(name)
-        estimate = self._follow(stamp, given) if self.step else None
+        estimate = self._follow(stamp, given) if self.step and not (self.vague and given) else None
         self._last, self._stamp = estimate or self._start(stamp), stamp
         return self._last
 
     def prepare(self) -> None:
         """Do what the next update needs of the last one. It can wait until that is published."""
-        if self.step and not self._next:
-            belief = self.step.correction.belief
-            with one_blas_thread():
-                self._learn(self.step)
-                self._next = self.dynamics.depart(
-                    belief, self._agility.value, self._survey.information(belief)
-                )
+        if self._next or not (self.step and self._last):
+            return
+        belief = self.step.correction.belief
+        with one_blas_thread():
+            self._learn(self.step)
+            information = left = self._survey.information(belief)
+            if self._last.status is Status.OK and (away := self._trust.away(self._stamp)):
+                left = self._survey.information(belief, away)
+            limit = _TO_BEGIN if self.vague or not self.step.leg else _TO_GO_ON
+            self.vague = not self.dynamics.knows_within(left, limit)
+            self._next = self.dynamics.depart(belief, self._agility.value, information)
 
     def predict(self, stamp: float) -> Estimate:
         """Return the estimate at a later time, and leave the filter as it is."""
@@ -129,8 +138,8 @@ class MotionFilter:
         # Without a running filter there are no rates, and the last shape is all there is.
         posterior, undetermined = posterior_of(last), last.undetermined
         if step:
-            posterior, vague = self._read(step.correction, posterior.residuals)
-            undetermined = undetermined or vague
+            posterior, free = self._read(step.correction, posterior.residuals)
+            undetermined = undetermined or free
         status = self._status(stamp, undetermined) if step else Status.STALE
         return Estimate(posterior, status, last.cost, 0, stamp, undetermined, last.rejected)
 
@@ -208,7 +217,19 @@ class MotionFilter:
         if correction is None:
             return alone
         self.step = Step(None, 0.0, correction)
-        return self._conclude(correction, stamp, alone.rejected)
+        # The frame's own estimate goes out, and stays the warm start. The filter adds only rates.
+        own, started = posterior_of(alone), self._conclude(correction, stamp, alone.rejected)
+        self._solver.set_state(own.state)
+        posterior = replace(own, make_rates=posterior_of(started).make_rates)
+        return Estimate(
+            posterior,
+            started.status,
+            alone.cost,
+            alone.iterations,
+            stamp,
+            started.undetermined,
+            alone.rejected,
+        )
 
     def _conclude(
         self, correction: Correction, stamp: float, rejected: tuple[str, ...]
@@ -226,7 +247,7 @@ class MotionFilter:
 
     def _left_unmeasured(self, stamp: float) -> tuple[str, ...]:
         """Return what rests on the past alone, once some sensor has been away for a horizon."""
-        if not self._trust.anyone_away(stamp) or not (left := frozenset(self._trust.recent(stamp))):
+        if not self._trust.away(stamp) or not (left := frozenset(self._trust.recent(stamp))):
             return ()
         if left not in self._unmeasured:
             self._unmeasured[left] = self._alone(stamp).undetermined
@@ -234,9 +255,11 @@ class MotionFilter:
 
     def _read(self, correction: Correction, residuals: Array) -> tuple[Posterior, tuple[str, ...]]:
         """Return the nodes after the corrector's last update, and what is undetermined."""
-        posterior, spread = self.reader.read(correction.belief, self.corrector.point, residuals)
-        vague = () if spread < UNDETERMINED else describe(self._solver.mesh, posterior.covariance)
-        return posterior, vague
+        posterior, spread = self.reader.read(
+            correction.belief, self._solver.state, correction.steps, residuals
+        )
+        free = () if spread < UNDETERMINED else describe(self._solver.mesh, posterior.covariance)
+        return posterior, free
 
     def _status(self, stamp: float, undetermined: tuple[str, ...]) -> Status:
         if stamp - self._informed > self._settings.horizon:

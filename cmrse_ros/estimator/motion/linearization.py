@@ -3,7 +3,7 @@
 import numpy as np
 
 from cmrse_ros.common.poses import Array
-from cmrse_ros.core.blocks import allocate
+from cmrse_ros.core.blocks import aligned, allocate
 from cmrse_ros.core.graph import Graph, State
 from cmrse_ros.core.kalman.measuring import Point, Rows, Tips, gather, linearize_at
 from cmrse_ros.core.rows import WIDTH
@@ -24,11 +24,18 @@ def make_point(coordinates: Coordinates, state: State) -> Point:
 
 
 class Linearization:
-    """`count` rows of a graph at a `point`, of which the first `readings` are those of sensors."""
+    """`count` rows of a graph at a `point`, of which the first `readings` are those of sensors.
+
+    `steps` stay those of the point at which the rows were gathered.
+    """
 
     def __init__(self, coordinates: Coordinates, graph: Graph, state: State) -> None:
         self._chart, self._graph = coordinates.chart, graph
         self.point = make_point(coordinates, state)
+        self.steps, self._other = (
+            self.point.steps,
+            self.point._replace(steps=aligned(self.point.steps)),
+        )
         self.readings = self.count = 0
         most = (
             graph.stations.links[:, 2].sum()
@@ -45,10 +52,13 @@ class Linearization:
 
     def move_to(self, roots: Array, mean: Array) -> float:
         """Linearise the factors at a mean, and return their cost. The rows stay as they are."""
+        if self.point.steps is self.steps:
+            self.point, self._other = self._other, self.point
         return linearize_at(self._chart, self._graph, roots, mean, self.point)
 
     def gather(self) -> None:
         """Write the rows at the point."""
+        self.steps = self.point.steps
         self.readings, self.count = gather(self._chart, self._graph, self.point, self.rows)
 
     def matrix(self) -> Array:

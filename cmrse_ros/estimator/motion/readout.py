@@ -6,8 +6,8 @@ import numpy as np
 
 from cmrse_ros.common.poses import Array
 from cmrse_ros.core.blocks import allocate
+from cmrse_ros.core.graph import State
 from cmrse_ros.core.kalman.marginals import NodeTables, Walk, write_marginals
-from cmrse_ros.core.kalman.measuring import Point
 from cmrse_ros.core.kalman.placing import place
 from cmrse_ros.core.kalman.tables import Belief
 from cmrse_ros.core.rows import WIDTH
@@ -30,24 +30,26 @@ class Reader:
             *allocate(2, WIDTH, WIDTH),
         )
         self._size = coordinates.size
-        self._by_rate = [
-            (
-                part.nodes,
-                part.rates,
-                part.moves[:, 6:] @ coordinates.basis[part.own, part.rates] if part.chain else None,
-            )
-            for part in coordinates.parts
+        self._parts = coordinates.parts
+        self._strains_by_rate = [
+            part.moves[:, 6:] @ coordinates.basis[part.own, part.rates] for part in self._parts
         ]
         self._held = [int(node) for node in self._point.tips.nodes]
 
-    def read(self, belief: Belief, point: Point, residuals: Array) -> tuple[Posterior, float]:
-        """Return the nodes of a belief whose mean `point` is at, and their largest variance in rad^2."""
-        solver, state, rates = self._solver, copied(point.state), slice(self._size, None)
+    def read(
+        self, belief: Belief, state: State, steps: Array, residuals: Array
+    ) -> tuple[Posterior, float]:
+        """Return the nodes of a belief whose mean is `state`, and their largest variance in rad^2.
+
+        `steps` must be those at which it was updated. Any others would let shapes that are hardly
+        known leak into values that were just measured.
+        """
+        solver, state, rates = self._solver, copied(state), slice(self._size, None)
         for node in self._held:
             state.poses[node] = solver.straight.poses[node]
         blocks = np.zeros(solver.equations.hessian.shape)
         spread = write_marginals(
-            self._chart, self._tables, belief.covariance, point.steps, self._walk, blocks
+            self._chart, self._tables, belief.covariance, steps, self._walk, blocks
         )
         later = partial(
             self._rates,
@@ -57,15 +59,16 @@ class Reader:
         )
         return Posterior(solver, state, blocks, residuals.copy(), later), spread
 
-    def elsewhere(self, belief: Belief, residuals: Array) -> Posterior:
-        """Return the nodes of any belief."""
+    def elsewhere(self, belief: Belief, steps: Array, residuals: Array) -> Posterior:
+        """Return the nodes of a belief whose mean has not been placed."""
         place(self._chart, belief.roots, belief.mean, self._point.state, self._point.steps)
-        return self.read(belief, self._point, residuals)[0]
+        return self.read(belief, self._point.state, steps, residuals)[0]
 
     def _rates(self, poses: Array, mean: Array, covariance: Array) -> Rates:
         rates = Rates(np.zeros((len(poses), 6)), np.zeros((len(poses), 6, 6)))
-        for nodes, own, by_rate in self._by_rate:
-            if by_rate is None:  # a body's rates are along the world's axes
+        for part, by_rate in zip(self._parts, self._strains_by_rate, strict=True):
+            nodes, own = part.nodes, part.rates
+            if not part.chain:  # a body's rates are along the world's axes
                 by_rate = np.zeros((1, 6, 6))
                 by_rate[0, :3, :3] = by_rate[0, 3:, 3:] = poses[nodes.start, :3, :3].T
             rates.values[nodes] = by_rate @ mean[own]

@@ -30,6 +30,7 @@ class _Kept(NamedTuple):
     leg: Leg | None
     dt: float
     belief: Belief
+    steps: Array
     rows: Array  # L^-1 H
     gain: Array  # L^-1 H P
     innovation: Array  # whitened by L
@@ -44,7 +45,15 @@ def _kept(source: MotionFilter) -> _Kept | None:
         np.fill_diagonal(factor, pivots)
         rows = solve_triangular(factor, rows, lower=True, check_finite=False) if len(rows) else rows
     belief = Belief(*(array.copy() for array in step.correction.belief))
-    return _Kept(step.leg, step.dt, belief, rows, gain.copy(), innovation.copy())
+    return _Kept(
+        step.leg,
+        step.dt,
+        belief,
+        step.correction.steps.copy(),
+        rows,
+        gain.copy(),
+        innovation.copy(),
+    )
 
 
 def smoothed(
@@ -104,7 +113,7 @@ def _improved(
     belief = Belief(
         roots, mean + covariance @ pull, covariance - covariance @ information @ covariance
     )
-    posterior = source.reader.elsewhere(belief, posterior_of(estimate).residuals)
+    posterior = source.reader.elsewhere(belief, step.steps, posterior_of(estimate).residuals)
     return Estimate(
         posterior, estimate.status, estimate.cost, estimate.iterations, estimate.stamp,
         estimate.undetermined, estimate.rejected,

@@ -49,9 +49,11 @@ class Trust:
         """Return the latest reading of each sensor that has a recent one."""
         return {n: r.reading for n, r in self._records.items() if stamp - r.stamp <= self._memory}
 
-    def anyone_away(self, stamp: float) -> bool:
-        """Return whether a sensor that has been heard has no recent reading."""
-        return any(stamp - record.stamp > self._memory for record in self._records.values())
+    def away(self, stamp: float) -> list[str]:
+        """Return the sensors that have been heard, and have no recent reading."""
+        return [
+            name for name, record in self._records.items() if stamp - record.stamp > self._memory
+        ]
 
     def overdue(self, name: str, outliers: Iterable[str]) -> bool:
         """Take what the gate rejected of a sensor's reading, and return whether to judge it afresh.

@@ -5,6 +5,8 @@ passes for a new point of view. So in every update a part of what it believes of
 from the rods' prior, which leaves all that can be seen as it is.
 """
 
+from collections.abc import Iterable
+
 import numpy as np
 from scipy import linalg
 from scipy.linalg import lapack
@@ -32,6 +34,7 @@ class Survey:
             residuals=stations.residuals.copy(),
             jacobians=allocate(*stations.jacobians.shape),
         )
+        self._slots, self._residuals = coordinates.solver.slots, own.residuals
         state = copied(coordinates.solver.state)
         self._linearization = Linearization(coordinates, graph._replace(stations=own), state)
 
@@ -43,9 +46,11 @@ class Survey:
         """Take the values that an update has used."""
         np.copyto(self._heard, values, where=~np.isnan(values))
 
-    def information(self, belief: Belief) -> Array:
+    def information(self, belief: Belief, without: Iterable[str] = ()) -> Array:
         """Return what the joints and one reading of each value heard say of the basis, near a mean."""
         self._linearization.move_to(belief.roots, belief.mean)
+        for name in without:
+            self._residuals[self._slots[name].stations] = np.nan
         self._linearization.gather()
         seen = self._linearization.matrix()[:, : len(self._basis)] @ self._basis
         return seen.T @ seen

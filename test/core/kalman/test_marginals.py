@@ -8,7 +8,9 @@ from cmrse_ros.estimator.motion.readout import Reader
 @pytest.mark.parametrize("name", ["bridge", "strung"])
 def test_the_walk_gives_each_node_and_each_pair_of_neighbours(name):
     s = scene(name)
-    posterior, spread = Reader(s.coordinates).read(s.belief, s.factors.point, np.empty(0))
+    posterior, spread = Reader(s.coordinates).read(
+        s.belief, s.solver.state, s.factors.steps, np.empty(0)
+    )
     free = s.solver.mesh.free
     jacobians = node_jacobians(s.coordinates, s.belief) * free[..., None]
     own = jacobians @ s.belief.covariance @ jacobians.transpose(0, 2, 1)
@@ -27,4 +29,7 @@ def test_the_walk_gives_each_node_and_each_pair_of_neighbours(name):
 def test_a_lost_variance_counts_as_infinite():
     s = scene("single_rod")
     s.belief.covariance[20, 20] = np.nan
-    assert Reader(s.coordinates).read(s.belief, s.factors.point, np.empty(0))[1] == np.inf
+    assert (
+        Reader(s.coordinates).read(s.belief, s.solver.state, s.factors.steps, np.empty(0))[1]
+        == np.inf
+    )

@@ -5,11 +5,14 @@ from cmrse_ros import Estimator, InputError
 from cmrse_ros.common import poses
 from cmrse_ros.estimator.estimator import filter_of
 from cmrse_ros.model.editing import edited
+from cmrse_ros.offline.simulate import write_simulation
+from cmrse_ros.simulation.robot import Robot
 from support import (
     case,
     changed,
     evaluated,
     gated,
+    leaning_pair,
     load_case,
     one_rod,
     plain,
@@ -245,3 +248,44 @@ def test_a_rod_whose_only_sensor_is_away_is_not_ok_for_the_sake_of_another():
 def test_the_same_pose_a_second_later_is_a_reading():
     estimator = Estimator(moving(one_rod({"tip": TIP})))
     assert {estimator.update({"tip": swaying(1)}, time).status for time in range(4)} == {"ok"}
+
+
+def test_a_barely_determined_robot_is_no_surer_and_no_worse_than_frame_by_frame(tmp_path):
+    system = leaning_pair()
+    write_simulation(system, tmp_path / "r", "csv", 5)
+    alone, linked = (
+        evaluated(own, tmp_path / "r") for own in (changed(system, motion=False), system)
+    )
+    assert linked["truth"]["tip"]["position_nees"] < 1
+    assert linked["position_rms"] < 1.1 * alone["position_rms"]
+    assert ["'motion' has no effect" in warning for warning in linked["warnings"]] == [True]
+
+
+def test_it_still_predicts_where_it_links_no_frames():
+    marker = {"type": "position", "part": "arm", "sigma": 1e-3}
+    system = changed(one_rod({"a": marker | {"at": 0.1}, "b": marker | {"at": "tip"}}), motion={})
+    estimator, robot, random, unlinked = (
+        Estimator(system),
+        Robot(system),
+        np.random.default_rng(0),
+        0,
+    )
+    for time in np.arange(80) / 40:
+        estimate = estimator.update(robot.read(time, "ab", random), time)
+        if estimate.status == "ok":
+            later = estimator.predict(time + 0.02)
+            unlinked += filter_of(estimator).vague
+            assert later.status == "ok"
+            assert estimate.rods["arm"].strain_rates is not None
+    assert unlinked > 30
+
+
+def test_a_measured_place_is_as_sure_as_its_sensor_however_loose_the_rest():
+    marker = {"type": "position", "part": "arm", "at": "tip", "sigma": 1e-3}
+    system = changed(one_rod({"m": marker}, fixed=["base_pose", "tip_strain"]), motion={})
+    estimator, robot, random = Estimator(system), Robot(system), np.random.default_rng(0)
+    tips = [
+        estimator.update(robot.read(time, "m", random), time).rods["arm"].covariances[-1, :3, :3]
+        for time in np.arange(120) / 40
+    ]
+    assert 0.5e-3 < np.median(np.linalg.eigvalsh(tips)[:, -1]) ** 0.5 < 1.1e-3

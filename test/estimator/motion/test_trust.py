@@ -18,8 +18,8 @@ def test_who_is_recent_and_who_is_away():
     trust = Trust(0.25)
     trust.hear("a", 0.0, READING)
     trust.hear("b", 0.2, READING)
-    assert (list(trust.recent(0.25)), trust.anyone_away(0.25)) == (["a", "b"], False)
-    assert (list(trust.recent(0.3)), trust.anyone_away(0.3)) == (["b"], True)
+    assert (list(trust.recent(0.25)), trust.away(0.25)) == (["a", "b"], [])
+    assert (list(trust.recent(0.3)), trust.away(0.3)) == (["b"], ["a"])
 
 
 @pytest.mark.parametrize(
