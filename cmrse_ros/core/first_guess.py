@@ -20,6 +20,7 @@ _LOOSE = 0.03  # the least sigma of joints and trackers at first, in radians and
 _STAGE_ITERATIONS = 30
 _ROUGH = 0.01  # the tolerance at which guesses are compared
 _DECISIVE = 3.0  # a fall in cost that makes a shape twenty times as likely
+_WOUND = 20.0  # the fall in cost that a rod needs, to be twisted by over a half turn
 
 
 def cold_start(solver: Solver) -> Outcome:
@@ -34,6 +35,7 @@ def cold_start(solver: Solver) -> Outcome:
     for attempt in range(1 if solver.readings.empty() else _MOST_GUESSES):
         solver.set_state(_guess(solver, random, attempt))
         cost, steps = _tighten(solver, (_LOOSE, 0.0) if attempt else (np.inf, _LOOSE, 0.0))
+        cost += _WOUND * _wound_rods(solver)
         if cost < bar:
             best, bar, best_steps = (
                 copied(solver.state),
@@ -50,6 +52,18 @@ def cold_start(solver: Solver) -> Outcome:
     polish = solver.minimize(min(settings.tolerance, 1e-5), left, CAUTIOUS, marginals=False)
     outcome = solver.minimize(settings.tolerance, 0, CAUTIOUS)
     return outcome._replace(iterations=best_steps + polish.iterations)
+
+
+def _wound_rods(solver: Solver) -> int:
+    """Count the rods that are twisted by over a half turn.
+
+    The prior charges nothing for a constant twist, and a full turn fits a pose as well as none does.
+    """
+    arclengths, twists = solver.mesh.arclengths, solver.state.strains[:, 3]
+    turns = [
+        np.diff(arclengths[rod.span]) @ twists[rod.span][1:] for rod in solver.mesh.rods.values()
+    ]
+    return int(np.count_nonzero(np.abs(turns) > np.pi))
 
 
 def _tighten(solver: Solver, stages: tuple[float, ...]) -> tuple[float, int]:
