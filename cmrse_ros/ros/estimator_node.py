@@ -1,6 +1,7 @@
 """The estimator as a node. docs/ros.md lists its topics and parameters."""
 
 import math
+import os
 import sys
 import time
 import traceback
@@ -163,6 +164,9 @@ class EstimatorNode(BaseNode):
 
     def _publish(self, result: Result) -> None:
         for output in self._outputs.due(result):
+            if output.topic == "~/state" and sys.platform != "win32":
+                # What controllers read is out. Its receivers may have been woken on our processor.
+                os.sched_yield()
             publisher = self._outlets[output.topic]
             if publisher.get_subscription_count():
                 publisher.publish(output.build(result))
