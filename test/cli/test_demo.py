@@ -7,7 +7,8 @@ from support import case, need
 
 def demo(*arguments):
     need("rclpy")
-    command = [sys.executable, "-m", "cmrse_ros.cli", "demo", "--duration", "3", *arguments]
+    # Long enough for two nodes that discover each other three seconds late, as now and then they do.
+    command = [sys.executable, "-m", "cmrse_ros.cli", "demo", "--duration", "8", *arguments]
     result = subprocess.run(command, capture_output=True, text=True, timeout=200)
     assert result.returncode == 0, result.stderr
     assert re.search(r"latency +\d", result.stdout.partition("Summary")[2])
