@@ -1,6 +1,6 @@
 """Stamped messages in which only the stamp and some numbers change.
 
-The general serialiser takes three times as long, which shows in the node's latency.
+The general serialiser builds an object for every field, which shows in the node's latency.
 """
 
 import struct
