@@ -9,9 +9,9 @@ import numpy as np
 from cmrse_ros import Estimator, System
 from cmrse_ros.common import poses
 from cmrse_ros.common.poses import Array
-from cmrse_ros.core.gauss_newton import CAUTIOUS
-from cmrse_ros.core.sensors import FACTORS
-from cmrse_ros.core.solver import Solver
+from cmrse_ros.core.factors.sensors import FACTORS
+from cmrse_ros.core.solver.gauss_newton import CAUTIOUS
+from cmrse_ros.core.solver.solver import Solver
 
 _SAME = 0.02  # in cost: twice the default tolerance, at which both may stop
 _STEPS = 40

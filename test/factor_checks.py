@@ -3,8 +3,8 @@
 import numpy as np
 
 from cmrse_ros.common import poses
-from cmrse_ros.core.sensors import FACTORS
-from cmrse_ros.core.solver import Solver
+from cmrse_ros.core.factors.sensors import FACTORS
+from cmrse_ros.core.solver.solver import Solver
 from support import STRAIGHT, assert_same_jacobian, differences, one_rod, twist
 
 MOUNTING = {

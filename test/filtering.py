@@ -6,7 +6,7 @@ import numpy as np
 
 from cmrse_ros.common import poses
 from cmrse_ros.core.kalman.placing import fold, place
-from cmrse_ros.core.solver import Solver, copied
+from cmrse_ros.core.solver.solver import Solver, copied
 from cmrse_ros.estimator.motion.coordinates import Coordinates
 from cmrse_ros.estimator.motion.dynamics import Dynamics
 from cmrse_ros.estimator.motion.linearization import Linearization, make_point

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from cmrse_ros.common.poses import Array
-from cmrse_ros.core.mesh import Mesh
-from cmrse_ros.core.sensors import FACTORS
-from cmrse_ros.core.solver import Outcome, Solver
+from cmrse_ros.core.factors.sensors import FACTORS
+from cmrse_ros.core.solver.mesh import Mesh
+from cmrse_ros.core.solver.solver import Outcome, Solver
 from cmrse_ros.model.sensors import Layout
 
 UNDETERMINED = 10.0**2  # rad^2: well beyond a turn, yet far below what the ridge alone allows

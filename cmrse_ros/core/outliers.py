@@ -9,10 +9,10 @@ import math
 from typing import NamedTuple
 
 from cmrse_ros.common.poses import Array
-from cmrse_ros.core.dense import fill
-from cmrse_ros.core.graph import Stations
 from cmrse_ros.core.jit import entry, kernel
-from cmrse_ros.core.rows import WIDTH, load, splat, total
+from cmrse_ros.core.linalg.dense import fill
+from cmrse_ros.core.linalg.rows import WIDTH, load, splat, total
+from cmrse_ros.core.solver.graph import Stations
 
 _REDUNDANT = 1e-6  # below this, nothing else has a view on a reading
 _SWEEPS, _ROUNDING = 10, 1e-13

@@ -3,7 +3,7 @@
 import numpy as np
 
 from cmrse_ros.common.poses import Array, inverse
-from cmrse_ros.core.mesh import Mesh
+from cmrse_ros.core.solver.mesh import Mesh
 from cmrse_ros.model.sensors import Layout, MountedSensor, Sensor
 
 _FARTHEST = 20.0  # times the length of all rods and offsets, from a fixed end

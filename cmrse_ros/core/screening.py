@@ -4,9 +4,9 @@ import math
 from typing import NamedTuple
 
 from cmrse_ros.common.poses import Array
-from cmrse_ros.core import se3
+from cmrse_ros.core.geometry import se3
+from cmrse_ros.core.geometry.vec3 import cross, dot, plus
 from cmrse_ros.core.jit import entry
-from cmrse_ros.core.vec3 import cross, dot, plus
 
 _SLACK = 2e-2  # lets rotations through that were printed with three decimals
 

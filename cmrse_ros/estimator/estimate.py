@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike
 
 from cmrse_ros.common.errors import InputError
 from cmrse_ros.common.poses import Array
-from cmrse_ros.core.graph import State
-from cmrse_ros.core.interpolation import SCRATCH_BLOCKS, Curve, interpolate
-from cmrse_ros.core.solver import Solver
+from cmrse_ros.core.solver.graph import State
+from cmrse_ros.core.solver.interpolation import SCRATCH_BLOCKS, Curve, interpolate
+from cmrse_ros.core.solver.solver import Solver
 
 
 class Status(str, Enum):

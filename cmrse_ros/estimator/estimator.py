@@ -7,7 +7,7 @@ from numbers import Real
 from numpy.typing import ArrayLike
 
 from cmrse_ros.common.errors import InputError
-from cmrse_ros.core.solver import Solver
+from cmrse_ros.core.solver.solver import Solver
 from cmrse_ros.estimator.estimate import Estimate, Status
 from cmrse_ros.estimator.frames import FrameEstimator
 from cmrse_ros.estimator.gate import Gate

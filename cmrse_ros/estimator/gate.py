@@ -7,7 +7,7 @@ from scipy.special import chdtri
 
 from cmrse_ros.common.poses import Array
 from cmrse_ros.core.outliers import Fit, Limits, write_excess
-from cmrse_ros.core.solver import Solver
+from cmrse_ros.core.solver.solver import Solver
 from cmrse_ros.estimator.frozen import FrozenReadings, FrozenValues
 from cmrse_ros.estimator.rejections import value_label
 from cmrse_ros.model.sensors import DistributedSensor

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from cmrse_ros.common.poses import Array, make_pose, position_covariance
-from cmrse_ros.core.conversion import pose_rows
-from cmrse_ros.core.mesh import Mesh
+from cmrse_ros.core.geometry.quaternions import pose_rows
+from cmrse_ros.core.solver.mesh import Mesh
 from cmrse_ros.estimator.estimate import Estimate, Status, posterior_of
 from cmrse_ros.estimator.rejections import of_sensor, place_of
 from cmrse_ros.messages import store

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cmrse_ros.common.poses import Array
-from cmrse_ros.core.conversion import pose_rows
+from cmrse_ros.core.geometry.quaternions import pose_rows
 from cmrse_ros.estimator.estimate import Estimate, Status, posterior_of
 from cmrse_ros.estimator.estimator import Estimator
 from cmrse_ros.messages import store

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from cmrse_ros.common.poses import Array
-from cmrse_ros.core.gauss_newton import CAUTIOUS
-from cmrse_ros.core.graph import State
-from cmrse_ros.core.solver import Solver, copied
+from cmrse_ros.core.solver.gauss_newton import CAUTIOUS
+from cmrse_ros.core.solver.graph import State
+from cmrse_ros.core.solver.solver import Solver, copied
 from cmrse_ros.estimator.estimator import Estimator
 from cmrse_ros.estimator.frames import FrameEstimator
 from cmrse_ros.estimator.rejections import place_of, sensor_of

@@ -11,8 +11,8 @@ import numpy as np
 
 from cmrse_ros.common.errors import RecordingError, suggest
 from cmrse_ros.common.poses import Array
-from cmrse_ros.core.mesh import Mesh
 from cmrse_ros.core.plausibility import implausibility, plausible_range, workspace
+from cmrse_ros.core.solver.mesh import Mesh
 from cmrse_ros.messages.readings import ReadingCodec
 from cmrse_ros.messages.store import full_name
 from cmrse_ros.model.system import System

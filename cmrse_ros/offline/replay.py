@@ -8,7 +8,7 @@ import numpy as np
 
 from cmrse_ros.common.files import staged
 from cmrse_ros.common.poses import Array
-from cmrse_ros.core.conversion import pose_rows
+from cmrse_ros.core.geometry.quaternions import pose_rows
 from cmrse_ros.messages import store
 from cmrse_ros.messages.outputs import Outputs
 from cmrse_ros.model.fields import AXES

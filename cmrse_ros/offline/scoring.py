@@ -6,7 +6,7 @@ import numpy as np
 
 from cmrse_ros.common import poses
 from cmrse_ros.common.poses import Array
-from cmrse_ros.core.sensors import FACTORS
+from cmrse_ros.core.factors.sensors import FACTORS
 from cmrse_ros.estimator.estimate import Estimate
 from cmrse_ros.model.sensors import Layout, MountedSensor
 from cmrse_ros.model.system import System

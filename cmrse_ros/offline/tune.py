@@ -13,9 +13,9 @@ import numpy as np
 from cmrse_ros.common.errors import InputError
 from cmrse_ros.common.poses import Array
 from cmrse_ros.common.progress import tracked
-from cmrse_ros.core.cholesky import factorize
-from cmrse_ros.core.gauss_newton import RIDGE
-from cmrse_ros.core.solver import Solver
+from cmrse_ros.core.linalg.cholesky import factorize
+from cmrse_ros.core.solver.gauss_newton import RIDGE
+from cmrse_ros.core.solver.solver import Solver
 from cmrse_ros.model.editing import Changes, edited
 from cmrse_ros.model.system import System
 from cmrse_ros.offline.frame_set import FrameSet, frame_by_frame, select_frames

@@ -7,7 +7,7 @@ from scipy.interpolate import CubicSpline
 
 from cmrse_ros.common.errors import InputError
 from cmrse_ros.common.poses import Array
-from cmrse_ros.core.sensors import FACTORS
+from cmrse_ros.core.factors.sensors import FACTORS
 from cmrse_ros.model.system import System
 from cmrse_ros.simulation.statics import STIFF, Load, Statics
 

@@ -13,8 +13,8 @@ from scipy.optimize import minimize
 
 from cmrse_ros.common import poses
 from cmrse_ros.common.poses import Array
-from cmrse_ros.core.mesh import Mesh
-from cmrse_ros.core.placement import place_loose_parts
+from cmrse_ros.core.solver.initial_poses import place_loose_parts
+from cmrse_ros.core.solver.mesh import Mesh
 from cmrse_ros.model.parts import Place
 from cmrse_ros.model.system import System
 

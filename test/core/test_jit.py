@@ -5,7 +5,9 @@ from pathlib import Path
 
 from support import ROOT
 
-PROGRAM = "import numpy, cmrse_ros.core.conversion as c; print(c.pose_rows(numpy.eye(4))[0, 6])"
+PROGRAM = (
+    "import numpy, cmrse_ros.core.geometry.quaternions as c; print(c.pose_rows(numpy.eye(4))[0, 6])"
+)
 
 LOADED = """
 import sys

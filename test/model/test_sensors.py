@@ -1,6 +1,6 @@
 import pytest
 
-from cmrse_ros.core.sensors import FACTORS
+from cmrse_ros.core.factors.sensors import FACTORS
 from support import one_rod
 
 

@@ -8,11 +8,11 @@ import math
 from typing import NamedTuple
 
 from cmrse_ros.common.poses import Array
-from cmrse_ros.core.dense import add_product, add_scaled, copy_scaled, fill
 from cmrse_ros.core.jit import entry, inline, kernel
 from cmrse_ros.core.kalman.placing import fold
 from cmrse_ros.core.kalman.tables import Belief, Chart
-from cmrse_ros.core.strips import STRIP, load_strip, store_strip
+from cmrse_ros.core.linalg.dense import add_product, add_scaled, copy_scaled, fill
+from cmrse_ros.core.linalg.strips import STRIP, load_strip, store_strip
 
 _AVERAGING = 0.5  # seconds over which the filter typically averages
 

@@ -4,11 +4,11 @@ import math
 from typing import NamedTuple
 
 from cmrse_ros.common.poses import Array
-from cmrse_ros.core.blocks import add_gram, clear, transpose
 from cmrse_ros.core.jit import entry, inline
 from cmrse_ros.core.kalman.tables import Chart
-from cmrse_ros.core.rows import WIDTH, load, store
-from cmrse_ros.core.strips import STRIP, load_strip, store_strip, zero_strip
+from cmrse_ros.core.linalg.blocks import add_gram, clear, transpose
+from cmrse_ros.core.linalg.rows import WIDTH, load, store
+from cmrse_ros.core.linalg.strips import STRIP, load_strip, store_strip, zero_strip
 
 
 class NodeTables(NamedTuple):

@@ -6,14 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from cmrse_ros.common.poses import Array
-from cmrse_ros.core import se3
-from cmrse_ros.core.assembly import linearize_measurements
-from cmrse_ros.core.dense import copy_scaled, dot, fill
-from cmrse_ros.core.graph import Graph, State
+from cmrse_ros.core.geometry import se3
 from cmrse_ros.core.jit import entry, inline
 from cmrse_ros.core.kalman.placing import place
 from cmrse_ros.core.kalman.tables import Chart
-from cmrse_ros.core.rows import WIDTH, Row, load, splat, total
+from cmrse_ros.core.linalg.dense import copy_scaled, dot, fill
+from cmrse_ros.core.linalg.rows import WIDTH, Row, load, splat, total
+from cmrse_ros.core.solver.assembly import linearize_measurements
+from cmrse_ros.core.solver.graph import Graph, State
 
 _SLIP = 0.3  # seconds in which a joint may slip by its sigma
 _HELD = 1e-5  # the sigma of a fixed tip

@@ -1,14 +1,14 @@
 """From the filter's coordinates to the nodes."""
 
 from cmrse_ros.common.poses import Array
-from cmrse_ros.core import se3
-from cmrse_ros.core.blocks import clear
-from cmrse_ros.core.dense import fill
-from cmrse_ros.core.graph import State
+from cmrse_ros.core.geometry import se3
+from cmrse_ros.core.geometry.vec3 import ZERO, plus, product, scale, skew, summed, transposed
 from cmrse_ros.core.jit import entry, kernel
 from cmrse_ros.core.kalman.tables import Chart
-from cmrse_ros.core.rows import load, splat, store
-from cmrse_ros.core.vec3 import ZERO, plus, product, scale, skew, summed, transposed
+from cmrse_ros.core.linalg.blocks import clear
+from cmrse_ros.core.linalg.dense import fill
+from cmrse_ros.core.linalg.rows import load, splat, store
+from cmrse_ros.core.solver.graph import State
 
 _GAUSS = 0.5 - 12**-0.5
 

@@ -11,13 +11,13 @@ import numpy as np
 
 from cmrse_ros.common import poses
 from cmrse_ros.common.poses import Array
-from cmrse_ros.core.blocks import aligned, allocate
-from cmrse_ros.core.dense import GRAIN
-from cmrse_ros.core.graph import State
 from cmrse_ros.core.kalman.tables import Belief, Chart
-from cmrse_ros.core.mesh import STRAIGHT
-from cmrse_ros.core.rows import WIDTH
-from cmrse_ros.core.solver import Solver
+from cmrse_ros.core.linalg.blocks import aligned, allocate
+from cmrse_ros.core.linalg.dense import GRAIN
+from cmrse_ros.core.linalg.rows import WIDTH
+from cmrse_ros.core.solver.graph import State
+from cmrse_ros.core.solver.mesh import STRAIGHT
+from cmrse_ros.core.solver.solver import Solver
 from cmrse_ros.estimator.motion.chain import Chain, rod_chain
 from cmrse_ros.estimator.motion.modes import Modes, rod_modes
 from cmrse_ros.model.sensors import MountedSensor

@@ -6,9 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from cmrse_ros.common.poses import Array
-from cmrse_ros.core.assembly import prior_cost
-from cmrse_ros.core.blocks import allocate
-from cmrse_ros.core.dense import complete
 from cmrse_ros.core.kalman.conditioning import (
     BATCH,
     GROUP,
@@ -20,7 +17,10 @@ from cmrse_ros.core.kalman.conditioning import (
 )
 from cmrse_ros.core.kalman.placing import fold
 from cmrse_ros.core.kalman.tables import Belief
-from cmrse_ros.core.rows import WIDTH
+from cmrse_ros.core.linalg.blocks import allocate
+from cmrse_ros.core.linalg.dense import complete
+from cmrse_ros.core.linalg.rows import WIDTH
+from cmrse_ros.core.solver.assembly import prior_cost
 from cmrse_ros.estimator.gate import Gate
 from cmrse_ros.estimator.motion.coordinates import Coordinates
 from cmrse_ros.estimator.motion.linearization import Linearization

@@ -11,11 +11,11 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from cmrse_ros.common.poses import Array
-from cmrse_ros.core.blocks import allocate
-from cmrse_ros.core.dense import complete
 from cmrse_ros.core.kalman import advancing
 from cmrse_ros.core.kalman.advancing import Departure, Laws, Transition
 from cmrse_ros.core.kalman.tables import Belief
+from cmrse_ros.core.linalg.blocks import allocate
+from cmrse_ros.core.linalg.dense import complete
 from cmrse_ros.estimator.motion.coordinates import Coordinates
 from cmrse_ros.estimator.motion.unseen import unseen_shapes
 

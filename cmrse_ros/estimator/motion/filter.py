@@ -13,7 +13,7 @@ from cmrse_ros.common.threads import one_blas_thread
 from cmrse_ros.core.kalman.advancing import Departure
 from cmrse_ros.core.kalman.tables import Belief
 from cmrse_ros.core.observability import UNDETERMINED, describe
-from cmrse_ros.core.solver import Solver
+from cmrse_ros.core.solver.solver import Solver
 from cmrse_ros.estimator.estimate import Estimate, Posterior, Status, posterior_of
 from cmrse_ros.estimator.frames import FrameEstimator
 from cmrse_ros.estimator.gate import Gate

@@ -3,10 +3,10 @@
 import numpy as np
 
 from cmrse_ros.common.poses import Array
-from cmrse_ros.core.blocks import aligned, allocate
-from cmrse_ros.core.graph import Graph, State
 from cmrse_ros.core.kalman.measuring import Point, Rows, Tips, gather, linearize_at
-from cmrse_ros.core.rows import WIDTH
+from cmrse_ros.core.linalg.blocks import aligned, allocate
+from cmrse_ros.core.linalg.rows import WIDTH
+from cmrse_ros.core.solver.graph import Graph, State
 from cmrse_ros.estimator.motion.coordinates import Coordinates
 
 

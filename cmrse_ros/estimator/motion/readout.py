@@ -5,13 +5,13 @@ from functools import partial
 import numpy as np
 
 from cmrse_ros.common.poses import Array
-from cmrse_ros.core.blocks import allocate
-from cmrse_ros.core.graph import State
 from cmrse_ros.core.kalman.marginals import NodeTables, Walk, write_marginals
 from cmrse_ros.core.kalman.placing import place
 from cmrse_ros.core.kalman.tables import Belief
-from cmrse_ros.core.rows import WIDTH
-from cmrse_ros.core.solver import copied
+from cmrse_ros.core.linalg.blocks import allocate
+from cmrse_ros.core.linalg.rows import WIDTH
+from cmrse_ros.core.solver.graph import State
+from cmrse_ros.core.solver.solver import copied
 from cmrse_ros.estimator.estimate import Posterior, Rates
 from cmrse_ros.estimator.motion.coordinates import Coordinates
 from cmrse_ros.estimator.motion.linearization import make_point

@@ -12,9 +12,9 @@ from scipy import linalg
 from scipy.linalg import lapack
 
 from cmrse_ros.common.poses import Array
-from cmrse_ros.core.blocks import allocate
 from cmrse_ros.core.kalman.tables import Belief
-from cmrse_ros.core.solver import copied
+from cmrse_ros.core.linalg.blocks import allocate
+from cmrse_ros.core.solver.solver import copied
 from cmrse_ros.estimator.motion.coordinates import Coordinates
 from cmrse_ros.estimator.motion.linearization import Linearization
 

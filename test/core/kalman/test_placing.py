@@ -3,7 +3,7 @@ import pytest
 from filtering import node_jacobians, scene
 
 from cmrse_ros.core.kalman.placing import fold, place
-from cmrse_ros.core.solver import copied
+from cmrse_ros.core.solver.solver import copied
 from support import assert_same_jacobian
 
 

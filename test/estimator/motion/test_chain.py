@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from cmrse_ros.common import poses
-from cmrse_ros.core.solver import Solver
+from cmrse_ros.core.solver.solver import Solver
 from cmrse_ros.estimator.motion.chain import rod_chain
 from support import STRAIGHT, one_rod
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from filtering import scene
 
-from cmrse_ros.core.dense import GRAIN
+from cmrse_ros.core.linalg.dense import GRAIN
 
 
 @pytest.mark.parametrize("name", ["bridge", "prototype"])

@@ -3,7 +3,7 @@ import pytest
 from filtering import assert_same_covariance, scene
 
 from cmrse_ros.core.kalman.tables import Belief
-from cmrse_ros.core.solver import Solver
+from cmrse_ros.core.solver.solver import Solver
 from cmrse_ros.estimator.motion.coordinates import Coordinates
 from cmrse_ros.estimator.motion.dynamics import Dynamics
 from support import one_rod

@@ -1,0 +1,57 @@
+"""The Gaussian-process prior between two neighbouring nodes of a rod.
+
+With `xi = log(Xa^-1 Xb)`, the residuals `e1 = xi - ds ua` and `e2 = Jr(xi)^-1 ub - ua` have the
+covariance `[[ds^3/3, ds^2/2], [ds^2/2, ds]] (x) diag(qc)`. Then `e1 - e2 ds/2` and `e2` are
+independent, with variances `qc ds^3/12` and `qc ds`, so whitening needs no matrix.
+"""
+
+import math
+
+from cmrse_ros.common.poses import Array
+from cmrse_ros.core.geometry import se3
+from cmrse_ros.core.jit import kernel
+from cmrse_ros.core.linalg.blocks import clear
+from cmrse_ros.core.linalg.rows import load, store
+
+
+@kernel
+def linearize_prior(
+    relative: se3.Pose,
+    strain_a: Array,
+    strain_b: Array,
+    ds: float,
+    stiffness: Array,
+    residual: Array,
+    by_a: Array,
+    by_b: Array,
+) -> None:
+    """Write the whitened residual and its Jacobians. `stiffness` is `1 / sqrt(qc)`."""
+    xi = se3.log(relative)
+    ub = se3.read_twist(strain_b, 0)
+    xi_by_a, xi_by_b = se3.log_jacobians(xi)
+    transport = se3.transport_jacobian(xi, ub)
+
+    clear(by_a)
+    clear(by_b)
+    se3.write_twist(residual, 0, xi)
+    se3.write_screw(by_a, 0, 0, xi_by_a)
+    se3.write_screw(by_b, 0, 0, xi_by_b)
+    se3.write_twist(residual, 6, se3.act(xi_by_b, ub))
+    se3.write_screw(by_a, 6, 0, se3.chain(transport, xi_by_a))
+    se3.write_screw(by_b, 6, 0, se3.chain(transport, xi_by_b))
+    se3.write_screw(by_b, 6, 6, xi_by_b)
+    for i in range(6):
+        by_a[i, 6 + i] = -ds
+        by_a[6 + i, 6 + i] = -1.0
+
+    rate = 1 / math.sqrt(ds)
+    mean = math.sqrt(12.0) * rate / ds
+    for i in range(6):
+        first, second = mean * stiffness[i], rate * stiffness[i]
+        change = residual[6 + i] - strain_a[i]
+        residual[i] = first * (residual[i] - ds * strain_a[i] - 0.5 * ds * change)
+        residual[6 + i] = second * change
+        store(by_a, i, first * (load(by_a, i) - 0.5 * ds * load(by_a, 6 + i)))
+        store(by_b, i, first * (load(by_b, i) - 0.5 * ds * load(by_b, 6 + i)))
+        store(by_a, 6 + i, second * load(by_a, 6 + i))
+        store(by_b, 6 + i, second * load(by_b, 6 + i))

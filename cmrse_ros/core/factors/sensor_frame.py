@@ -1,0 +1,39 @@
+"""What the factors of sensors with a place and an `origin` share."""
+
+import numpy as np
+
+from cmrse_ros.common import poses
+from cmrse_ros.common.poses import Array
+from cmrse_ros.core.geometry import se3
+from cmrse_ros.core.geometry.vec3 import Vec, plus, product, put_mat, put_vec, scale, skew
+from cmrse_ros.core.jit import kernel
+from cmrse_ros.model.sensors import MountedSensor
+
+
+def mounting(sensor: MountedSensor, offset: Array) -> Array:
+    """Return the parameters of a station: its offset on the node, and its readings' frame."""
+    return np.concatenate([offset.ravel(), sensor.origin.matrix().ravel()])
+
+
+def expected_pose(pose: Array, parameters: Array) -> Array:
+    """Return the pose that a perfect sensor reads."""
+    offset, origin = parameters[:32].reshape(2, 4, 4)
+    return poses.inverse(origin) @ pose @ offset
+
+
+@kernel
+def mounted(pose: Array, parameters: Array) -> tuple[se3.Pose, se3.Pose]:
+    """Return the node's pose in the readings' frame, and the sensor's offset from it."""
+    node = se3.between(se3.unpack_pose(parameters, 16), se3.read_pose(pose))
+    return node, se3.unpack_pose(parameters, 0)
+
+
+@kernel
+def position_rows(
+    node: se3.Pose, lever: Vec, reading: Vec, residual: Array, jacobian: Array
+) -> None:
+    """Write rows 0 to 2: the position of `lever` on the node, less the reading."""
+    position = se3.compose(node, (node[0], lever))[1]
+    put_vec(residual, 0, plus(position, -1.0, reading))
+    put_mat(jacobian, 0, 0, node[0])
+    put_mat(jacobian, 0, 3, product(node[0], skew(0.0, scale(-1.0, lever))))

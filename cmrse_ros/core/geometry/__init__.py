@@ -1,0 +1,1 @@
+"""Vectors, rotations and SE(3) for the kernels."""

@@ -1,0 +1,68 @@
+"""A row of twelve numbers in SIMD registers: a node's pose and strain side by side."""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from cmrse_ros.core.linalg.simd import Packed
+
+# One vector of twelve would be widened to sixteen, and take three times as long.
+_ROW = Packed((8, 4))
+WIDTH = sum(_ROW.lanes)
+Row = Any  # for annotations; only kernels can hold one
+
+
+def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, args[0]).data
+    return builder.gep(data, [builder.mul(args[1], args[1].type(WIDTH))])
+
+
+def _holds_rows(array: Any) -> bool:
+    return bool(array.dtype == types.float64 and array.layout == "C" and array.ndim == 2)
+
+
+@intrinsic
+def load(_typing: Any, matrix: Any, index: Any) -> Any:
+    """Return `matrix[index]`, of a contiguous matrix twelve wide."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return _ROW.load(builder, _address(context, builder, signature, args))
+
+    return (_ROW(matrix, types.intp), emit) if _holds_rows(matrix) else None
+
+
+@intrinsic
+def store(_typing: Any, matrix: Any, index: Any, row: Any) -> Any:
+    """Set `matrix[index]`."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        _ROW.store(builder, _address(context, builder, signature, args), args[2])
+
+    return (types.void(matrix, types.intp, _ROW), emit) if _holds_rows(matrix) else None
+
+
+@intrinsic
+def splat(_typing: Any, number: Any) -> Any:
+    """Return a row of twelve equal numbers."""
+    return _ROW(types.float64), lambda _context, builder, _signature, args: _ROW.splat(
+        builder, args[0]
+    )
+
+
+@intrinsic
+def total(_typing: Any, row: Any) -> Any:
+    """Return the sum of a row."""
+
+    def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        result = ir.DoubleType()(-0.0)
+        for part in _ROW.parts(builder, args[0]):
+            kind = ir.FunctionType(ir.DoubleType(), [ir.DoubleType(), part.type])
+            name = f"llvm.vector.reduce.fadd.v{part.type.count}f64"
+            add = cgutils.get_or_insert_function(builder.module, kind, name)
+            result = builder.call(add, [result, part], fastmath=("reassoc",))
+        return result
+
+    return types.float64(_ROW), emit

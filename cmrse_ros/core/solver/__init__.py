@@ -1,0 +1,1 @@
+"""The factor graph of one batch, and its Gauss-Newton solver."""

@@ -1,0 +1,150 @@
+"""Linearises every factor, and sums the normal equations."""
+
+import math
+
+from cmrse_ros.common.poses import Array
+from cmrse_ros.core.factors.joint import linearize_joint
+from cmrse_ros.core.factors.rod_prior import linearize_prior
+from cmrse_ros.core.factors.sensors import linearize_sensor
+from cmrse_ros.core.geometry import se3
+from cmrse_ros.core.jit import entry, inline, kernel
+from cmrse_ros.core.linalg.blocks import add_combination, add_gram, clear
+from cmrse_ros.core.linalg.cholesky import Equations
+from cmrse_ros.core.linalg.rows import load, splat, store
+from cmrse_ros.core.solver.graph import Graph, Joints, Segments, State, Stations
+
+
+@entry
+def linearize(graph: Graph, state: State, equations: Equations, closed: bool) -> float:
+    """Write the Gauss-Newton Hessian and the gradient at `state`, and return the cost.
+
+    For `closed`, see `linearize_joint`.
+    """
+    hessian, gradient, scratch = equations.hessian, equations.gradient, equations.scratch
+    for block in range(len(hessian)):
+        clear(hessian[block])
+    clear(gradient)
+    segments, joints, stations = graph
+    squares = 0.0
+    for index in range(len(segments.links)):
+        squares += _linearize_segment(segments, index, state, scratch)
+        link = segments.links[index]
+        _add_pair(
+            hessian, gradient, link[0], link[0] + 1, link[1:], scratch[0, 0], scratch[1], scratch[2]
+        )
+    squares += _linearize_joints(joints, state.poses, closed)
+    for index in range(len(joints.links)):
+        link, by_a, by_b = (
+            joints.links[index],
+            joints.jacobians[index, 0],
+            joints.jacobians[index, 1],
+        )
+        _add_pair(
+            hessian, gradient, link[0], link[1], link[2:], joints.residuals[index], by_a, by_b
+        )
+    squares += _linearize_stations(stations, state)
+    _add_stations(stations, hessian, gradient)
+    return 0.5 * squares
+
+
+@kernel
+def linearize_measurements(graph: Graph, state: State) -> float:
+    """Linearise the joints and the stations without summing them, and return their cost."""
+    squares = _linearize_joints(graph.joints, state.poses, False)
+    return 0.5 * (squares + _linearize_stations(graph.stations, state))
+
+
+@entry
+def prior_cost(segments: Segments, state: State, scratch: Array) -> float:
+    """Return the cost of the rods' priors."""
+    squares = 0.0
+    for index in range(len(segments.links)):
+        squares += _linearize_segment(segments, index, state, scratch)
+    return 0.5 * squares
+
+
+@inline
+def _squares(residual: Array) -> float:
+    squares = 0.0
+    for value in residual:
+        squares += value * value
+    return squares
+
+
+@kernel
+def _linearize_segment(segments: Segments, index: int, state: State, scratch: Array) -> float:
+    """Write a prior's residual and its two Jacobians into three blocks, and return its squares."""
+    (poses, strains), a, residual = state, segments.links[index, 0], scratch[0, 0]
+    relative = se3.between(se3.read_pose(poses[a]), se3.read_pose(poses[a + 1]))
+    ds, stiffness = segments.lengths[index], segments.stiffness[index]
+    linearize_prior(
+        relative, strains[a], strains[a + 1], ds, stiffness, residual, scratch[1], scratch[2]
+    )
+    return _squares(residual)
+
+
+@kernel
+def _linearize_joints(joints: Joints, poses: Array, closed: bool) -> float:
+    squares = 0.0
+    for index in range(len(joints.links)):
+        a, b, residual = joints.links[index, 0], joints.links[index, 1], joints.residuals[index]
+        by_a, by_b = joints.jacobians[index, 0], joints.jacobians[index, 1]
+        offsets, weights = joints.offsets[index], joints.weights[index]
+        linearize_joint(poses[a], poses[b], offsets, weights, closed, residual, by_a, by_b)
+        squares += _squares(residual)
+    return squares
+
+
+@kernel
+def _linearize_stations(stations: Stations, state: State) -> float:
+    squares = 0.0
+    for index in range(len(stations.links)):
+        link, weights = stations.links[index], stations.weights[index]
+        node, kind, rows = link[0], link[1], link[2]
+        residual, jacobian = stations.residuals[index], stations.jacobians[index]
+        reading, parameters = stations.values[link[3] : link[4]], stations.parameters[index]
+        clear(jacobian[:rows])
+        linearize_sensor(
+            kind, state.poses[node], state.strains[node], parameters, reading, residual, jacobian
+        )
+        for row in range(rows):
+            if weights[row] == 0 or math.isnan(residual[row]):
+                residual[row] = math.nan
+                store(jacobian, row, splat(0.0))
+            else:
+                residual[row] *= weights[row]
+                store(jacobian, row, weights[row] * load(jacobian, row))
+                squares += residual[row] * residual[row]
+    return squares
+
+
+@kernel
+def _add_pair(
+    hessian: Array,
+    gradient: Array,
+    a: int,
+    b: int,
+    edge: Array,
+    residual: Array,
+    by_a: Array,
+    by_b: Array,
+) -> None:
+    """Add a factor between two nodes."""
+    rows = len(residual)
+    add_gram(hessian[a], 1.0, by_a, by_a, rows)
+    add_gram(hessian[b], 1.0, by_b, by_b, rows)
+    left, right = (by_a, by_b) if edge[0] == a else (by_b, by_a)
+    add_gram(hessian[edge[2]], 1.0, left, right, rows)
+    add_combination(gradient, a, 1.0, by_a, residual, rows)
+    add_combination(gradient, b, 1.0, by_b, residual, rows)
+
+
+@kernel
+def _add_stations(stations: Stations, hessian: Array, gradient: Array) -> None:
+    for index in range(len(stations.links)):
+        node, rows = stations.links[index, 0], stations.links[index, 2]
+        residual, jacobian = stations.residuals[index], stations.jacobians[index]
+        for row in range(rows):
+            if not math.isnan(residual[row]):
+                store(gradient, node, load(gradient, node) + residual[row] * load(jacobian, row))
+        add_gram(hessian[node], 1.0, jacobian, jacobian, rows)

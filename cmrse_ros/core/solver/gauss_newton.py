@@ -1,0 +1,176 @@
+"""The Gauss-Newton loop, with damping and a line search."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+from cmrse_ros.common.poses import Array
+from cmrse_ros.core.jit import entry, template
+from cmrse_ros.core.linalg.cholesky import Equations, factorize, marginals, solve
+from cmrse_ros.core.linalg.rows import WIDTH, load, store, total
+from cmrse_ros.core.linalg.sparsity import Pattern
+from cmrse_ros.core.screening import Bounds, first_fault
+from cmrse_ros.core.solver.assembly import linearize
+from cmrse_ros.core.solver.graph import Graph, State
+from cmrse_ros.core.solver.retraction import copy_state, retract
+
+# Damping is information about a part's pose and bend, in rad^-2.
+RIDGE = 1e-5  # always there: it keeps what is undetermined finite, and changes nothing else
+CAUTIOUS = 0.1  # for a start that may be singular
+_LONGEST_STEP = 1.5  # rad
+_SUFFICIENT = 0.2  # of the predicted decrease
+_BACKTRACKS = 12
+
+
+class Workspace(NamedTuple):
+    """The state, and the copies that the line search needs."""
+
+    state: State
+    start: State
+    detour: State
+    direction: Array
+    tree: Array
+    scales: Array  # 1 / units^2
+
+
+Step = Callable[[Pattern, Equations, float], bool]
+
+
+@entry
+def step_size(equations: Equations, scales: Array) -> tuple[float, float]:
+    """Return the decrease in cost that the step predicts, and its largest squared turn."""
+    decrease = turn = 0.0
+    for node in range(len(scales)):
+        step = load(equations.step, node)
+        decrease -= 0.5 * total(step * load(equations.gradient, node))
+        turn = max(turn, total(step * step * load(scales, node)) / 3)
+    return decrease, turn
+
+
+@entry
+def remember(work: Workspace, step: Array) -> None:
+    """Keep the state and the step as the start and the direction of a line search."""
+    copy_state(work.state, work.start)
+    for node in range(len(step)):
+        store(work.direction, node, load(step, node))
+
+
+@entry
+def advance(work: Workspace, length: float) -> None:
+    """Move the state `length` along the line."""
+    retract(work.tree, work.start, work.direction, length, work.state)
+
+
+@entry
+def correct(work: Workspace, step: Array) -> None:
+    """Move the state on by `step`, off the line."""
+    copy_state(work.state, work.detour)
+    retract(work.tree, work.detour, step, 1.0, work.state)
+
+
+@template
+def iterate(
+    solve_step: Step,
+    graph: Graph,
+    pattern: Pattern,
+    equations: Equations,
+    work: Workspace,
+    tolerance: float,
+    most_iterations: int,
+    least_damping: float,
+) -> tuple[float, int, bool, bool]:
+    """Minimise the cost from `work.state`, and leave the equations linearised at the result.
+
+    Returns the cost, the number of steps, whether the predicted decrease fell below `tolerance`,
+    and whether the last factorisation was both sound and free of damping.
+    """
+    cost = linearize(graph, work.state, equations, False)
+    damping, iterations = least_damping, 0
+    while True:
+        sound = solve_step(pattern, equations, damping)
+        decrease, turn = step_size(equations, work.scales)
+        if not turn <= _LONGEST_STEP**2 and damping < 1e15:
+            damping = max(10 * damping, CAUTIOUS)
+            continue
+        if decrease < tolerance and damping > CAUTIOUS:  # the damping alone may have made it small
+            solve_step(pattern, equations, CAUTIOUS)
+            converged = step_size(equations, work.scales)[0] < tolerance
+            solve_step(pattern, equations, damping)
+        else:
+            converged = decrease < tolerance
+        if converged or iterations >= most_iterations:
+            return cost, iterations, converged, sound and damping == RIDGE
+        iterations += 1
+        remember(work, equations.step)
+        length, trial = 1.0, cost
+        for attempt in range(2 * _BACKTRACKS):
+            if attempt % 2 == 0:
+                advance(work, length)
+            else:
+                # A good step can still open a stiff joint at second order; a second one shuts it.
+                solve_step(pattern, equations, max(damping, CAUTIOUS))
+                correct(work, equations.step)
+            trial = linearize(graph, work.state, equations, False)
+            if trial <= cost - _SUFFICIENT * length * decrease:
+                break
+            length *= 0.4 if attempt % 2 else 1.0
+        if not trial < cost:
+            advance(work, 0.0)
+            cost = linearize(graph, work.state, equations, False)
+            return cost, iterations, decrease < max(tolerance, 1e-9 * cost), False
+        cost = trial
+        # Damping also stands in for the curvature that Gauss-Newton leaves out.
+        damping = max(damping, CAUTIOUS) * 4 / length if length < 1 else damping / 3
+        damping = damping if damping > CAUTIOUS else least_damping
+
+
+@entry
+def newton_step(pattern: Pattern, equations: Equations, damping: float) -> bool:
+    """Write the step of the last linearisation, and return whether its factor is sound."""
+    sound = factorize(pattern, equations, damping)
+    solve(pattern, equations)
+    return sound
+
+
+@entry
+def spread(
+    pattern: Pattern, equations: Equations, scales: Array, covariance: Array, factorized: bool
+) -> float:
+    """Write the marginals, and return the largest variance in rad^2, or infinity if one is lost."""
+    sound = factorized or factorize(pattern, equations, RIDGE)
+    marginals(pattern, equations, covariance)
+    largest = 0.0
+    for node in range(len(scales)):
+        for i in range(WIDTH):
+            variance = covariance[node, i, i] * scales[node, i]
+            sound &= variance >= 0
+            largest = max(largest, variance)
+    return largest if sound else math.inf
+
+
+@entry
+def update(
+    graph: Graph,
+    pattern: Pattern,
+    equations: Equations,
+    work: Workspace,
+    bounds: Bounds,
+    covariance: Array,
+    tolerance: float,
+    most_iterations: int,
+    least_damping: float,
+) -> tuple[int, float, int, bool, float]:
+    """Screen the readings, minimise, and write the marginals unless `covariance` is empty.
+
+    Returns `first_fault`, the cost, the steps, whether they converged, and the `spread`.
+    """
+    fault = first_fault(bounds, graph.stations.values)
+    if fault >= 0:
+        return fault, 0.0, 0, False, 0.0
+    cost, iterations, converged, factorized = iterate(
+        newton_step, graph, pattern, equations, work, tolerance, most_iterations, least_damping
+    )
+    largest = (
+        spread(pattern, equations, work.scales, covariance, factorized) if len(covariance) else 0.0
+    )
+    return fault, cost, iterations, converged, largest

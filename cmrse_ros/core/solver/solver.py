@@ -1,0 +1,115 @@
+"""One system's tables and buffers, behind the compiled Gauss-Newton loop."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cmrse_ros.common.poses import Array
+from cmrse_ros.core.linalg.blocks import allocate
+from cmrse_ros.core.linalg.cholesky import make_equations
+from cmrse_ros.core.linalg.cholmod import CholmodStep
+from cmrse_ros.core.linalg.rows import WIDTH
+from cmrse_ros.core.screening import first_fault
+from cmrse_ros.core.solver import gauss_newton
+from cmrse_ros.core.solver.assembly import linearize
+from cmrse_ros.core.solver.graph import State, build_graph
+from cmrse_ros.core.solver.measurements import Readings
+from cmrse_ros.core.solver.mesh import STRAIGHT, Mesh
+from cmrse_ros.core.solver.retraction import spanning_tree
+from cmrse_ros.model.sensors import FbgSensor
+from cmrse_ros.model.system import System
+
+_NO_COVARIANCE = np.empty((0, WIDTH, WIDTH))
+
+
+class Outcome(NamedTuple):
+    """How a minimisation ended."""
+
+    cost: float
+    iterations: int
+    converged: bool
+    spread: float  # the largest variance, in rad^2
+    covariance: Array  # in the blocks of the pattern
+
+
+class Solver:
+    """Minimises the cost of the current `readings`, starting from `state` and changing it."""
+
+    def __init__(self, system: System) -> None:
+        self.system = system
+        self.mesh = mesh = Mesh(system)
+        self.graph, self.pattern, self.slots = build_graph(mesh)
+        self.readings = Readings(mesh, self.slots, self.graph.stations.values)
+        self.straight = State(mesh.straight_poses(), np.tile(STRAIGHT, (mesh.size, 1)))
+        self.state = copied(self.straight)
+        scales = mesh.free / mesh.units**2
+        metric = scales.copy()
+        for rod in mesh.rods.values():
+            metric[rod.span] /= rod.span.stop - rod.span.start
+        self.equations = make_equations(self.pattern, metric)
+        self.work = gauss_newton.Workspace(
+            state=self.state,
+            start=copied(self.straight),
+            detour=copied(self.straight),
+            direction=allocate(mesh.size, WIDTH),
+            tree=spanning_tree(mesh, self.graph),
+            scales=scales,
+        )
+        fibres = [
+            self.slots[name].stations
+            for name, s in system.sensors.items()
+            if isinstance(s, FbgSensor)
+        ]
+        self.fibres = np.concatenate([np.empty(0, int), *(np.r_[f] for f in fibres)])
+        self._radii = self.graph.stations.parameters[self.fibres, ::3]
+        cholmod = system.solver.backend == "cholmod"
+        self._cholmod = CholmodStep(self.pattern, mesh.free) if cholmod else None
+
+    def set_state(self, state: State) -> None:
+        """Start the next minimisation from `state`."""
+        self.state.poses[:] = state.poses
+        self.state.strains[:] = state.strains
+
+    def screen(self) -> None:
+        """Raise `ReadingError` if a reading is one that no sensor can have given."""
+        if (fault := first_fault(self.readings.bounds, self.readings.values)) >= 0:
+            raise self.readings.explain(fault)
+
+    def minimize(
+        self, tolerance: float, iterations: int, damping: float, *, marginals: bool = True
+    ) -> Outcome:
+        """Screen the readings and run Gauss-Newton, in one compiled call unless CHOLMOD solves."""
+        tables = self.graph, self.pattern, self.equations, self.work
+        covariance = np.empty(self.equations.hessian.shape) if marginals else _NO_COVARIANCE
+        if self._cholmod:
+            self.screen()
+            loop = gauss_newton.iterate.py_func  # type: ignore[attr-defined]
+            cost, steps, converged, _ = loop(self._cholmod, *tables, tolerance, iterations, damping)
+            return Outcome(
+                cost, steps, converged, self.spread(covariance) if marginals else 0.0, covariance
+            )
+        fault, cost, steps, converged, spread = gauss_newton.update(
+            *tables, self.readings.bounds, covariance, tolerance, iterations, damping
+        )
+        if fault >= 0:
+            raise self.readings.explain(fault)
+        return Outcome(cost, steps, converged, spread, covariance)
+
+    def count_fibre_twist(self, counts: bool) -> None:
+        """Keep the twist in the fibres' model, or leave it out."""
+        self.graph.stations.parameters[self.fibres, ::3] = self._radii * counts
+
+    def linearize(self, *, closed: bool = False) -> float:
+        """Linearise every factor at the state, and return the cost."""
+        return linearize(self.graph, self.state, self.equations, closed)
+
+    def spread(self, covariance: Array) -> float:
+        """Write the marginals of the last linearisation, and return their largest variance."""
+        return gauss_newton.spread(
+            self.pattern, self.equations, self.work.scales, covariance, False
+        )
+
+
+def copied(state: State) -> State:
+    """Return a state with arrays of its own."""
+    return State(state.poses.copy(), state.strains.copy())
