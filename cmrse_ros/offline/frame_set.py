@@ -11,8 +11,6 @@ from cmrse_ros.core.solver.gauss_newton import CAUTIOUS
 from cmrse_ros.core.solver.graph import State
 from cmrse_ros.core.solver.solver import Solver, copied
 from cmrse_ros.estimator.estimator import Estimator
-from cmrse_ros.estimator.frames import FrameEstimator
-from cmrse_ros.estimator.rejections import place_of, sensor_of
 from cmrse_ros.model.editing import Changes, edited
 from cmrse_ros.model.sensors import FbgSensor
 from cmrse_ros.model.system import System
@@ -20,6 +18,8 @@ from cmrse_ros.offline.playback import play, with_truth
 from cmrse_ros.offline.recording import Recording
 from cmrse_ros.offline.thinning import Thinned
 from cmrse_ros.sync import SECOND, Synchronizer
+from cmrse_ros.validation.gated_solver import FrameEstimator
+from cmrse_ros.validation.labels import place_of, sensor_of
 
 _TRUTH_AGE = 0.03 * SECOND
 _BAD = 0.9999

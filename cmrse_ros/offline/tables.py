@@ -3,7 +3,7 @@
 import math
 from typing import Any, NamedTuple
 
-from cmrse_ros.estimator.rejections import sensor_of
+from cmrse_ros.validation.labels import sensor_of
 
 _KEYS = ("mean", "std", "rms", "max")
 _HEADS = ("mean", "std", "RMS", "max")

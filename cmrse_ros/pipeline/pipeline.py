@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 from cmrse_ros.common.errors import ReadingError
 from cmrse_ros.estimator.estimate import Estimate, Status
 from cmrse_ros.estimator.estimator import Estimator, filter_of
-from cmrse_ros.estimator.rejections import of_sensor
 from cmrse_ros.model.system import System
 from cmrse_ros.sync import MIN_RATE, SECOND, TIMEOUT, Batch, Synchronizer
+from cmrse_ros.validation.labels import of_sensor
 
 UNLINKED = (
     "'motion' has no effect, since the sensors leave something free or uncertain by radians; "

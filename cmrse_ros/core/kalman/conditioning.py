@@ -11,8 +11,8 @@ from cmrse_ros.core.jit import entry, inline
 from cmrse_ros.core.kalman.measuring import SLIP, Point, Rows, reach_of, residual_of, row_times
 from cmrse_ros.core.kalman.tables import Belief
 from cmrse_ros.core.linalg.dense import add_product, add_scaled, complete, copy_scaled, fill
-from cmrse_ros.core.outliers import Fit
 from cmrse_ros.core.solver.graph import Graph, Stations
+from cmrse_ros.validation.gate_statistics import Fit
 
 LINEAR = 0.5  # sigmas by which a residual may differ from what its Jacobian predicted
 BATCH = 24  # rows whose changes to the covariance are made at once

@@ -9,10 +9,10 @@ from cmrse_ros.core.jit import entry, template
 from cmrse_ros.core.linalg.cholesky import Equations, factorize, marginals, solve
 from cmrse_ros.core.linalg.rows import WIDTH, load, store, total
 from cmrse_ros.core.linalg.sparsity import Pattern
-from cmrse_ros.core.screening import Bounds, first_fault
 from cmrse_ros.core.solver.assembly import linearize
 from cmrse_ros.core.solver.graph import Graph, State
 from cmrse_ros.core.solver.retraction import copy_state, retract
+from cmrse_ros.validation.screening import Bounds, first_fault
 
 # Damping is information about a part's pose and bend, in rad^-2.
 RIDGE = 1e-5  # always there: it keeps what is undetermined finite, and changes nothing else

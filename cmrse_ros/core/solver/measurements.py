@@ -8,11 +8,11 @@ import numpy as np
 
 from cmrse_ros.common.errors import ReadingError, suggest
 from cmrse_ros.common.poses import Array
-from cmrse_ros.core.plausibility import implausibility, plausible_range, workspace
-from cmrse_ros.core.screening import Bounds
 from cmrse_ros.core.solver.graph import SensorSlots
 from cmrse_ros.core.solver.mesh import Mesh
 from cmrse_ros.model.sensors import Layout
+from cmrse_ros.validation.ranges import implausibility, plausible_range, workspace
+from cmrse_ros.validation.screening import Bounds
 
 
 class Readings:

@@ -9,7 +9,6 @@ from cmrse_ros.core.linalg.blocks import allocate
 from cmrse_ros.core.linalg.cholesky import make_equations
 from cmrse_ros.core.linalg.cholmod import CholmodStep
 from cmrse_ros.core.linalg.rows import WIDTH
-from cmrse_ros.core.screening import first_fault
 from cmrse_ros.core.solver import gauss_newton
 from cmrse_ros.core.solver.assembly import linearize
 from cmrse_ros.core.solver.graph import State, build_graph
@@ -18,6 +17,7 @@ from cmrse_ros.core.solver.mesh import STRAIGHT, Mesh
 from cmrse_ros.core.solver.retraction import spanning_tree
 from cmrse_ros.model.sensors import FbgSensor
 from cmrse_ros.model.system import System
+from cmrse_ros.validation.screening import first_fault
 
 _NO_COVARIANCE = np.empty((0, WIDTH, WIDTH))
 

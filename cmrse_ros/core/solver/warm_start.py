@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from cmrse_ros.common.poses import Array
-from cmrse_ros.core.observability import UNDETERMINED
 from cmrse_ros.core.solver.cold_start import cold_start
 from cmrse_ros.core.solver.gauss_newton import CAUTIOUS, RIDGE
 from cmrse_ros.core.solver.graph import State
 from cmrse_ros.core.solver.solver import Outcome, Solver, copied
+from cmrse_ros.validation.observability import UNDETERMINED
 
 _COST_CHANGE = 3.0  # the factor by which a poor fit must change to deserve another cold start
 # Across a larger change of a node's axes, the last shape says nothing of the valley. Twist, which

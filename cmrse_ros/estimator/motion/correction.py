@@ -21,9 +21,9 @@ from cmrse_ros.core.linalg.blocks import allocate
 from cmrse_ros.core.linalg.dense import complete
 from cmrse_ros.core.linalg.rows import WIDTH
 from cmrse_ros.core.solver.assembly import prior_cost
-from cmrse_ros.estimator.gate import Gate
 from cmrse_ros.estimator.motion.coordinates import Coordinates
 from cmrse_ros.estimator.motion.linearization import Linearization
+from cmrse_ros.validation.gate import Gate
 
 _ITERATIONS, _SOFTENINGS = 8, 4
 _FAR = 10.0  # sigmas between a residual and its prediction, from which it is linearised again

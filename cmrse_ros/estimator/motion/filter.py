@@ -12,20 +12,20 @@ from cmrse_ros.common.poses import Array
 from cmrse_ros.common.threads import one_blas_thread
 from cmrse_ros.core.kalman.advancing import Departure
 from cmrse_ros.core.kalman.tables import Belief
-from cmrse_ros.core.observability import UNDETERMINED, describe
 from cmrse_ros.core.solver.solver import Solver
 from cmrse_ros.estimator.estimate import Estimate, Posterior, Status, posterior_of
-from cmrse_ros.estimator.frames import FrameEstimator
-from cmrse_ros.estimator.gate import Gate
 from cmrse_ros.estimator.motion.agility import Agility
 from cmrse_ros.estimator.motion.coordinates import Coordinates
 from cmrse_ros.estimator.motion.correction import Correction, Corrector
 from cmrse_ros.estimator.motion.dynamics import Dynamics, Leg
 from cmrse_ros.estimator.motion.readout import Reader
-from cmrse_ros.estimator.motion.trust import Trust
 from cmrse_ros.estimator.motion.unseen import Survey
-from cmrse_ros.estimator.rejections import of_sensor
 from cmrse_ros.model import limits
+from cmrse_ros.validation.gate import Gate
+from cmrse_ros.validation.gated_solver import FrameEstimator
+from cmrse_ros.validation.labels import of_sensor
+from cmrse_ros.validation.observability import UNDETERMINED, describe
+from cmrse_ros.validation.sensor_history import Trust
 
 _LONGEST_GAP = 5.0
 # Across a sigma of this many radians the Jacobians change wholly, and the filter would grow sure of a

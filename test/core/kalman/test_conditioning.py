@@ -11,7 +11,7 @@ from cmrse_ros.core.kalman.conditioning import (
     soften,
     write_updated_fit,
 )
-from cmrse_ros.core.outliers import Fit
+from cmrse_ros.validation.gate_statistics import Fit
 
 
 def conditioned(s):

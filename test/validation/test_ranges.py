@@ -1,7 +1,7 @@
 import numpy as np
 
-from cmrse_ros.core.plausibility import plausible_range, workspace
 from cmrse_ros.core.solver.mesh import Mesh
+from cmrse_ros.validation.ranges import plausible_range, workspace
 from support import one_rod
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from cmrse_ros.core.outliers import Fit, Limits, count_repeats, write_excess
+from cmrse_ros.validation.gate_statistics import Fit, Limits, count_repeats, write_excess
 
 
 def excess(residual, redundancy, whole):

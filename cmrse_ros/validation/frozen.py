@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from cmrse_ros.common.poses import Array
-from cmrse_ros.core.outliers import count_repeats
 from cmrse_ros.model.sensors import Sensor
+from cmrse_ros.validation.gate_statistics import count_repeats
 
 _REPEATS = 10
 _MOVED = 2.0  # sigmas

@@ -1,4 +1,4 @@
-from cmrse_ros.estimator.rejections import of_sensor, place_of, sensor_of, value_label
+from cmrse_ros.validation.labels import of_sensor, place_of, sensor_of, value_label
 from support import one_rod, shipped
 
 

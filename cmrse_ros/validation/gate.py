@@ -6,11 +6,11 @@ import numpy as np
 from scipy.special import chdtri
 
 from cmrse_ros.common.poses import Array
-from cmrse_ros.core.outliers import Fit, Limits, write_excess
 from cmrse_ros.core.solver.solver import Solver
-from cmrse_ros.estimator.frozen import FrozenReadings, FrozenValues
-from cmrse_ros.estimator.rejections import value_label
 from cmrse_ros.model.sensors import DistributedSensor
+from cmrse_ros.validation.frozen import FrozenReadings, FrozenValues
+from cmrse_ros.validation.gate_statistics import Fit, Limits, write_excess
+from cmrse_ros.validation.labels import value_label
 
 _RICH = 6  # values in a reading, from which they do not all repeat by chance
 

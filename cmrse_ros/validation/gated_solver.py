@@ -3,14 +3,14 @@
 import numpy as np
 
 from cmrse_ros.common.poses import Array
-from cmrse_ros.core.observability import Observability
-from cmrse_ros.core.outliers import write_fit
 from cmrse_ros.core.solver.gauss_newton import RIDGE, newton_step
 from cmrse_ros.core.solver.solver import Outcome, Solver, copied
 from cmrse_ros.core.solver.warm_start import Checkpoint, Starter
 from cmrse_ros.estimator.estimate import Estimate, Posterior, Status
-from cmrse_ros.estimator.gate import Gate
-from cmrse_ros.estimator.rejections import sensor_of
+from cmrse_ros.validation.gate import Gate
+from cmrse_ros.validation.gate_statistics import write_fit
+from cmrse_ros.validation.labels import sensor_of
+from cmrse_ros.validation.observability import Observability
 
 _GATE_ROUNDS = 12
 

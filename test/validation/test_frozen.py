@@ -1,6 +1,6 @@
 import numpy as np
 
-from cmrse_ros.estimator.frozen import FrozenReadings, FrozenValues
+from cmrse_ros.validation.frozen import FrozenReadings, FrozenValues
 from support import shipped
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from cmrse_ros.common import poses
-from cmrse_ros.core.screening import Bounds, first_fault
+from cmrse_ros.validation.screening import Bounds, first_fault
 
 POSE = poses.exp(np.array([0.1, 0.2, 0.3, 1.0, -2.0, 0.5]))
 

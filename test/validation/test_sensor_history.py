@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from cmrse_ros.estimator.motion.trust import Trust
+from cmrse_ros.validation.sensor_history import Trust
 
 READING = np.ones(3)
 
