@@ -5,11 +5,11 @@ from types import SimpleNamespace
 import numpy as np
 
 from cmrse_ros.common import poses
-from cmrse_ros.core.kalman.placing import fold, place
 from cmrse_ros.core.solver.solver import Solver, copied
-from cmrse_ros.estimator.motion.coordinates import Coordinates
-from cmrse_ros.estimator.motion.dynamics import Dynamics
-from cmrse_ros.estimator.motion.linearization import Linearization, make_point
+from cmrse_ros.filter.kernels.kinematics import fold, place
+from cmrse_ros.filter.measurement_model import Linearization, make_point
+from cmrse_ros.filter.process_model import Dynamics
+from cmrse_ros.filter.state import Coordinates
 from support import one_rod, shipped, simulated
 
 STRUNG = one_rod(

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from cmrse_ros.common.errors import InputError
 from cmrse_ros.core.solver.solver import Solver
 from cmrse_ros.estimator.estimate import Estimate, Status
-from cmrse_ros.estimator.motion.filter import MotionFilter
+from cmrse_ros.filter.kalman_filter import MotionFilter
 from cmrse_ros.model.system import System
 from cmrse_ros.validation.gate import Gate
 from cmrse_ros.validation.gated_solver import FrameEstimator

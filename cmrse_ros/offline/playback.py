@@ -8,8 +8,8 @@ from cmrse_ros.common.errors import RecordingError
 from cmrse_ros.common.progress import tracked
 from cmrse_ros.estimator.estimate import Estimate
 from cmrse_ros.estimator.estimator import filter_of
-from cmrse_ros.estimator.motion.filter import MotionFilter
-from cmrse_ros.estimator.motion.smoother import smoothed
+from cmrse_ros.filter.kalman_filter import MotionFilter
+from cmrse_ros.filter.smoother import smoothed
 from cmrse_ros.offline.recording import Recording, Sample
 from cmrse_ros.pipeline.pipeline import UNLINKED, Pipeline, Result
 from cmrse_ros.sync import DROPS, SECOND, Synchronizer

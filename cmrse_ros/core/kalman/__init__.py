@@ -1,1 +1,0 @@
-"""The kernels of the filter in time. `estimator/motion` builds their tables and runs them."""

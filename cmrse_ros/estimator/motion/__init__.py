@@ -1,1 +1,0 @@
-"""The prior in time: a recursive filter over the whole robot. docs/method.md explains it."""

@@ -1,0 +1,30 @@
+import numpy as np
+import pytest
+
+from cmrse_ros.common import poses
+from cmrse_ros.core.solver.solver import Solver
+from cmrse_ros.filter.rod_coordinates import rod_chain
+from support import STRAIGHT, one_rod
+
+
+@pytest.mark.parametrize("model", ["kirchhoff", "cosserat"])
+def test_near_the_straight_rod_it_has_the_solvers_prior(model):
+    system = one_rod({}, model=model, nodes=9)
+    solver, rod = Solver(system), system.rods["arm"]
+    chain = rod_chain(rod, rod.arclengths(), [2])
+    x = 1e-4 * np.random.default_rng(0).normal(size=len(chain.information))
+    for k, twist in enumerate(chain.twists @ x):
+        solver.state.poses[k + 1] = solver.state.poses[k] @ poses.exp(0.025 * STRAIGHT + twist)
+    solver.state.strains[:] += chain.strains @ x
+    assert solver.linearize() == pytest.approx(x @ chain.information @ x / 2, rel=1e-3)
+    np.testing.assert_allclose(
+        chain.reduction @ np.append(chain.twists @ x, chain.strains @ x), x, atol=1e-12
+    )
+    moves = poses.log(poses.inverse(solver.straight.poses) @ solver.state.poses)
+    np.testing.assert_allclose(moves, chain.poses @ x, atol=1e-6)
+    assert np.flatnonzero(chain.wander.any(axis=(1, 2))).tolist() == [
+        1,
+        4,
+        6,
+        7,
+    ]  # between the knots
