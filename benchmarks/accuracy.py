@@ -8,15 +8,15 @@ import numpy as np
 from workloads import CASES, PROTOTYPE, Frames, case, have_cases
 
 from cmrse_ros import Estimator, System, load_system
+from cmrse_ros.analysis.batch_set import frame_by_frame
+from cmrse_ros.analysis.calibrate import calibrate
+from cmrse_ros.analysis.evaluate import Evaluation
+from cmrse_ros.analysis.tune import tune
 from cmrse_ros.common import poses
 from cmrse_ros.model.editing import edited
-from cmrse_ros.offline.calibrate import calibrate
-from cmrse_ros.offline.evaluate import Evaluation
-from cmrse_ros.offline.frame_set import frame_by_frame
-from cmrse_ros.offline.recording import Recording
-from cmrse_ros.offline.simulate import write_simulation
-from cmrse_ros.offline.tune import tune
 from cmrse_ros.pipeline.pipeline import Pipeline
+from cmrse_ros.recordings.recording import Recording
+from cmrse_ros.recordings.simulated import write_simulation
 from cmrse_ros.simulation.robot import Robot
 
 _REAL = ("tendon_rod_slow_free_space", "tendon_rod_out_of_bounds")

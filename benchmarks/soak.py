@@ -18,12 +18,12 @@ from rcl_interfaces.srv import SetParameters
 from workloads import PROTOTYPE, simulated
 
 from cmrse_ros import Estimator, System, load_system
+from cmrse_ros.analysis.batch_set import frame_by_frame
 from cmrse_ros.common.poses import Array
 from cmrse_ros.devices.aurora.emulator import AuroraEmulator
 from cmrse_ros.devices.fbgs.emulator import FbgsEmulator
 from cmrse_ros.devices.rig import emulated_nodes
 from cmrse_ros.messages import store
-from cmrse_ros.offline.frame_set import frame_by_frame
 from cmrse_ros.ros.local import start_node, stop_nodes
 
 _GROWTH = 0.05

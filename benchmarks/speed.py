@@ -13,7 +13,7 @@ from reference_gtsam import GtsamEstimator
 from workloads import PROTOTYPE, Frames, case, have_cases, legged, refined, simulated
 
 from cmrse_ros import Estimator, System, load_system
-from cmrse_ros.offline.frame_set import frame_by_frame
+from cmrse_ros.analysis.batch_set import frame_by_frame
 
 _ROUNDS = 5
 _START = f"""

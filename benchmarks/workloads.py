@@ -10,7 +10,7 @@ from cmrse_ros import System, load_system
 from cmrse_ros.common import poses
 from cmrse_ros.common.poses import Array
 from cmrse_ros.model.editing import edited
-from cmrse_ros.offline.recording import Recording
+from cmrse_ros.recordings.recording import Recording
 from cmrse_ros.simulation.robot import Robot
 
 ROOT = Path(__file__).resolve().parents[1]

@@ -10,13 +10,13 @@ import numpy as np
 import pytest
 
 from cmrse_ros import Estimator, System, load_system
+from cmrse_ros.analysis.batch_set import frame_by_frame
+from cmrse_ros.analysis.evaluate import Evaluation
 from cmrse_ros.common import poses
 from cmrse_ros.model.editing import edited
-from cmrse_ros.offline.evaluate import Evaluation
-from cmrse_ros.offline.frame_set import frame_by_frame
-from cmrse_ros.offline.recording import Recording
-from cmrse_ros.offline.simulate import write_simulation
 from cmrse_ros.pipeline.pipeline import Pipeline, Result
+from cmrse_ros.recordings.recording import Recording
+from cmrse_ros.recordings.simulated import write_simulation
 from cmrse_ros.simulation.robot import Robot
 
 ROOT = Path(__file__).parents[1]

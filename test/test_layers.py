@@ -73,7 +73,7 @@ def test_every_module_has_a_twin_among_the_tests():
     [
         "import rclpy",
         "from cmrse_ros import Estimator",
-        "from cmrse_ros.sync import SECOND",
+        "from cmrse_ros.pipeline.synchronizer import SECOND",
         "from ..ros import base",
     ],
 )

@@ -4,9 +4,9 @@ from argparse import Namespace
 
 import numpy as np
 
+from cmrse_ros.analysis.calibrate import LARGEST_SIGMA, calibrate
 from cmrse_ros.cli.inputs import check_system_output, open_recording
 from cmrse_ros.model.editing import write_edited
-from cmrse_ros.offline.calibrate import LARGEST_SIGMA, calibrate
 
 
 def run(options: Namespace) -> int:

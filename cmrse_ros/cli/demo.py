@@ -21,7 +21,7 @@ from cmrse_ros.estimator.estimator import Estimator
 from cmrse_ros.messages.outputs import Outputs
 from cmrse_ros.model.loader import load_system
 from cmrse_ros.model.system import System
-from cmrse_ros.offline.recording import Recording
+from cmrse_ros.recordings.recording import Recording
 
 if TYPE_CHECKING:
     from cmrse_ros.ros.monitor import Monitor

@@ -5,8 +5,8 @@ from argparse import Namespace
 from cmrse_ros.common.errors import InputError
 from cmrse_ros.common.files import check_new
 from cmrse_ros.model.loader import load_system
-from cmrse_ros.offline.recording import Recording
 from cmrse_ros.pipeline.pipeline import Pipeline
+from cmrse_ros.recordings.recording import Recording
 
 
 def open_recording(options: Namespace) -> Recording:

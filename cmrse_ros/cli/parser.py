@@ -7,7 +7,7 @@ from pathlib import Path
 
 from cmrse_ros import __version__
 from cmrse_ros.common.share import share_folder
-from cmrse_ros.sync import MIN_RATE, TIMEOUT
+from cmrse_ros.pipeline.synchronizer import MIN_RATE, TIMEOUT
 
 
 def _system(text: str) -> Path:

@@ -2,9 +2,9 @@
 
 from argparse import Namespace
 
+from cmrse_ros.analysis.replay import write_replay
 from cmrse_ros.cli.inputs import make_pipeline, open_recording, output_format
 from cmrse_ros.estimator.estimate import Status
-from cmrse_ros.offline.replay import write_replay
 
 
 def run(options: Namespace) -> int:

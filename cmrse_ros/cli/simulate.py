@@ -4,7 +4,7 @@ from argparse import Namespace
 
 from cmrse_ros.cli.inputs import output_format
 from cmrse_ros.model.loader import load_system
-from cmrse_ros.offline.simulate import write_simulation
+from cmrse_ros.recordings.simulated import write_simulation
 
 
 def run(options: Namespace) -> int:

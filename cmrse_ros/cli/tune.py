@@ -2,10 +2,10 @@
 
 from argparse import Namespace
 
+from cmrse_ros.analysis.tables import Table
+from cmrse_ros.analysis.tune import tune
 from cmrse_ros.cli.inputs import check_system_output, open_recording
 from cmrse_ros.model.editing import write_edited
-from cmrse_ros.offline.tables import Table
-from cmrse_ros.offline.tune import tune
 
 
 def run(options: Namespace) -> int:

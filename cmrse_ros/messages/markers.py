@@ -14,7 +14,7 @@ from cmrse_ros.messages.template import SLOT, STAMP, ListTemplate
 from cmrse_ros.model.sensors import Layout, MountedSensor
 from cmrse_ros.model.system import System
 from cmrse_ros.pipeline.pipeline import Result
-from cmrse_ros.sync import SECOND
+from cmrse_ros.pipeline.synchronizer import SECOND
 from cmrse_ros.validation.labels import of_sensor, place_of
 
 SPHERE, LINE_STRIP, LINE_LIST, CUBE_LIST, SPHERE_LIST = 2, 4, 5, 6, 7

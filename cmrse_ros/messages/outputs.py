@@ -17,7 +17,7 @@ from cmrse_ros.messages.template import SLOT, Template
 from cmrse_ros.messages.transforms import transform_template
 from cmrse_ros.model.system import System
 from cmrse_ros.pipeline.pipeline import Result
-from cmrse_ros.sync import SECOND
+from cmrse_ros.pipeline.synchronizer import SECOND
 
 MARKER_RATE = 10.0
 _STRAINS = "cmrse_ros/StrainArray"

@@ -11,7 +11,7 @@ import numpy as np
 
 from cmrse_ros.common.poses import Array
 from cmrse_ros.messages import store
-from cmrse_ros.sync import SECOND
+from cmrse_ros.pipeline.synchronizer import SECOND
 
 SLOT, STAMP = -np.inf, -SECOND  # no text or length can look like these
 _START = struct.Struct("<4siI")  # the encapsulation, and the stamp

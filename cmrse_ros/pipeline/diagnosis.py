@@ -6,7 +6,7 @@ from statistics import median
 from cmrse_ros.common.health import Health, Level
 from cmrse_ros.estimator.estimate import Status
 from cmrse_ros.pipeline.pipeline import UNLINKED, Pipeline, rejections_of
-from cmrse_ros.sync import DROPS, SECOND
+from cmrse_ros.pipeline.synchronizer import DROPS, SECOND
 
 _CURES = {
     "late": "readings come after their batch has left; raise the parameter 'timeout', or check their clock",

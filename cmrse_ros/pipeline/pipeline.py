@@ -9,7 +9,7 @@ from cmrse_ros.common.errors import ReadingError
 from cmrse_ros.estimator.estimate import Estimate, Status
 from cmrse_ros.estimator.estimator import Estimator, filter_of
 from cmrse_ros.model.system import System
-from cmrse_ros.sync import MIN_RATE, SECOND, TIMEOUT, Batch, Synchronizer
+from cmrse_ros.pipeline.synchronizer import MIN_RATE, SECOND, TIMEOUT, Batch, Synchronizer
 from cmrse_ros.validation.labels import of_sensor
 
 UNLINKED = (

@@ -4,8 +4,8 @@ import time
 
 from cmrse_ros.devices.driver import Driver
 from cmrse_ros.model.system import System
+from cmrse_ros.pipeline.synchronizer import SECOND
 from cmrse_ros.ros.base import BaseNode
-from cmrse_ros.sync import SECOND
 
 _POLL = 0.05
 

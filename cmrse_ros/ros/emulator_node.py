@@ -17,9 +17,9 @@ from cmrse_ros.devices.fbgs.driver import PORT
 from cmrse_ros.devices.fbgs.emulator import STREAMS, FbgsEmulator
 from cmrse_ros.devices.fbgs.fibre import fibres_of
 from cmrse_ros.model.system import System
+from cmrse_ros.pipeline.synchronizer import SECOND
 from cmrse_ros.ros.base import run
 from cmrse_ros.ros.simulator_node import SimulatorNode
-from cmrse_ros.sync import SECOND
 
 
 class EmulatorNode(SimulatorNode):

@@ -18,9 +18,9 @@ from cmrse_ros.messages.readings import ReadingCodec
 from cmrse_ros.model.system import System
 from cmrse_ros.pipeline.diagnosis import Diagnosis
 from cmrse_ros.pipeline.pipeline import Pipeline, Result
+from cmrse_ros.pipeline.synchronizer import MIN_RATE, SECOND, TIMEOUT
 from cmrse_ros.ros.base import BaseNode, message_class, run
 from cmrse_ros.ros.transforms import frame_lookup, transform_publisher
-from cmrse_ros.sync import MIN_RATE, SECOND, TIMEOUT
 
 
 class EstimatorNode(BaseNode):

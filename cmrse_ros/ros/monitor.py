@@ -15,8 +15,8 @@ from cmrse_ros.messages import store
 from cmrse_ros.messages.readings import ReadingCodec
 from cmrse_ros.model.sensors import Layout, MountedSensor
 from cmrse_ros.model.system import System
+from cmrse_ros.pipeline.synchronizer import SECOND
 from cmrse_ros.ros.base import BaseNode
-from cmrse_ros.sync import SECOND
 
 _START = 10.0  # seconds that the score waits for all sensors to join in
 _KEPT = 100_000  # latencies and errors

@@ -6,9 +6,9 @@ from itertools import islice
 
 from cmrse_ros.common.errors import RecordingError
 from cmrse_ros.messages import store
-from cmrse_ros.offline.recording import Recording, shift_past_zero
+from cmrse_ros.pipeline.synchronizer import SECOND
+from cmrse_ros.recordings.recording import Recording, shift_past_zero
 from cmrse_ros.ros.base import BaseNode, message_class, run
-from cmrse_ros.sync import SECOND
 
 _CLOCK_PERIOD = 0.01
 _SETTLE = SECOND // 2  # for discovery to finish at both ends, and for the last messages to leave

@@ -7,7 +7,7 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 from cmrse_ros.common.files import check_new
 from cmrse_ros.messages.readings import ReadingCodec
-from cmrse_ros.offline.bag_writer import BagWriter
+from cmrse_ros.recordings.bag_writer import BagWriter
 from cmrse_ros.ros.base import BaseNode, run
 
 _QOS = QoSProfile(depth=1000, reliability=ReliabilityPolicy.BEST_EFFORT)

@@ -6,9 +6,9 @@ from collections.abc import Iterable
 import numpy as np
 
 from cmrse_ros.model.system import System
+from cmrse_ros.pipeline.synchronizer import SECOND
 from cmrse_ros.ros.base import BaseNode, run
 from cmrse_ros.simulation.robot import Robot
-from cmrse_ros.sync import SECOND
 
 
 class SimulatorNode(BaseNode):

@@ -4,7 +4,7 @@ import pytest
 from cmrse_ros import load_system
 from cmrse_ros.cli import main
 from cmrse_ros.model.editing import edited, write_edited
-from cmrse_ros.offline.simulate import write_simulation
+from cmrse_ros.recordings.simulated import write_simulation
 from support import case, config, shipped
 
 

@@ -5,7 +5,7 @@ from cmrse_ros import Estimator, InputError
 from cmrse_ros.common import poses
 from cmrse_ros.estimator.estimator import filter_of
 from cmrse_ros.model.editing import edited
-from cmrse_ros.offline.simulate import write_simulation
+from cmrse_ros.recordings.simulated import write_simulation
 from cmrse_ros.simulation.robot import Robot
 from support import (
     case,

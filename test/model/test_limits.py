@@ -11,7 +11,7 @@ from pathlib import Path
 from cmrse_ros import Estimator, InputError, load_system
 from cmrse_ros.messages.readings import ReadingCodec
 from cmrse_ros.model import limits
-from cmrse_ros.offline.recording import Recording
+from cmrse_ros.recordings.recording import Recording
 
 MEMORY, SECONDS = 200 * 2**20, 20  # each refusal may add this much, even on a slow machine
 ROD = {"length": 1, "nodes": 2}

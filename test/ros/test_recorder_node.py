@@ -2,7 +2,7 @@ import signal
 
 import numpy as np
 
-from cmrse_ros.offline.recording import Recording
+from cmrse_ros.recordings.recording import Recording
 from support import config, shipped, simulated
 
 

@@ -1,0 +1,1 @@
+"""What is done with a recording: replay, scoring, reports, calibration and tuning."""

@@ -1,0 +1,66 @@
+"""An evaluation as one HTML page that needs no network."""
+
+from html import escape
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from plotly.offline import get_plotlyjs
+
+from cmrse_ros.analysis import figures
+from cmrse_ros.analysis.evaluate import Evaluation
+from cmrse_ros.analysis.tables import Table, tables
+from cmrse_ros.common.files import staged
+
+_STYLE = """
+body { font: 15px system-ui, sans-serif; max-width: 1050px; margin: 2em auto; padding: 0 1em; color: #222 }
+table { border-collapse: collapse; font-variant-numeric: tabular-nums }
+th, td { padding: 2px 12px; text-align: right; border-bottom: 1px solid #ddd }
+th:first-child, td:first-child { text-align: left }
+h3 { margin-bottom: 0.3em } .warning { color: #a40 }
+"""
+
+
+def write_report(evaluation: Evaluation, title: str, path: Path) -> None:
+    """Write the page, in place of an earlier one."""
+    summary = evaluation.summary()
+    parts = [f"<h1>Evaluation</h1><p>{escape(title)}</p>"]
+    parts += [f'<p class="warning">{escape(warning)}</p>' for warning in summary["warnings"]]
+    parts += map(_table, tables(summary))
+    parts += ["<h2>Over time</h2>", _plot(figures.over_time(evaluation)), "<h2>Along each rod</h2>"]
+    for rod in evaluation.recording.system.rods:
+        parts += [f"<h3>{escape(rod)}</h3>", _plot(figures.along_rod(evaluation, rod))]
+    scored = {
+        name: errors
+        for name, errors in evaluation.errors.items()
+        if not np.isnan(errors.position).all()
+    }
+    parts += ["<h2>Errors inside their 3-sigma envelopes</h2>"] * bool(scored)
+    for name, errors in scored.items():
+        parts += [f"<h3>{escape(name)}</h3>", _plot(figures.envelope(errors))]
+    parts += ["<h2>Shape</h2>", _plot(figures.shape(evaluation))]
+    head = f'<meta charset="utf-8"><title>cmrse evaluate</title><style>{_STYLE}</style>'
+    head += f"<script>{get_plotlyjs()}</script>"
+    with staged(path, replace=path.suffix.lower() in (".html", ".htm")) as draft:
+        draft.write_text(
+            f'<!doctype html><html lang="en"><head>{head}</head><body>{"".join(parts)}</body></html>',
+            "utf-8",
+            "replace",
+        )
+
+
+def _table(table: Table) -> str:
+    rows = (
+        "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in row) + "</tr>"
+        for tag, row in zip(["th"] + ["td"] * len(table.rows), table.rows, strict=False)
+    )
+    return f"<h3>{escape(table.title)}</h3><table>{''.join(rows)}</table>"
+
+
+def _plot(figure: Any) -> str:
+    figure.update_layout(template="plotly_white", margin={"l": 60, "r": 10, "t": 25, "b": 45})
+    return str(
+        figure.to_html(
+            full_html=False, include_plotlyjs=False, auto_play=False, config={"displaylogo": False}
+        )
+    )

@@ -1,1 +1,0 @@
-"""Recordings, and what is done with them: replay, scoring, calibration and tuning."""

@@ -1,0 +1,1 @@
+"""Bags and tables: how readings are stored, found and read back."""

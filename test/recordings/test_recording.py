@@ -1,0 +1,70 @@
+from contextlib import closing
+
+import numpy as np
+import pytest
+
+from cmrse_ros import InputError
+from cmrse_ros.messages.readings import ReadingCodec
+from cmrse_ros.recordings.bag_writer import BagWriter
+from cmrse_ros.recordings.recording import Recording
+from cmrse_ros.recordings.simulated import write_simulation
+from support import shipped
+
+SYSTEM = shipped("single_rod")
+
+
+def write(path, topic, messages, kind="geometry_msgs/PoseStamped"):
+    with closing(BagWriter(path / "bag")) as bag:
+        for time, data in enumerate(messages):
+            bag.write(topic, kind, time, data)
+    return path / "bag"
+
+
+def pose(stamp):
+    return ReadingCodec(SYSTEM, "tip").encode(stamp, np.eye(4))
+
+
+@pytest.mark.parametrize("name", ["collaborative", "stewart_gough"])
+def test_all_formats_hold_the_same(tmp_path, name):
+    samples = []
+    for form in ("csv", "mcap", "sqlite"):
+        write_simulation(shipped(name), tmp_path / form, form, 0.1)
+        samples.append(
+            sorted(Recording(shipped(name), tmp_path / form), key=lambda s: (s.stamp, s.name))
+        )
+    assert len(samples[0]) == 4 * (len(shipped(name).sensors) + len(shipped(name).truth))
+    for csv, *bags in zip(*samples, strict=True):
+        for sample in bags:
+            assert sample[:3] == csv[:3]
+            np.testing.assert_allclose(sample.value, csv.value, atol=1e-14)
+
+
+def test_a_bag_that_lacks_a_topic_lists_those_it_has(tmp_path):
+    with pytest.raises(InputError, match="has no /sensors/tip.*; it has /aurora/pose"):
+        Recording(SYSTEM, write(tmp_path, "/aurora/pose", [pose(0)]))
+
+
+def test_a_topic_of_another_type(tmp_path):
+    with pytest.raises(InputError, match="holds geometry_msgs/msg/PointStamped; 'tip' needs"):
+        Recording(SYSTEM, write(tmp_path, "/sensors/tip", [pose(0)], "geometry_msgs/PointStamped"))
+
+
+def test_a_namespace_is_found_and_a_malformed_message_is_dropped_with_a_warning(tmp_path):
+    recording = Recording(
+        SYSTEM, write(tmp_path, "/lab/sensors/tip", [pose(0), pose(1)[:20], pose(2)])
+    )
+    assert [sample.stamp for sample in recording] == [0, 2]
+    assert "dropped 1 messages" in recording.warnings[-1]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["none"], "does not exist"),
+        (["."], "it has nothing"),
+        ([".", ["top"]], "did you mean 'tip'"),
+    ],
+)
+def test_what_is_no_recording(tmp_path, arguments, message):
+    with pytest.raises(InputError, match=message):
+        Recording(SYSTEM, tmp_path / arguments[0], *arguments[1:])
