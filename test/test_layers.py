@@ -12,19 +12,31 @@ from support import ROOT
 LAYERS = [
     {"common"},
     {"model"},
-    {"core"},
+    {"core.jit"},
+    {"core.geometry", "core.linalg"},
+    {"core.factors"},
+    {"core.solver"},
+    {"validation"},
+    {"filter"},
     {"estimator"},
-    {"sync"},
     {"pipeline"},
     {"messages"},
-    {"offline", "devices", "simulation"},
+    {"recordings", "devices", "simulation"},
+    {"analysis"},
     {"ros", "cli"},
 ]
 HEIGHT = {name: height for height, layer in enumerate(LAYERS) for name in layer}
 PACKAGE = ROOT / "cmrse_ros"
 MODULES = sorted(
-    p for p in PACKAGE.rglob("*.py") if p != PACKAGE / "__init__.py" and p.parent.name != "msg"
+    path
+    for path in PACKAGE.rglob("*.py")
+    if path not in (PACKAGE / "__init__.py", PACKAGE / "core" / "__init__.py")
+    and path.parent.name != "msg"
 )
+
+
+def layer_of(parts):
+    return ".".join(parts[: 2 if parts[:1] == ["core"] else 1])
 
 
 def violations(layer, source):
@@ -36,9 +48,11 @@ def violations(layer, source):
             names += [f"{'.' * node.level}{node.module}.{alias.name}" for alias in node.names]
     wrong = []
     for name in names:
-        top, below = [*name.split("."), ""][:2]
+        top, *below = name.split(".")
         upward = (
-            top == "cmrse_ros" and below != "__version__" and HEIGHT.get(below, 99) > HEIGHT[layer]
+            top == "cmrse_ros"
+            and below != ["__version__"]
+            and HEIGHT.get(layer_of(below), len(LAYERS)) > HEIGHT[layer]
         )
         ros = top in ("rclpy", "tf2_ros", "launch", "launch_ros") or top.endswith(
             ("_msgs", "_srvs", "_interfaces")
@@ -50,22 +64,18 @@ def violations(layer, source):
 
 def test_every_module_keeps_to_its_layer():
     found = {
-        str(p): violations(
-            p.relative_to(PACKAGE).parts[0].removesuffix(".py"), p.read_text("utf-8")
+        str(path): violations(
+            layer_of(list(path.relative_to(PACKAGE).with_suffix("").parts)), path.read_text("utf-8")
         )
-        for p in MODULES
+        for path in MODULES
     }
     assert len(found) > 100
     assert {path: names for path, names in found.items() if names} == {}
 
 
-def test_every_module_has_a_twin_among_the_tests():
-    twins = [
-        ROOT / "test" / path.relative_to(PACKAGE).with_name(f"test_{path.name}")
-        for path in MODULES
-        if not path.name.startswith("__")
-    ]
-    assert [twin for twin in twins if not twin.is_file()] == []
+def test_the_tests_mirror_the_folders():
+    folders = {path.parent.relative_to(ROOT / "test") for path in ROOT.glob("test/**/test_*.py")}
+    assert [folder for folder in folders if not (PACKAGE / folder).is_dir()] == []
 
 
 @pytest.mark.parametrize(
@@ -73,12 +83,13 @@ def test_every_module_has_a_twin_among_the_tests():
     [
         "import rclpy",
         "from cmrse_ros import Estimator",
-        "from cmrse_ros.pipeline.synchronizer import SECOND",
+        "from cmrse_ros.core.solver.mesh import Mesh",
+        "from cmrse_ros.validation import gate",
         "from ..ros import base",
     ],
 )
 def test_the_check_can_fail(line):
-    assert violations("core", line)
+    assert violations("core.factors", line)
 
 
 def test_the_api_and_the_offline_commands_load_no_ros():

@@ -9,6 +9,7 @@ import numpy as np
 from cmrse_ros.analysis.playback import play, with_truth
 from cmrse_ros.analysis.thinning import Thinned
 from cmrse_ros.common.poses import Array
+from cmrse_ros.common.time import SECOND
 from cmrse_ros.core.solver.gauss_newton import CAUTIOUS
 from cmrse_ros.core.solver.graph import State
 from cmrse_ros.core.solver.solver import Solver, copied
@@ -16,7 +17,7 @@ from cmrse_ros.estimator.estimator import Estimator
 from cmrse_ros.model.editing import Changes, edited
 from cmrse_ros.model.sensors import FbgSensor
 from cmrse_ros.model.system import System
-from cmrse_ros.pipeline.synchronizer import SECOND, Synchronizer
+from cmrse_ros.pipeline.synchronizer import Synchronizer
 from cmrse_ros.recordings.recording import Recording
 from cmrse_ros.validation.gated_solver import FrameEstimator
 from cmrse_ros.validation.labels import place_of, sensor_of

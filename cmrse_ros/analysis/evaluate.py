@@ -10,9 +10,9 @@ import numpy as np
 from cmrse_ros.analysis.playback import estimates, with_truth
 from cmrse_ros.analysis.scoring import Scorer, position_rms, rms, statistics
 from cmrse_ros.analysis.thinning import Thinned
+from cmrse_ros.common.time import SECOND
 from cmrse_ros.estimator.estimate import Estimate
 from cmrse_ros.pipeline.pipeline import Pipeline, Result, rejections_of
-from cmrse_ros.pipeline.synchronizer import SECOND
 from cmrse_ros.recordings.recording import Recording, Sample
 
 _SNAPSHOTS = 60

@@ -6,12 +6,13 @@ from typing import Protocol, TypeVar
 
 from cmrse_ros.common.errors import RecordingError
 from cmrse_ros.common.progress import tracked
+from cmrse_ros.common.time import SECOND
 from cmrse_ros.estimator.estimate import Estimate
 from cmrse_ros.estimator.estimator import filter_of
 from cmrse_ros.filter.kalman_filter import MotionFilter
 from cmrse_ros.filter.smoother import smoothed
 from cmrse_ros.pipeline.pipeline import UNLINKED, Pipeline, Result
-from cmrse_ros.pipeline.synchronizer import DROPS, SECOND, Synchronizer
+from cmrse_ros.pipeline.synchronizer import DROPS, Synchronizer
 from cmrse_ros.recordings.recording import Recording, Sample
 
 _TRUTH_DELAY = SECOND  # by which truth may be recorded after the readings of its time

@@ -9,13 +9,13 @@ import numpy as np
 from cmrse_ros.analysis.playback import estimates
 from cmrse_ros.common.files import staged
 from cmrse_ros.common.poses import Array
+from cmrse_ros.common.time import SECOND
 from cmrse_ros.core.geometry.quaternions import pose_rows
 from cmrse_ros.messages import store
 from cmrse_ros.messages.outputs import Outputs
 from cmrse_ros.model.fields import AXES
 from cmrse_ros.pipeline.diagnosis import Diagnosis
 from cmrse_ros.pipeline.pipeline import Pipeline, Result
-from cmrse_ros.pipeline.synchronizer import SECOND
 from cmrse_ros.recordings.bag_writer import BagWriter
 from cmrse_ros.recordings.csv_columns import POSE_COLUMNS
 from cmrse_ros.recordings.csv_writer import CsvFolder

@@ -7,10 +7,11 @@ import numpy as np
 
 from cmrse_ros.analysis.playback import play
 from cmrse_ros.common.progress import tracked
+from cmrse_ros.common.time import SECOND
 from cmrse_ros.estimator.estimator import Estimator, filter_of
 from cmrse_ros.model.editing import edited
 from cmrse_ros.model.system import System
-from cmrse_ros.pipeline.synchronizer import SECOND, Batch, Synchronizer
+from cmrse_ros.pipeline.synchronizer import Batch, Synchronizer
 from cmrse_ros.recordings.recording import Recording
 
 _CANDIDATES = (0.03, 0.1, 0.3, 1.0, 3.0, 10.0, 30.0)

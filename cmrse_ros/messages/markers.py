@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from cmrse_ros.common.poses import Array, make_pose, position_covariance
+from cmrse_ros.common.time import SECOND
 from cmrse_ros.core.geometry.quaternions import pose_rows
 from cmrse_ros.core.solver.mesh import Mesh
 from cmrse_ros.estimator.estimate import Estimate, Status, posterior_of
@@ -14,7 +15,6 @@ from cmrse_ros.messages.template import SLOT, STAMP, ListTemplate
 from cmrse_ros.model.sensors import Layout, MountedSensor
 from cmrse_ros.model.system import System
 from cmrse_ros.pipeline.pipeline import Result
-from cmrse_ros.pipeline.synchronizer import SECOND
 from cmrse_ros.validation.labels import of_sensor, place_of
 
 SPHERE, LINE_STRIP, LINE_LIST, CUBE_LIST, SPHERE_LIST = 2, 4, 5, 6, 7

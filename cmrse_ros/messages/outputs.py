@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cmrse_ros.common.poses import Array
+from cmrse_ros.common.time import SECOND
 from cmrse_ros.core.geometry.quaternions import pose_rows
 from cmrse_ros.estimator.estimate import Estimate, Status, posterior_of
 from cmrse_ros.estimator.estimator import Estimator
@@ -17,7 +18,6 @@ from cmrse_ros.messages.template import SLOT, Template
 from cmrse_ros.messages.transforms import transform_template
 from cmrse_ros.model.system import System
 from cmrse_ros.pipeline.pipeline import Result
-from cmrse_ros.pipeline.synchronizer import SECOND
 
 MARKER_RATE = 10.0
 _STRAINS = "cmrse_ros/StrainArray"

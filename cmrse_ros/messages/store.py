@@ -11,7 +11,7 @@ from rosbags.typesys.store import Typestore
 
 from cmrse_ros.common.health import Health
 from cmrse_ros.common.share import share_folder
-from cmrse_ros.pipeline.synchronizer import SECOND
+from cmrse_ros.common.time import SECOND
 
 _SPARE = 16  # bytes after a message, at the most
 

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from cmrse_ros.common.poses import Array
+from cmrse_ros.common.time import SECOND
 from cmrse_ros.messages import store
-from cmrse_ros.pipeline.synchronizer import SECOND
 
 SLOT, STAMP = -np.inf, -SECOND  # no text or length can look like these
 _START = struct.Struct("<4siI")  # the encapsulation, and the stamp

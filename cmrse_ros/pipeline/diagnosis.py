@@ -4,9 +4,10 @@ from collections import Counter
 from statistics import median
 
 from cmrse_ros.common.health import Health, Level
+from cmrse_ros.common.time import SECOND
 from cmrse_ros.estimator.estimate import Status
 from cmrse_ros.pipeline.pipeline import UNLINKED, Pipeline, rejections_of
-from cmrse_ros.pipeline.synchronizer import DROPS, SECOND
+from cmrse_ros.pipeline.synchronizer import DROPS
 
 _CURES = {
     "late": "readings come after their batch has left; raise the parameter 'timeout', or check their clock",

@@ -6,10 +6,11 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from cmrse_ros.common.errors import ReadingError
+from cmrse_ros.common.time import SECOND
 from cmrse_ros.estimator.estimate import Estimate, Status
 from cmrse_ros.estimator.estimator import Estimator, filter_of
 from cmrse_ros.model.system import System
-from cmrse_ros.pipeline.synchronizer import MIN_RATE, SECOND, TIMEOUT, Batch, Synchronizer
+from cmrse_ros.pipeline.synchronizer import MIN_RATE, TIMEOUT, Batch, Synchronizer
 from cmrse_ros.validation.labels import of_sensor
 
 UNLINKED = (

@@ -14,7 +14,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-SECOND = 1_000_000_000
+from cmrse_ros.common.time import SECOND
+
 TIMEOUT = 0.03
 MIN_RATE = 15.0
 DROPS = ("malformed", "late", "early", "repeated", "out_of_order")  # among a channel's counts

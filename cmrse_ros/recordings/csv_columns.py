@@ -2,8 +2,8 @@
 
 from decimal import Decimal
 
+from cmrse_ros.common.time import SECOND
 from cmrse_ros.model.sensors import Layout, Sensor
-from cmrse_ros.pipeline.synchronizer import SECOND
 
 POSE_COLUMNS = ("x", "y", "z", "qx", "qy", "qz", "qw")
 

@@ -14,9 +14,9 @@ import numpy as np
 from cmrse_ros.common.errors import RecordingError
 from cmrse_ros.common.poses import Array, pose_from_row
 from cmrse_ros.common.text import open_text, parse_number
+from cmrse_ros.common.time import SECOND
 from cmrse_ros.model import limits
 from cmrse_ros.model.sensors import Layout, Sensor
-from cmrse_ros.pipeline.synchronizer import SECOND
 from cmrse_ros.recordings.csv_columns import columns
 
 _TITLE_LINES = 50

@@ -11,11 +11,11 @@ import numpy as np
 
 from cmrse_ros.common.errors import RecordingError, suggest
 from cmrse_ros.common.poses import Array
+from cmrse_ros.common.time import SECOND
 from cmrse_ros.core.solver.mesh import Mesh
 from cmrse_ros.messages.readings import ReadingCodec
 from cmrse_ros.messages.store import full_name
 from cmrse_ros.model.system import System
-from cmrse_ros.pipeline.synchronizer import SECOND
 from cmrse_ros.recordings.bag_reader import BagReader, is_bag
 from cmrse_ros.recordings.csv_reader import read_csv
 from cmrse_ros.validation.ranges import implausibility, plausible_range, workspace

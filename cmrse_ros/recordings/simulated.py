@@ -10,10 +10,10 @@ from cmrse_ros.common.errors import InputError
 from cmrse_ros.common.files import staged
 from cmrse_ros.common.poses import Array, row_from_pose
 from cmrse_ros.common.progress import tracked
+from cmrse_ros.common.time import SECOND
 from cmrse_ros.messages.readings import ReadingCodec
 from cmrse_ros.model.sensors import Layout
 from cmrse_ros.model.system import System
-from cmrse_ros.pipeline.synchronizer import SECOND
 from cmrse_ros.recordings.bag_writer import BagWriter
 from cmrse_ros.recordings.csv_columns import columns
 from cmrse_ros.recordings.csv_writer import CsvFolder

@@ -2,9 +2,9 @@
 
 import time
 
+from cmrse_ros.common.time import SECOND
 from cmrse_ros.devices.driver import Driver
 from cmrse_ros.model.system import System
-from cmrse_ros.pipeline.synchronizer import SECOND
 from cmrse_ros.ros.base import BaseNode
 
 _POLL = 0.05

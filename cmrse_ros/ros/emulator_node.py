@@ -10,6 +10,7 @@ import numpy as np
 from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
 
 from cmrse_ros.common.errors import InputError
+from cmrse_ros.common.time import SECOND
 from cmrse_ros.devices.aurora.coils import aurora_sensors
 from cmrse_ros.devices.aurora.emulator import AuroraEmulator
 from cmrse_ros.devices.emulator import Emulator
@@ -17,7 +18,6 @@ from cmrse_ros.devices.fbgs.driver import PORT
 from cmrse_ros.devices.fbgs.emulator import STREAMS, FbgsEmulator
 from cmrse_ros.devices.fbgs.fibre import fibres_of
 from cmrse_ros.model.system import System
-from cmrse_ros.pipeline.synchronizer import SECOND
 from cmrse_ros.ros.base import run
 from cmrse_ros.ros.simulator_node import SimulatorNode
 

@@ -13,12 +13,13 @@ from rclpy.qos import qos_profile_sensor_data
 from std_srvs.srv import Trigger
 
 from cmrse_ros.common.errors import InputError, ReadingError
+from cmrse_ros.common.time import SECOND
 from cmrse_ros.messages.outputs import MARKER_RATE, Outputs
 from cmrse_ros.messages.readings import ReadingCodec
 from cmrse_ros.model.system import System
 from cmrse_ros.pipeline.diagnosis import Diagnosis
 from cmrse_ros.pipeline.pipeline import Pipeline, Result
-from cmrse_ros.pipeline.synchronizer import MIN_RATE, SECOND, TIMEOUT
+from cmrse_ros.pipeline.synchronizer import MIN_RATE, TIMEOUT
 from cmrse_ros.ros.base import BaseNode, message_class, run
 from cmrse_ros.ros.transforms import frame_lookup, transform_publisher
 

@@ -11,11 +11,11 @@ import numpy as np
 from cmrse_ros.common import poses
 from cmrse_ros.common.errors import ReadingError
 from cmrse_ros.common.poses import Array
+from cmrse_ros.common.time import SECOND
 from cmrse_ros.messages import store
 from cmrse_ros.messages.readings import ReadingCodec
 from cmrse_ros.model.sensors import Layout, MountedSensor
 from cmrse_ros.model.system import System
-from cmrse_ros.pipeline.synchronizer import SECOND
 from cmrse_ros.ros.base import BaseNode
 
 _START = 10.0  # seconds that the score waits for all sensors to join in

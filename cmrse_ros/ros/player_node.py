@@ -5,8 +5,8 @@ import time
 from itertools import islice
 
 from cmrse_ros.common.errors import RecordingError
+from cmrse_ros.common.time import SECOND
 from cmrse_ros.messages import store
-from cmrse_ros.pipeline.synchronizer import SECOND
 from cmrse_ros.recordings.recording import Recording, shift_past_zero
 from cmrse_ros.ros.base import BaseNode, message_class, run
 

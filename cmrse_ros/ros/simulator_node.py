@@ -5,8 +5,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from cmrse_ros.common.time import SECOND
 from cmrse_ros.model.system import System
-from cmrse_ros.pipeline.synchronizer import SECOND
 from cmrse_ros.ros.base import BaseNode, run
 from cmrse_ros.simulation.robot import Robot
 

@@ -6,9 +6,9 @@ from rclpy.node import Node
 from rclpy.time import Time
 
 from cmrse_ros.common.poses import Array, pose_from_row
+from cmrse_ros.common.time import SECOND
 from cmrse_ros.messages.readings import FrameLookup
 from cmrse_ros.messages.store import stamp_of
-from cmrse_ros.pipeline.synchronizer import SECOND
 from cmrse_ros.ros.base import message_class
 
 try:

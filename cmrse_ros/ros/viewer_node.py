@@ -9,8 +9,8 @@ import numpy as np
 
 from cmrse_ros.common.errors import InputError
 from cmrse_ros.common.poses import Array
+from cmrse_ros.common.time import SECOND
 from cmrse_ros.messages import markers, store
-from cmrse_ros.pipeline.synchronizer import SECOND
 from cmrse_ros.ros.base import BaseNode, run
 
 _UPRIGHT = [1.0, 0.0, 0.0, 0.0]

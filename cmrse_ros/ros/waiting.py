@@ -12,7 +12,7 @@ from rclpy.executors import Executor
 from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.node import Node
 
-from cmrse_ros.pipeline.synchronizer import SECOND
+from cmrse_ros.common.time import SECOND
 
 _TURN = 0.03  # seconds between the executor's turns
 

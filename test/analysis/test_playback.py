@@ -1,5 +1,6 @@
 from cmrse_ros.analysis.playback import with_truth
-from cmrse_ros.pipeline.synchronizer import SECOND, Batch
+from cmrse_ros.common.time import SECOND
+from cmrse_ros.pipeline.synchronizer import Batch
 from cmrse_ros.recordings.recording import Sample
 
 
