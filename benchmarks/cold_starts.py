@@ -179,7 +179,7 @@ def run(seeds: range) -> tuple[list[int], list[float]]:
     for seed in seeds:
         problem = Problem(seed)
         solver = problem.solver_at_truth()
-        solver.readings.load(readings := problem.read(solver))
+        solver.measurements.load(readings := problem.read(solver))
         wanted = solver.minimize(problem.system.solver.tolerance, 200, CAUTIOUS).cost
         estimator = Estimator(problem.system)
         start = time.perf_counter()

@@ -90,3 +90,19 @@ def legged(legs: int, count: int) -> tuple[System, Frames]:
             {n: strain + 0.3 * random.normal(size=strain.shape) for n in sensors} | {"tool": tool}
         )
     return system, frames
+
+
+def leaning_pair() -> System:
+    """Return two rods on a ball joint, whose sensors barely determine the second one's twist."""
+    rod, tip = {"length": 0.25, "nodes": 11}, {"at": "tip"}
+    fibre = {"type": "fbg", "part": "a", "at": np.arange(2, 24, 3) / 100, "core_radius": 3.75e-5}
+    marker = {"type": "position", "part": "b", "at": 0.125, "sigma": 1e-3}
+    joint = {"type": "spherical", "a": tip | {"part": "a"}, "b": tip | {"part": "b"}}
+    return System.model_validate(
+        {
+            "rods": {"a": rod, "b": rod | {"base": {"xyz": [0, 0.08, 0]}}},
+            "joints": {"j": joint},
+            "sensors": {"marker": marker, "fibre": fibre | {"angle_offset": 0.3, "sigma": 1e-5}},
+            "truth": {"true_tip": tip | {"type": "position", "part": "a"}},
+        }
+    )

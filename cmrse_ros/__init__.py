@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from cmrse_ros.common.errors import InputError, ReadingError, SystemFileError
-    from cmrse_ros.estimator.estimate import Estimate, Status
+    from cmrse_ros.estimator.estimate import Estimate
     from cmrse_ros.estimator.estimator import Estimator
     from cmrse_ros.model.loader import load_system
     from cmrse_ros.model.system import System
+    from cmrse_ros.validation.solution import Status
 
 # Where a checkout shadows an install, the generated `msg` package is only in the install.
 __path__ = pkgutil.extend_path(__path__, __name__)

@@ -27,7 +27,7 @@ class Factor:
         return module.simulate(self.pose, self.strain, self.stations.parameters[0], noise)
 
     def residual(self, reading, pose=None, strain=None):
-        self.solver.readings.load({"s": reading})
+        self.solver.measurements.load({"s": reading})
         self.solver.state.poses[-1] = self.pose if pose is None else pose
         self.solver.state.strains[-1] = self.strain if strain is None else strain
         self.solver.linearize()

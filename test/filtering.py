@@ -6,10 +6,10 @@ import numpy as np
 
 from cmrse_ros.common import poses
 from cmrse_ros.core.solver.solver import Solver, copied
-from cmrse_ros.filter.kernels.kinematics import fold, place
-from cmrse_ros.filter.measurement_model import Linearization, make_point
-from cmrse_ros.filter.process_model import Dynamics
-from cmrse_ros.filter.state import Coordinates
+from cmrse_ros.filter.kernels.kinematics import forward_kinematics, retract
+from cmrse_ros.filter.measurement_model import MeasurementModel, make_point
+from cmrse_ros.filter.process_model import ProcessModel
+from cmrse_ros.filter.state import StateLayout
 from support import one_rod, shipped, simulated
 
 STRUNG = one_rod(
@@ -27,39 +27,39 @@ def scene(name):
     """Take a shipped system, or `strung`: a Cosserat rod that is fixed at both ends."""
     solver, random = Solver(STRUNG if name == "strung" else shipped(name)), np.random.default_rng(0)
     given = {"middle": [0.09, 0.002, 0], "gauges": np.ones((3, 6))}
-    solver.readings.load(given if name == "strung" else next(simulated(name, 1))[1])
-    coordinates = Coordinates(solver)
-    dynamics = Dynamics(coordinates, 0.2)
-    belief = dynamics.prior(*coordinates.of_state(solver.straight), 2.0)
-    amounts, rates = 0.2 * random.normal(size=(2, len(coordinates.dual)))
-    belief.mean[:] = np.append(coordinates.basis @ amounts, rates)
-    fold(coordinates.chart, belief.roots, belief.mean)
+    solver.measurements.load(given if name == "strung" else next(simulated(name, 1))[1])
+    layout = StateLayout(solver)
+    process_model = ProcessModel(layout, 0.2)
+    belief = process_model.prior(*layout.of_state(solver.straight), 2.0)
+    amounts, rates = 0.2 * random.normal(size=(2, len(layout.dual)))
+    belief.mean[:] = np.append(layout.basis @ amounts, rates)
+    retract(layout.tables, belief.roots, belief.mean)
     sigmas = np.sqrt(belief.covariance.diagonal()).clip(max=0.1)
     root = sigmas[:, None] * random.normal(size=(len(sigmas), 2 * len(sigmas))) / len(sigmas)
     belief.covariance[:] = root @ root.T
-    factors = Linearization(coordinates, solver.graph, solver.state)
+    factors = MeasurementModel(layout, solver.graph, solver.state)
     factors.move_to(belief.roots, belief.mean)
-    factors.gather()
+    factors.write_rows()
     return SimpleNamespace(
-        solver=solver, coordinates=coordinates, dynamics=dynamics, belief=belief, factors=factors
+        solver=solver, layout=layout, process_model=process_model, belief=belief, factors=factors
     )
 
 
 def by_coordinates(function, mean, step=1e-6):
     """Differentiate `function(mean)`, with the coordinates on the last axis."""
-    steps = step * np.eye(len(mean))
-    return np.stack([function(mean + d) - function(mean - d) for d in steps], axis=-1) / (2 * step)
+    deltas = step * np.eye(len(mean))
+    return np.stack([function(mean + d) - function(mean - d) for d in deltas], axis=-1) / (2 * step)
 
 
-def node_jacobians(coordinates, belief):
+def node_jacobians(layout, belief):
     """Return each node's twelve values differentiated numerically by all coordinates."""
     point, there = (
-        make_point(coordinates, copied(coordinates.solver.state)),
-        coordinates.solver.state,
+        make_point(layout, copied(layout.solver.state)),
+        layout.solver.state,
     )
 
     def change(mean):
-        place(coordinates.chart, belief.roots, mean, point.state, point.steps)
+        forward_kinematics(layout.tables, belief.roots, mean, point.state, point.node_jacobians)
         moves = poses.log(poses.inverse(there.poses) @ point.state.poses)
         return np.hstack([moves, point.state.strains - there.strains])
 

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import workloads
 
 from cmrse_ros import Estimator, System, load_system
 from cmrse_ros.analysis.batch_set import frame_by_frame
@@ -106,29 +107,7 @@ def one_rod(sensors, **rod):
 
 
 def leaning_pair():
-    """Return two rods on a ball joint, with sensors that barely determine the second one's twist."""
-    rod, tip = {"length": 0.25, "nodes": 11}, {"at": "tip"}
-    fibre = {"type": "fbg", "part": "a", "at": np.arange(2, 24, 3) / 100, "core_radius": 3.75e-5}
-    return System.model_validate(
-        {
-            "motion": {},
-            "rods": {"a": rod, "b": rod | {"base": {"xyz": [0, 0.08, 0]}}},
-            "joints": {
-                "j": {"type": "spherical", "a": tip | {"part": "a"}, "b": tip | {"part": "b"}}
-            },
-            "sensors": {
-                "marker": {
-                    "type": "position",
-                    "part": "b",
-                    "at": 0.125,
-                    "sigma": 1e-3,
-                    "gate": 0.999,
-                },
-                "fibre": fibre | {"angle_offset": 0.3, "sigma": 1e-5, "gate": 0.999},
-            },
-            "truth": {"tip": tip | {"type": "position", "part": "a"}},
-        }
-    )
+    return gated(workloads.leaning_pair(), {})
 
 
 def twist(random, angle):

@@ -55,12 +55,17 @@ def test_links_lead_somewhere(page):
 def test_a_new_kind_of_sensor_as_the_page_says(tmp_path):
     for name in ("cmrse_ros", "msg", "config"):
         shutil.copytree(ROOT / name, tmp_path / name)
-    for name in ("package.xml", "test/support.py", "test/factor_checks.py"):
+    for name in (
+        "package.xml",
+        "test/support.py",
+        "test/factor_checks.py",
+        "benchmarks/workloads.py",
+    ):
         shutil.copy(ROOT / name, tmp_path)
     schema, factor, test = blocks("docs/extending.md", "python")
     with (tmp_path / "cmrse_ros/model/sensors.py").open("a") as file:
         file.write(schema)
-    (tmp_path / "cmrse_ros/core/sensors/bearing.py").write_text(factor)
+    (tmp_path / "cmrse_ros/core/factors/sensors/bearing.py").write_text(factor)
     (tmp_path / "test_bearing.py").write_text(test)
     (tmp_path / "s.yaml").write_text(*blocks("docs/extending.md", "yaml"))
 

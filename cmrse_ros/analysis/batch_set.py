@@ -1,4 +1,4 @@
-"""Frames spread over a recording, solved again and again as a system's values are varied."""
+"""Batches spread over a recording, solved again and again as a system's values are varied."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cmrse_ros.analysis.playback import play, with_truth
+from cmrse_ros.analysis.playback import batches_of, with_truth
 from cmrse_ros.analysis.thinning import Thinned
 from cmrse_ros.common.poses import Array
 from cmrse_ros.common.time import SECOND
@@ -19,7 +19,7 @@ from cmrse_ros.model.sensors import FbgSensor
 from cmrse_ros.model.system import System
 from cmrse_ros.pipeline.synchronizer import Synchronizer
 from cmrse_ros.recordings.recording import Recording
-from cmrse_ros.validation.gated_solver import FrameEstimator
+from cmrse_ros.validation.gated_solver import GatedSolver
 from cmrse_ros.validation.labels import place_of, sensor_of
 
 _TRUTH_AGE = 0.03 * SECOND
@@ -27,7 +27,7 @@ _BAD = 0.9999
 _WILD = 10.0  # times the median cost
 
 
-class Frame(NamedTuple):
+class SampledBatch(NamedTuple):
     """The readings of one batch, and the truth of its time."""
 
     readings: dict[str, Array]
@@ -41,36 +41,36 @@ class Frame(NamedTuple):
 
 
 def frame_by_frame(system: System) -> System:
-    """Return a system that takes each frame alone and trusts every reading, as a `FrameSet` does."""
+    """Return a system that takes each batch alone and trusts every reading, as a `BatchSet` does."""
     ungated: Changes = {("sensors", name, "gate"): None for name in system.sensors}
     return edited(system, {("motion",): False, ("solver", "backend"): "builtin", **ungated})
 
 
-def select_frames(recording: Recording, most: int, *, truth: bool) -> list[Frame]:
-    """Return up to `most` frames at even steps. With `truth`, those that have it, if any do."""
+def select_batches(recording: Recording, most: int, *, truth: bool) -> list[SampledBatch]:
+    """Return up to `most` batches at even steps. With `truth`, those that have it, if any do."""
     sync = Synchronizer(recording.system.sensors)
-    plain, scored = Thinned[Frame](most), Thinned[Frame](most)
-    for batch, samples in with_truth(play(recording, sync, sync.pop)):
-        plain.offer(Frame(batch.readings, {}))
+    plain, scored = Thinned[SampledBatch](most), Thinned[SampledBatch](most)
+    for batch, samples in with_truth(batches_of(recording, sync)):
+        plain.offer(SampledBatch(batch.readings, {}))
         if near := {
             s.name: s.value for s in reversed(samples) if s.stamp - batch.stamp < _TRUTH_AGE
         }:
-            scored.offer(Frame(batch.readings, near))
-    frames = scored.items if truth and scored.items else plain.items
-    _blank_bad_gratings(recording, frames)
-    return frames
+            scored.offer(SampledBatch(batch.readings, near))
+    batches = scored.items if truth and scored.items else plain.items
+    _blank_bad_gratings(recording, batches)
+    return batches
 
 
-def _blank_bad_gratings(recording: Recording, frames: list[Frame]) -> None:
-    """Leave out gratings that a gate rejects in most frames: one would bias every result."""
+def _blank_bad_gratings(recording: Recording, batches: list[SampledBatch]) -> None:
+    """Leave out gratings that a gate rejects in most batches: one would bias every result."""
     fibres = {name: s for name, s in recording.system.sensors.items() if isinstance(s, FbgSensor)}
     gates: Changes = {("sensors", name, "gate"): _BAD for name in fibres}
     estimator, sample = (
         Estimator(edited(frame_by_frame(recording.system), gates)),
-        frames[:: len(frames) // 30 + 1],
+        batches[:: len(batches) // 30 + 1],
     )
     counts = Counter(
-        key for frame in sample if fibres for key in estimator.update(frame.readings).rejected
+        key for batch in sample if fibres for key in estimator.update(batch.readings).rejected
     )
     bad = [key for key, count in counts.items() if 2 * count > len(sample) and key not in fibres]
     gratings = sum(np.prod(fibre.shape()) for fibre in fibres.values())
@@ -79,44 +79,47 @@ def _blank_bad_gratings(recording: Recording, frames: list[Frame]) -> None:
             f"{recording.path}: leaving out {', '.join(bad)}, which disagree with the rest"
         )
         for name, key in zip(map(sensor_of, bad), bad, strict=True):
-            for frame in (frame for frame in frames if name in frame.readings):
-                frame.readings[name] = frame.readings[name].copy()
-                frame.readings[name][place_of(recording.system, key)] = np.nan
+            for batch in (batch for batch in batches if name in batch.readings):
+                batch.readings[name] = batch.readings[name].copy()
+                batch.readings[name][place_of(recording.system, key)] = np.nan
 
 
-class FrameSet:
-    """Keeps each frame's solution as its warm start. Variants of the system must keep its nodes."""
+class BatchSet:
+    """Keeps each batch's solution as its warm start. Variants of the system must keep its nodes."""
 
-    def __init__(self, system: System, frames: list[Frame]) -> None:
+    def __init__(self, system: System, batches: list[SampledBatch]) -> None:
         solver = Solver(system)
-        estimator = FrameEstimator(solver)
-        self.frames = frames
+        estimator = GatedSolver(solver)
+        self.batches = batches
         self._states: list[State] = []
         costs = []
-        for frame in frames:
-            solver.readings.load(frame.sensed_by(system))
-            costs.append(estimator.estimate(None).cost)
+        for batch in batches:
+            solver.measurements.load(batch.sensed_by(system))
+            costs.append(estimator.update(None).cost)
             self._states.append(copied(solver.state))
         self.costs = np.array(costs)
 
-    def drop_wild_frames(self) -> int:
-        """Leave out frames that fit far worse than the rest, and return how many they were."""
+    def drop_outlying_batches(self) -> int:
+        """Leave out batches that fit far worse than the rest, and return how many they were."""
         kept = np.flatnonzero(self.costs < _WILD * (np.median(self.costs) + 1))
-        dropped = len(self.frames) - len(kept)
-        self.frames, self._states = [self.frames[k] for k in kept], [self._states[k] for k in kept]
+        dropped = len(self.batches) - len(kept)
+        self.batches, self._states = (
+            [self.batches[k] for k in kept],
+            [self._states[k] for k in kept],
+        )
         self.costs = self.costs[kept]
         return dropped
 
     def visit(self, solver: Solver) -> Iterator[int]:
-        """Put each frame's readings and solution into a solver in turn."""
-        for index, (frame, state) in enumerate(zip(self.frames, self._states, strict=True)):
-            solver.readings.load(frame.sensed_by(solver.system))
+        """Put each batch's readings and solution into a solver in turn."""
+        for index, (batch, state) in enumerate(zip(self.batches, self._states, strict=True)):
+            solver.measurements.load(batch.sensed_by(solver.system))
             solver.set_state(state)
             yield index
 
     def solve(self, system: System, tolerance: float, *, keep: bool) -> Array:
-        """Return each frame's least cost under `system`; with `keep`, remember the solutions."""
-        solver, costs = Solver(system), np.empty(len(self.frames))
+        """Return each batch's least cost under `system`; with `keep`, remember the solutions."""
+        solver, costs = Solver(system), np.empty(len(self.batches))
         for index in self.visit(solver):
             costs[index] = solver.minimize(tolerance, 30, CAUTIOUS, marginals=False).cost
             if keep:

@@ -1,6 +1,6 @@
 """Finds fibre angles, and with truth the trackers' rotations, as what makes all readings agree.
 
-The cost to minimise is the sum over frames of the estimator's own least cost. Truth, where there
+The cost to minimise is the sum over batches of the estimator's own least cost. Truth, where there
 is any, joins in as further sensors.
 """
 
@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from cmrse_ros.analysis.batch_set import Frame, FrameSet, frame_by_frame, select_frames
+from cmrse_ros.analysis.batch_set import BatchSet, SampledBatch, frame_by_frame, select_batches
 from cmrse_ros.analysis.newton import BLOCKS, descend, newton_step, standard_deviations
 from cmrse_ros.analysis.scoring import Scorer, position_rms
 from cmrse_ros.common.errors import InputError
@@ -24,8 +24,8 @@ from cmrse_ros.model.system import System
 from cmrse_ros.recordings.recording import Recording
 
 LARGEST_SIGMA = np.radians(3.0)  # of a result that is accepted
-_FRAMES, _SCAN_FRAMES, _SCAN_ANGLES = 400, 6, 6
-_TURNED = 200.0  # the cost of a frame from which a tracker may be mounted another way round
+_BATCHES, _SCAN_BATCHES, _SCAN_ANGLES = 400, 6, 6
+_TURNED = 200.0  # the cost of a batch from which a tracker may be mounted another way round
 _MISFIT = 1.4  # sigmas
 _FOLDS = 4
 _TOLERANCE = 1e-6
@@ -57,39 +57,39 @@ class Calibration(NamedTuple):
     with_truth: bool
     before: float
     after: float
-    frames: int
+    batches: int
     dropped: int
 
 
 def calibrate(recording: Recording, *, truth: bool = True) -> Calibration:
     """Calibrate the sensors of a recording."""
     system = frame_by_frame(recording.system)
-    frames = select_frames(recording, _FRAMES, truth=truth)
+    batches = select_batches(recording, _BATCHES, truth=truth)
     with_truth = any(
-        isinstance(system.truth[name], MountedSensor) for frame in frames for name in frame.truth
+        isinstance(system.truth[name], MountedSensor) for batch in batches for name in batch.truth
     )
     unknowns = _unknowns(system, recording.names, with_truth)
     if not unknowns:
         raise InputError(
             f"{recording.path}: nothing to calibrate; it takes a fibre, or a tracker and truth"
         )
-    if len(frames) < BLOCKS:
+    if len(batches) < BLOCKS:
         raise InputError(
-            f"{recording.path}: has {len(frames)} frames; calibration needs at least {BLOCKS}"
+            f"{recording.path}: has {len(batches)} batches; calibration needs at least {BLOCKS}"
         )
     joined = _truth_as_sensors(system) if with_truth else system
 
     def variant(values: Array, base: System = joined) -> System:
         return edited(base, _changes(system, unknowns, values))
 
-    values = _scan(joined, unknowns, frames[:: max(len(frames) // _SCAN_FRAMES, 1)])
-    frame_set = FrameSet(variant(values), frames)
-    dropped = frame_set.drop_wild_frames()
+    values = _scan(joined, unknowns, batches[:: max(len(batches) // _SCAN_BATCHES, 1)])
+    batch_set = BatchSet(variant(values), batches)
+    dropped = batch_set.drop_outlying_batches()
     values, gradients, hessians = descend(
-        lambda x, keep: frame_set.solve(variant(x), _TOLERANCE, keep=keep), values
+        lambda x, keep: batch_set.solve(variant(x), _TOLERANCE, keep=keep), values
     )
     _warn_of_misfit(
-        recording, variant(values), frame_set.frames[:: len(frame_set.frames) // 20 + 1]
+        recording, variant(values), batch_set.batches[:: len(batch_set.batches) // 20 + 1]
     )
     sigmas = standard_deviations(gradients, hessians)
     findings = [
@@ -105,12 +105,14 @@ def calibrate(recording: Recording, *, truth: bool = True) -> Calibration:
         held_out.append(
             (
                 edited(system, _changes(system, accepted, values + step)),
-                [frame_set.frames[k] for k in fold],
+                [batch_set.batches[k] for k in fold],
             )
         )
-    before, after = _score([(system, frame_set.frames)], with_truth), _score(held_out, with_truth)
+    before, after = _score([(system, batch_set.batches)], with_truth), _score(held_out, with_truth)
     changes = _changes(system, accepted, values.round(6))
-    return Calibration(findings, changes, with_truth, before, after, len(frame_set.frames), dropped)
+    return Calibration(
+        findings, changes, with_truth, before, after, len(batch_set.batches), dropped
+    )
 
 
 def _unknowns(system: System, present: list[str], with_truth: bool) -> list[Unknown]:
@@ -159,7 +161,7 @@ def _truth_as_sensors(system: System) -> System:
     return edited(system, {("truth",): {}, **sensors})
 
 
-def _scan(system: System, unknowns: list[Unknown], frames: list[Frame]) -> Array:
+def _scan(system: System, unknowns: list[Unknown], batches: list[SampledBatch]) -> Array:
     """Return a start near the right valley: trackers in quarter turns, then each fibre all round."""
     values = np.zeros(unknowns[-1].own.stop)
     ordered = sorted(unknowns, key=lambda unknown: unknown.key != "origin")
@@ -168,11 +170,11 @@ def _scan(system: System, unknowns: list[Unknown], frames: list[Frame]) -> Array
         values[ordered[index].own] = candidate
         unscanned = {name for later in ordered[index + 1 :] for name in later.sensors}
         alone = [
-            Frame({n: r for n, r in f.readings.items() if n not in unscanned}, f.truth)
-            for f in frames
+            SampledBatch({n: r for n, r in f.readings.items() if n not in unscanned}, f.truth)
+            for f in batches
         ]
         return float(
-            FrameSet(edited(system, _changes(system, unknowns, values)), alone).costs.sum()
+            BatchSet(edited(system, _changes(system, unknowns, values)), alone).costs.sum()
         )
 
     for index, unknown in enumerate(tracked(ordered, "scanning")):
@@ -182,7 +184,7 @@ def _scan(system: System, unknowns: list[Unknown], frames: list[Frame]) -> Array
             candidates = math.tau * np.fft.fftfreq(_SCAN_ANGLES)[1:, None]
         else:
             candidates = Rotation.create_group("O").as_rotvec()[
-                : 24 * (unchanged > _TURNED * len(frames))
+                : 24 * (unchanged > _TURNED * len(batches))
             ]
         costs = [cost(index, candidate) for candidate in candidates]
         values[unknown.own] = (
@@ -191,9 +193,9 @@ def _scan(system: System, unknowns: list[Unknown], frames: list[Frame]) -> Array
     return values
 
 
-def _warn_of_misfit(recording: Recording, system: System, frames: list[Frame]) -> None:
+def _warn_of_misfit(recording: Recording, system: System, batches: list[SampledBatch]) -> None:
     estimator = Estimator(system)
-    fits = [estimator.update(frame.sensed_by(system)).fits for frame in frames]
+    fits = [estimator.update(batch.sensed_by(system)).fits for batch in batches]
     for name in recording.system.sensors:
         if (fit := np.median([own[name] for own in fits if name in own] or [0])) > _MISFIT:
             recording.warn(
@@ -202,16 +204,16 @@ def _warn_of_misfit(recording: Recording, system: System, frames: list[Frame]) -
             )
 
 
-def _score(parts: list[tuple[System, list[Frame]]], with_truth: bool) -> float:
-    """Return how well each system estimates its frames from the sensors alone."""
+def _score(parts: list[tuple[System, list[SampledBatch]]], with_truth: bool) -> float:
+    """Return how well each system estimates its batches from the sensors alone."""
     scorers = {name: Scorer(parts[0][0], name) for name in parts[0][0].truth}
     costs = []
-    for system, frames in parts:
+    for system, batches in parts:
         estimator = Estimator(system)
-        for frame in frames:
-            estimate = estimator.update(frame.readings)
+        for batch in batches:
+            estimate = estimator.update(batch.readings)
             costs.append(estimate.cost)
-            for name, reading in frame.truth.items():
+            for name, reading in batch.truth.items():
                 scorers[name].add(0.0, estimate, reading)
     return (
         (position_rms([s.errors() for s in scorers.values()]) or 0.0)

@@ -1,4 +1,4 @@
-"""Minimises a sum of frames' costs over a few angles, by finite differences."""
+"""Minimises a sum of batches' costs over a few angles, by finite differences."""
 
 from collections.abc import Callable
 from itertools import combinations
@@ -14,9 +14,9 @@ _FLAT = 1.0  # rad^-2, added to the Hessian: it keeps what nothing determines wh
 
 
 def descend(costs: Callable[[Array, bool], Array], values: Array) -> tuple[Array, Array, Array]:
-    """Run Newton's method, and return the minimum with each frame's gradient and Hessian there.
+    """Run Newton's method, and return the minimum with each batch's gradient and Hessian there.
 
-    `costs(values, keep)` gives each frame's cost; `keep` says that the values may be the next centre.
+    `costs(values, keep)` gives each batch's cost; `keep` says that the values may be the next centre.
     """
     steps = _DIFFERENCE * np.eye(len(values))
     hessians = np.empty(0)
@@ -50,7 +50,7 @@ def _inverse(hessians: Array) -> Array:
 
 
 def newton_step(gradients: Array, hessians: Array) -> Array:
-    """Return the step to the minimum of some frames."""
+    """Return the step to the minimum of some batches."""
     return -_inverse(hessians) @ gradients.sum(axis=0)
 
 

@@ -4,15 +4,12 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from typing import Protocol, TypeVar
 
+from cmrse_ros.analysis.health_log import HealthLog
 from cmrse_ros.common.errors import RecordingError
 from cmrse_ros.common.progress import tracked
 from cmrse_ros.common.time import SECOND
-from cmrse_ros.estimator.estimate import Estimate
-from cmrse_ros.estimator.estimator import filter_of
-from cmrse_ros.filter.kalman_filter import MotionFilter
-from cmrse_ros.filter.smoother import smoothed
-from cmrse_ros.pipeline.pipeline import UNLINKED, Pipeline, Result
-from cmrse_ros.pipeline.synchronizer import DROPS, Synchronizer
+from cmrse_ros.pipeline.pipeline import Pipeline, Refusal, Result
+from cmrse_ros.pipeline.synchronizer import DROPS, Batch, Synchronizer
 from cmrse_ros.recordings.recording import Recording, Sample
 
 _TRUTH_DELAY = SECOND  # by which truth may be recorded after the readings of its time
@@ -26,28 +23,63 @@ class _Stamped(Protocol):
 T = TypeVar("T", bound=_Stamped)
 
 
-def play(
-    recording: Recording, sync: Synchronizer, ready: Callable[[int], Iterable[T]]
+def batches_of(recording: Recording, sync: Synchronizer) -> Iterator[Batch | Sample]:
+    """Yield the batches of a recording, and its truth samples."""
+    return _play(recording, sync, sync.pop, lambda _: None)
+
+
+def estimates(
+    recording: Recording, pipeline: Pipeline, *, smooth: bool = False
+) -> Iterator[Result | Sample]:
+    """Yield the estimates of a recording, and its truth samples. `smooth` uses later readings too.
+
+    What the node's diagnostics would have said becomes the recording's warnings.
+    """
+    log = HealthLog(pipeline)
+
+    def watch(event: Sample | Refusal) -> None:
+        log.advance(event.arrival)
+        if isinstance(event, Refusal):
+            pipeline.refuse(event)
+
+    stream = _play(recording, pipeline.sync, pipeline.results, watch)
+    yield from _smoothed(stream, pipeline) if smooth else stream
+    for warning in log.warnings():
+        recording.warn(f"{recording.path}: {warning}")
+
+
+def _play(
+    recording: Recording,
+    sync: Synchronizer,
+    ready: Callable[[int], Iterable[T]],
+    watch: Callable[[Sample | Refusal], None],
 ) -> Iterator[T | Sample]:
-    """Yield truth samples, and what `ready` gives at each moment at which the node would wake."""
+    """Yield truth samples, and what `ready` gives at each moment at which the node would wake.
+
+    `watch` sees each event of a sensor just before the synchronizer does.
+    """
     spans: dict[str, tuple[int, int]] = {}
-    for sample in tracked(recording, "reading", recording.size):
-        while sync.deadline is not None and sync.deadline < sample.arrival:
+    for event in tracked(recording.events(), "reading", recording.size):
+        while sync.deadline is not None and sync.deadline < event.arrival:
             yield from ready(sync.deadline)
-        if sample.name in sync.channels:
-            first, last = spans.get(sample.name, (sample.stamp, sample.stamp))
-            spans[sample.name] = min(first, sample.stamp), max(last, sample.stamp)
-            sync.push(sample.name, sample.stamp, sample.value, sample.arrival)
-            yield from ready(sample.arrival)
+        if event.name in sync.channels:
+            watch(event)
+        if isinstance(event, Refusal):
+            continue
+        if event.name in sync.channels:
+            first, last = spans.get(event.name, (event.stamp, event.stamp))
+            spans[event.name] = min(first, event.stamp), max(last, event.stamp)
+            sync.push(event.name, event.stamp, event.value, event.arrival)
+            yield from ready(event.arrival)
         else:
-            yield sample
+            yield event
     while sync.deadline is not None:
         yield from ready(sync.deadline)
     _review(recording, sync, spans)
 
 
 def _review(recording: Recording, sync: Synchronizer, spans: dict[str, tuple[int, int]]) -> None:
-    """Warn of readings that were not used, and of stamps that cannot be right."""
+    """Warn of what only the whole recording shows: the totals, and times in the wrong unit."""
     if spans:
         early, late = min(spans, key=lambda n: spans[n][1]), max(spans, key=lambda n: spans[n][0])
         if (gap := (spans[late][0] - spans[early][1]) / SECOND) > 1:
@@ -58,7 +90,9 @@ def _review(recording: Recording, sync: Synchronizer, spans: dict[str, tuple[int
             slow = f"'{name}' has a reading every {channel.period / SECOND:g} s"
             recording.warn(f"{recording.path}: {slow}; if its times are milliseconds, give seconds")
         if unused := [
-            f"{channel.counts[key]} {key.replace('_', ' ')}" for key in DROPS if channel.counts[key]
+            f"{channel.counts[key]} {key.replace('_', ' ')}"
+            for key in DROPS
+            if channel.counts[key] and key != "malformed"
         ]:
             recording.warn(
                 f"{recording.path}: readings of '{name}' were not used: {', '.join(unused)}"
@@ -67,30 +101,20 @@ def _review(recording: Recording, sync: Synchronizer, spans: dict[str, tuple[int
         raise RecordingError(f"{recording.path}: holds no readings to estimate from")
 
 
-def estimates(
-    recording: Recording, pipeline: Pipeline, *, smooth: bool = False
-) -> Iterator[Result | Sample]:
-    """Yield the estimates of a recording, and its truth samples. With `smooth`, from later readings too."""
-    stream = play(recording, pipeline.sync, pipeline.results)
-    yield from _smoothed(stream, filter_of(pipeline.estimator)) if smooth else stream
-    if 10 * (unlinked := pipeline.counts["unlinked"]) > (total := pipeline.counts["estimates"]):
-        recording.warn(f"{recording.path}: in {unlinked} of {total} frames {UNLINKED}")
-
-
-def _smoothed(stream: Iterable[Result | Sample], source: MotionFilter) -> Iterator[Result | Sample]:
+def _smoothed(stream: Iterable[Result | Sample], pipeline: Pipeline) -> Iterator[Result | Sample]:
     truths: list[Sample] = []
 
-    def tagged() -> Iterator[tuple[tuple[list[Sample], Result], Estimate]]:
+    def tagged() -> Iterator[tuple[list[Sample], Result]]:
         for entry in stream:
             if isinstance(entry, Sample):
                 truths.append(entry)
             else:
-                yield (truths.copy(), entry), entry.estimate
+                yield truths.copy(), entry
                 truths.clear()
 
-    for (earlier, result), estimate in smoothed(source, tagged()):
+    for earlier, result in pipeline.smoothed(tagged()):
         yield from earlier
-        yield result._replace(estimate=estimate)
+        yield result
     yield from truths
 
 

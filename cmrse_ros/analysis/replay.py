@@ -14,7 +14,7 @@ from cmrse_ros.core.geometry.quaternions import pose_rows
 from cmrse_ros.messages import store
 from cmrse_ros.messages.outputs import Outputs
 from cmrse_ros.model.fields import AXES
-from cmrse_ros.pipeline.diagnosis import Diagnosis
+from cmrse_ros.pipeline.diagnosis import PERIOD, Diagnosis
 from cmrse_ros.pipeline.pipeline import Pipeline, Result
 from cmrse_ros.recordings.bag_writer import BagWriter
 from cmrse_ros.recordings.csv_columns import POSE_COLUMNS
@@ -116,7 +116,7 @@ def _write_topics(
                 result.stamp,
                 output.build(result),
             )
-        if reported is None or abs(result.stamp - reported) >= SECOND // 2:
+        if reported is None or abs(result.stamp - reported) >= PERIOD:
             data = store.diagnostics(
                 result.stamp, "estimator", diagnosis.report(pipeline.recent[-1][0])
             )

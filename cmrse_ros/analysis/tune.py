@@ -1,6 +1,6 @@
 """Fits the sensors' sigmas and the rods' qc by marginal likelihood, with no truth.
 
-By Laplace's approximation, a frame's negative log evidence is its least cost plus an Occam term:
+By Laplace's approximation, a batch's negative log evidence is its least cost plus an Occam term:
 half the log determinant of its Hessian, less the normalisers of the prior and the sensors. Scaling
 a group of sigmas lowers the first by their squared residuals and raises the second by their
 redundancy, so the ratio of the two slopes rescales each group at once (MacKay's update).
@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cmrse_ros.analysis.batch_set import FrameSet, frame_by_frame, select_frames
+from cmrse_ros.analysis.batch_set import BatchSet, frame_by_frame, select_batches
 from cmrse_ros.analysis.tune_motion import best_acceleration
 from cmrse_ros.common.errors import InputError
 from cmrse_ros.common.poses import Array
@@ -22,7 +22,7 @@ from cmrse_ros.model.editing import Changes, edited
 from cmrse_ros.model.system import System
 from cmrse_ros.recordings.recording import Recording
 
-_FRAMES, _ROUNDS = 200, 30
+_BATCHES, _ROUNDS = 200, 30
 _DIFFERENCE = 0.01
 _SETTLED = 0.02  # in the log of a sigma
 _PSEUDO_COUNT = 2.0  # residuals that vouch for the present value, where the recording says little
@@ -39,33 +39,33 @@ class Group(NamedTuple):
 
 
 class Tuning(NamedTuple):
-    """The result: each group's value before and after, and the rise in log evidence per frame."""
+    """The result: each group's value before and after, and the rise in log evidence per batch."""
 
     rows: list[tuple[str, float, float]]
     changes: Changes
     gain: float
-    frames: int
+    batches: int
     dropped: int
 
 
 def tune(recording: Recording) -> Tuning:
     """Tune the sensors that a recording holds, and every rod, and then `motion` if the system has it."""
     system = frame_by_frame(recording.system)
-    frames = select_frames(recording, _FRAMES, truth=False)
-    if len(frames) < 10:
-        raise InputError(f"{recording.path}: has {len(frames)} frames; tuning needs at least 10")
-    frame_set = FrameSet(system, frames)
-    dropped = frame_set.drop_wild_frames()
+    batches = select_batches(recording, _BATCHES, truth=False)
+    if len(batches) < 10:
+        raise InputError(f"{recording.path}: has {len(batches)} batches; tuning needs at least 10")
+    batch_set = BatchSet(system, batches)
+    dropped = batch_set.drop_outlying_batches()
     groups = _groups(system, recording.names)
     logs = np.zeros(len(groups))
     first = None
     for _ in tracked(range(_ROUNDS), "tuning"):
         current = edited(system, _changes(system, groups, logs))
-        frame_set.solve(current, 1e-4, keep=True)
-        here = _evidence(frame_set, current)
+        batch_set.solve(current, 1e-4, keep=True)
+        here = _evidence(batch_set, current)
         first = here if first is None else first
         nudged = [
-            _evidence(frame_set, edited(system, _changes(system, groups, logs + step)))
+            _evidence(batch_set, edited(system, _changes(system, groups, logs + step)))
             for step in _DIFFERENCE * np.eye(len(groups))
         ]
         squares, redundancy = ((np.array(nudged) - here) / _DIFFERENCE * [-1, 1]).clip(0.0).T
@@ -87,8 +87,8 @@ def tune(recording: Recording) -> Tuning:
         acceleration = best_acceleration(edited(recording.system, changes), recording)
         changes["motion", "acceleration"] = acceleration
         rows.append(("motion.acceleration", motion.acceleration, acceleration))
-    gain = float(first.sum() - here.sum()) / len(frame_set.frames)
-    return Tuning(rows, changes, gain, len(frame_set.frames), dropped)
+    gain = float(first.sum() - here.sum()) / len(batch_set.batches)
+    return Tuning(rows, changes, gain, len(batch_set.batches), dropped)
 
 
 def _groups(system: System, present: list[str]) -> list[Group]:
@@ -140,11 +140,11 @@ def _rounded(value: Any) -> Any:
     return [_rounded(item) for item in value] if isinstance(value, list) else float(f"{value:.3g}")
 
 
-def _evidence(frame_set: FrameSet, system: System) -> Array:
+def _evidence(batch_set: BatchSet, system: System) -> Array:
     """Return the total cost and Occam term at the stored solutions."""
     solver, prior = Solver(system), _prior_alone(system)
     stations, total = solver.graph.stations, np.zeros(2)
-    for _ in frame_set.visit(solver):
+    for _ in batch_set.visit(solver):
         prior.set_state(solver.state)
         prior.linearize()
         cost = solver.linearize()

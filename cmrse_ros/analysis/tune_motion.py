@@ -1,18 +1,20 @@
-"""Fits `motion.acceleration`, by how well the filter foretells each reading."""
+"""Fits `motion.acceleration`, by how well the filter predicts each reading."""
 
 from collections.abc import Iterator
 from itertools import islice
 
 import numpy as np
 
-from cmrse_ros.analysis.playback import play
+from cmrse_ros.analysis.playback import batches_of
 from cmrse_ros.common.progress import tracked
 from cmrse_ros.common.time import SECOND
-from cmrse_ros.estimator.estimator import Estimator, filter_of
+from cmrse_ros.estimator.estimate import solution_of
+from cmrse_ros.estimator.estimator import Estimator
 from cmrse_ros.model.editing import edited
 from cmrse_ros.model.system import System
 from cmrse_ros.pipeline.synchronizer import Batch, Synchronizer
 from cmrse_ros.recordings.recording import Recording
+from cmrse_ros.validation.solution import FilterState
 
 _CANDIDATES = (0.03, 0.1, 0.3, 1.0, 3.0, 10.0, 30.0)
 _BATCHES = 400
@@ -23,12 +25,12 @@ _TIE = 2.0
 def best_acceleration(system: System, recording: Recording) -> float:
     """Return the most likely value on the middle of a recording; of equals, the largest and safest."""
 
-    def batches() -> Iterator[Batch]:
+    def stream() -> Iterator[Batch]:
         sync = Synchronizer(system.sensors, common=False)
-        return (batch for batch in play(recording, sync, sync.pop) if isinstance(batch, Batch))
+        return (batch for batch in batches_of(recording, sync) if isinstance(batch, Batch))
 
-    start = max(sum(1 for _ in batches()) - _BATCHES, 0) // 2
-    middle = list(islice(batches(), start, start + _BATCHES))
+    start = max(sum(1 for _ in stream()) - _BATCHES, 0) // 2
+    middle = list(islice(stream(), start, start + _BATCHES))
     scores = [
         _log_likelihood(edited(system, {("motion", "acceleration"): value}), middle)
         for value in tracked(_CANDIDATES, "tuning the motion")
@@ -40,17 +42,16 @@ def best_acceleration(system: System, recording: Recording) -> float:
     )
 
 
-def _log_likelihood(system: System, batches: list[Batch]) -> float:
+def _log_likelihood(system: System, run: list[Batch]) -> float:
     estimator, total = Estimator(system), 0.0
-    for batch in batches:
+    for batch in run:
         if batch.restart:
             estimator.reset()
-        estimate = estimator.update(batch.readings, (batch.stamp - batches[0].stamp) / SECOND)
-        step = filter_of(estimator).step
+        estimate = estimator.update(batch.readings, (batch.stamp - run[0].stamp) / SECOND)
+        solution = solution_of(estimate)
         total -= _SURPRISE * len(estimate.rejected)
-        if step and step.leg:
-            own, gains = slice(step.correction.readings), step.correction.gains
-            total -= np.sum(gains.innovation[own] ** 2 / 2 + np.log(gains.pivots[own]))
+        if solution.filter_state is FilterState.TRACKING:
+            total += solution.log_likelihood
         else:
             total -= _SURPRISE * sum(map(np.size, batch.readings.values()))
     return float(total)

@@ -15,7 +15,7 @@ def run(options: Namespace) -> int:
     result = calibrate(open_recording(options), truth=not options.no_truth)
     source = "truth" if result.with_truth else "the agreement of the sensors, without truth"
     print(
-        f"Calibrated from {source}, on {result.frames} frames ({result.dropped} wild ones left out)."
+        f"Calibrated from {source}, on {result.batches} batches ({result.dropped} outliers left out)."
     )
     for (key, sensors, _), change, sigma, accepted in result.findings:
         if accepted:

@@ -7,11 +7,13 @@ import numpy as np
 
 from cmrse_ros.common.errors import InputError
 from cmrse_ros.common.poses import Array
-from cmrse_ros.estimator.estimator import Estimator, filter_of
+from cmrse_ros.estimator.estimate import solution_of
+from cmrse_ros.estimator.estimator import Estimator
 from cmrse_ros.model.loader import load_system
 from cmrse_ros.model.sensors import FbgSensor, MountedSensor
 from cmrse_ros.model.system import System
 from cmrse_ros.simulation.robot import Robot
+from cmrse_ros.validation.solution import FilterState
 
 _MOST_SENSORS = 12  # beyond this, leaving each out in turn takes long and says little
 _CURE = (
@@ -35,17 +37,20 @@ def run(options: Namespace) -> int:
     except InputError as error:
         raise InputError(f"{options.system}: {error}") from None
     readings = robot.read(0.0, system.sensors, np.random.default_rng(), noise=0.0)
-    determined = _report("With all sensors", system, readings)
+    estimator = Estimator(system)
+    determined = _report("With all sensors", estimator, readings)
     if not determined:
         print(_CURE)
-    elif system.motion and not _links_frames(system, readings):
+    elif system.motion and not _filter_tracks(estimator, readings, system.motion.horizon):
         print(
             "Warning: 'motion' will have no effect here, since a twist or a pose is uncertain by radians."
         )
         print(_CURE)
     if determined and 1 < len(readings) <= _MOST_SENSORS:
         for name in readings:
-            _report(f"Without '{name}'", system, {n: r for n, r in readings.items() if n != name})
+            _report(
+                f"Without '{name}'", estimator, {n: r for n, r in readings.items() if n != name}
+            )
     return 0 if determined else 1
 
 
@@ -63,15 +68,14 @@ def _doubts(system: System) -> Iterator[str]:
             yield f"sensors.{name}.sigma is larger than the robot; it takes metres, such as 0.001."
 
 
-def _links_frames(system: System, readings: dict[str, Array]) -> bool:
-    estimator = Estimator(system)
-    estimator.update(readings, 0.0)
-    filter_of(estimator).prepare()
-    return not filter_of(estimator).vague
+def _filter_tracks(estimator: Estimator, readings: dict[str, Array], stamp: float) -> bool:
+    """Return whether the filter goes on from its first batch. Sooner, this one is a duplicate."""
+    return solution_of(estimator.update(readings, stamp)).filter_state is FilterState.TRACKING
 
 
-def _report(title: str, system: System, readings: dict[str, Array]) -> bool:
-    estimate = Estimator(system).update(readings, 0.0)
+def _report(title: str, estimator: Estimator, readings: dict[str, Array]) -> bool:
+    estimator.reset()
+    estimate = estimator.update(readings, 0.0)
     if estimate.undetermined:
         print(f"{title}: unobservable. Undetermined:", *estimate.undetermined, sep="\n  ")
         return False

@@ -14,7 +14,7 @@ def run(options: Namespace) -> int:
     recording = open_recording(options)
     result = tune(recording)
     rows = [[label, f"{before:.3g}", f"{after:.3g}"] for label, before, after in result.rows]
-    title = f"Tuned on {result.frames} frames ({result.dropped} wild ones left out)"
+    title = f"Tuned on {result.batches} batches ({result.dropped} outliers left out)"
     print(Table(title, [["value", "before", "after"], *rows]))
     print(f"The log evidence rose by {result.gain:.1f} per frame.")
     if len(recording.system.sensors.keys() & recording.names) == 1:

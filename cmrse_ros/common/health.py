@@ -20,3 +20,4 @@ class Health(NamedTuple):
     level: Level
     message: str
     values: Mapping[str, object]
+    cause: str = ""  # a word for the kind of trouble, which stays the same while the message varies

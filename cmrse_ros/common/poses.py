@@ -8,6 +8,8 @@ from scipy.spatial.transform import Rotation
 
 Array = NDArray[Any]
 
+_UNIT_ERROR = 0.02  # in the squared length of a quaternion that was printed with two decimals
+
 
 def hat(vectors: Array) -> Array:
     """Return the cross-product matrices of 3-vectors."""
@@ -73,22 +75,32 @@ def position_covariance(poses: Array, covariances: Array) -> Array:
     return rotations @ covariances[..., :3, :3] @ np.swapaxes(rotations, -1, -2)
 
 
+def decode_pose(x: float, y: float, z: float, qx: float, qy: float, qz: float, qw: float) -> Array:
+    """Return the matrix of a position and a quaternion, without judging them. NaN passes through.
+
+    A quaternion near unit length is normalised. Any other scales the rotation by its squared
+    length, so that validation can tell what was given.
+    """
+    square = qx * qx + qy * qy + qz * qz + qw * qw
+    d, k = (square, 2.0) if abs(square - 1) > _UNIT_ERROR else (1.0, 2 / square)
+    return np.array(
+        [
+            [d - k * (qy * qy + qz * qz), k * (qx * qy - qz * qw), k * (qx * qz + qy * qw), x],
+            [k * (qx * qy + qz * qw), d - k * (qx * qx + qz * qz), k * (qy * qz - qx * qw), y],
+            [k * (qx * qz - qy * qw), k * (qy * qz + qx * qw), d - k * (qx * qx + qy * qy), z],
+            [0.0, 0.0, 0.0, 1.0],
+        ]
+    )
+
+
 def pose_from_row(
     x: float, y: float, z: float, qx: float, qy: float, qz: float, qw: float
 ) -> Array:
     """Return the pose of a position and a unit quaternion. NaN passes through."""
     square = qx * qx + qy * qy + qz * qz + qw * qw
-    if abs(square - 1) > 0.02:
+    if abs(square - 1) > _UNIT_ERROR:
         raise ValueError(f"the quaternion has length {square**0.5:.4g}; give one of unit length")
-    k = 2 / square
-    return np.array(
-        [
-            [1 - k * (qy * qy + qz * qz), k * (qx * qy - qz * qw), k * (qx * qz + qy * qw), x],
-            [k * (qx * qy + qz * qw), 1 - k * (qx * qx + qz * qz), k * (qy * qz - qx * qw), y],
-            [k * (qx * qz - qy * qw), k * (qy * qz + qx * qw), 1 - k * (qx * qx + qy * qy), z],
-            [0.0, 0.0, 0.0, 1.0],
-        ]
-    )
+    return decode_pose(x, y, z, qx, qy, qz, qw)
 
 
 def row_from_pose(pose: Array) -> list[float]:

@@ -3,6 +3,7 @@
 import hashlib
 import logging
 import os
+import re
 import tempfile
 from collections.abc import Callable
 from functools import cache
@@ -23,6 +24,9 @@ _OPTIONS: dict[str, Any] = {
     "fastmath": {"contract"},
     "no_cfunc_wrapper": True,
 }
+
+_KERNEL_LAYERS = ("core", "validation", "filter")  # each may call the kernels of those before it
+_SHAPES_KERNELS = re.compile(rb"core\.jit|numba|NamedTuple")  # a file with kernels or their tables
 
 
 def _compiled(function: F, **options: Any) -> F:
@@ -59,7 +63,7 @@ def template(function: F) -> F:
 
 def entry(function: F) -> F:
     """Compile a function that Python calls too, and cache it on disk."""
-    folder = cache_folder()
+    folder = cache_folder(function.__module__.split(".")[1])
     before = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(folder)
     try:
@@ -69,14 +73,17 @@ def entry(function: F) -> F:
 
 
 @cache
-def cache_folder() -> Path | None:
-    """Return a writable folder outside the install, named for the kernels' source.
+def cache_folder(layer: str) -> Path | None:
+    """Return a writable folder outside the install, named for the source of a layer's kernels.
 
     Numba alone would miss a change to a kernel that lives in another file than its caller.
     """
     digest = hashlib.sha256()
-    for source in sorted(Path(__file__).parent.rglob("*.py")):
-        digest.update(source.read_bytes())
+    for below in _KERNEL_LAYERS[: _KERNEL_LAYERS.index(layer) + 1]:
+        for path in sorted((Path(__file__).parents[1] / below).rglob("*.py")):
+            source = path.read_bytes()
+            if path.name == "constants.py" or _SHAPES_KERNELS.search(source):
+                digest.update(source)
     user = os.getuid() if hasattr(os, "getuid") else 0
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     roots = [Path(home, "cmrse_ros"), Path(tempfile.gettempdir(), f"cmrse_ros-{user}")]
@@ -101,12 +108,12 @@ class _CompileNotice(event.Listener):
     told = False
 
     def on_start(self, started: Any) -> None:
-        if not self.told and started.data["dispatcher"].__module__.startswith(__package__):
+        if not self.told and started.data["dispatcher"].__module__.startswith("cmrse_ros."):
             self.told = True
-            folder = cache_folder()
+            folder = cache_folder("core")
             logging.getLogger("cmrse_ros").warning(
                 "cmrse_ros is compiling its kernels, which takes up to a minute; %s",
-                f"later starts load them from {folder}"
+                f"later starts load them from {folder.parent}"
                 if folder
                 else "set NUMBA_CACHE_DIR to a writable folder to keep them",
             )

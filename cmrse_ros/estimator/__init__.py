@@ -1,1 +1,1 @@
-"""The Python API: `Estimator` and its `Estimate`."""
+"""The Python API: `Estimator` chooses a method, and returns an `Estimate`."""

@@ -1,54 +1,16 @@
 """What the estimator returns."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from enum import Enum
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from cmrse_ros.common.errors import InputError
 from cmrse_ros.common.poses import Array
-from cmrse_ros.core.solver.graph import State
-from cmrse_ros.core.solver.interpolation import SCRATCH_BLOCKS, Curve, interpolate
-from cmrse_ros.core.solver.solver import Solver
-
-
-class Status(str, Enum):
-    """Whether an estimate can be trusted."""
-
-    OK = "ok"
-    NOT_CONVERGED = "not_converged"
-    UNOBSERVABLE = "unobservable"
-    STALE = "stale"  # with `motion`: carried on for longer than its horizon without a reading
-
-    def __str__(self) -> str:
-        return self.value
-
-
-class Rates(NamedTuple):
-    """For each node: a rod's strain rate, or a body's twist."""
-
-    values: Array
-    covariances: Array
-
-
-@dataclass(frozen=True, eq=False)
-class Posterior:
-    """Every node of one estimate, hidden ones too. Only the solver's constant tables are used."""
-
-    solver: Solver
-    state: State
-    covariance: Array  # in the blocks of the solver's pattern
-    residuals: Array  # of each station, whitened
-    make_rates: Callable[[], Rates] | None = None
-
-    @cached_property
-    def rates(self) -> Rates | None:
-        """The rates, worked out only if they are asked for."""
-        return self.make_rates() if self.make_rates else None
+from cmrse_ros.core.solver.interpolation import Curve
+from cmrse_ros.core.solver.posterior import Posterior
+from cmrse_ros.validation.solution import Solution
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,35 +60,7 @@ class RodEstimate:
 
     def sample(self, arclengths: ArrayLike) -> Curve:
         """Return `arclengths`, `poses`, `strains` and `covariances` anywhere along the rod."""
-        at = self._checked(arclengths)
-        solver, state = self._posterior.solver, self._posterior.state
-        rod, covariance = solver.mesh.rods[self._name], self._posterior.covariance
-        nodes = Curve(
-            solver.mesh.arclengths[rod.span],
-            state.poses[rod.span],
-            state.strains[rod.span],
-            covariance[rod.span],
-        )
-        first, row, _, block = solver.graph.segments.links[rod.segments].T
-        crossed = covariance[block]
-        crossed[row != first] = crossed[row != first].transpose(0, 2, 1)
-        free = np.ones(12)
-        free[6:9] = solver.system.rods[self._name].model == "cosserat"
-        segments = np.clip(np.searchsorted(nodes.arclengths, at) - 1, 0, len(first) - 1)
-        stiffness = solver.graph.segments.stiffness[rod.segments.start]
-        out = Curve(
-            at, np.empty((len(at), 4, 4)), np.empty((len(at), 6)), np.empty((len(at), 12, 12))
-        )
-        interpolate(
-            nodes,
-            crossed,
-            stiffness,
-            1e-100 * free,
-            segments,
-            out,
-            np.empty((SCRATCH_BLOCKS, 12, 12)),
-        )
-        return out
+        return self._posterior.sample(self._name, self._checked(arclengths))
 
     def _checked(self, arclengths: ArrayLike) -> Array:
         length = self.arclengths[-1]
@@ -153,23 +87,14 @@ class Estimate:
         stamp: the time given to `update`, if any.
     """
 
-    def __init__(
-        self,
-        posterior: Posterior,
-        status: Status,
-        cost: float,
-        iterations: int,
-        stamp: float | None,
-        undetermined: tuple[str, ...] = (),
-        rejected: tuple[str, ...] = (),
-    ) -> None:
-        self._posterior = posterior
-        self.status = status
-        self.cost = cost
-        self.iterations = iterations
+    def __init__(self, solution: Solution, stamp: float | None) -> None:
+        self._solution, self._posterior = solution, solution.posterior
+        self.status = solution.status
+        self.cost = solution.cost
+        self.iterations = solution.iterations
         self.stamp = stamp
-        self.undetermined = undetermined
-        self.rejected = rejected
+        self.undetermined = solution.undetermined
+        self.rejected = solution.rejected
 
     @cached_property
     def rods(self) -> dict[str, RodEstimate]:
@@ -205,6 +130,6 @@ class Estimate:
         return f"Estimate(status={self.status.value!r}, cost={self.cost:.4g}, stamp={self.stamp})"
 
 
-def posterior_of(estimate: Estimate) -> Posterior:
-    """Return all nodes of an estimate, for the package's own use."""
-    return estimate._posterior
+def solution_of(estimate: Estimate) -> Solution:
+    """Return all that is known of an estimate, for the package's own use."""
+    return estimate._solution

@@ -8,11 +8,12 @@ from numpy.typing import ArrayLike
 
 from cmrse_ros.common.errors import InputError
 from cmrse_ros.core.solver.solver import Solver
-from cmrse_ros.estimator.estimate import Estimate, Status
-from cmrse_ros.filter.kalman_filter import MotionFilter
+from cmrse_ros.estimator.estimate import Estimate
+from cmrse_ros.estimator.method import Method, choose_method
 from cmrse_ros.model.system import System
 from cmrse_ros.validation.gate import Gate
-from cmrse_ros.validation.gated_solver import FrameEstimator
+from cmrse_ros.validation.readings import ReadingValidator
+from cmrse_ros.validation.solution import Status
 
 __all__ = ["Estimate", "Estimator", "Status"]
 
@@ -25,7 +26,8 @@ class Estimator:
             raise InputError("give a System, as in Estimator(load_system('system.yaml'))")
         self._solver = Solver(system)
         self._gate = Gate(self._solver) if any(s.gate for s in system.sensors.values()) else None
-        self._method = (MotionFilter if system.motion else FrameEstimator)(self._solver, self._gate)
+        self._validator = ReadingValidator(system)
+        self._method = choose_method(self._solver, self._gate)
 
     @property
     def system(self) -> System:
@@ -35,40 +37,39 @@ class Estimator:
     def update(
         self, readings: Mapping[str, ArrayLike | None], stamp: float | None = None
     ) -> Estimate:
-        """Return the estimate from one frame of readings, by sensor name.
+        """Return the estimate from one batch of readings, by sensor name.
 
         A reading is a 4 by 4 pose, a position, stations by six strains, or stations by cores. Any
         sensor may be left out, and NaN marks a missing value. A bad reading raises `ReadingError`
         and leaves the estimator as it was.
 
-        With `motion`, `stamp` links the frame to earlier ones: it is in seconds, and must not fall.
-        A frame without one is estimated alone.
+        With `motion`, `stamp` links the batch to earlier ones: it is in seconds, and must not fall.
+        A batch without one is estimated alone.
         """
         if type(readings) is not dict and not isinstance(readings, Mapping):
             raise InputError("readings: give a mapping from sensor names to arrays")
-        self._solver.readings.load(readings)
-        return self._method.estimate(None if stamp is None else _seconds(stamp))
+        seconds = None if stamp is None else _seconds(stamp)
+        self._solver.measurements.load(readings)
+        self._validator.check_batch(self._solver.measurements)
+        return Estimate(self._method.update(seconds), seconds)
 
     def predict(self, stamp: float) -> Estimate:
         """Return the estimate at a time from the last update on, and leave the estimator as it is.
 
         It needs `motion` in the system file. Past `motion.horizon` its status is `stale`.
         """
-        return filter_of(self).predict(_seconds(stamp))
+        seconds = _seconds(stamp)
+        return Estimate(self._method.predict(seconds), seconds)
 
     def reset(self) -> None:
-        """Forget all earlier frames."""
+        """Forget all earlier batches."""
         if self._gate:
             self._gate.reset()
         self._method.reset()
 
 
-def filter_of(estimator: Estimator) -> MotionFilter:
-    """Return an estimator's filter, for the package's own use."""
-    if not isinstance(estimator._method, MotionFilter):
-        raise InputError(
-            "predicting and smoothing need a prior in time; add 'motion: {}' to the system file"
-        )
+def method_of(estimator: Estimator) -> Method:
+    """Return an estimator's method, for the package's own use."""
     return estimator._method
 
 

@@ -1,4 +1,4 @@
-"""The joints and the readings as rows over the filter's coordinates."""
+"""The measurement model: the readings and the joints, linearised over the filter's state."""
 
 import numpy as np
 
@@ -6,35 +6,41 @@ from cmrse_ros.common.poses import Array
 from cmrse_ros.core.linalg.blocks import aligned, allocate
 from cmrse_ros.core.linalg.rows import WIDTH
 from cmrse_ros.core.solver.graph import Graph, State
-from cmrse_ros.filter.kernels.measurement_model import Point, Rows, Tips, gather, linearize_at
-from cmrse_ros.filter.state import Coordinates
+from cmrse_ros.filter.kernels.measurement_model import (
+    FixedTips,
+    LinearizationPoint,
+    Rows,
+    linearize_at,
+    write_rows,
+)
+from cmrse_ros.filter.state import StateLayout
 
 
-def make_point(coordinates: Coordinates, state: State) -> Point:
+def make_point(layout: StateLayout, state: State) -> LinearizationPoint:
     """Return the arrays of a point whose nodes go into `state`."""
-    solver, chart = coordinates.solver, coordinates.chart
+    solver, tables = layout.solver, layout.tables
     ends = [rod.span.stop - 1 for rod in solver.mesh.rods.values()]
     held = np.array([end for end in ends if not solver.mesh.free[end, 0]], np.int64)
-    return Point(
-        mean=np.zeros(sum(chart.basis.shape)),
+    return LinearizationPoint(
+        mean=np.zeros(sum(tables.basis.shape)),
         state=state,
-        steps=allocate(len(chart.columns), 6 + chart.columns.shape[1], WIDTH),
-        tips=Tips(held, solver.straight.poses[held], np.zeros((len(held), 6))),
+        node_jacobians=allocate(len(tables.columns), 6 + tables.columns.shape[1], WIDTH),
+        tips=FixedTips(held, solver.straight.poses[held], np.zeros((len(held), 6))),
     )
 
 
-class Linearization:
+class MeasurementModel:
     """`count` rows of a graph at a `point`, of which the first `readings` are those of sensors.
 
-    `steps` stay those of the point at which the rows were gathered.
+    `node_jacobians` stay those of the point at which the rows were written.
     """
 
-    def __init__(self, coordinates: Coordinates, graph: Graph, state: State) -> None:
-        self._chart, self._graph = coordinates.chart, graph
-        self.point = make_point(coordinates, state)
-        self.steps, self._other = (
-            self.point.steps,
-            self.point._replace(steps=aligned(self.point.steps)),
+    def __init__(self, layout: StateLayout, graph: Graph, state: State) -> None:
+        self._tables, self._graph = layout.tables, graph
+        self.point = make_point(layout, state)
+        self.node_jacobians, self._other = (
+            self.point.node_jacobians,
+            self.point._replace(node_jacobians=aligned(self.point.node_jacobians)),
         )
         self.readings = self.count = 0
         most = (
@@ -52,15 +58,15 @@ class Linearization:
 
     def move_to(self, roots: Array, mean: Array) -> float:
         """Linearise the factors at a mean, and return their cost. The rows stay as they are."""
-        if self.point.steps is self.steps:
+        if self.point.node_jacobians is self.node_jacobians:
             self.point, self._other = self._other, self.point
-        return linearize_at(self._chart, self._graph, roots, mean, self.point)
+        return linearize_at(self._tables, self._graph, roots, mean, self.point)
 
-    def gather(self) -> None:
+    def write_rows(self) -> None:
         """Write the rows at the point."""
-        self.steps = self.point.steps
-        self.readings, self.count = gather(self._chart, self._graph, self.point, self.rows)
+        self.node_jacobians = self.point.node_jacobians
+        self.readings, self.count = write_rows(self._tables, self._graph, self.point, self.rows)
 
-    def matrix(self) -> Array:
+    def jacobian(self) -> Array:
         """Return the rows as a dense matrix."""
         return self.rows.scales[: self.count, None] * self.rows.values[: self.count]

@@ -1,11 +1,9 @@
-"""The shapes that no sensor and no joint can see from where the robot is.
+"""Observability analysis: the shapes that no sensor and no joint measures, where the robot now is.
 
-A filter learns about those too, and wrongly: its Jacobians jitter with its estimate, and each jitter
-passes for a new point of view. So in every update a part of what it believes of them is drawn afresh
-from the rods' prior, which leaves all that can be seen as it is.
+An extended Kalman filter gains false information in that null space, because its Jacobians change
+with every estimate. The process model undoes that by covariance inflation there, which leaves all
+that is observable as it is.
 """
-
-from collections.abc import Iterable
 
 import numpy as np
 from scipy import linalg
@@ -14,59 +12,59 @@ from scipy.linalg import lapack
 from cmrse_ros.common.poses import Array
 from cmrse_ros.core.linalg.blocks import allocate
 from cmrse_ros.core.solver.solver import copied
+from cmrse_ros.filter.constants import FREE_INFORMATION, OBSERVED_INFORMATION
 from cmrse_ros.filter.kernels.tables import Belief
-from cmrse_ros.filter.measurement_model import Linearization
-from cmrse_ros.filter.state import Coordinates
-
-_SEEN = 0.01  # the information of one frame, beside the prior's, from which a shape counts as seen
-_FAINT = 1e-3  # the prior information given to what the prior leaves free
+from cmrse_ros.filter.measurement_model import MeasurementModel
+from cmrse_ros.filter.state import StateLayout
 
 
-class Survey:
-    """What all sensors together can see. One that is away counts too, so that its dropout is bridged."""
+class ObservabilityAnalysis:
+    """The information in one batch that holds the latest value of every sensor.
 
-    def __init__(self, coordinates: Coordinates) -> None:
-        graph, stations = coordinates.solver.graph, coordinates.solver.graph.stations
-        self._basis = coordinates.basis
-        self._heard = np.full(len(stations.values), np.nan)
+    A silent sensor counts too, so that the filter keeps what it knew through a dropout.
+    """
+
+    def __init__(self, layout: StateLayout) -> None:
+        graph, stations = layout.solver.graph, layout.solver.graph.stations
+        self._basis = layout.basis
+        self._latest = np.full(len(stations.values), np.nan)
         own = stations._replace(
-            values=self._heard,
+            values=self._latest,
             residuals=stations.residuals.copy(),
             jacobians=allocate(*stations.jacobians.shape),
         )
-        self._slots, self._residuals = coordinates.solver.slots, own.residuals
-        state = copied(coordinates.solver.state)
-        self._linearization = Linearization(coordinates, graph._replace(stations=own), state)
+        state = copied(layout.solver.state)
+        self._model = MeasurementModel(layout, graph._replace(stations=own), state)
 
     def forget(self) -> None:
-        """Count no sensor until it is heard."""
-        self._heard.fill(np.nan)
+        """Count no sensor until it has had a reading."""
+        self._latest.fill(np.nan)
 
-    def hear(self, values: Array) -> None:
+    def add(self, values: Array) -> None:
         """Take the values that an update has used."""
-        np.copyto(self._heard, values, where=~np.isnan(values))
+        np.copyto(self._latest, values, where=~np.isnan(values))
 
-    def information(self, belief: Belief, without: Iterable[str] = ()) -> Array:
-        """Return what the joints and one reading of each value heard say of the basis, near a mean."""
-        self._linearization.move_to(belief.roots, belief.mean)
-        for name in without:
-            self._residuals[self._slots[name].stations] = np.nan
-        self._linearization.gather()
-        seen = self._linearization.matrix()[:, : len(self._basis)] @ self._basis
-        return seen.T @ seen
+    def information(self, belief: Belief) -> Array:
+        """Return the information on the modes, linearised at a belief's mean."""
+        self._model.move_to(belief.roots, belief.mean)
+        self._model.write_rows()
+        jacobian = self._model.jacobian()[:, : len(self._basis)] @ self._basis
+        return jacobian.T @ jacobian
 
 
-def unseen_shapes(information: Array, bound: Array) -> Array:
-    """Return as columns the unseen combinations of modes, each with unit variance under the prior.
+def null_space(information: Array, has_prior: Array) -> Array:
+    """Return as columns the unobservable combinations of modes, each with unit variance under the prior.
 
-    `information` is that of one frame with every sensor, and `bound` marks modes that have a prior.
+    `information` is that of one batch with every sensor.
     """
-    scale = np.where(bound, 1.0, _FAINT**-0.5)
+    scale = np.where(has_prior, 1.0, FREE_INFORMATION**-0.5)
     scaled = scale[:, None] * information * scale
-    if not lapack.dpotrf(scaled - _SEEN * np.eye(len(bound)))[1]:  # a quick proof that all are seen
-        return np.zeros((len(bound), 0))
+    if not lapack.dpotrf(scaled - OBSERVED_INFORMATION * np.eye(len(has_prior)))[
+        1
+    ]:  # a quick proof that it is empty
+        return np.zeros((len(has_prior), 0))
     values, vectors = linalg.eigh(scaled, check_finite=False)
-    shapes = scale[:, None] * vectors[:, values < _SEEN]
-    # A shape that hardly involves the prior is undetermined, and has nothing to be drawn from.
-    shares, mixes = np.linalg.eigh(shapes[bound].T @ shapes[bound])
+    shapes = scale[:, None] * vectors[:, values < OBSERVED_INFORMATION]
+    # A shape that hardly involves the prior is undetermined, and has no prior to return to.
+    shares, mixes = np.linalg.eigh(shapes[has_prior].T @ shapes[has_prior])
     return shapes @ (mixes[:, shares > 0.5] / np.sqrt(shares[shares > 0.5]))

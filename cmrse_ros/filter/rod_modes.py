@@ -1,4 +1,4 @@
-"""The few shapes along which a rod has a rate of change."""
+"""The principal modes of a rod's prior: the few shapes that have a rate in the filter's state."""
 
 from typing import NamedTuple
 
@@ -6,11 +6,9 @@ import numpy as np
 from scipy import linalg
 
 from cmrse_ros.common.poses import Array
-from cmrse_ros.filter.rod_coordinates import Chain
+from cmrse_ros.filter.constants import MODE_STRAIN_WEIGHT, MODES
+from cmrse_ros.filter.rod_coordinates import RodCoordinates
 from cmrse_ros.model.parts import Rod
-
-_MODES = 12
-_STRAIN_WEIGHT = 0.1  # beside the poses, in choosing the modes
 
 
 class Modes(NamedTuple):
@@ -19,36 +17,37 @@ class Modes(NamedTuple):
     basis: Array  # each mode has unit variance under the prior
     dual: Array  # takes coordinates to the amounts of the basis
     constants: int
-    rest: Array  # the prior's covariance of all that the basis leaves out
+    remainder: Array  # the prior's covariance of all that the basis leaves out
     bend: float  # rad: the scale of the prior's first bending mode
 
 
-def rod_modes(rod: Rod, arclengths: Array, chain: Chain) -> Modes:
+def rod_modes(rod: Rod, arclengths: Array, coordinates: RodCoordinates) -> Modes:
     """Return the modes that account for most of the prior's variance in poses and strains."""
     held = [end for end, key in ((0, "base_strain"), (-1, "tip_strain")) if key in rod.fixed]
-    free = np.count_nonzero(chain.strains[held or [0]], axis=(0, 1)) == 0
+    free = np.count_nonzero(coordinates.strains[held or [0]], axis=(0, 1)) == 0
     root = np.zeros((len(free), free.sum()))
     root[free] = linalg.solve_triangular(
-        linalg.cholesky(chain.information[free][:, free]), np.eye(free.sum())
+        linalg.cholesky(coordinates.information[free][:, free]), np.eye(free.sum())
     )
 
     scales = np.sqrt(np.array(rod.qc) * rod.length) / np.pi  # the first cosine's sigma, in strain
-    axes = chain.strains[0].any(axis=1) & (not held)
+    axes = coordinates.strains[0].any(axis=1) & (not held)
     shares = np.convolve(np.diff(arclengths), [0.5, 0.5]) / rod.length
-    constant = (chain.strains.sum(axis=0).T * scales)[:, axes]
-    mean = (np.tensordot(shares, chain.strains, 1) / scales[:, None])[axes]
+    constant = (coordinates.strains.sum(axis=0).T * scales)[:, axes]
+    mean = (np.tensordot(shares, coordinates.strains, 1) / scales[:, None])[axes]
     root -= constant @ (mean @ root)  # what varies about the mean strain
 
     units = np.array([1 / rod.length] * 3 + [1.0] * 3)[:, None]
-    seen = np.concatenate(
-        [chain.poses * units, chain.strains * units * _STRAIN_WEIGHT * rod.length], axis=1
+    outputs = np.concatenate(
+        [coordinates.poses * units, coordinates.strains * units * MODE_STRAIN_WEIGHT * rod.length],
+        axis=1,
     )
-    seen = (seen * np.sqrt(shares)[:, None, None]).reshape(-1, len(free)) @ root
-    modes = root @ np.linalg.eigh(seen.T @ seen)[1][:, ::-1][:, :_MODES]
+    outputs = (outputs * np.sqrt(shares)[:, None, None]).reshape(-1, len(free)) @ root
+    modes = root @ np.linalg.eigh(outputs.T @ outputs)[1][:, ::-1][:, :MODES]
     return Modes(
         basis=np.hstack([constant, modes]),
-        dual=np.vstack([mean, modes.T @ chain.information]),
+        dual=np.vstack([mean, modes.T @ coordinates.information]),
         constants=len(mean),
-        rest=root @ root.T - modes @ modes.T,
+        remainder=root @ root.T - modes @ modes.T,
         bend=float(scales[4:].max() * rod.length),
     )

@@ -1,8 +1,8 @@
-"""The filter's state vector, and its relation to the nodes.
+"""The layout of the filter's state vector, and its relation to the nodes.
 
-A loose part has six coordinates that move its first node in the world, and a rod goes on with those of
-its `Chain`. After all parts come a few unused ones that round the total up for the kernels, and then the
-rates: of each loose part's six, and of each rod's `Modes`.
+A part whose first node is free has six coordinates that move that node in the world. A rod goes on
+with its `RodCoordinates`. After all parts come a few unused coordinates that round the total up for
+the kernels, and then the rates: of each free first node, and of each rod's `Modes`.
 """
 
 from typing import NamedTuple
@@ -17,8 +17,8 @@ from cmrse_ros.core.linalg.rows import WIDTH
 from cmrse_ros.core.solver.graph import State
 from cmrse_ros.core.solver.mesh import STRAIGHT
 from cmrse_ros.core.solver.solver import Solver
-from cmrse_ros.filter.kernels.tables import Belief, Chart
-from cmrse_ros.filter.rod_coordinates import Chain, rod_chain
+from cmrse_ros.filter.kernels.tables import Belief, StateTables
+from cmrse_ros.filter.rod_coordinates import RodCoordinates, rod_coordinates
 from cmrse_ros.filter.rod_modes import Modes, rod_modes
 from cmrse_ros.model.sensors import MountedSensor
 
@@ -29,19 +29,19 @@ class Part(NamedTuple):
     nodes: slice
     own: slice
     rates: slice
-    loose: bool
-    chain: Chain | None
+    free_root: bool  # whether its first node is free
+    coordinates: RodCoordinates | None
     modes: Modes | None
     straight: Array  # each segment's twist
-    moves: Array  # (K, 12, own): to each node's twist and strain, as in `Chart`
+    moves: Array  # (K, 12, own): to each node's twist and strain, as in `StateTables`
 
     @property
     def shape(self) -> slice:
-        """The coordinates of its chain."""
-        return slice(self.own.start + 6 * self.loose, self.own.stop)
+        """The coordinates of its shape, without those that move its first node."""
+        return slice(self.own.start + 6 * self.free_root, self.own.stop)
 
 
-class Coordinates:
+class StateLayout:
     """`size` coordinates of shape, followed by as many rates as `basis` has columns."""
 
     def __init__(self, solver: Solver) -> None:
@@ -55,21 +55,21 @@ class Coordinates:
         self.basis, self.dual = np.zeros((self.size, rates)), np.zeros((rates, self.size))
         for part in self.parts:
             basis, dual = self.basis[part.own, part.rates], self.dual[part.rates, part.own]
-            if part.loose:
+            if part.free_root:
                 basis[:6, :6] = dual[:6, :6] = np.eye(6)
             if part.modes:
-                own = slice(6 * part.loose, None)
+                own = slice(6 * part.free_root, None)
                 basis[own, own], dual[own, own] = part.modes.basis, part.modes.dual
-        self.chart = _chart(self.parts, self.basis)
+        self.tables = _tables(self.parts, self.basis)
 
     def of_state(self, state: State) -> tuple[Array, Array]:
         """Return the roots and the mean of a robot at rest in `state`."""
         mean = np.zeros(self.size + len(self.dual))
         for part in self.parts:
-            if part.chain:
+            if part.coordinates:
                 own = state.poses[part.nodes]
                 twists = poses.log(poses.inverse(own[:-1]) @ own[1:]) - part.straight
-                mean[part.shape] = part.chain.reduction @ np.append(
+                mean[part.shape] = part.coordinates.reduction @ np.append(
                     twists, state.strains[part.nodes] - STRAIGHT
                 )
         return state.poses[[part.nodes.start for part in self.parts]], mean
@@ -80,7 +80,7 @@ class Coordinates:
         return Belief(np.zeros((len(self.parts), 4, 4)), np.zeros(total), allocate(total, total))
 
 
-def _chart(parts: list[Part], basis: Array) -> Chart:
+def _tables(parts: list[Part], basis: Array) -> StateTables:
     """Return the parts as the kernels' tables, with only the columns that each node depends on."""
     nodes = [
         (part.own.start, moves, np.flatnonzero(moves.any(axis=0)))
@@ -92,9 +92,9 @@ def _chart(parts: list[Part], basis: Array) -> Chart:
     packed = allocate(*columns.shape, WIDTH)
     for node, (start, moves, used) in enumerate(nodes):
         columns[node, : len(used)], packed[node, : len(used)] = start + used, moves[:, used].T
-    return Chart(
+    return StateTables(
         spans=np.array([[end for s in part[:3] for end in (s.start, s.stop)] for part in parts]),
-        loose=np.array([part.loose for part in parts]),
+        free_root=np.array([part.free_root for part in parts]),
         basis=aligned(basis.T),
         lengths=np.concatenate([np.append(0.0, part.straight[:, 0]) for part in parts]),
         counts=counts,
@@ -105,25 +105,34 @@ def _chart(parts: list[Part], basis: Array) -> Chart:
 
 def _part(solver: Solver, name: str, start: int, rate: int) -> Part:
     mesh, system = solver.mesh, solver.system
-    nodes, chain, modes = mesh.span(name), None, None
-    arclengths, loose = mesh.arclengths[nodes], bool(mesh.free[nodes.start, 0])
+    nodes, coordinates, modes = mesh.span(name), None, None
+    arclengths, free_root = mesh.arclengths[nodes], bool(mesh.free[nodes.start, 0])
     if rod := system.rods.get(name):
-        places = [place for joint in system.joints.values() for place in (joint.a, joint.b)]
+        places = [end for joint in system.joints.values() for end in (joint.a, joint.b)]
         places += [s.places()[0] for s in system.sensors.values() if isinstance(s, MountedSensor)]
-        chain = rod_chain(
+        coordinates = rod_coordinates(
             rod, arclengths, (mesh.attach(p)[0] - nodes.start for p in places if p.part == name)
         )
-        modes = rod_modes(rod, arclengths, chain)
-    moves = np.zeros((len(arclengths), WIDTH, 6 + (len(chain.information) if chain else 0)))
+        modes = rod_modes(rod, arclengths, coordinates)
+    moves = np.zeros(
+        (len(arclengths), WIDTH, 6 + (len(coordinates.information) if coordinates else 0))
+    )
     moves[0, :6, :6] = np.eye(6)
-    if chain:
+    if coordinates:
         moves[1:, :6, 6:], moves[:, 6:, 6:] = (
-            chain.twists,
-            chain.strains * mesh.free[nodes, 6:, None],
+            coordinates.twists,
+            coordinates.strains * mesh.free[nodes, 6:, None],
         )
-    moves = moves[..., 0 if loose else 6 :]
-    rates = slice(rate, rate + 6 * loose + (len(modes.dual) if modes else 0))
+    moves = moves[..., 0 if free_root else 6 :]
+    rates = slice(rate, rate + 6 * free_root + (len(modes.dual) if modes else 0))
     straight = np.diff(arclengths)[:, None] * STRAIGHT
     return Part(
-        nodes, slice(start, start + moves.shape[2]), rates, loose, chain, modes, straight, moves
+        nodes,
+        slice(start, start + moves.shape[2]),
+        rates,
+        free_root,
+        coordinates,
+        modes,
+        straight,
+        moves,
     )

@@ -9,13 +9,14 @@ from cmrse_ros.common.poses import Array, make_pose, position_covariance
 from cmrse_ros.common.time import SECOND
 from cmrse_ros.core.geometry.quaternions import pose_rows
 from cmrse_ros.core.solver.mesh import Mesh
-from cmrse_ros.estimator.estimate import Estimate, Status, posterior_of
+from cmrse_ros.estimator.estimate import Estimate, solution_of
 from cmrse_ros.messages import store
 from cmrse_ros.messages.template import SLOT, STAMP, ListTemplate
 from cmrse_ros.model.sensors import Layout, MountedSensor
 from cmrse_ros.model.system import System
 from cmrse_ros.pipeline.pipeline import Result
 from cmrse_ros.validation.labels import of_sensor, place_of
+from cmrse_ros.validation.solution import Status
 
 SPHERE, LINE_STRIP, LINE_LIST, CUBE_LIST, SPHERE_LIST = 2, 4, 5, 6, 7
 ADD, DELETE = 0, 2
@@ -94,7 +95,7 @@ class Markers:
             sparse = len(rod.arclengths) < 0.8 * _LINE_POINTS
             line = rod.sample(np.linspace(0.0, rod.arclengths[-1], _LINE_POINTS)) if sparse else rod
             yield self._points("backbones", index, LINE_STRIP, 0.008, colour, line.poses[:, :3, 3])
-        poses = posterior_of(estimate).state.poses
+        poses = solution_of(estimate).posterior.state.poses
         ends = [
             (node, (poses[node] @ offset)[:3, 3])
             for joint in self._joints
@@ -108,7 +109,7 @@ class Markers:
         yield self._points("joints", 0, SPHERE_LIST, 0.03, _JOINT, [end for _, end in ends[::2]])
 
     def _readings(self, result: Result) -> Iterator[Any]:
-        poses = posterior_of(result.estimate).state.poses
+        poses = solution_of(result.estimate).posterior.state.poses
         for index, (name, sensor) in enumerate(self._system.sensors.items()):
             points, wrong = np.empty((0, 3)), np.empty(0, bool)
             latest = self._latest.get(name)

@@ -9,7 +9,7 @@ import numpy as np
 from cmrse_ros.common.poses import Array
 from cmrse_ros.common.time import SECOND
 from cmrse_ros.core.geometry.quaternions import pose_rows
-from cmrse_ros.estimator.estimate import Estimate, Status, posterior_of
+from cmrse_ros.estimator.estimate import Estimate, solution_of
 from cmrse_ros.estimator.estimator import Estimator
 from cmrse_ros.messages import store
 from cmrse_ros.messages.backbone import backbone_cloud
@@ -18,6 +18,7 @@ from cmrse_ros.messages.template import SLOT, Template
 from cmrse_ros.messages.transforms import transform_template
 from cmrse_ros.model.system import System
 from cmrse_ros.pipeline.pipeline import Result
+from cmrse_ros.validation.solution import Status
 
 MARKER_RATE = 10.0
 _STRAINS = "cmrse_ros/StrainArray"
@@ -33,23 +34,24 @@ class Output(NamedTuple):
     build: Callable[[Result], bytes]
     accepts: Callable[[Estimate], bool] = lambda _: True
     throttled: bool = False
+    after_urgent: bool = False  # the first topic after those that controllers read
 
 
-def _trusted(estimate: Estimate) -> bool:
+def _is_ok(estimate: Estimate) -> bool:
     return estimate.status is Status.OK
 
 
-def _honest(estimate: Estimate) -> bool:
+def _has_valid_covariance(estimate: Estimate) -> bool:
     """Return whether the covariances say how far an estimate can be trusted."""
-    return _trusted(estimate) or (estimate.status is Status.UNOBSERVABLE and bool(estimate.fits))
+    return _is_ok(estimate) or (estimate.status is Status.UNOBSERVABLE and bool(estimate.fits))
 
 
-def _moving(estimate: Estimate) -> bool:
-    return _trusted(estimate) and posterior_of(estimate).make_rates is not None
+def _has_rates(estimate: Estimate) -> bool:
+    return _is_ok(estimate) and solution_of(estimate).posterior.make_rates is not None
 
 
 class Outputs:
-    """Builds the messages of one system. What has no field for a status waits for a good one."""
+    """Builds the messages of one system. A topic without a status field needs a usable estimate."""
 
     def __init__(
         self,
@@ -79,16 +81,25 @@ class Outputs:
         self._drawn: int | None = None
         rods, bodies = system.rods, system.bodies
         self.topics = [
-            *(Output(f"~/{n}/strain", _STRAINS, partial(self._strain, n), _honest) for n in rods),
-            *(Output(f"~/{n}/pose", _POSE, partial(self._body, n), _honest) for n in bodies),
-            *(Output(f"~/{n}/tip", _POSE, partial(self._tip, n), _honest) for n in rods),
+            *(
+                Output(f"~/{n}/strain", _STRAINS, partial(self._strain, n), _has_valid_covariance)
+                for n in rods
+            ),
+            *(
+                Output(f"~/{n}/pose", _POSE, partial(self._body, n), _has_valid_covariance)
+                for n in bodies
+            ),
+            *(
+                Output(f"~/{n}/tip", _POSE, partial(self._tip, n), _has_valid_covariance)
+                for n in rods
+            ),
             *(self._rate_topics() if system.motion else ()),
-            Output("~/state", "cmrse_ros/SystemState", self._state),
+            Output("~/state", "cmrse_ros/SystemState", self._state, after_urgent=True),
             Output(
                 "/tf",
                 "tf2_msgs/TFMessage",
                 self._transforms,
-                _honest if unobservable_tf else _trusted,
+                _has_valid_covariance if unobservable_tf else _is_ok,
             ),
             Output(
                 "~/markers",
@@ -100,7 +111,7 @@ class Outputs:
                 "~/backbone",
                 "sensor_msgs/PointCloud2",
                 partial(backbone_cloud, system),
-                _honest,
+                _has_valid_covariance,
                 True,
             ),
         ]
@@ -109,7 +120,7 @@ class Outputs:
         """Run every kernel and every serialiser once, and reset the estimator."""
         result = Result(0, estimator.update({}, 0.0), {}, 0.0)
         for output in self.topics:
-            if output.accepts is not _moving:
+            if output.accepts is not _has_rates:
                 output.build(result)
         estimator.reset()
 
@@ -124,10 +135,10 @@ class Outputs:
     def _rate_topics(self) -> Iterator[Output]:
         for name in self._system.rods:
             yield Output(
-                f"~/{name}/strain_rate", _STRAINS, partial(self._strain_rate, name), _moving
+                f"~/{name}/strain_rate", _STRAINS, partial(self._strain_rate, name), _has_rates
             )
         for name in self._system.bodies:
-            yield Output(f"~/{name}/twist", _TWIST, partial(self._twist, name), _moving)
+            yield Output(f"~/{name}/twist", _TWIST, partial(self._twist, name), _has_rates)
 
     def _strain(self, name: str, result: Result) -> bytes:
         rod = result.estimate.rods[name]

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from cmrse_ros.common.errors import ReadingError
-from cmrse_ros.common.poses import Array, pose_from_row, row_from_pose
+from cmrse_ros.common.poses import Array, decode_pose, row_from_pose
 from cmrse_ros.messages import store
 from cmrse_ros.messages.template import SLOT, Template
 from cmrse_ros.model import limits
@@ -62,7 +62,7 @@ class ReadingCodec:
                 return self._decode_any(data)
             stamp, numbers = usual
             if self._layout is Layout.POSE:
-                return stamp, pose_from_row(*numbers.tolist())
+                return stamp, decode_pose(*numbers.tolist())
             return stamp, numbers.reshape(self._shape)
         except ValueError as error:
             raise ReadingError(self.name, str(error)) from None
@@ -98,7 +98,7 @@ class ReadingCodec:
     def _located(self, message: Any, stamp: int) -> Array:
         if self._layout is Layout.POSE:
             p, q = message.pose.position, message.pose.orientation
-            reading = pose_from_row(p.x, p.y, p.z, q.x, q.y, q.z, q.w)
+            reading = decode_pose(p.x, p.y, p.z, q.x, q.y, q.z, q.w)
         else:
             reading = np.array([message.point.x, message.point.y, message.point.z])
         frame = message.header.frame_id.lstrip("/")

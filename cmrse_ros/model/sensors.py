@@ -185,7 +185,9 @@ class FbgSensor(DistributedSensor):
         if len(self.rows()) > limits.CORES:
             raise MistakeAt(("core_angles",), f"a fibre may have at most {limits.CORES} cores")
         if max(self.sigma or [0]) > 0.2:
-            raise MistakeAt(("sigma",), "looks like microstrain; give plain strain, such as 1e-5")
+            raise MistakeAt(
+                ("sigma",), "looks like microstrain; give strain as a ratio, such as 1e-5"
+            )
         if self.core_radius > 0.05:
             raise MistakeAt(("core_radius",), "is too large; give metres, such as 3.75e-5")
         for key, angles in (

@@ -1,39 +1,56 @@
-"""Puts the state of a pipeline into words."""
+"""Puts the state of a pipeline into words, for the node's diagnostics and for offline warnings."""
 
 from collections import Counter
+from collections.abc import Iterator
 from statistics import median
 
 from cmrse_ros.common.health import Health, Level
 from cmrse_ros.common.time import SECOND
-from cmrse_ros.estimator.estimate import Status
-from cmrse_ros.pipeline.pipeline import UNLINKED, Pipeline, rejections_of
+from cmrse_ros.pipeline.pipeline import Pipeline, rejections_of
 from cmrse_ros.pipeline.synchronizer import DROPS
+from cmrse_ros.validation.solution import Status
 
-_CURES = {
+PERIOD = SECOND // 2  # between reports
+
+_BYPASSED = (
+    "'motion' has no effect, since the sensors leave something free or uncertain by radians; "
+    "'cmrse check' says what"
+)
+_DROP_ADVICE = {
     "late": "readings come after their batch has left; raise the parameter 'timeout', or check their clock",
     "early": "its stamps are ahead of the other sensors'; check its clock",
     "repeated": "readings repeat a stamp; stamp each with its own time",
     "out_of_order": "readings come out of order",
 }
-_QUIET = SECOND // 4
-_REMEMBERED = 2 * SECOND
-_POOR_FIT = 3.0
+_SOLVER_EVENTS = (
+    "not_converged",
+    "unobservable",
+    "overrun",
+    "time_jumps",
+    "failures",
+    "stale",
+    "restarts",
+)
+_SILENT = SECOND // 4  # without a reading, or three of the sensor's periods if that is longer
+_REMEMBERED = 2 * SECOND  # for which a refused reading stays on show, so that it can be read
+_POOR_FIT = 3.0  # sigmas, as the RMS of a sensor's residuals
+
+# How bad it is, a word for its kind, and the message.
+_Finding = tuple[Level, str, str]
 
 
 class Diagnosis:
-    """Reports on a pipeline; drops raise a warning in the report that follows them."""
+    """Reports on a pipeline. Each report covers the time since the one before."""
 
     def __init__(self, pipeline: Pipeline) -> None:
         self._pipeline = pipeline
-        self._before: dict[str, Counter[str]] = {
-            name: Counter() for name in pipeline.system.sensors
-        }
+        self._sensors_before = {name: Counter[str]() for name in pipeline.system.sensors}
         self._solver_before: Counter[str] = Counter()
         self._rejected_before: Counter[str] = Counter()
 
     def report(self, now: int) -> list[Health]:
         """Return the health of the solver and of each sensor."""
-        report = [self._solver(now), *(self._sensor(name, now) for name in self._before)]
+        report = [self._solver(now), *(self._sensor(name, now) for name in self._sensors_before)]
         self._rejected_before = self._pipeline.rejections.copy()
         return report
 
@@ -41,94 +58,99 @@ class Diagnosis:
         pipeline = self._pipeline
         counts = pipeline.counts + pipeline.sync.counts
         fresh, self._solver_before = counts - self._solver_before, counts
-        keys = (
-            "estimates",
-            "not_converged",
-            "unobservable",
-            "overrun",
-            "time_jumps",
-            "failures",
-            "stale",
-            "restarts",
-        )
-        values: dict[str, object] = {key: counts[key] for key in keys}
+        values: dict[str, object] = {key: counts[key] for key in ("estimates", *_SOLVER_EVENTS)}
+        if pipeline.recent:
+            when, (_, estimate, _, _) = pipeline.recent[-1]
+            values |= {
+                "status": estimate.status.value,
+                "iterations": estimate.iterations,
+                "cost": estimate.cost,
+                "time_ms": 1e3 * median(result.seconds for _, result in pipeline.recent),
+                "age_s": (now - when) / SECOND,
+            }
+        return _health("solver", self._solver_findings(fresh, now), values)
+
+    def _solver_findings(self, fresh: Counter[str], now: int) -> Iterator[_Finding]:
+        """Yield what is wrong with the estimates, the most important first."""
+        pipeline = self._pipeline
         if not pipeline.recent:
-            return Health("solver", Level.WARN, "waiting for readings", values)
+            yield Level.WARN, "waiting", "waiting for readings"
+            return
         when, (_, estimate, _, _) = pipeline.recent[-1]
-        values |= {
-            "status": estimate.status.value,
-            "iterations": estimate.iterations,
-            "cost": estimate.cost,
-            "time_ms": 1e3 * median(result.seconds for _, result in pipeline.recent),
-            "age_s": (now - when) / SECOND,
-        }
         period = min(channel.period for channel in pipeline.sync.channels.values())
-        if now - when > max(_QUIET, 3 * period):
-            return Health("solver", Level.ERROR, "no readings to estimate from", values)
+        if now - when > max(_SILENT, 3 * period):
+            yield Level.ERROR, "idle", "no readings to estimate from"
         if estimate.status is not Status.OK:
-            detail = "; ".join(estimate.undetermined)
-            return Health(
-                "solver", Level.ERROR, f"{estimate.status.value}: {detail}".rstrip(": "), values
-            )
+            message = f"{estimate.status}: {'; '.join(estimate.undetermined)}".rstrip(": ")
+            yield Level.ERROR, estimate.status.value, message
         if fresh["unpredictable"] > fresh["estimates"] > 0:
             message = "no predictions: the readings' stamps are far from the node's clock; check use_sim_time"
-            return Health("solver", Level.ERROR, message, values)
+            yield Level.ERROR, "unpredictable", message
         if 2 * fresh["unlinked"] > fresh["estimates"]:
-            return Health("solver", Level.WARN, f"ok, but {UNLINKED}", values)
-        if trouble := [f"{key}: {fresh[key]}" for key in keys[1:] if fresh[key]]:
-            return Health(
-                "solver", Level.WARN, f"ok; since the last report, {', '.join(trouble)}", values
-            )
-        return Health("solver", Level.OK, "ok", values)
+            yield Level.WARN, "unlinked", f"ok, but {_BYPASSED}"
+        if events := [f"{key}: {fresh[key]}" for key in _SOLVER_EVENTS if fresh[key]]:
+            yield Level.WARN, "events", f"ok; since the last report, {', '.join(events)}"
 
     def _sensor(self, name: str, now: int) -> Health:
         pipeline = self._pipeline
-        channel, topic = pipeline.sync.channels[name], pipeline.system.topic(name)
-        fresh, self._before[name] = channel.counts - self._before[name], channel.counts.copy()
+        channel = pipeline.sync.channels[name]
+        fresh = channel.counts - self._sensors_before[name]
+        self._sensors_before[name] = channel.counts.copy()
         age = float("inf") if channel.arrival is None else (now - channel.arrival) / SECOND
-        quiet = age * SECOND > max(_QUIET, 3 * channel.period)
-        fits = (r.estimate.fits.get(name) for _, r in reversed(pipeline.recent))
+        silent = age * SECOND > max(_SILENT, 3 * channel.period)
+        fits = (result.estimate.fits.get(name) for _, result in reversed(pipeline.recent))
         fit = next((fit for fit in fits if fit is not None), float("nan"))
         values: dict[str, object] = {
-            "topic": topic,
-            "rate_hz": SECOND / channel.period if channel.intervals and not quiet else 0.0,
+            "topic": pipeline.system.topic(name),
+            "rate_hz": SECOND / channel.period if channel.intervals and not silent else 0.0,
             "age_s": age,
             "fit": fit,
             "drops": sum(channel.counts[key] for key in DROPS),
         }
         values |= {key: channel.counts[key] for key in ("received", *DROPS, "skipped", "timeouts")}
+        values["rejected"] = rejections_of(name, pipeline.rejections).total()
+        findings = self._sensor_findings(name, fresh, now, age if silent else 0.0, fit)
+        return _health(f"sensor {name}", findings, values)
+
+    def _sensor_findings(
+        self, name: str, fresh: Counter[str], now: int, silence: float, fit: float
+    ) -> Iterator[_Finding]:
+        """Yield what is wrong with a sensor, the most important first."""
+        pipeline = self._pipeline
+        if name in pipeline.disabled:
+            yield Level.WARN, "off", "switched off"
+        refusal = pipeline.refusals.get(name)
+        if refusal and 0 <= now - refusal.arrival < _REMEMBERED:
+            yield Level.ERROR, "malformed", f"malformed reading dropped: {refusal.problem}"
+        if pipeline.sync.channels[name].arrival is None:
+            topic = pipeline.system.topic(name)
+            yield Level.ERROR, "absent", f"silent: nothing has come on '{topic}'"
+        if silence:
+            yield Level.ERROR, "silent", f"silent for {silence:.1f} s"
         rejections = rejections_of(name, pipeline.rejections)
-        values["rejected"] = rejections.total()
         outliers = [
-            k
-            for k, count in (rejections - self._rejected_before).items()
+            label
+            for label, count in (rejections - self._rejected_before).items()
             if 2 * count > max(fresh["used"], 2)
         ]
-        level, message = Level.WARN, "ok"
-        fault = pipeline.faults.get(name)
-        if name in pipeline.disabled:
-            message = "switched off"
-        elif fault and 0 <= now - fault.time < _REMEMBERED:
-            level, message = Level.ERROR, f"malformed reading dropped: {fault.problem}"
-        elif channel.arrival is None:
-            level, message = Level.ERROR, f"silent: nothing has come on '{topic}'"
-        elif quiet:
-            level, message = Level.ERROR, f"silent for {age:.1f} s"
-        elif outliers:
-            message = f"rejected as an outlier: {', '.join(sorted(outliers)[:8])}"
-        elif cure := next((cure for key, cure in _CURES.items() if fresh[key]), None):
-            message = cure
-        elif fresh["skipped"] and not fresh["used"]:
-            message = "its stamps match no batch; check its clock"
-        elif (
-            fresh["used"]
-            and fit != fit
-            and not rejections
-            and all(name in r.readings for _, r in pipeline.recent)
-        ):
-            message = "its readings hold nothing but NaN"
-        elif fit > _POOR_FIT:
-            message = f"poor fit: {fit:.1f} sigmas; check its mounting and its sigma"
-        else:
-            level = Level.OK
-        return Health(f"sensor {name}", level, message, values)
+        if outliers:
+            yield (
+                Level.WARN,
+                "outlier",
+                f"rejected as an outlier: {', '.join(sorted(outliers)[:8])}",
+            )
+        for key, advice in _DROP_ADVICE.items():
+            if fresh[key]:
+                yield Level.WARN, key, advice
+        if fresh["skipped"] and not fresh["used"]:
+            yield Level.WARN, "unmatched", "its stamps match no batch; check its clock"
+        always_there = all(name in result.readings for _, result in pipeline.recent)
+        if fresh["used"] and fit != fit and not rejections and always_there:
+            yield Level.WARN, "empty", "its readings hold nothing but NaN"
+        if fit > _POOR_FIT:
+            yield Level.WARN, "fit", f"poor fit: {fit:.1f} sigmas; check its mounting and its sigma"
+
+
+def _health(name: str, findings: Iterator[_Finding], values: dict[str, object]) -> Health:
+    level, cause, message = next(findings, (Level.OK, "", "ok"))
+    return Health(name, level, message, values, cause)

@@ -12,7 +12,7 @@ from typing import TextIO
 import numpy as np
 
 from cmrse_ros.common.errors import RecordingError
-from cmrse_ros.common.poses import Array, pose_from_row
+from cmrse_ros.common.poses import Array, decode_pose
 from cmrse_ros.common.text import open_text, parse_number
 from cmrse_ros.common.time import SECOND
 from cmrse_ros.model import limits
@@ -26,9 +26,9 @@ _LATEST = 2**31 - 1  # seconds that a ROS stamp holds
 
 
 def read_csv(
-    path: Path, sensor: Sensor, check: Callable[[Array], None], warn: Callable[[str], None]
-) -> Iterator[tuple[int, Array]]:
-    """Yield stamps and readings. `check` raises ValueError for an implausible reading."""
+    path: Path, sensor: Sensor, warn: Callable[[str], None]
+) -> Iterator[tuple[int, int, Array]]:
+    """Yield each row's line number, stamp and reading. The values are decoded, but not judged."""
     line = 0
     try:
         with open_text(path) as stream:
@@ -56,11 +56,10 @@ def read_csv(
                     warn(f"{path}:{line}: the last row is cut short, and is left out")
                     return
                 stamp, reading = table.parse(cells)
-                check(reading)
                 if stamp < newest - SECOND // 2:
                     raise ValueError("time runs backwards; sort the rows, or split the recording")
                 newest = max(newest, stamp)
-                yield stamp, reading
+                yield line, stamp, reading
     except OSError as error:
         raise RecordingError(f"{path}: {error.strerror}") from None
     except (ValueError, csv.Error) as error:
@@ -146,7 +145,7 @@ class _Table:
             )
         seconds = Decimal(texts[0].strip().replace(",", ".").replace("\N{MINUS SIGN}", "-"))
         if self._sensor.layout is Layout.POSE:
-            return round(seconds * SECOND), pose_from_row(*values[1:])
+            return round(seconds * SECOND), decode_pose(*values[1:])
         return round(seconds * SECOND), np.reshape(values[1:], self._sensor.shape())
 
     def _number(self, column: str, text: str) -> float:

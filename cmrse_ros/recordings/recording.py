@@ -3,22 +3,20 @@
 import heapq
 import logging
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
-
-from cmrse_ros.common.errors import RecordingError, suggest
+from cmrse_ros.common.errors import ReadingError, RecordingError, suggest
 from cmrse_ros.common.poses import Array
 from cmrse_ros.common.time import SECOND
-from cmrse_ros.core.solver.mesh import Mesh
 from cmrse_ros.messages.readings import ReadingCodec
 from cmrse_ros.messages.store import full_name
 from cmrse_ros.model.system import System
+from cmrse_ros.pipeline.pipeline import Refusal
 from cmrse_ros.recordings.bag_reader import BagReader, is_bag
 from cmrse_ros.recordings.csv_reader import read_csv
-from cmrse_ros.validation.ranges import implausibility, plausible_range, workspace
+from cmrse_ros.validation.readings import ReadingValidator
 
 
 class Sample(NamedTuple):
@@ -28,6 +26,10 @@ class Sample(NamedTuple):
     name: str
     stamp: int
     value: Array
+
+
+# An event as a reader decoded it, and its place in the recording, for messages.
+_Located = tuple[Sample | Refusal, str]
 
 
 def shift_past_zero(first_stamp: int) -> int:
@@ -51,7 +53,7 @@ class Recording:
                     f"no sensor is named '{name}'; {suggest(name, system.sensors)}"
                 )
             self._entries.pop(name, None)
-        self._ball = workspace(Mesh(system))
+        self._validator = ReadingValidator(system)
         if not path.exists():
             raise RecordingError(f"{path}: does not exist; give a bag, or a folder of CSV files")
         self._bag = (
@@ -79,11 +81,32 @@ class Recording:
         return lines
 
     def __iter__(self) -> Iterator[Sample]:
-        if self._bag:
-            return self._bag_samples(self._bag)
-        return heapq.merge(
-            *map(self._csv_samples, self._sources), key=lambda sample: sample.arrival
-        )
+        return (event for event in self.events() if isinstance(event, Sample))
+
+    def events(self) -> Iterator[Sample | Refusal]:
+        """Yield the valid readings and the refused ones, in the order of their arrival.
+
+        As in the node, a bad reading costs only itself. If most of a sensor's are bad, the cause
+        is a unit or a layout, and that is an error.
+        """
+        totals: Counter[str] = Counter()
+        refused: Counter[str] = Counter()
+        first_problem: dict[str, str] = {}
+        for event, where in self._bag_events(self._bag) if self._bag else self._csv_events():
+            totals[event.name] += 1
+            if isinstance(event, Sample):
+                try:
+                    self._validator.check(event.name, event.value)
+                except ReadingError as error:
+                    event = Refusal(event.arrival, event.name, error.problem)
+            if isinstance(event, Refusal):
+                refused[event.name] += 1
+                first_problem.setdefault(event.name, f"{where}: {event.problem}")
+            yield event
+        for name, count in refused.items():
+            if 2 * count > totals[name]:
+                raise RecordingError(first_problem[name])
+            self.warn(f"dropped {count} readings of '{name}'; the first: {first_problem[name]}")
 
     def _find_files(self) -> dict[str, str]:
         if not self.path.is_dir():
@@ -132,43 +155,19 @@ class Recording:
             self.warn(f"{lack}; going on without {', '.join(missing)}")
         return sources
 
-    def _checker(self, name: str) -> Callable[[Array], None]:
-        sensor = self._entries[name]
-        lowest, highest = plausible_range(sensor, *self._ball)
+    def _csv_events(self) -> Iterator[_Located]:
+        def rows(name: str) -> Iterator[_Located]:
+            path = self.path / self._sources[name]
+            for line, stamp, value in read_csv(path, self._entries[name], self.warn):
+                yield Sample(stamp, name, stamp, value), f"{path}:{line}"
 
-        def check(reading: Array) -> None:
-            if (wrong := (reading < lowest) | (reading > highest)).any():
-                index = int(np.argmax(wrong))
-                raise ValueError(implausibility(sensor.layout, index, reading.flat[index]))
+        return heapq.merge(*map(rows, self._sources), key=lambda located: located[0].arrival)
 
-        return check
-
-    def _csv_samples(self, name: str) -> Iterator[Sample]:
-        rows = read_csv(
-            self.path / self._sources[name], self._entries[name], self._checker(name), self.warn
-        )
-        return (Sample(stamp, name, stamp, value) for stamp, value in rows)
-
-    def _bag_samples(self, bag: BagReader) -> Iterator[Sample]:
-        """Drop malformed messages, as the live node does, unless most of a topic's are."""
-        readers = {
-            t: (ReadingCodec(self.system, n), self._checker(n)) for n, t in self._sources.items()
-        }
-        dropped: Counter[str] = Counter()
-        first_problem: dict[str, str] = {}
-        for topic, _, time, data in bag.messages(readers):
-            codec, check = readers[topic]
+    def _bag_events(self, bag: BagReader) -> Iterator[_Located]:
+        codecs = {topic: ReadingCodec(self.system, name) for name, topic in self._sources.items()}
+        for topic, _, time, data in bag.messages(codecs):
+            codec, where = codecs[topic], f"{self.path}: {topic}"
             try:
-                stamp, value = codec.decode(data)
-                check(value)
-            except ValueError as error:
-                first_problem.setdefault(topic, str(error))
-                dropped[topic] += 1
-                if 2 * dropped[topic] > bag.topics[topic][1]:
-                    raise RecordingError(f"{self.path}: {topic}: {first_problem[topic]}") from None
-            else:
-                yield Sample(time, codec.name, stamp, value)
-        for topic, count in dropped.items():
-            self.warn(
-                f"{self.path}: {topic}: dropped {count} messages; the first: {first_problem[topic]}"
-            )
+                yield Sample(time, codec.name, *codec.decode(data)), where
+            except ReadingError as error:
+                yield Refusal(time, codec.name, error.problem), where

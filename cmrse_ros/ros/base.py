@@ -19,15 +19,16 @@ from rclpy.signals import SignalHandlerOptions
 
 from cmrse_ros.common.errors import InputError
 from cmrse_ros.common.health import Health
+from cmrse_ros.common.time import SECOND
 from cmrse_ros.messages import store
 from cmrse_ros.messages.readings import ReadingCodec
 from cmrse_ros.model.loader import load_system
 from cmrse_ros.model.system import System
+from cmrse_ros.pipeline import diagnosis
 from cmrse_ros.ros.waiting import Waiter
 
 T = TypeVar("T", bool, int, float, str)
 
-DIAGNOSTICS_PERIOD = 0.5
 _LONGEST_WAIT = 0.1  # signals are only noticed between waits
 
 
@@ -117,7 +118,7 @@ class BaseNode(Node):
                 publisher.publish(store.diagnostics(self.now(), name, entries))
 
         steady = rclpy.clock.Clock(clock_type=rclpy.clock.ClockType.STEADY_TIME)
-        self.create_timer(DIAGNOSTICS_PERIOD, publish, clock=steady)
+        self.create_timer(diagnosis.PERIOD / SECOND, publish, clock=steady)
 
 
 def run(make: Callable[[], BaseNode]) -> int:

@@ -18,7 +18,7 @@ from cmrse_ros.messages.outputs import MARKER_RATE, Outputs
 from cmrse_ros.messages.readings import ReadingCodec
 from cmrse_ros.model.system import System
 from cmrse_ros.pipeline.diagnosis import Diagnosis
-from cmrse_ros.pipeline.pipeline import Pipeline, Result
+from cmrse_ros.pipeline.pipeline import Pipeline, Refusal, Result
 from cmrse_ros.pipeline.synchronizer import MIN_RATE, TIMEOUT
 from cmrse_ros.ros.base import BaseNode, message_class, run
 from cmrse_ros.ros.transforms import frame_lookup, transform_publisher
@@ -134,7 +134,7 @@ class EstimatorNode(BaseNode):
         )
         if rate and not system.motion:
             raise InputError(
-                "parameter 'output_rate' needs a prior in time; add 'motion: {}' to the system file"
+                "parameter 'output_rate' needs the Kalman filter; add 'motion: {}' to the system file"
             )
         if ahead and not (rate and system.motion and ahead < system.motion.horizon):
             raise InputError(
@@ -159,13 +159,13 @@ class EstimatorNode(BaseNode):
 
     def _receive(self, codec: ReadingCodec, data: bytes) -> None:
         try:
-            self._pipeline.push(codec.name, *codec.decode(data), self._time())
+            self._pipeline.receive(codec.name, *codec.decode(data), self._time())
         except ReadingError as error:
-            self._pipeline.refuse(codec.name, error.problem, self._time())
+            self._pipeline.refuse(Refusal(self._time(), codec.name, error.problem))
 
     def _publish(self, result: Result) -> None:
         for output in self._outputs.due(result):
-            if output.topic == "~/state" and sys.platform != "win32":
+            if output.after_urgent and sys.platform != "win32":
                 # What controllers read is out. Its receivers may have been woken on our processor.
                 os.sched_yield()
             publisher = self._outlets[output.topic]

@@ -24,7 +24,7 @@ class FrozenReadings:
         self._once_moving = set(once_moving)
 
     def stuck(self, present: Mapping[str, Array]) -> list[str]:
-        """Take a frame's readings, and return the sensors that are stuck."""
+        """Take a batch's readings, and return the sensors that are stuck."""
         current = {name: view.tobytes() for name, view in present.items()}
         changed = {name for name, own in current.items() if own != self._previous.get(name)}
         for name in sorted(changed & self._once_moving & self._previous.keys()):

@@ -12,11 +12,11 @@ from cmrse_ros.validation.frozen import FrozenReadings, FrozenValues
 from cmrse_ros.validation.gate_statistics import Fit, Limits, write_excess
 from cmrse_ros.validation.labels import value_label
 
-_RICH = 6  # values in a reading, from which they do not all repeat by chance
+_MANY_VALUES = 6  # values in a reading, from which they do not all repeat by chance
 
 
 class Gate:
-    """Rejects readings in a solver by setting them to NaN. `rejected` names those of this frame.
+    """Rejects readings in a solver by setting them to NaN. `rejected` names those of this batch.
 
     An estimator writes its result into `fit`, and then calls `reject_worst`.
     """
@@ -42,24 +42,24 @@ class Gate:
             self._gates.whole[own] = name not in self._fibres
             self._gates.limits[own] = chdtri(np.arange(rows) + 1, 1 - (sensor.gate or 0))
         self._poses = [name for name in sensors if name not in self._fibres]
-        self._rich = [
+        self._many_valued = [
             name
             for name in self._fibres
-            if len(sensors[name].used_rows()) * sensors[name].shape()[0] >= _RICH
+            if len(sensors[name].used_rows()) * sensors[name].shape()[0] >= _MANY_VALUES
         ]
         self.reject_worst()  # loads the kernel
         self.reset()
 
     def reset(self) -> None:
         """Forget which values are frozen."""
-        self._frozen_readings = FrozenReadings(self._poses, self._rich)
+        self._frozen_readings = FrozenReadings(self._poses, self._many_valued)
         self._frozen_values = {
             name: FrozenValues(self._solver.system.sensors[name]) for name in self._fibres
         }
 
     def begin(self) -> None:
-        """Start a frame, by rejecting the readings and the gratings that are stuck."""
-        readings = self._solver.readings
+        """Start a batch, by rejecting the readings and the gratings that are stuck."""
+        readings = self._solver.measurements
         self.rejected = self._frozen_readings.stuck(readings.present())
         for name in self.rejected:
             readings.views[name][:] = np.nan
@@ -82,7 +82,7 @@ class Gate:
             return None
         rows = np.zeros(excess.shape, bool)
         if whole[station]:
-            self._solver.readings.views[self._owners[station]][:] = np.nan
+            self._solver.measurements.views[self._owners[station]][:] = np.nan
             self.rejected.append(self._owners[station])
             rows[station] = True
             return rows
@@ -99,5 +99,5 @@ class Gate:
     def _reject_value(self, station: int, row: int) -> None:
         name = self._owners[station]
         station -= self._solver.slots[name].stations.start
-        self._solver.readings.views[name][station, row] = np.nan
+        self._solver.measurements.views[name][station, row] = np.nan
         self.rejected.append(value_label(self._solver.system, name, station, row))

@@ -1,62 +1,77 @@
-"""Estimates each frame alone, from those of its readings that pass the gate."""
+"""The frame-by-frame method: solves one batch alone, rejects outliers, and judges the result."""
+
+from collections.abc import Iterable
+from typing import NoReturn
 
 import numpy as np
 
+from cmrse_ros.common.errors import InputError
 from cmrse_ros.common.poses import Array
 from cmrse_ros.core.solver.gauss_newton import RIDGE, newton_step
+from cmrse_ros.core.solver.posterior import Posterior
 from cmrse_ros.core.solver.solver import Outcome, Solver, copied
-from cmrse_ros.core.solver.warm_start import Checkpoint, Starter
-from cmrse_ros.estimator.estimate import Estimate, Posterior, Status
+from cmrse_ros.core.solver.warm_start import Checkpoint, WarmStart
 from cmrse_ros.validation.gate import Gate
 from cmrse_ros.validation.gate_statistics import write_fit
 from cmrse_ros.validation.labels import sensor_of
 from cmrse_ros.validation.observability import Observability
+from cmrse_ros.validation.solution import Solution, Status
 
-_GATE_ROUNDS = 12
+_GATE_ROUNDS = 12  # of rejecting and solving again, which bounds the time of one batch
+_NEEDS_MOTION = (
+    "predicting and smoothing need the Kalman filter; add 'motion: {}' to the system file"
+)
 
 
-class FrameEstimator:
-    """The paper's estimator."""
+class GatedSolver:
+    """The paper's estimator, with a gate. It has the interface of `estimator.method.Method`."""
 
     def __init__(self, solver: Solver, gate: Gate | None = None) -> None:
         self._solver, self._gate = solver, gate
-        self._starter, self._observability = Starter(solver), Observability(solver)
-        # Load every kernel now, so that no frame has to wait for one.
-        solver.screen()
+        self._warm_start, self._observability = WarmStart(solver), Observability(solver)
+        # Load every kernel now, so that no batch has to wait for one.
         solver.linearize()
-        solver.spread(covariance := solver.minimize(np.inf, 0, RIDGE).covariance)
+        solver.write_marginals(covariance := solver.minimize(np.inf, 0, RIDGE).covariance)
         if gate:
             self._write_fit(gate, covariance)
 
     def reset(self) -> None:
         """Make the next start a cold one."""
-        self._starter.reset()
+        self._warm_start.reset()
 
-    def estimate(self, stamp: float | None) -> Estimate:
-        """Return the estimate from the solver's readings."""
+    def update(self, stamp: float | None) -> Solution:
+        """Return the solution for the solver's measurements. The stamp makes no difference."""
         if self._gate:
-            self._solver.screen()
             self._gate.begin()
-        return self.judge(stamp)
+        return self.solve()
 
-    def judge(self, stamp: float | None) -> Estimate:
-        """Return the estimate of a frame that the gate has already begun."""
+    def prepare(self) -> None:
+        """Do nothing: all the work needs the readings."""
+
+    def predict(self, stamp: float) -> NoReturn:
+        """Refuse, since one batch says nothing of another time."""
+        raise InputError(_NEEDS_MOTION)
+
+    def smooth(self, updates: Iterable[object]) -> NoReturn:
+        """Refuse, likewise."""
+        raise InputError(_NEEDS_MOTION)
+
+    def solve(self) -> Solution:
+        """Return the solution of a batch for which `Gate.begin` has been called."""
         solver = self._solver
-        before = self._starter.checkpoint() if self._gate else None
-        outcome = self._starter.minimize()
+        before = self._warm_start.checkpoint() if self._gate else None
+        outcome = self._warm_start.minimize()
         undetermined = self._observability.undetermined(outcome)
         if self._gate and before:
             outcome = self._without_outliers(self._gate, outcome, undetermined, before)
         posterior = Posterior(
             solver, copied(solver.state), outcome.covariance, solver.graph.stations.residuals.copy()
         )
-        self._starter.settle(posterior.state.poses, not undetermined)
+        self._warm_start.accept(posterior.state.poses, not undetermined)
         converged = Status.OK if outcome.converged else Status.NOT_CONVERGED
         status = Status.UNOBSERVABLE if undetermined else converged
         rejected = tuple(self._gate.rejected) if self._gate else ()
-        return Estimate(
-            posterior, status, outcome.cost, outcome.iterations, stamp, undetermined, rejected
-        )
+        return Solution(posterior, status, outcome.cost, outcome.iterations, undetermined, rejected)
 
     def _without_outliers(
         self, gate: Gate, outcome: Outcome, undetermined: tuple[str, ...], before: Checkpoint
@@ -68,22 +83,22 @@ class FrameEstimator:
         solver = self._solver
         spared: set[str] = set()
         for _ in range(_GATE_ROUNDS):
-            values, count = solver.readings.values.copy(), len(gate.rejected)
+            values, count = solver.measurements.values.copy(), len(gate.rejected)
             self._write_fit(gate, outcome.covariance)
             if gate.reject_worst(spared) is None:
                 break
-            solved = self._starter.checkpoint()
-            # A wild pose may have dragged the shape to another valley.
+            solved = self._warm_start.checkpoint()
+            # A wild pose may have dragged the shape to another local minimum.
             if gate.rejected[-1] in solver.slots:
-                self._starter.restore(before)
-            trial = self._starter.minimize()
+                self._warm_start.restore(before)
+            trial = self._warm_start.minimize()
             if self._observability.undetermined(trial) == undetermined:
                 outcome = trial
             else:
                 spared |= set(map(sensor_of, gate.rejected[count:]))
                 del gate.rejected[count:]
-                solver.readings.values[:] = values
-                self._starter.restore(solved)
+                solver.measurements.values[:] = values
+                self._warm_start.restore(solved)
                 solver.linearize()
         return outcome
 

@@ -6,11 +6,11 @@ import numpy as np
 
 from cmrse_ros.common.poses import Array
 from cmrse_ros.core.factors.sensors import FACTORS
+from cmrse_ros.core.solver.gauss_newton import UNOBSERVABLE_VARIANCE
 from cmrse_ros.core.solver.mesh import Mesh
 from cmrse_ros.core.solver.solver import Outcome, Solver
 from cmrse_ros.model.sensors import Layout
 
-UNDETERMINED = 10.0**2  # rad^2: well beyond a turn, yet far below what the ridge alone allows
 _STRAINS = (
     "stretch",
     "shear along y",
@@ -39,19 +39,19 @@ class Observability:
 
     def undetermined(self, outcome: Outcome) -> tuple[str, ...]:
         """Return words for what is free. Widens `outcome.covariance` where slack had hidden that."""
-        determined = outcome.spread < UNDETERMINED
-        if determined and self._needs_readings and self._unread():
+        determined = outcome.largest_variance < UNOBSERVABLE_VARIANCE
+        if determined and self._needs_readings and self._used_no_reading():
             return ("every rod's shape: no sensor has a reading, and joints allow many shapes",)
-        if outcome.spread * self._slack() > 0.1:
+        if outcome.largest_variance * self._slack() > 0.1:
             covariance = np.empty_like(outcome.covariance)
-            if not self._spread_without_slack(covariance) < UNDETERMINED:
+            if not self._variance_without_slack(covariance) < UNOBSERVABLE_VARIANCE:
                 outcome.covariance[:], determined = covariance, False
         if determined:
             return ()
-        _mend(outcome.covariance, self._solver.mesh.size)
+        _make_positive_definite(outcome.covariance, self._solver.mesh.size)
         return describe(self._solver.mesh, outcome.covariance)
 
-    def _unread(self) -> bool:
+    def _used_no_reading(self) -> bool:
         """Return whether the last linearisation used no reading."""
         return all(map(math.isnan, self._solver.graph.stations.residuals.flat))
 
@@ -67,12 +67,12 @@ class Observability:
             )
         return slack
 
-    def _spread_without_slack(self, covariance: Array) -> float:
+    def _variance_without_slack(self, covariance: Array) -> float:
         solver = self._solver
-        stations, values = solver.graph.stations, solver.readings.values.copy()
+        stations, values = solver.graph.stations, solver.measurements.values.copy()
         for name in self._masked_poses:
             sensor, station = solver.system.sensors[name], solver.slots[name].stations.start
-            node, view = stations.links[station, 0], solver.readings.views[name]
+            node, view = stations.links[station, 0], solver.measurements.views[name]
             view[:] = 0 * view + FACTORS[sensor.type].simulate(
                 solver.state.poses[node],
                 None,
@@ -80,17 +80,17 @@ class Observability:
                 np.zeros(len(sensor.rows())),
             )
         solver.linearize(closed=True)
-        spread = solver.spread(covariance)
-        solver.readings.values[:] = values
+        largest = solver.write_marginals(covariance)
+        solver.measurements.values[:] = values
         solver.linearize()
-        return spread
+        return largest
 
 
 def describe(mesh: Mesh, covariance: Array) -> tuple[str, ...]:
-    """Return one phrase for each part with a variance beyond `UNDETERMINED`."""
+    """Return one phrase for each part with a variance beyond `UNOBSERVABLE_VARIANCE`."""
     variances = np.diagonal(covariance[: mesh.size], axis1=1, axis2=2) / mesh.units**2
     # Once anything is free, name also what it drags along.
-    free = ~(variances < 0.1 * min(variances.max(), 10 * UNDETERMINED)) & (variances > 1)
+    free = ~(variances < 0.1 * min(variances.max(), 10 * UNOBSERVABLE_VARIANCE)) & (variances > 1)
     phrases = []
     for part in (*mesh.rods, *mesh.bodies):
         own = free[mesh.span(part)]
@@ -104,7 +104,7 @@ def describe(mesh: Mesh, covariance: Array) -> tuple[str, ...]:
     return tuple(phrases) or ("lost to rounding: a sigma or a qc is too small beside the others",)
 
 
-def _mend(covariance: Array, nodes: int) -> None:
+def _make_positive_definite(covariance: Array, nodes: int) -> None:
     """Keep each node's covariance finite and positive where huge variances drown small ones."""
     np.nan_to_num(covariance, copy=False, nan=0.0, posinf=1e30, neginf=-1e30)
     diagonal = np.einsum("nii->ni", covariance[:nodes])

@@ -1,7 +1,10 @@
-from cmrse_ros.analysis.playback import with_truth
+from cmrse_ros.analysis.playback import estimates, with_truth
 from cmrse_ros.common.time import SECOND
+from cmrse_ros.model.editing import edited
+from cmrse_ros.pipeline.pipeline import Pipeline
 from cmrse_ros.pipeline.synchronizer import Batch
-from cmrse_ros.recordings.recording import Sample
+from cmrse_ros.recordings.recording import Recording, Sample
+from support import recorded, shipped
 
 
 def paired(*entries):
@@ -28,3 +31,12 @@ def test_truth_goes_to_the_latest_estimate_at_or_before_it_in_any_order_of_arriv
 
 def test_time_lines_are_kept_apart():
     assert paired(50, [50], 51, [0], 0, 1, [1]) == [(50, [50]), (51, []), (0, [0]), (1, [1])]
+
+
+def test_offline_runs_warn_of_what_the_node_would(tmp_path):
+    system = edited(shipped("prototype"), {("sensors", "tool", "offset"): {"xyz": [0, 0.07, 0]}})
+    recording = Recording(system, recorded("prototype", tmp_path, 50).path)
+    assert len(list(estimates(recording, Pipeline(system)))) > 50
+    assert [w.partition(": ")[2] for w in recording.warnings if "tool" in w] == [
+        "sensor tool: rejected as an outlier: tool (for 1.2 of 1.2 s)"
+    ]

@@ -22,5 +22,5 @@ def test_sigmas_are_found_and_written_in_the_order_of_the_listed_axes(tmp_path):
 
 
 def test_too_few_frames(tmp_path):
-    with pytest.raises(InputError, match="has 4 frames; tuning needs at least 10"):
+    with pytest.raises(InputError, match="has 4 batches; tuning needs at least 10"):
         tune(recorded("single_rod", tmp_path, 4))

@@ -11,12 +11,13 @@ PROGRAM = (
 
 LOADED = """
 import sys
+sys.path.append("../benchmarks")
 from cmrse_ros import Estimator
 from cmrse_ros.messages.outputs import Outputs
 from support import gated, shipped, simulated
 
 def loaded():
-    modules = [module for name, module in sys.modules.items() if name.startswith("cmrse_ros.core")]
+    modules = [module for name, module in sys.modules.items() if name.startswith("cmrse_ros.")]
     kernels = [own for module in modules for own in vars(module).values() if hasattr(own, "py_func")]
     return {(own.__name__, signature) for own in kernels for signature in own.signatures}
 

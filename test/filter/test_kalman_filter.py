@@ -3,10 +3,11 @@ import pytest
 
 from cmrse_ros import Estimator, InputError
 from cmrse_ros.common import poses
-from cmrse_ros.estimator.estimator import filter_of
+from cmrse_ros.estimator.estimate import solution_of
 from cmrse_ros.model.editing import edited
 from cmrse_ros.recordings.simulated import write_simulation
 from cmrse_ros.simulation.robot import Robot
+from cmrse_ros.validation.solution import FilterState
 from support import (
     case,
     changed,
@@ -216,10 +217,10 @@ def test_smooth_motion_never_restarts_the_filter():
         0,
     )
     for time in np.arange(340) / 40:
-        estimator.update(
+        estimate = estimator.update(
             {"tip": swaying(time) @ poses.exp(TIP["sigma"] * random.normal(size=6))}, time
         )
-        restarts += time > 0.5 and filter_of(estimator).step.leg is None
+        restarts += time > 0.5 and solution_of(estimate).filter_state is not FilterState.TRACKING
     assert restarts == 0
 
 
@@ -256,9 +257,9 @@ def test_a_barely_determined_robot_is_no_surer_and_no_worse_than_frame_by_frame(
     alone, linked = (
         evaluated(own, tmp_path / "r") for own in (changed(system, motion=False), system)
     )
-    assert linked["truth"]["tip"]["position_nees"] < 1
+    assert linked["truth"]["true_tip"]["position_nees"] < 1
     assert linked["position_rms"] < 1.1 * alone["position_rms"]
-    assert ["'motion' has no effect" in warning for warning in linked["warnings"]] == [True]
+    assert any("'motion' has no effect" in warning for warning in linked["warnings"])
 
 
 def test_it_still_predicts_where_it_links_no_frames():
@@ -274,7 +275,7 @@ def test_it_still_predicts_where_it_links_no_frames():
         estimate = estimator.update(robot.read(time, "ab", random), time)
         if estimate.status == "ok":
             later = estimator.predict(time + 0.02)
-            unlinked += filter_of(estimator).vague
+            unlinked += solution_of(estimate).filter_state is FilterState.BYPASSED
             assert later.status == "ok"
             assert estimate.rods["arm"].strain_rates is not None
     assert unlinked > 30

@@ -3,7 +3,7 @@ import pytest
 
 from cmrse_ros.common import poses
 from cmrse_ros.core.solver.solver import Solver
-from cmrse_ros.filter.rod_coordinates import rod_chain
+from cmrse_ros.filter.rod_coordinates import rod_coordinates
 from support import STRAIGHT, one_rod
 
 
@@ -11,18 +11,20 @@ from support import STRAIGHT, one_rod
 def test_near_the_straight_rod_it_has_the_solvers_prior(model):
     system = one_rod({}, model=model, nodes=9)
     solver, rod = Solver(system), system.rods["arm"]
-    chain = rod_chain(rod, rod.arclengths(), [2])
-    x = 1e-4 * np.random.default_rng(0).normal(size=len(chain.information))
-    for k, twist in enumerate(chain.twists @ x):
+    coordinates = rod_coordinates(rod, rod.arclengths(), [2])
+    x = 1e-4 * np.random.default_rng(0).normal(size=len(coordinates.information))
+    for k, twist in enumerate(coordinates.twists @ x):
         solver.state.poses[k + 1] = solver.state.poses[k] @ poses.exp(0.025 * STRAIGHT + twist)
-    solver.state.strains[:] += chain.strains @ x
-    assert solver.linearize() == pytest.approx(x @ chain.information @ x / 2, rel=1e-3)
+    solver.state.strains[:] += coordinates.strains @ x
+    assert solver.linearize() == pytest.approx(x @ coordinates.information @ x / 2, rel=1e-3)
     np.testing.assert_allclose(
-        chain.reduction @ np.append(chain.twists @ x, chain.strains @ x), x, atol=1e-12
+        coordinates.reduction @ np.append(coordinates.twists @ x, coordinates.strains @ x),
+        x,
+        atol=1e-12,
     )
     moves = poses.log(poses.inverse(solver.straight.poses) @ solver.state.poses)
-    np.testing.assert_allclose(moves, chain.poses @ x, atol=1e-6)
-    assert np.flatnonzero(chain.wander.any(axis=(1, 2))).tolist() == [
+    np.testing.assert_allclose(moves, coordinates.poses @ x, atol=1e-6)
+    assert np.flatnonzero(coordinates.interior_covariance.any(axis=(1, 2))).tolist() == [
         1,
         4,
         6,

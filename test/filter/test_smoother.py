@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from cmrse_ros import Estimator, InputError
-from cmrse_ros.estimator.estimator import filter_of
-from cmrse_ros.filter.smoother import smoothed
+from cmrse_ros import Estimate, Estimator, InputError
+from cmrse_ros.estimator.estimate import solution_of
+from cmrse_ros.estimator.estimator import method_of
 from support import case, changed, evaluated, load_case, shipped, simulated
 
 
@@ -24,11 +24,11 @@ def test_a_gap_is_bridged_from_both_sides_but_a_restart_is_not():
             if k == 100:
                 estimator.reset()
             estimate = estimator.update({} if 50 <= k < 70 else readings, time)
-            yield (estimate.rods["arm"], truth["true_tip"]), estimate
+            yield (estimate.rods["arm"], truth["true_tip"]), solution_of(estimate)
 
     results = [
-        (old, new.rods["arm"], true)
-        for (old, true), new in smoothed(filter_of(estimator), updates())
+        (old, Estimate(new, None).rods["arm"], true)
+        for (old, true), new in method_of(estimator).smooth(updates())
     ]
     old, new, true = results[66]
     assert np.linalg.norm((new.poses[-1] - true)[:3, 3]) < 0.5 * np.linalg.norm(

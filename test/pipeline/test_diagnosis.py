@@ -13,7 +13,7 @@ def report(system, spoil):
     for time, readings, _ in simulated("prototype", 20, noise=0.5):
         now = round(1e9 * time)
         for name, reading in spoil(readings).items():
-            pipeline.push(name, now, reading, now)
+            pipeline.receive(name, now, reading, now)
         list(pipeline.results(now))
     return {health.name: health for health in Diagnosis(pipeline).report(now)}
 
@@ -66,6 +66,6 @@ def test_it_says_when_motion_has_no_effect():
     )
     for stamp in range(0, 250_000_000, 25_000_000):
         for name, reading in readings.items():
-            pipeline.push(name, stamp, reading + 1e-15 * stamp, stamp)
+            pipeline.receive(name, stamp, reading + 1e-15 * stamp, stamp)
         assert list(pipeline.results(stamp))
     assert "ok, but 'motion' has no effect" in Diagnosis(pipeline).report(stamp)[0].message

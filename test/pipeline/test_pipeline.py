@@ -11,7 +11,7 @@ def feed(pipeline, frames, between=lambda _: None):
     for time, readings, _ in frames:
         stamp = EPOCH + round(time * 1e9)
         for name, reading in readings.items():
-            pipeline.push(name, stamp, reading, stamp)
+            pipeline.receive(name, stamp, reading, stamp)
         results += pipeline.results(stamp)
         between(stamp)
     return results
@@ -39,7 +39,7 @@ def test_a_bad_reading_costs_only_itself():
     frames, pipeline = list(simulated("prototype", 3)), Pipeline(shipped("prototype"))
     frames[1][1]["left_fibre"] *= 1e6
     assert [len(result.estimate.fits) for result in feed(pipeline, frames)] == [3, 2, 3]
-    assert "microstrain" in pipeline.faults["left_fibre"].problem
+    assert "microstrain" in pipeline.refusals["left_fibre"].problem
 
 
 def test_predictions_go_stale_then_stop_and_never_reach_back():

@@ -66,8 +66,6 @@ def test_an_empty_cell_is_a_missing_value(tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("0.125", "125", ":2: 125 .*millimetres"),
-        ("0.6,0.8", "0.6,0.6", ":2: the quaternion has length 0.8485"),
         ("1.025", "1760000001025", ":3: .*milliseconds"),
         ("1.025", "-4", ":3: time runs backwards"),
         ("1.025", "", ":3: has no time"),

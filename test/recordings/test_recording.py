@@ -1,9 +1,11 @@
+import re
 from contextlib import closing
 
 import numpy as np
 import pytest
 
 from cmrse_ros import InputError
+from cmrse_ros.messages import store
 from cmrse_ros.messages.readings import ReadingCodec
 from cmrse_ros.recordings.bag_writer import BagWriter
 from cmrse_ros.recordings.recording import Recording
@@ -54,7 +56,7 @@ def test_a_namespace_is_found_and_a_malformed_message_is_dropped_with_a_warning(
         SYSTEM, write(tmp_path, "/lab/sensors/tip", [pose(0), pose(1)[:20], pose(2)])
     )
     assert [sample.stamp for sample in recording] == [0, 2]
-    assert "dropped 1 messages" in recording.warnings[-1]
+    assert "dropped 1 readings of 'tip'" in recording.warnings[-1]
 
 
 @pytest.mark.parametrize(
@@ -68,3 +70,30 @@ def test_a_namespace_is_found_and_a_malformed_message_is_dropped_with_a_warning(
 def test_what_is_no_recording(tmp_path, arguments, message):
     with pytest.raises(InputError, match=message):
         Recording(SYSTEM, tmp_path / arguments[0], *arguments[1:])
+
+
+@pytest.mark.parametrize("form", ["csv", "bag"])
+@pytest.mark.parametrize(
+    ("row", "problem"),
+    [
+        ([125, 0, 0, 0, 0, 0, 1], "125 .*millimetres"),
+        ([0, 0, 0.3, 0, 0, 0.6, 0.6], "length 0.8485"),
+    ],
+)
+def test_a_bad_reading_is_dropped_from_any_format_unless_most_are_bad(tmp_path, form, row, problem):
+    def recording(bad):
+        rows = [[0, 0, 0.3, 0, 0, 0, 1]] * (3 - bad) + [row] * bad
+        (folder := tmp_path / str(bad)).mkdir()
+        if form == "bag":
+            stamped = store.kind("geometry_msgs/PoseStamped")
+            messages = [stamped(store.header(k, ""), store.pose(r)) for k, r in enumerate(rows)]
+            return Recording(SYSTEM, write(folder, "/sensors/tip", map(store.serialize, messages)))
+        lines = [",".join(map(str, [k, *r])) for k, r in enumerate(rows)]
+        (folder / "tip.csv").write_text("\n".join(["time,x,y,z,qx,qy,qz,qw", *lines, ""]))
+        return Recording(SYSTEM, folder)
+
+    mostly_good = recording(1)
+    assert len(list(mostly_good)) == 2
+    assert re.search(f"dropped 1 .*(tip.csv:4|sensors/tip): .*{problem}", mostly_good.warnings[-1])
+    with pytest.raises(InputError, match=f"(tip.csv:3|sensors/tip): .*{problem}"):
+        list(recording(2))

@@ -20,12 +20,12 @@ def linearize_prior(
     strain_a: Array,
     strain_b: Array,
     ds: float,
-    stiffness: Array,
+    weights: Array,
     residual: Array,
     by_a: Array,
     by_b: Array,
 ) -> None:
-    """Write the whitened residual and its Jacobians. `stiffness` is `1 / sqrt(qc)`."""
+    """Write the whitened residual and its Jacobians. `weights` is `1 / sqrt(qc)`."""
     xi = se3.log(relative)
     ub = se3.read_twist(strain_b, 0)
     xi_by_a, xi_by_b = se3.log_jacobians(xi)
@@ -47,7 +47,7 @@ def linearize_prior(
     rate = 1 / math.sqrt(ds)
     mean = math.sqrt(12.0) * rate / ds
     for i in range(6):
-        first, second = mean * stiffness[i], rate * stiffness[i]
+        first, second = mean * weights[i], rate * weights[i]
         change = residual[6 + i] - strain_a[i]
         residual[i] = first * (residual[i] - ds * strain_a[i] - 0.5 * ds * change)
         residual[6 + i] = second * change

@@ -1,4 +1,4 @@
-"""What the factors of sensors with a place and an `origin` share."""
+"""The frames of a tracker: its `offset` on a node, and the `origin` that it measures in."""
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from cmrse_ros.core.jit import kernel
 from cmrse_ros.model.sensors import MountedSensor
 
 
-def mounting(sensor: MountedSensor, offset: Array) -> Array:
+def frame_parameters(sensor: MountedSensor, offset: Array) -> Array:
     """Return the parameters of a station: its offset on the node, and its readings' frame."""
     return np.concatenate([offset.ravel(), sensor.origin.matrix().ravel()])
 
@@ -22,7 +22,7 @@ def expected_pose(pose: Array, parameters: Array) -> Array:
 
 
 @kernel
-def mounted(pose: Array, parameters: Array) -> tuple[se3.Pose, se3.Pose]:
+def node_and_offset(pose: Array, parameters: Array) -> tuple[se3.Pose, se3.Pose]:
     """Return the node's pose in the readings' frame, and the sensor's offset from it."""
     node = se3.between(se3.unpack_pose(parameters, 16), se3.read_pose(pose))
     return node, se3.unpack_pose(parameters, 0)

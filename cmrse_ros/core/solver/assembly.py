@@ -76,9 +76,9 @@ def _linearize_segment(segments: Segments, index: int, state: State, scratch: Ar
     """Write a prior's residual and its two Jacobians into three blocks, and return its squares."""
     (poses, strains), a, residual = state, segments.links[index, 0], scratch[0, 0]
     relative = se3.between(se3.read_pose(poses[a]), se3.read_pose(poses[a + 1]))
-    ds, stiffness = segments.lengths[index], segments.stiffness[index]
+    ds, weights = segments.lengths[index], segments.weights[index]
     linearize_prior(
-        relative, strains[a], strains[a + 1], ds, stiffness, residual, scratch[1], scratch[2]
+        relative, strains[a], strains[a + 1], ds, weights, residual, scratch[1], scratch[2]
     )
     return _squares(residual)
 

@@ -14,13 +14,13 @@ from cmrse_ros.core.solver.initial_poses import guessed_parts, place_loose_parts
 from cmrse_ros.core.solver.solver import Outcome, Solver, copied
 from cmrse_ros.model.sensors import MountedSensor
 
-_GUESSES, _MOST_GUESSES = 8, 24
+_GUESSES, _MOST_GUESSES = 8, 24  # they find the lowest minimum of 99% of random robots
 _CONFIRMATIONS = 4  # guesses that must end at the lowest cost, for fewer than the most to do
 _LOOSE = 0.03  # the least sigma of joints and trackers at first, in radians and in rod lengths
 _STAGE_ITERATIONS = 30
 _ROUGH = 0.01  # the tolerance at which guesses are compared
 _DECISIVE = 3.0  # a fall in cost that makes a shape twenty times as likely
-_WOUND = 20.0  # the fall in cost that a rod needs, to be twisted by over a half turn
+_WOUND = 20.0  # added to the cost for each rod that is twisted by over a half turn
 
 
 def cold_start(solver: Solver) -> Outcome:
@@ -32,7 +32,7 @@ def cold_start(solver: Solver) -> Outcome:
     random = np.random.default_rng(0)
     margin = _DECISIVE if guessed_parts(solver.system) else _ROUGH
     best, bar, best_steps, costs = copied(solver.straight), np.inf, 0, []
-    for attempt in range(1 if solver.readings.empty() else _MOST_GUESSES):
+    for attempt in range(1 if solver.measurements.empty() else _MOST_GUESSES):
         solver.set_state(_guess(solver, random, attempt))
         cost, steps = _tighten(solver, (_LOOSE, 0.0) if attempt else (np.inf, _LOOSE, 0.0))
         cost += _WOUND * _wound_rods(solver)
@@ -71,7 +71,7 @@ def _tighten(solver: Solver, stages: tuple[float, ...]) -> tuple[float, int]:
     joints, stations = solver.graph.joints.weights, solver.graph.stations.weights
     full_joints, full_stations = joints.copy(), stations.copy()
     sensors = solver.system.sensors
-    mounted = [
+    trackers = [
         solver.slots[n].stations.start for n, s in sensors.items() if isinstance(s, MountedSensor)
     ]
     steps = 0
@@ -79,12 +79,12 @@ def _tighten(solver: Solver, stages: tuple[float, ...]) -> tuple[float, int]:
         for stage in stages:
             ceiling = 1 / (stage * solver.mesh.units[0, :6]) if stage else np.inf
             joints[:] = np.minimum(full_joints, ceiling)
-            stations[mounted, :6] = np.minimum(full_stations[mounted, :6], ceiling)
+            stations[trackers, :6] = np.minimum(full_stations[trackers, :6], ceiling)
             left = min(_STAGE_ITERATIONS, solver.system.solver.max_iterations - steps)
             outcome = solver.minimize(0.1 if stage else _ROUGH, left, CAUTIOUS, marginals=False)
             steps += outcome.iterations
             if np.isinf(stage):  # only strain sensors have had a say
-                place_loose_parts(solver.mesh, solver.state.poses, solver.readings.views)
+                place_loose_parts(solver.mesh, solver.state.poses, solver.measurements.views)
     finally:
         joints[:], stations[:] = full_joints, full_stations
     return outcome.cost, steps
@@ -95,7 +95,7 @@ def _guess(solver: Solver, random: np.random.Generator, attempt: int) -> State:
     for name, rod in solver.system.rods.items():
         bend = random.normal(size=3) * (0.5, 1.5, 1.5) * min(attempt, 1)
         _bend(solver, state, name, np.array([1.0, 0.0, 0.0, *(bend / rod.length)]))
-    place_loose_parts(solver.mesh, state.poses, solver.readings.views)
+    place_loose_parts(solver.mesh, state.poses, solver.measurements.views)
     return state
 
 

@@ -12,14 +12,14 @@ from cmrse_ros.core.linalg.sparsity import Pattern
 from cmrse_ros.core.solver.assembly import linearize
 from cmrse_ros.core.solver.graph import Graph, State
 from cmrse_ros.core.solver.retraction import copy_state, retract
-from cmrse_ros.validation.screening import Bounds, first_fault
 
 # Damping is information about a part's pose and bend, in rad^-2.
 RIDGE = 1e-5  # always there: it keeps what is undetermined finite, and changes nothing else
 CAUTIOUS = 0.1  # for a start that may be singular
-_LONGEST_STEP = 1.5  # rad
-_SUFFICIENT = 0.2  # of the predicted decrease
-_BACKTRACKS = 12
+_LONGEST_STEP = 1.5  # rad; the linearisation says nothing beyond
+UNOBSERVABLE_VARIANCE = 10.0**2  # rad^2: well beyond a turn, yet far below what RIDGE allows
+_SUFFICIENT = 0.2  # of the predicted decrease in cost, which a step must achieve
+_BACKTRACKS = 12  # they shorten a step 60,000 times
 
 
 class Workspace(NamedTuple):
@@ -48,7 +48,7 @@ def step_size(equations: Equations, scales: Array) -> tuple[float, float]:
 
 
 @entry
-def remember(work: Workspace, step: Array) -> None:
+def begin_line_search(work: Workspace, step: Array) -> None:
     """Keep the state and the step as the start and the direction of a line search."""
     copy_state(work.state, work.start)
     for node in range(len(step)):
@@ -62,7 +62,7 @@ def advance(work: Workspace, length: float) -> None:
 
 
 @entry
-def correct(work: Workspace, step: Array) -> None:
+def second_order_correction(work: Workspace, step: Array) -> None:
     """Move the state on by `step`, off the line."""
     copy_state(work.state, work.detour)
     retract(work.tree, work.detour, step, 1.0, work.state)
@@ -101,7 +101,7 @@ def iterate(
         if converged or iterations >= most_iterations:
             return cost, iterations, converged, sound and damping == RIDGE
         iterations += 1
-        remember(work, equations.step)
+        begin_line_search(work, equations.step)
         length, trial = 1.0, cost
         for attempt in range(2 * _BACKTRACKS):
             if attempt % 2 == 0:
@@ -109,7 +109,7 @@ def iterate(
             else:
                 # A good step can still open a stiff joint at second order; a second one shuts it.
                 solve_step(pattern, equations, max(damping, CAUTIOUS))
-                correct(work, equations.step)
+                second_order_correction(work, equations.step)
             trial = linearize(graph, work.state, equations, False)
             if trial <= cost - _SUFFICIENT * length * decrease:
                 break
@@ -133,7 +133,7 @@ def newton_step(pattern: Pattern, equations: Equations, damping: float) -> bool:
 
 
 @entry
-def spread(
+def write_marginals(
     pattern: Pattern, equations: Equations, scales: Array, covariance: Array, factorized: bool
 ) -> float:
     """Write the marginals, and return the largest variance in rad^2, or infinity if one is lost."""
@@ -149,28 +149,26 @@ def spread(
 
 
 @entry
-def update(
+def minimize(
     graph: Graph,
     pattern: Pattern,
     equations: Equations,
     work: Workspace,
-    bounds: Bounds,
     covariance: Array,
     tolerance: float,
     most_iterations: int,
     least_damping: float,
-) -> tuple[int, float, int, bool, float]:
-    """Screen the readings, minimise, and write the marginals unless `covariance` is empty.
+) -> tuple[float, int, bool, float]:
+    """Minimise the cost, and write the marginals unless `covariance` is empty.
 
-    Returns `first_fault`, the cost, the steps, whether they converged, and the `spread`.
+    Returns the cost, the number of steps, whether they converged, and the largest variance.
     """
-    fault = first_fault(bounds, graph.stations.values)
-    if fault >= 0:
-        return fault, 0.0, 0, False, 0.0
     cost, iterations, converged, factorized = iterate(
         newton_step, graph, pattern, equations, work, tolerance, most_iterations, least_damping
     )
     largest = (
-        spread(pattern, equations, work.scales, covariance, factorized) if len(covariance) else 0.0
+        write_marginals(pattern, equations, work.scales, covariance, factorized)
+        if len(covariance)
+        else 0.0
     )
-    return fault, cost, iterations, converged, largest
+    return cost, iterations, converged, largest

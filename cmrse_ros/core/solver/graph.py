@@ -25,7 +25,7 @@ class Segments(NamedTuple):
 
     links: Array  # first node, then the edge as the pattern stores it: row, column, block
     lengths: Array
-    stiffness: Array  # 1 / sqrt(qc)
+    weights: Array  # 1 / sqrt(qc)
 
 
 class Joints(NamedTuple):
@@ -77,7 +77,7 @@ def build_graph(mesh: Mesh) -> tuple[Graph, Pattern, dict[str, SensorSlots]]:
     segments = Segments(
         links=np.column_stack([starts, edges[: len(starts)]]).astype(np.int64),
         lengths=np.diff(mesh.arclengths)[starts],
-        stiffness=qc**-0.5,
+        weights=qc**-0.5,
     )
     joints = Joints(
         links=np.hstack([np.array(joined, np.int64).reshape(-1, 2), edges[len(starts) :]]),

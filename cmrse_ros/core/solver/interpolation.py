@@ -33,7 +33,7 @@ class Curve(NamedTuple):
 def interpolate(
     nodes: Curve,
     crossed: Array,
-    stiffness: Array,
+    weights: Array,
     free: Array,
     segments: Array,
     out: Curve,
@@ -52,8 +52,8 @@ def interpolate(
         se3.write_pose(pose, se3.read_pose(nodes.poses[nearest]))
         se3.write_twist(strain, 0, se3.read_twist(nodes.strains[nearest], 0))
         if min(before, after) > _AT_NODE * (before + after):
-            _settle(nodes, a, before, after, stiffness, free, pose, strain, scratch)
-            _propagate(
+            _solve_mean(nodes, a, before, after, weights, free, pose, strain, scratch)
+            _propagate_covariance(
                 nodes.covariances[a], crossed[a], nodes.covariances[a + 1], covariance, scratch
             )
         else:
@@ -62,8 +62,8 @@ def interpolate(
 
 
 @kernel
-def _settle(
-    nodes: Curve, a: int, before: float, after: float, stiffness: Array, free: Array,
+def _solve_mean(
+    nodes: Curve, a: int, before: float, after: float, weights: Array, free: Array,
     pose: Array, strain: Array, scratch: Array,
 ) -> None:  # fmt: skip
     """Find the point's mean, and leave its Jacobians and their factor in `scratch`."""
@@ -81,7 +81,7 @@ def _settle(
             nodes.strains[a],
             strain,
             before,
-            stiffness,
+            weights,
             residual,
             first_by_a,
             first,
@@ -93,7 +93,7 @@ def _settle(
             strain,
             nodes.strains[a + 1],
             after,
-            stiffness,
+            weights,
             residual,
             second,
             second_by_b,
@@ -110,7 +110,9 @@ def _settle(
 
 
 @kernel
-def _propagate(at_a: Array, crossed: Array, at_b: Array, out: Array, scratch: Array) -> None:
+def _propagate_covariance(
+    at_a: Array, crossed: Array, at_b: Array, out: Array, scratch: Array
+) -> None:
     """Write `R^-1 (I + V S V') R^-T`, with `V = R^-T [H_a H_b]` and `S` the nodes' covariance."""
     factor, inverse = scratch[4], scratch[5, 2]
     to_a, to_b, half, flipped = scratch[6], scratch[7], scratch[8], scratch[9]

@@ -12,12 +12,11 @@ from cmrse_ros.core.linalg.rows import WIDTH
 from cmrse_ros.core.solver import gauss_newton
 from cmrse_ros.core.solver.assembly import linearize
 from cmrse_ros.core.solver.graph import State, build_graph
-from cmrse_ros.core.solver.measurements import Readings
+from cmrse_ros.core.solver.measurements import Measurements
 from cmrse_ros.core.solver.mesh import STRAIGHT, Mesh
 from cmrse_ros.core.solver.retraction import spanning_tree
 from cmrse_ros.model.sensors import FbgSensor
 from cmrse_ros.model.system import System
-from cmrse_ros.validation.screening import first_fault
 
 _NO_COVARIANCE = np.empty((0, WIDTH, WIDTH))
 
@@ -28,18 +27,18 @@ class Outcome(NamedTuple):
     cost: float
     iterations: int
     converged: bool
-    spread: float  # the largest variance, in rad^2
+    largest_variance: float  # of any value, in rad^2
     covariance: Array  # in the blocks of the pattern
 
 
 class Solver:
-    """Minimises the cost of the current `readings`, starting from `state` and changing it."""
+    """Minimises the cost of the current `measurements`, starting from `state` and changing it."""
 
     def __init__(self, system: System) -> None:
         self.system = system
         self.mesh = mesh = Mesh(system)
         self.graph, self.pattern, self.slots = build_graph(mesh)
-        self.readings = Readings(mesh, self.slots, self.graph.stations.values)
+        self.measurements = Measurements(mesh, self.slots, self.graph.stations.values)
         self.straight = State(mesh.straight_poses(), np.tile(STRAIGHT, (mesh.size, 1)))
         self.state = copied(self.straight)
         scales = mesh.free / mesh.units**2
@@ -70,30 +69,25 @@ class Solver:
         self.state.poses[:] = state.poses
         self.state.strains[:] = state.strains
 
-    def screen(self) -> None:
-        """Raise `ReadingError` if a reading is one that no sensor can have given."""
-        if (fault := first_fault(self.readings.bounds, self.readings.values)) >= 0:
-            raise self.readings.explain(fault)
-
     def minimize(
         self, tolerance: float, iterations: int, damping: float, *, marginals: bool = True
     ) -> Outcome:
-        """Screen the readings and run Gauss-Newton, in one compiled call unless CHOLMOD solves."""
+        """Run Gauss-Newton, in one compiled call unless CHOLMOD solves."""
         tables = self.graph, self.pattern, self.equations, self.work
         covariance = np.empty(self.equations.hessian.shape) if marginals else _NO_COVARIANCE
         if self._cholmod:
-            self.screen()
             loop = gauss_newton.iterate.py_func  # type: ignore[attr-defined]
             cost, steps, converged, _ = loop(self._cholmod, *tables, tolerance, iterations, damping)
             return Outcome(
-                cost, steps, converged, self.spread(covariance) if marginals else 0.0, covariance
+                cost,
+                steps,
+                converged,
+                self.write_marginals(covariance) if marginals else 0.0,
+                covariance,
             )
-        fault, cost, steps, converged, spread = gauss_newton.update(
-            *tables, self.readings.bounds, covariance, tolerance, iterations, damping
+        return Outcome(
+            *gauss_newton.minimize(*tables, covariance, tolerance, iterations, damping), covariance
         )
-        if fault >= 0:
-            raise self.readings.explain(fault)
-        return Outcome(cost, steps, converged, spread, covariance)
 
     def count_fibre_twist(self, counts: bool) -> None:
         """Keep the twist in the fibres' model, or leave it out."""
@@ -103,9 +97,9 @@ class Solver:
         """Linearise every factor at the state, and return the cost."""
         return linearize(self.graph, self.state, self.equations, closed)
 
-    def spread(self, covariance: Array) -> float:
+    def write_marginals(self, covariance: Array) -> float:
         """Write the marginals of the last linearisation, and return their largest variance."""
-        return gauss_newton.spread(
+        return gauss_newton.write_marginals(
             self.pattern, self.equations, self.work.scales, covariance, False
         )
 

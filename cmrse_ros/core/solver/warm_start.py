@@ -1,4 +1,4 @@
-"""Decides between warm and cold starts."""
+"""Starts from the last solution where that can be trusted, and from a cold start otherwise."""
 
 import copy
 from dataclasses import dataclass
@@ -7,21 +7,20 @@ import numpy as np
 
 from cmrse_ros.common.poses import Array
 from cmrse_ros.core.solver.cold_start import cold_start
-from cmrse_ros.core.solver.gauss_newton import CAUTIOUS, RIDGE
+from cmrse_ros.core.solver.gauss_newton import CAUTIOUS, RIDGE, UNOBSERVABLE_VARIANCE
 from cmrse_ros.core.solver.graph import State
 from cmrse_ros.core.solver.solver import Outcome, Solver, copied
-from cmrse_ros.validation.observability import UNDETERMINED
 
 _COST_CHANGE = 3.0  # the factor by which a poor fit must change to deserve another cold start
-# Across a larger change of a node's axes, the last shape says nothing of the valley. Twist, which
-# moves only y and z, is often barely measured and so is given more room.
+# After a larger change in a node's x, y or z axis, the solver may be in another local minimum. Twist
+# moves only y and z. It is often barely measured, and so is given more room.
 _LEAP = np.array([0.5, 1.4, 1.4, np.inf])
-_LONGEST_PAUSE = 64  # frames between cold starts that keep failing
+_LONGEST_PAUSE = 64  # batches between cold starts that keep failing
 
 
 @dataclass
-class _Memory:
-    """What earlier frames say about how to start this one."""
+class _History:
+    """What earlier batches say about how to start this one."""
 
     poses: Array
     warm: bool = False
@@ -33,11 +32,11 @@ class _Memory:
     next_pause: int = 0
 
 
-Checkpoint = tuple[State, _Memory]
+Checkpoint = tuple[State, _History]
 
 
-class Starter:
-    """Minimises from the last frame's shape where that can be trusted, and else from nothing."""
+class WarmStart:
+    """Minimises from the last batch's shape where that can be trusted, and else from a cold start."""
 
     def __init__(self, solver: Solver) -> None:
         self._solver = solver
@@ -47,20 +46,20 @@ class Starter:
 
     def reset(self) -> None:
         """Make the next start a cold one."""
-        self._memory = _Memory(self._solver.straight.poses)
+        self._history = _History(self._solver.straight.poses)
 
     def checkpoint(self) -> Checkpoint:
         """Return all that the next start depends on."""
-        return copied(self._solver.state), copy.copy(self._memory)
+        return copied(self._solver.state), copy.copy(self._history)
 
     def restore(self, checkpoint: Checkpoint) -> None:
         """Go back to a checkpoint."""
         self._solver.set_state(checkpoint[0])
-        self._memory = copy.copy(checkpoint[1])
+        self._history = copy.copy(checkpoint[1])
 
-    def settle(self, poses: Array, determined: bool) -> None:
-        """Note how a frame has ended."""
-        self._memory.poses, self._memory.damping = poses, RIDGE if determined else CAUTIOUS
+    def accept(self, poses: Array, determined: bool) -> None:
+        """Take a batch's final solution as the next warm start."""
+        self._history.poses, self._history.damping = poses, RIDGE if determined else CAUTIOUS
 
     def minimize(self) -> Outcome:
         """Minimise, with the fibres' twist counted only where other factors determine it.
@@ -70,14 +69,18 @@ class Starter:
         solver, settings = self._solver, self._solver.system.solver
         if not len(solver.fibres):
             return self._warm_or_cold()
-        if self._memory.twist_counts:
+        if self._history.twist_counts:
             start = copied(solver.state)
             outcome = solver.minimize(
-                settings.tolerance, settings.max_iterations, self._memory.damping
+                settings.tolerance, settings.max_iterations, self._history.damping
             )
             slopes = solver.graph.stations.jacobians[solver.fibres, :, 9].ravel()
-            alone = outcome.spread * (slopes @ slopes) > 0.5 * self._length**2
-            if outcome.spread < UNDETERMINED and not alone and not self._suspect(outcome):
+            alone = outcome.largest_variance * (slopes @ slopes) > 0.5 * self._length**2
+            if (
+                outcome.largest_variance < UNOBSERVABLE_VARIANCE
+                and not alone
+                and not self._suspect(outcome)
+            ):
                 return outcome
             solver.set_state(start)
         solver.count_fibre_twist(False)
@@ -85,8 +88,8 @@ class Starter:
             outcome = self._warm_or_cold()
         finally:
             solver.count_fibre_twist(True)
-        self._memory.twist_counts = outcome.spread < UNDETERMINED
-        if not self._memory.twist_counts:
+        self._history.twist_counts = outcome.largest_variance < UNOBSERVABLE_VARIANCE
+        if not self._history.twist_counts:
             return outcome
         final = solver.minimize(
             settings.tolerance, settings.max_iterations - outcome.iterations, RIDGE
@@ -95,52 +98,54 @@ class Starter:
 
     def _warm_or_cold(self) -> Outcome:
         solver, settings = self._solver, self._solver.system.solver
-        if not self._memory.warm:
-            solver.screen()
+        if not self._history.warm:
             return self._cold()
-        warm = solver.minimize(settings.tolerance, settings.max_iterations, self._memory.damping)
-        self._memory.pause -= 1
-        if not self._suspect(warm) or (self._memory.pause > 0 and np.isfinite(warm.cost)):
+        warm = solver.minimize(settings.tolerance, settings.max_iterations, self._history.damping)
+        self._history.pause -= 1
+        if not self._suspect(warm) or (self._history.pause > 0 and np.isfinite(warm.cost)):
             return warm
         state = copied(solver.state)
         cold = self._cold()
         if not (warm.converged >= cold.converged and warm.cost <= cold.cost + settings.tolerance):
             return cold
         solver.set_state(state)
-        self._memory.checked_cost = solver.linearize()
+        self._history.checked_cost = solver.linearize()
         return warm
 
     def _cold(self) -> Outcome:
         outcome = cold_start(self._solver)
-        self._memory.warm = True
-        self._memory.anchored = outcome.spread < UNDETERMINED and not self._solver.readings.empty()
-        self._memory.checked_cost = outcome.cost
-        good = outcome.converged and self._memory.anchored
-        self._memory.pause = 0 if good else self._memory.next_pause
-        self._memory.next_pause = (
-            0 if good else min(2 * self._memory.next_pause + 1, _LONGEST_PAUSE)
+        self._history.warm = True
+        self._history.anchored = (
+            outcome.largest_variance < UNOBSERVABLE_VARIANCE
+            and not self._solver.measurements.empty()
+        )
+        self._history.checked_cost = outcome.cost
+        good = outcome.converged and self._history.anchored
+        self._history.pause = 0 if good else self._history.next_pause
+        self._history.next_pause = (
+            0 if good else min(2 * self._history.next_pause + 1, _LONGEST_PAUSE)
         )
         return outcome
 
     def _suspect(self, warm: Outcome) -> bool:
-        """Return whether a warm start failed, or may have ended in the wrong valley."""
+        """Return whether a warm start failed, or may have ended in a wrong local minimum."""
         if not warm.converged:
             return True
         if (
             warm.iterations > 2
-            and (np.abs(self._solver.state.poses - self._memory.poses) > _LEAP).any()
+            and (np.abs(self._solver.state.poses - self._history.poses) > _LEAP).any()
         ):
             return True
         if (
-            self._memory.anchored
-            and 1 / _COST_CHANGE < (warm.cost + 1) / (self._memory.checked_cost + 1) < _COST_CHANGE
+            self._history.anchored
+            and 1 / _COST_CHANGE < (warm.cost + 1) / (self._history.checked_cost + 1) < _COST_CHANGE
         ):
             return False
         readings = np.count_nonzero(~np.isnan(self._solver.graph.stations.residuals))
-        if not self._memory.anchored:
-            return bool(warm.spread < UNDETERMINED and readings)
+        if not self._history.anchored:
+            return bool(warm.largest_variance < UNOBSERVABLE_VARIANCE and readings)
         rows = readings + self._joint_rows
         if 2 * warm.cost > rows + 4 * (2 * rows) ** 0.5:  # far beyond chi-square
             return True
-        self._memory.checked_cost = min(self._memory.checked_cost, warm.cost)
+        self._history.checked_cost = min(self._history.checked_cost, warm.cost)
         return False

@@ -1,4 +1,4 @@
-"""From the filter's coordinates to the nodes."""
+"""Forward kinematics: from the filter's state vector to the poses and strains of the nodes."""
 
 from cmrse_ros.common.poses import Array
 from cmrse_ros.core.geometry import se3
@@ -8,7 +8,7 @@ from cmrse_ros.core.linalg.blocks import clear
 from cmrse_ros.core.linalg.dense import fill
 from cmrse_ros.core.linalg.rows import load, splat, store
 from cmrse_ros.core.solver.graph import State
-from cmrse_ros.filter.kernels.tables import Chart
+from cmrse_ros.filter.kernels.tables import StateTables
 
 _GAUSS = 0.5 - 12**-0.5
 
@@ -32,33 +32,35 @@ def _right_jacobian(twist: se3.Twist) -> se3.Screw:
 
 
 @entry
-def fold(chart: Chart, roots: Array, mean: Array) -> None:
-    """Put the moves of the parts' first nodes into their roots."""
+def retract(tables: StateTables, roots: Array, mean: Array) -> None:
+    """Apply the moves of the parts' first nodes to their root poses, and set them to zero."""
     for part in range(len(roots)):
-        if chart.loose[part]:
-            start = chart.spans[part, 2]
+        if tables.free_root[part]:
+            start = tables.spans[part, 2]
             se3.write_pose(roots[part], _moved(roots[part], se3.read_twist(mean, start)))
             fill(mean[start : start + 6], 0.0)
 
 
 @entry
-def place(chart: Chart, roots: Array, mean: Array, state: State, steps: Array) -> None:
-    """Write every node, and in `steps` how its twelve values follow from what it depends on.
+def forward_kinematics(
+    tables: StateTables, roots: Array, mean: Array, state: State, node_jacobians: Array
+) -> None:
+    """Write every node, and in `node_jacobians` how its twelve values follow from what it depends on.
 
-    A step has six rows for the predecessor's pose, and then one for each of the node's columns.
+    A Jacobian has six rows for the predecessor's pose, and then one for each of the node's columns.
     """
     for part in range(len(roots)):
-        first = chart.spans[part, 0]
-        for node in range(first, chart.spans[part, 1]):
-            step, moves, amounts = steps[node], chart.moves[node], splat(0.0)
-            for c in range(chart.counts[node]):
-                amounts = amounts + mean[chart.columns[node, c]] * load(moves, c)
-            store(step, 0, amounts)
-            step[0, 0] += chart.lengths[node]
-            step[0, 6] += 1.0
-            twist = se3.read_twist(step[0], 0)
-            se3.write_twist(state.strains[node], 0, se3.read_twist(step[0], 6))
-            clear(step[:6])
+        first = tables.spans[part, 0]
+        for node in range(first, tables.spans[part, 1]):
+            jacobian, moves, amounts = node_jacobians[node], tables.moves[node], splat(0.0)
+            for c in range(tables.counts[node]):
+                amounts = amounts + mean[tables.columns[node, c]] * load(moves, c)
+            store(jacobian, 0, amounts)
+            jacobian[0, 0] += tables.lengths[node]
+            jacobian[0, 6] += 1.0
+            twist = se3.read_twist(jacobian[0], 0)
+            se3.write_twist(state.strains[node], 0, se3.read_twist(jacobian[0], 6))
+            clear(jacobian[:6])
             if node == first:
                 pose = _moved(roots[part], twist)
                 sweep = transposed(pose[0]), skew(0.0, ZERO)
@@ -66,8 +68,8 @@ def place(chart: Chart, roots: Array, mean: Array, state: State, steps: Array) -
                 relative = se3.exp(twist)
                 pose = se3.compose(se3.read_pose(state.poses[node - 1]), relative)
                 pose, sweep = se3.orthonormalized(pose), _right_jacobian(twist)
-                se3.write_screw(step.T, 0, 0, se3.inverse_adjoint(relative))
+                se3.write_screw(jacobian.T, 0, 0, se3.inverse_adjoint(relative))
             se3.write_pose(state.poses[node], pose)
-            for c in range(chart.counts[node]):
-                store(step, 6 + c, load(moves, c))
-                se3.write_twist(step[6 + c], 0, se3.act(sweep, se3.read_twist(moves[c], 0)))
+            for c in range(tables.counts[node]):
+                store(jacobian, 6 + c, load(moves, c))
+                se3.write_twist(jacobian[6 + c], 0, se3.act(sweep, se3.read_twist(moves[c], 0)))

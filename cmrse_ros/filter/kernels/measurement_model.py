@@ -12,16 +12,15 @@ from cmrse_ros.core.linalg.dense import copy_scaled, dot, fill
 from cmrse_ros.core.linalg.rows import WIDTH, Row, load, splat, total
 from cmrse_ros.core.solver.assembly import linearize_measurements
 from cmrse_ros.core.solver.graph import Graph, State
-from cmrse_ros.filter.kernels.kinematics import place
-from cmrse_ros.filter.kernels.tables import Chart
+from cmrse_ros.filter.constants import FIXED_TIP_SIGMA, JOINT_SLIP_TIME
+from cmrse_ros.filter.kernels.kinematics import forward_kinematics
+from cmrse_ros.filter.kernels.tables import StateTables
 
-_SLIP = 0.3  # seconds in which a joint may slip by its sigma
-_HELD = 1e-5  # the sigma of a fixed tip
 _UNITS = np.eye(6, WIDTH)
 STATION, JOINT, TIP, SLIP = range(4)
 
 
-class Tips(NamedTuple):
+class FixedTips(NamedTuple):
     """The tips that are fixed, with their last whitened residuals."""
 
     nodes: Array
@@ -29,13 +28,13 @@ class Tips(NamedTuple):
     residuals: Array
 
 
-class Point(NamedTuple):
+class LinearizationPoint(NamedTuple):
     """Where the factors were last linearised."""
 
     mean: Array
     state: State
-    steps: Array
-    tips: Tips
+    node_jacobians: Array
+    tips: FixedTips
 
 
 class Rows(NamedTuple):
@@ -49,17 +48,19 @@ class Rows(NamedTuple):
 
 
 @entry
-def linearize_at(chart: Chart, graph: Graph, roots: Array, mean: Array, point: Point) -> float:
+def linearize_at(
+    tables: StateTables, graph: Graph, roots: Array, mean: Array, point: LinearizationPoint
+) -> float:
     """Move the point to a mean, linearise the joints and the stations there, and return their cost."""
     copy_scaled(point.mean, 1.0, mean)
-    place(chart, roots, mean, point.state, point.steps)
+    forward_kinematics(tables, roots, mean, point.state, point.node_jacobians)
     tips = point.tips
     for k in range(len(tips.nodes)):
         pose = se3.read_pose(point.state.poses[tips.nodes[k]])
         se3.write_twist(
             tips.residuals[k], 0, se3.log(se3.between(se3.read_pose(tips.poses[k]), pose))
         )
-        copy_scaled(tips.residuals[k], 1 / _HELD, tips.residuals[k])
+        copy_scaled(tips.residuals[k], 1 / FIXED_TIP_SIGMA, tips.residuals[k])
     return linearize_measurements(graph, point.state)
 
 
@@ -80,7 +81,7 @@ def reach_of(rows: Rows, start: int, stop: int) -> tuple[int, int]:
 
 
 @inline
-def residual_of(graph: Graph, tips: Tips, source: Array) -> float:
+def residual_of(graph: Graph, tips: FixedTips, source: Array) -> float:
     """Return a factor's residual at the point."""
     kind, index, row = source[0], source[1], source[2]
     if kind == STATION:
@@ -105,29 +106,33 @@ def _add(rows: Rows, row: int, column: int, value: float) -> None:
 
 
 @inline
-def _add_chained(chart: Chart, steps: Array, node: int, by_node: Row, rows: Rows, row: int) -> None:
+def _add_chained(
+    tables: StateTables, node_jacobians: Array, node: int, by_node: Row, rows: Rows, row: int
+) -> None:
     """Add a derivative by a node's twelve values to a row, walking down the rod if it holds the pose."""
     while True:
-        step, before = steps[node], splat(0.0)
-        for c in range(chart.counts[node]):
-            _add(rows, row, chart.columns[node, c], total(load(step, 6 + c) * by_node))
+        jacobian, before = node_jacobians[node], splat(0.0)
+        for c in range(tables.counts[node]):
+            _add(rows, row, tables.columns[node, c], total(load(jacobian, 6 + c) * by_node))
         for i in range(6):
-            before = before + total(load(step, i) * by_node) * load(_UNITS, i)
+            before = before + total(load(jacobian, i) * by_node) * load(_UNITS, i)
         if not total(before * before) > 0:
             return
         node, by_node = node - 1, before
 
 
 @entry
-def gather(chart: Chart, graph: Graph, point: Point, rows: Rows) -> tuple[int, int]:
+def write_rows(
+    tables: StateTables, graph: Graph, point: LinearizationPoint, rows: Rows
+) -> tuple[int, int]:
     """Write the rows of the factors in use. Return how many are of stations, and how many in all."""
-    stations, joints, steps, count = graph.stations, graph.joints, point.steps, 0
+    stations, joints, node_jacobians, count = graph.stations, graph.joints, point.node_jacobians, 0
     for index in range(len(stations.links)):
         for r in range(stations.links[index, 2]):
             if not math.isnan(stations.residuals[index, r]):
                 _begin(rows, count, STATION, index, r)
                 by_node = load(stations.jacobians[index], r)
-                _add_chained(chart, steps, stations.links[index, 0], by_node, rows, count)
+                _add_chained(tables, node_jacobians, stations.links[index, 0], by_node, rows, count)
                 # A pose on a fixed base moves nothing, but is a reading, and has to pass the gate.
                 posed = stations.jacobians[index, r, :6]
                 count += rows.reach[count, 1] > 0 or dot(posed, posed) > 0
@@ -138,24 +143,33 @@ def gather(chart: Chart, graph: Graph, point: Point, rows: Rows) -> tuple[int, i
                 _begin(rows, count, JOINT, index, r)
                 for side in range(2):
                     by_node = load(joints.jacobians[index, side], r)
-                    _add_chained(chart, steps, joints.links[index, side], by_node, rows, count)
+                    _add_chained(
+                        tables, node_jacobians, joints.links[index, side], by_node, rows, count
+                    )
                 count += 1
     joined = count
     for index in range(len(point.tips.nodes)):
         for r in range(6):
             _begin(rows, count, TIP, index, r)
             _add_chained(
-                chart, steps, point.tips.nodes[index], 1 / _HELD * load(_UNITS, r), rows, count
+                tables,
+                node_jacobians,
+                point.tips.nodes[index],
+                1 / FIXED_TIP_SIGMA * load(_UNITS, r),
+                rows,
+                count,
             )
             count += 1
     for row in range(count):
         residual = residual_of(graph, point.tips, rows.sources[row])
         rows.offsets[row] = residual - row_times(rows, row, point.mean)
     # A joint also ties the rates of its two sides, which is what gives a body its twist.
-    rates, size = chart.basis.shape
+    rates, size = tables.basis.shape
     for row in range(readings, joined):
         _begin(rows, count, SLIP, rows.sources[row, 1], rows.sources[row, 2])
         for rate in range(rates):
-            _add(rows, count, size + rate, _SLIP * row_times(rows, row, chart.basis[rate]))
+            _add(
+                rows, count, size + rate, JOINT_SLIP_TIME * row_times(rows, row, tables.basis[rate])
+            )
         count += 1
     return readings, count

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from cmrse_ros.common.poses import Array
 
 
-class Chart(NamedTuple):
+class StateTables(NamedTuple):
     """The coordinates of shape, part by part, and after them the rates.
 
     A node depends on its predecessor's pose and on a few coordinates, its `columns`. They give it a
@@ -13,7 +13,7 @@ class Chart(NamedTuple):
     """
 
     spans: Array  # of each part: where its nodes, its coordinates and its rates start and stop
-    loose: Array  # whether a part's coordinates start with the six that move its first node
+    free_root: Array  # whether a part's coordinates start with the six that move its first node
     basis: Array  # (rates, coordinates): the shape that each rate changes
     lengths: Array  # of the segment before each node; zero where a part starts
     counts: Array  # of each node's columns

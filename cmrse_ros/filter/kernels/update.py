@@ -10,9 +10,10 @@ from cmrse_ros.common.poses import Array
 from cmrse_ros.core.jit import entry, inline
 from cmrse_ros.core.linalg.dense import add_product, add_scaled, complete, copy_scaled, fill
 from cmrse_ros.core.solver.graph import Graph, Stations
+from cmrse_ros.filter.constants import LINEAR_ERROR
 from cmrse_ros.filter.kernels.measurement_model import (
     SLIP,
-    Point,
+    LinearizationPoint,
     Rows,
     reach_of,
     residual_of,
@@ -21,8 +22,7 @@ from cmrse_ros.filter.kernels.measurement_model import (
 from cmrse_ros.filter.kernels.tables import Belief
 from cmrse_ros.validation.gate_statistics import Fit
 
-LINEAR = 0.5  # sigmas by which a residual may differ from what its Jacobian predicted
-BATCH = 24  # rows whose changes to the covariance are made at once
+BLOCK = 24  # rows whose changes to the covariance are made at once
 GROUP = 4  # rows whose products with it are
 
 
@@ -35,29 +35,29 @@ class Gains(NamedTuple):
 
 
 @entry
-def condition(rows: Rows, count: int, belief: Belief, gains: Gains, scratch: Array) -> bool:
+def kalman_update(rows: Rows, count: int, belief: Belief, gains: Gains, scratch: Array) -> bool:
     """Apply rows to a belief, and return whether that went well.
 
-    Of the covariance only the lower triangle need be given. `scratch` is `BATCH` by `GROUP`.
+    Of the covariance only the lower triangle need be given. `scratch` is `BLOCK` by `GROUP`.
     """
     covariance = belief.covariance
-    for start in range(0, count, BATCH):
-        stop = min(start + BATCH, count)
+    for start in range(0, count, BLOCK):
+        stop = min(start + BLOCK, count)
         complete(covariance, *reach_of(rows, start, stop))
         for first in range(start, stop, GROUP):
             last = min(first + GROUP, stop)
-            _spread(rows, covariance, gains.gain, start, first, last, scratch)
+            _times_covariance(rows, covariance, gains.gain, start, first, last, scratch)
             for row in range(first, last):
                 if not _apply(rows, first, row, belief.mean, gains):
                     return False
-        batch = gains.gain[start:stop, :]
-        add_product(covariance[:, :], -1.0, batch, batch, True)
+        block = gains.gain[start:stop, :]
+        add_product(covariance[:, :], -1.0, block, block, True)
     complete(covariance, 0, len(covariance))
     return True
 
 
 @inline
-def _spread(
+def _times_covariance(
     rows: Rows, covariance: Array, gain: Array, start: int, first: int, last: int, scratch: Array
 ) -> None:
     """Write `h P` for a group of rows, where `covariance` still lacks the gains from `start` on."""
@@ -88,23 +88,25 @@ def _apply(rows: Rows, first: int, row: int, mean: Array, gains: Gains) -> bool:
 
 
 @entry
-def soften(graph: Graph, point: Point, rows: Rows, count: int) -> float:
-    """Return the largest gap between the residuals at a new point and what the rows made of them.
+def inflate_noise(graph: Graph, point: LinearizationPoint, rows: Rows, count: int) -> float:
+    """Return the largest linearisation error of the rows at a new point, in sigmas.
 
-    Unless it is below `LINEAR`, each row is weakened by its own gap, as if that were noise.
+    Unless it is below `LINEAR_ERROR`, each row's noise is inflated by its own error.
     """
     largest = 0.0
     for row in range(count):
-        gap = _gap(graph, point, rows, row)
-        largest = max(largest, math.inf if math.isnan(gap) else gap)
-    if largest >= LINEAR:
+        error = _linearization_error(graph, point, rows, row)
+        largest = max(largest, math.inf if math.isnan(error) else error)
+    if largest >= LINEAR_ERROR:
         for row in range(count):
-            rows.scales[row] /= math.hypot(1.0, _gap(graph, point, rows, row) / LINEAR)
+            rows.scales[row] /= math.hypot(
+                1.0, _linearization_error(graph, point, rows, row) / LINEAR_ERROR
+            )
     return largest
 
 
 @inline
-def _gap(graph: Graph, point: Point, rows: Rows, row: int) -> float:
+def _linearization_error(graph: Graph, point: LinearizationPoint, rows: Rows, row: int) -> float:
     if rows.sources[row, 0] == SLIP:
         return 0.0
     predicted = rows.offsets[row] + row_times(rows, row, point.mean)

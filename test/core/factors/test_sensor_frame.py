@@ -1,7 +1,7 @@
 import numpy as np
 
 from cmrse_ros.common import poses
-from cmrse_ros.core.factors.sensor_frame import expected_pose, mounting
+from cmrse_ros.core.factors.sensor_frame import expected_pose, frame_parameters
 from support import one_rod
 
 
@@ -12,5 +12,5 @@ def test_a_reading_is_the_offset_pose_seen_from_the_origin():
     ).sensors["p"]
     node, offset = (poses.make_pose(np.eye(3), np.array(xyz)) for xyz in ([0, 2, 0], [0, 0, 3]))
     np.testing.assert_allclose(
-        expected_pose(node, mounting(sensor, offset))[:3, 3], [2, 1, 3], atol=1e-15
+        expected_pose(node, frame_parameters(sensor, offset))[:3, 3], [2, 1, 3], atol=1e-15
     )

@@ -11,9 +11,9 @@ from support import shipped, simulated
 @pytest.mark.parametrize("name", ["bridge", "stewart_gough", "delta"])
 def test_step_and_marginals_match_dense_algebra(name):
     solver = Solver(shipped(name))
-    solver.readings.load(next(simulated(name, 1))[1])
+    solver.measurements.load(next(simulated(name, 1))[1])
     cold_start(solver)
-    solver.readings.load(next(simulated(name, 1, seed=1))[1])
+    solver.measurements.load(next(simulated(name, 1, seed=1))[1])
     covariance = solver.minimize(1e30, 0, gauss_newton.RIDGE).covariance
     equations, free = solver.equations, solver.mesh.free
     indices = hessian_indices(solver.pattern, free).toarray()

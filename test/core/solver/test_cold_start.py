@@ -11,7 +11,7 @@ def test_a_cold_start_finds_the_shape_whatever_came_before_and_restores_the_weig
         next(simulated("prototype", 1, noise=0)),
     )
     weights = solver.graph.joints.weights.copy(), solver.graph.stations.weights.copy()
-    solver.readings.load(readings)
+    solver.measurements.load(readings)
     first, found = cold_start(solver), solver.state.poses.copy()
     solver.state.poses[:, :3, 3] += 0.3
     assert cold_start(solver).cost == first.cost
@@ -25,7 +25,7 @@ def test_a_cold_start_finds_the_shape_whatever_came_before_and_restores_the_weig
 def test_a_tracker_alone_winds_no_rod_by_a_full_turn():
     solver = Solver(plain("prototype"))
     for _, readings, _ in simulated("prototype", 12, rate=1):
-        solver.readings.load({"tool": readings["tool"]})
+        solver.measurements.load({"tool": readings["tool"]})
         cold_start(solver)
         assert np.abs(solver.state.strains[:, 3]).max() < 10
 
@@ -33,6 +33,6 @@ def test_a_tracker_alone_winds_no_rod_by_a_full_turn():
 def test_a_full_turn_that_is_measured_is_kept():
     gauge = {"type": "strain", "part": "arm", "at": [0.1], "sigma": 1}
     solver = Solver(one_rod({"g": gauge}))
-    solver.readings.load({"g": [1, 0, 0, 31.4, 0, 0]})
+    solver.measurements.load({"g": [1, 0, 0, 31.4, 0, 0]})
     cold_start(solver)
     np.testing.assert_allclose(solver.state.strains[:, 3], 31.4, atol=0.1)

@@ -12,7 +12,7 @@ def costs(solver, most):
 
 def test_every_step_lowers_the_cost_until_the_gradient_is_gone():
     solver = Solver(plain("single_rod"))
-    solver.readings.load(next(simulated("single_rod", 1))[1])
+    solver.measurements.load(next(simulated("single_rod", 1))[1])
     last = costs(solver, 200)
     assert last.converged
     assert abs(np.sum(solver.equations.gradient * solver.equations.step)) < 2e-9

@@ -7,7 +7,7 @@ from support import shipped
 
 
 def test_loading_replaces_everything_and_one_value_makes_a_sensor_present():
-    readings = Solver(shipped("prototype")).readings
+    readings = Solver(shipped("prototype")).measurements
     readings.load({"right_fibre": np.zeros((21, 4), int)})
     assert list(readings.present()) == ["right_fibre"]
     fibre, pose = np.ma.masked_all((25, 4)), np.eye(4)
@@ -22,4 +22,4 @@ def test_loading_replaces_everything_and_one_value_makes_a_sensor_present():
 @pytest.mark.parametrize("reading", [np.eye(4) * 1j, [["a"] * 4] * 4, [[1, 2], [3]]])
 def test_what_is_no_array_of_real_numbers(reading):
     with pytest.raises(ReadingError, match="'tool': is not an array of numbers"):
-        Solver(shipped("prototype")).readings.load({"tool": reading})
+        Solver(shipped("prototype")).measurements.load({"tool": reading})

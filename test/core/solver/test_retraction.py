@@ -1,7 +1,7 @@
 import numpy as np
 
 from cmrse_ros.common import poses
-from cmrse_ros.core.solver.gauss_newton import advance, remember
+from cmrse_ros.core.solver.gauss_newton import advance, begin_line_search
 from cmrse_ros.core.solver.retraction import ROOT
 from cmrse_ros.core.solver.solver import Solver
 from support import one_rod, shipped
@@ -24,7 +24,7 @@ def test_a_large_rigid_turn_leaves_the_rod_whole():
     step = np.zeros((len(straight), 12))
     step[:, :6] = poses.adjoint(poses.inverse(straight)) @ turn
     step[:, 10] = 2.0
-    remember(solver.work, step)
+    begin_line_search(solver.work, step)
     advance(solver.work, 0.5)
     np.testing.assert_allclose(solver.state.poses, poses.exp(turn / 2) @ straight, atol=1e-14)
     np.testing.assert_array_equal(solver.state.strains[:, 4], 1.0)

@@ -11,7 +11,7 @@ from cmrse_ros.filter.kernels.measurement_model import JOINT, SLIP, STATION, TIP
 def test_the_rows_are_the_residuals_and_their_derivatives(name, kinds):
     s = scene(name)
     factors, graph = s.factors, s.solver.graph
-    sources, matrix = factors.rows.sources[: factors.count], factors.matrix()
+    sources, jacobian = factors.rows.sources[: factors.count], factors.jacobian()
     tables = {STATION: graph.stations, JOINT: graph.joints, TIP: factors.point.tips}
     assert set(sources[:, 0]) == kinds
 
@@ -20,7 +20,7 @@ def test_the_rows_are_the_residuals_and_their_derivatives(name, kinds):
         return np.array([tables[kind].residuals[k, r] for kind, k, r in sources if kind != SLIP])
 
     there = residuals(s.belief.mean)
-    own = matrix[: len(there)]
+    own = jacobian[: len(there)]
     np.testing.assert_allclose(
         factors.rows.offsets[: len(there)] + own @ s.belief.mean, there, atol=1e-8
     )
@@ -33,19 +33,19 @@ def test_the_rows_are_the_residuals_and_their_derivatives(name, kinds):
 
 def test_a_joint_ties_the_rates_as_it_does_the_shape():
     s = scene("prototype")
-    kinds, matrix = s.factors.rows.sources[: s.factors.count, 0], s.factors.matrix()
-    shape, rates = np.split(matrix, [s.coordinates.size], axis=1)
+    kinds, jacobian = s.factors.rows.sources[: s.factors.count, 0], s.factors.jacobian()
+    shape, rates = np.split(jacobian, [s.layout.size], axis=1)
     assert not shape[kinds == SLIP].any()
     np.testing.assert_allclose(
-        rates[kinds == SLIP], 0.3 * shape[kinds == JOINT] @ s.coordinates.basis, atol=1e-9
+        rates[kinds == SLIP], 0.3 * shape[kinds == JOINT] @ s.layout.basis, atol=1e-9
     )
 
 
 def test_a_missing_reading_leaves_nothing_behind():
     s = scene("prototype")
-    before = s.factors.matrix()
-    s.solver.readings.views["tool"][:] = np.nan
+    before = s.factors.jacobian()
+    s.solver.measurements.views["tool"][:] = np.nan
     s.factors.move_to(s.belief.roots, s.belief.mean)
-    s.factors.gather()
-    np.testing.assert_array_equal(s.factors.matrix(), before[6:])
+    s.factors.write_rows()
+    np.testing.assert_array_equal(s.factors.jacobian(), before[6:])
     assert s.factors.readings == 46 * 3  # the centre cores of an inextensible rod say nothing

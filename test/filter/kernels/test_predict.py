@@ -9,12 +9,12 @@ from cmrse_ros.filter.kernels.predict import Transition, write_transition
 @pytest.mark.parametrize("dt", [0.0, 0.025, 2.0])
 def test_each_rate_follows_its_differential_equation(dt):
     s = scene("single_rod")
-    laws, rates = s.dynamics.depart(s.belief, 2.0)[0].laws, len(s.coordinates.dual)
+    dynamics, rates = s.process_model.prepare(s.belief, 2.0)[0].dynamics, len(s.layout.dual)
     out = Transition(np.zeros((1, len(s.belief.mean))), *np.zeros((2, rates, 2, 2)))
-    write_transition(s.coordinates.chart, laws, dt, out)
-    w = laws.frequencies[0]
+    write_transition(s.layout.tables, dynamics, dt, out)
+    w = dynamics.frequencies[0]
     for rate, drift, density in (
-        (0, np.array([[0.0, 1], [0, 0]]), laws.densities[0]),
+        (0, np.array([[0.0, 1], [0, 0]]), dynamics.densities[0]),
         (-1, np.array([[0, 1], [-w * w, -2 * w]]), 4 * w**3),
     ):
 

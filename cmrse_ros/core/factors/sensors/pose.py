@@ -8,12 +8,17 @@ import math
 
 from cmrse_ros.common import poses
 from cmrse_ros.common.poses import Array
-from cmrse_ros.core.factors.sensor_frame import expected_pose, mounted, mounting, position_rows
+from cmrse_ros.core.factors.sensor_frame import (
+    expected_pose,
+    frame_parameters,
+    node_and_offset,
+    position_rows,
+)
 from cmrse_ros.core.geometry import se3
 from cmrse_ros.core.geometry.vec3 import dot
 from cmrse_ros.core.jit import kernel
 
-parameters = mounting
+parameters = frame_parameters
 
 
 @kernel
@@ -21,7 +26,7 @@ def linearize(
     pose: Array, strain: Array, parameters: Array, reading: Array, residual: Array, jacobian: Array
 ) -> None:
     """Write six rows."""
-    node, offset = mounted(pose, parameters)
+    node, offset = node_and_offset(pose, parameters)
     measured = se3.unpack_pose(reading, 0)
     xi = se3.log(se3.between(se3.compose(node, offset), measured))
     se3.write_twist(residual, 0, xi)

@@ -10,12 +10,17 @@ import numpy as np
 
 from cmrse_ros.common import poses
 from cmrse_ros.common.poses import Array
-from cmrse_ros.core.factors.sensor_frame import expected_pose, mounted, mounting, position_rows
+from cmrse_ros.core.factors.sensor_frame import (
+    expected_pose,
+    frame_parameters,
+    node_and_offset,
+    position_rows,
+)
 from cmrse_ros.core.geometry import se3
 from cmrse_ros.core.geometry.vec3 import apply, plus, put_vec, scale, skew, transposed, unapply
 from cmrse_ros.core.jit import kernel
 
-parameters = mounting
+parameters = frame_parameters
 
 
 @kernel
@@ -23,7 +28,7 @@ def linearize(
     pose: Array, strain: Array, parameters: Array, reading: Array, residual: Array, jacobian: Array
 ) -> None:
     """Write five rows."""
-    node, offset = mounted(pose, parameters)
+    node, offset = node_and_offset(pose, parameters)
     measured = se3.unpack_pose(reading, 0)
     position_rows(node, offset[1], measured[1], residual, jacobian)
 

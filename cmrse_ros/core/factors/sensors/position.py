@@ -1,11 +1,16 @@
 """`position`: the position of `X O`, less the reading."""
 
 from cmrse_ros.common.poses import Array
-from cmrse_ros.core.factors.sensor_frame import expected_pose, mounted, mounting, position_rows
+from cmrse_ros.core.factors.sensor_frame import (
+    expected_pose,
+    frame_parameters,
+    node_and_offset,
+    position_rows,
+)
 from cmrse_ros.core.geometry.vec3 import vec
 from cmrse_ros.core.jit import kernel
 
-parameters = mounting
+parameters = frame_parameters
 
 
 @kernel
@@ -13,7 +18,7 @@ def linearize(
     pose: Array, strain: Array, parameters: Array, reading: Array, residual: Array, jacobian: Array
 ) -> None:
     """Write three rows."""
-    node, offset = mounted(pose, parameters)
+    node, offset = node_and_offset(pose, parameters)
     position_rows(node, offset[1], vec(reading, 0), residual, jacobian)
 
 

@@ -1,0 +1,60 @@
+"""The mean and the marginal covariances of every node, and of any point between nodes."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from cmrse_ros.common.poses import Array
+from cmrse_ros.core.solver.graph import State
+from cmrse_ros.core.solver.interpolation import SCRATCH_BLOCKS, Curve, interpolate
+from cmrse_ros.core.solver.solver import Solver
+
+_LEAST_PIVOT = 1e-100  # any positive number marks a value as free
+
+
+class Rates(NamedTuple):
+    """For each node: a rod's strain rate, or a body's twist."""
+
+    values: Array
+    covariances: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    """Every node of one estimate, hidden ones too. Only the solver's constant tables are used."""
+
+    solver: Solver
+    state: State
+    covariance: Array  # in the blocks of the solver's sparsity pattern
+    residuals: Array  # of each station, whitened
+    make_rates: Callable[[], Rates] | None = None
+
+    @cached_property
+    def rates(self) -> Rates | None:
+        """The rates, worked out only if they are asked for."""
+        return self.make_rates() if self.make_rates else None
+
+    def sample(self, name: str, at: Array) -> Curve:
+        """Return a rod at some arclengths."""
+        solver, rod = self.solver, self.solver.mesh.rods[name]
+        nodes = Curve(
+            solver.mesh.arclengths[rod.span],
+            self.state.poses[rod.span],
+            self.state.strains[rod.span],
+            self.covariance[rod.span],
+        )
+        first, row, _, block = solver.graph.segments.links[rod.segments].T
+        crossed = self.covariance[block]
+        crossed[row != first] = crossed[row != first].transpose(0, 2, 1)
+        free = np.full(12, _LEAST_PIVOT)
+        free[6:9] *= solver.system.rods[name].model == "cosserat"
+        segments = np.clip(np.searchsorted(nodes.arclengths, at) - 1, 0, len(first) - 1)
+        weights = solver.graph.segments.weights[rod.segments.start]
+        count = len(at)
+        out = Curve(at, np.empty((count, 4, 4)), np.empty((count, 6)), np.empty((count, 12, 12)))
+        scratch = np.empty((SCRATCH_BLOCKS, 12, 12))
+        interpolate(nodes, crossed, weights, free, segments, out, scratch)
+        return out

@@ -1,0 +1,36 @@
+"""The interface that the frame-by-frame method and the Kalman filter share."""
+
+from collections.abc import Iterable, Iterator
+from typing import Protocol, TypeVar
+
+from cmrse_ros.core.solver.solver import Solver
+from cmrse_ros.filter.kalman_filter import KalmanFilter
+from cmrse_ros.validation.gate import Gate
+from cmrse_ros.validation.gated_solver import GatedSolver
+from cmrse_ros.validation.solution import Solution
+
+T = TypeVar("T")
+
+
+class Method(Protocol):
+    """Estimates from the measurements that its solver holds. Stamps are in seconds."""
+
+    def update(self, stamp: float | None) -> Solution:
+        """Return the solution for the current batch."""
+
+    def prepare(self) -> None:
+        """Do work for the next update that does not need its readings. Calling it is optional."""
+
+    def predict(self, stamp: float) -> Solution:
+        """Return the solution at a later time, and change nothing."""
+
+    def smooth(self, updates: Iterable[tuple[T, Solution]]) -> Iterator[tuple[T, Solution]]:
+        """Yield tagged solutions again, improved by later readings. `updates` must be lazy."""
+
+    def reset(self) -> None:
+        """Forget all earlier batches."""
+
+
+def choose_method(solver: Solver, gate: Gate | None) -> Method:
+    """Return the method that the system file asks for."""
+    return KalmanFilter(solver, gate) if solver.system.motion else GatedSolver(solver, gate)

@@ -1,0 +1,39 @@
+"""What a method of estimation returns: a posterior, and the judgement of it."""
+
+from enum import Enum
+from typing import NamedTuple
+
+from cmrse_ros.core.solver.posterior import Posterior
+
+
+class Status(str, Enum):
+    """Whether an estimate can be trusted."""
+
+    OK = "ok"
+    NOT_CONVERGED = "not_converged"
+    UNOBSERVABLE = "unobservable"
+    STALE = "stale"  # with `motion`: predicted for longer than its horizon without a reading
+
+    def __str__(self) -> str:
+        return self.value
+
+
+class FilterState(Enum):
+    """What the Kalman filter did with a batch."""
+
+    TRACKING = "tracking"  # it combined the batch with earlier ones
+    STARTED = "started"  # it started, or started again, from this batch alone
+    BYPASSED = "bypassed"  # the batch is too weakly observable to filter, and stands alone
+
+
+class Solution(NamedTuple):
+    """The result of one batch. `Estimate` documents the fields that users see."""
+
+    posterior: Posterior
+    status: Status
+    cost: float
+    iterations: int
+    undetermined: tuple[str, ...] = ()
+    rejected: tuple[str, ...] = ()
+    filter_state: FilterState | None = None  # None without the filter
+    log_likelihood: float = 0.0  # while tracking: of the readings, given all earlier ones
