@@ -13,7 +13,8 @@ from cmrse_ros.analysis.thinning import Thinned
 from cmrse_ros.common.time import SECOND
 from cmrse_ros.estimator.estimate import Estimate
 from cmrse_ros.pipeline.pipeline import Pipeline, Result, rejections_of
-from cmrse_ros.recordings.recording import Recording, Sample
+from cmrse_ros.recordings.recording import Recording
+from cmrse_ros.recordings.source import Sample
 
 _SNAPSHOTS = 60
 _OLD = 0.5  # seconds

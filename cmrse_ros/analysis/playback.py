@@ -10,7 +10,8 @@ from cmrse_ros.common.progress import tracked
 from cmrse_ros.common.time import SECOND
 from cmrse_ros.pipeline.pipeline import Pipeline, Refusal, Result
 from cmrse_ros.pipeline.synchronizer import DROPS, Batch, Synchronizer
-from cmrse_ros.recordings.recording import Recording, Sample
+from cmrse_ros.recordings.recording import Recording
+from cmrse_ros.recordings.source import Sample
 
 _TRUTH_DELAY = SECOND  # by which truth may be recorded after the readings of its time
 

@@ -78,5 +78,5 @@ def tables(summary: dict[str, Any]) -> list[Table]:
         _cell(solver["iterations_mean"]),
         *(_cell(solver[f"time_{key}"], 1e3) for key in times),
     ]
-    result.append(Table("Solve time in ms", [["frames", "iterations", *times], row]))
+    result.append(Table("Solve time in ms", [["estimates", "iterations", *times], row]))
     return [table for table in result if len(table.rows) > 1]

@@ -10,10 +10,10 @@ from cmrse_ros.recordings.simulated import write_simulation
 def run(options: Namespace) -> int:
     """Write a recording."""
     system, form = load_system(options.system), output_format(options)
-    frames = write_simulation(
+    batches = write_simulation(
         system, options.output, form, options.duration, options.rate, options.seed, options.noise
     )
-    print(f"Wrote {frames} frames to {options.output} ({form}).")
+    print(f"Wrote {batches} batches to {options.output} ({form}).")
     if not system.truth:
         print(f"{options.system} has no 'truth' entries, so the recording has no truth.")
     return 0

@@ -16,7 +16,7 @@ def run(options: Namespace) -> int:
     rows = [[label, f"{before:.3g}", f"{after:.3g}"] for label, before, after in result.rows]
     title = f"Tuned on {result.batches} batches ({result.dropped} outliers left out)"
     print(Table(title, [["value", "before", "after"], *rows]))
-    print(f"The log evidence rose by {result.gain:.1f} per frame.")
+    print(f"The log evidence rose by {result.gain:.1f} per batch.")
     if len(recording.system.sensors.keys() & recording.names) == 1:
         print(
             "Warning: with one sensor, nothing reveals its bias, and the tuned sigmas may be far too "

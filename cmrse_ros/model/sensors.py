@@ -68,6 +68,7 @@ class Sensor(Entry):
     sigma: Sigma | None = None  # only truth may go without
     gate: Annotated[Number, AfterValidator(_probability)] | None = None
     topic: Annotated[str, AfterValidator(_topic)] | None = None
+    delay: Number = 0.0  # seconds by which its stamps are late
 
     @model_validator(mode="after")
     def _sigma_fits(self) -> "Sensor":

@@ -12,7 +12,8 @@ from cmrse_ros.recordings.bag_salvage import Stored, salvage, storage_files
 
 def is_bag(path: Path) -> bool:
     """Return whether a file or a folder is a bag, whole or not."""
-    return bool(storage_files(path)) or (path / "metadata.yaml").is_file()
+    metadata = path.name == "metadata.yaml" or (path / "metadata.yaml").is_file()
+    return metadata or bool(storage_files(path))
 
 
 class BagReader:

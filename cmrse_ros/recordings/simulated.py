@@ -29,7 +29,7 @@ def write_simulation(
     seed: int = 0,
     noise: float = 1.0,
 ) -> int:
-    """Write readings and truth as `mcap`, `sqlite` or `csv`, and return the number of frames."""
+    """Write readings and truth as `mcap`, `sqlite` or `csv`, and return the number of batches."""
     entries = {**system.sensors, **system.truth}
     if not entries:
         raise InputError("sensors: is empty, so there is nothing to record; add a sensor")
@@ -37,9 +37,9 @@ def write_simulation(
 
     def readings() -> Iterator[tuple[int, str, Array]]:
         robot, random = Robot(system, seed), np.random.default_rng(seed)
-        for frame in tracked(range(count), "simulating"):
-            for name, reading in robot.read(frame / rate, entries, random, noise).items():
-                yield round(frame / rate * SECOND), name, reading
+        for batch in tracked(range(count), "simulating"):
+            for name, reading in robot.read(batch / rate, entries, random, noise).items():
+                yield round(batch / rate * SECOND), name, reading
 
     with staged(path) as draft:
         if form == "csv":

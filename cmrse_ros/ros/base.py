@@ -149,6 +149,6 @@ def _spin(node: BaseNode) -> None:
     executor.add_node(node)
     wait = Waiter(node, executor, node.inputs) if node.inputs else executor.spin_once
     gc.collect()
-    gc.freeze()  # a full collection over all that was imported would take several frames
+    gc.freeze()  # a full collection over all that was imported would take several periods
     while not node.finished:
         wait(min(max(node.step(), 0.0), _LONGEST_WAIT))

@@ -102,7 +102,7 @@ class EstimatorNode(BaseNode):
                     self._publish(result)
             wait = self._predict() if self._period else math.inf
             self._pipeline.prepare()
-        except Exception:  # one failed frame must not end a control loop's input
+        except Exception:  # one failed update must not end a control loop's input
             self.get_logger().error(traceback.format_exc(), throttle_duration_sec=5.0)
             self._pipeline.counts["failures"] += 1
             self._pipeline.reset()

@@ -3,7 +3,8 @@ from cmrse_ros.common.time import SECOND
 from cmrse_ros.model.editing import edited
 from cmrse_ros.pipeline.pipeline import Pipeline
 from cmrse_ros.pipeline.synchronizer import Batch
-from cmrse_ros.recordings.recording import Recording, Sample
+from cmrse_ros.recordings.recording import Recording
+from cmrse_ros.recordings.source import Sample
 from support import recorded, shipped
 
 

@@ -1,0 +1,62 @@
+"""What the readers of bags and of tables have in common."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import NamedTuple, Protocol
+
+from cmrse_ros.common.errors import RecordingError
+from cmrse_ros.common.poses import Array
+from cmrse_ros.model.system import System
+from cmrse_ros.pipeline.pipeline import Refusal
+
+Warn = Callable[[str], None]
+
+
+class Sample(NamedTuple):
+    """One reading of a sensor or a truth entry."""
+
+    arrival: int  # when it was recorded; in a table, its stamp
+    name: str
+    stamp: int
+    value: Array
+
+
+# An event as it was decoded, and its place in the recording, for messages.
+Located = tuple[Sample | Refusal, str]
+
+
+class Source(Protocol):
+    """Decodes a recording. It does not judge the readings."""
+
+    names: list[str]  # of the sensors and truth entries that it holds
+
+    def size(self) -> int:
+        """Return about how many events there are."""
+
+    def events(self) -> Iterator[Located]:
+        """Yield every event in the order of arrival. This can be called many times."""
+
+
+def one_match_each(
+    system: System,
+    path: Path,
+    matches: Mapping[str, Sequence[str]],
+    wanted: Mapping[str, str],
+    present: Sequence[str],
+    warn: Warn,
+) -> dict[str, str]:
+    """Give each name the one topic or file that matches it, and say which names have none."""
+    for name, found in matches.items():
+        if len(found) > 1:
+            raise RecordingError(
+                f"{path}: '{name}' could be {' or '.join(found)}; keep or name one"
+            )
+    sources = {name: found[0] for name, found in matches.items() if found}
+    missing = [name for name in matches if name not in sources]
+    lack = f"{path}: has no {', '.join(wanted[name] for name in missing)}"
+    lack += f"; it has {', '.join(present) or 'nothing'}"
+    if not sources.keys() & system.sensors.keys():
+        raise RecordingError(lack if missing else f"{path}: no sensor is left to read")
+    if missing:
+        warn(f"{lack}; going on without {', '.join(missing)}")
+    return sources
