@@ -4,11 +4,13 @@ from collections import deque
 
 import numpy as np
 
-_WINDOW = 256
-_LEAST = 16  # samples to find a rate from
-_TRUSTED = 0.02  # a fitted rate this close to the nominal one is taken for it
-_OFF_LINE = 0.1  # seconds
-_OFF_FOR = 0.3
+_WINDOW = 256  # frames; 6 s at 40 Hz, over which two crystal clocks drift by under 1 ms
+_MIN_SAMPLES = 16  # frames to fit a rate to; with fewer, jitter dominates it
+_REFIT_EVERY = 4  # frames; the rate changes slowly, and the fit is the costly step
+_RATE_TOLERANCE = 0.02  # a fitted rate within this fraction of the nominal one is taken for it
+_MAX_RESIDUAL = 0.1  # s from the line; far more than polling and scheduling add
+_MAX_LATE_TIME = 0.3  # s for which frames may be that late; a backlog clears sooner
+_MIN_STEP = 1e-4  # s between stamps, so that they always rise
 
 
 class ClockFit:
@@ -23,28 +25,28 @@ class ClockFit:
 
     def time_of(self, count: int, arrival: float) -> float:
         """Return when the frame `count` was measured. The results always rise."""
-        if self._samples and self._broken(count, arrival):
+        if self._samples and self._discontinuous(count, arrival):
             self._samples.clear()
             self._slope, self._late_since = self._nominal, None
         self._samples.append((count, arrival))
         counts, times = (np.array(self._samples) - (count, arrival)).T
-        if len(counts) >= _LEAST and len(counts) % 4 == 0:
+        if len(counts) >= _MIN_SAMPLES and len(counts) % _REFIT_EVERY == 0:
             self._slope = self._fit(counts, times)
         fitted = arrival + (
             0.0 if self._slope is None else float((times - self._slope * counts).min())
         )
-        self._last = max(fitted, self._last + 1e-4)
+        self._last = max(fitted, self._last + _MIN_STEP)
         return self._last
 
-    def _broken(self, count: int, arrival: float) -> bool:
-        """Return whether the counter has wrapped, restarted, leapt or paused."""
+    def _discontinuous(self, count: int, arrival: float) -> bool:
+        """Return whether the counter has wrapped, restarted, jumped or paused."""
         step = count - self._samples[-1][0]
         if step <= 0 or self._slope is None:
             return step <= 0
         delay = arrival - (self._last + self._slope * step)
         # A backlog is late too, but catches up at once.
-        self._late_since = (self._late_since or arrival) if delay > _OFF_LINE else None
-        return delay < -_OFF_LINE or arrival - (self._late_since or arrival) > _OFF_FOR
+        self._late_since = (self._late_since or arrival) if delay > _MAX_RESIDUAL else None
+        return delay < -_MAX_RESIDUAL or arrival - (self._late_since or arrival) > _MAX_LATE_TIME
 
     def _fit(self, counts: np.ndarray, times: np.ndarray) -> float:
         """Return the slope through the earliest arrivals of the oldest and the newest third."""
@@ -54,6 +56,8 @@ class ClockFit:
             delays = times - slope * counts
             old, new = delays[:third].argmin(), len(counts) - third + delays[-third:].argmin()
             slope = (times[new] - times[old]) / (counts[new] - counts[old])
-        if self._nominal and abs(slope / self._nominal - 1) < _TRUSTED * _WINDOW / len(counts):
+        if self._nominal and abs(slope / self._nominal - 1) < _RATE_TOLERANCE * _WINDOW / len(
+            counts
+        ):
             return self._nominal
         return float(slope)

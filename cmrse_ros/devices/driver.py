@@ -6,7 +6,8 @@ from typing import NamedTuple
 from cmrse_ros.common.health import Health, Level
 from cmrse_ros.common.poses import Array
 
-FIRST_RETRY, LONGEST_RETRY = 0.05, 0.5  # seconds
+# Seconds between attempts to connect: soon after a glitch, and without load during an outage.
+FIRST_RETRY, LONGEST_RETRY = 0.05, 0.5
 
 
 class Frame(NamedTuple):
@@ -24,7 +25,7 @@ class Driver:
         self.counts: Counter[str] = Counter()
         self.fault: str | None = "connecting"  # why nothing is coming
         self._device, self._address = device, address
-        self._troubles: dict[str, str] = {}  # of the device or a sensor, since the last report
+        self._problems: dict[str, str] = {}  # of the device or a sensor, since the last report
         self._delivered: Counter[str] = Counter()
         self._retry = FIRST_RETRY
 
@@ -33,7 +34,7 @@ class Driver:
         raise NotImplementedError
 
     def close(self) -> None:
-        """Let go of the device."""
+        """Release the device."""
         raise NotImplementedError
 
     def health(self) -> list[Health]:
@@ -41,37 +42,37 @@ class Driver:
         values = {"address": self._address} | {
             key: self.counts[key] for key in ("frames", "corrupt", "lost", "reconnects")
         }
-        trouble = self._troubles.get(self._device)
-        level = Level.ERROR if self.fault else Level.WARN if trouble else Level.OK
-        report = [Health(self._device, level, self.fault or trouble or "ok", values)]
+        problem = self._problems.get(self._device)
+        level = Level.ERROR if self.fault else Level.WARN if problem else Level.OK
+        report = [Health(self._device, level, self.fault or problem or "ok", values)]
         for name in self.sensors:
-            trouble = self.fault or self._troubles.get(f"sensor {name}")
+            problem = self.fault or self._problems.get(f"sensor {name}")
             level = (
-                Level.OK if not trouble else Level.WARN if self._delivered[name] else Level.ERROR
+                Level.OK if not problem else Level.WARN if self._delivered[name] else Level.ERROR
             )
             report.append(
                 Health(
                     f"sensor {name}",
                     level,
-                    trouble or "ok",
+                    problem or "ok",
                     {"readings": self.counts[f"sensor {name}"]},
                 )
             )
-        self._troubles.clear()
+        self._problems.clear()
         self._delivered.clear()
         return report
 
-    def _deliver(self, time: float, readings: dict[str, Array], troubles: dict[str, str]) -> Frame:
-        """Keep the books on one frame from the device."""
+    def _deliver(self, time: float, readings: dict[str, Array], problems: dict[str, str]) -> Frame:
+        """Count one frame from the device, and note its problems for the diagnostics."""
         self.fault, self._retry = None, FIRST_RETRY
         self.counts.update(["frames", *(f"sensor {name}" for name in readings)])
         self._delivered.update(list(readings))
-        self._troubles |= {f"sensor {name}": trouble for name, trouble in troubles.items()}
+        self._problems |= {f"sensor {name}": problem for name, problem in problems.items()}
         return Frame(time, readings)
 
     def _corrupt(self, problem: str) -> None:
         self.counts["corrupt"] += 1
-        self._troubles[self._device] = problem
+        self._problems[self._device] = problem
 
     def _back_off(self, fault: str) -> float:
         """Note a lost connection, and return the seconds until the next try."""

@@ -9,6 +9,7 @@ from cmrse_ros.common.poses import Array
 
 # Gives the readings of some sensors at a time by the wall clock.
 Source = Callable[[float, Iterable[str]], dict[str, Array]]
+IDLE_TIME = 0.02  # s that an idle emulator waits, and so takes to notice a new fault
 Self = TypeVar("Self", bound="Emulator")
 
 
@@ -26,7 +27,7 @@ class Emulator:
         """Start one of `FAULTS`, or end it with `none`."""
         if fault not in self.FAULTS:
             raise InputError(
-                f"{fault!r} is no fault of this emulator; {suggest(fault, self.FAULTS)}"
+                f"{fault!r} is not a fault of this emulator; {suggest(fault, self.FAULTS)}"
             )
         self.fault = fault
 
@@ -42,13 +43,13 @@ class Emulator:
         while not self._stopped.is_set():
             if self.fault == "unplug":
                 self._unplug()
-                self._stopped.wait(0.02)
+                self._stopped.wait(IDLE_TIME)
             else:
                 self._serve()
         self._unplug()
 
     def _serve(self) -> None:
-        """Plug in if need be, and work for a moment."""
+        """Plug in if unplugged, and serve one command or record."""
         raise NotImplementedError
 
     def _unplug(self) -> None:

@@ -9,6 +9,10 @@ from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, mod
 from cmrse_ros.model import limits
 from cmrse_ros.model.fields import Entry, Integer, MistakeAt, Number, as_list, distinct, one_of
 
+_PORT_HANDLES = 256  # an Aurora's handles are one byte
+_SHORTEST, _LONGEST = 200, 5000  # nm; wide enough for any grating, and excludes other units
+_BARE_FIBRE_GAUGE_FACTOR = 0.777  # one minus the photoelastic coefficient of silica
+
 _Order = Literal["base_to_tip", "tip_to_base"]
 _CommonMode = Literal["none", "center", "outer"]
 _Index = Annotated[Integer, Field(ge=0, le=limits.NODES)]
@@ -16,14 +20,26 @@ _Indices = Annotated[tuple[_Index, ...], BeforeValidator(as_list), AfterValidato
 
 
 def _coil(value: Any) -> int | str:
-    if isinstance(value, int) and not isinstance(value, bool) and 0 <= value < 256:
+    if isinstance(value, int) and not isinstance(value, bool) and 0 <= value < _PORT_HANDLES:
         return int(value)
     if isinstance(value, str) and re.fullmatch(r"\w{8}", value.strip(), re.ASCII):
         return value.strip().upper()
     raise ValueError(
-        f"{value!r} is no coil; give its place in the tracker's list, from 0, or its serial "
+        f"{value!r} is not a coil; give its place in the tracker's list, from 0, or its serial "
         "number of 8 characters in quotes"
     )
+
+
+def _channel(value: int) -> int:
+    if value not in (0, 1):
+        raise ValueError(f"{value} is not a channel; the two coils of a connector are 0 and 1")
+    return value
+
+
+def _rom_path(value: Any) -> str:
+    if not (isinstance(value, str) and value.strip() and "\0" not in value):
+        raise ValueError(f"{value!r} is not a path; give the coil's file, such as 'needle.rom'")
+    return value.strip()
 
 
 def _per_core(value: Any) -> Any:
@@ -32,18 +48,29 @@ def _per_core(value: Any) -> Any:
 
 
 Coil = Annotated[Any, PlainValidator(_coil)]
+_RomPath = Annotated[str, BeforeValidator(_rom_path)]
 
 
 class AuroraCoil(Entry):
     """An NDI Aurora tool, and the one that its poses are relative to."""
 
     tool: Coil
+    channel: Annotated[Integer, AfterValidator(_channel)] | None = None
+    rom: _RomPath | None = None
     reference: Coil | None = None
+    reference_rom: _RomPath | None = None
+
+    def roms(self) -> list[tuple[str, Any, str]]:
+        """Return the key, the coil and the path of each tool definition file."""
+        keys = ("rom", self.tool, self.rom), ("reference_rom", self.reference, self.reference_rom)
+        return [(key, coil, path) for key, coil, path in keys if path]
 
     @model_validator(mode="after")
-    def _differ(self) -> "AuroraCoil":
+    def _check_reference(self) -> "AuroraCoil":
         if self.tool == self.reference:
             raise MistakeAt(("reference",), "is the tool itself; name the coil on the robot's base")
+        if self.reference_rom and self.reference is None:
+            raise MistakeAt(("reference_rom",), "needs 'reference'; name the coil that it defines")
         return self
 
 
@@ -57,7 +84,7 @@ class FbgsChannels(Entry):
     count: Annotated[_Index, Field(ge=1)] | None = None
     gratings: _Indices | None = None
     order: Annotated[_Order, one_of(_Order)] = "base_to_tip"
-    gauge_factor: Annotated[Number, Field(ge=0.1, le=2)] = 0.777
+    gauge_factor: Annotated[Number, Field(ge=0.1, le=2)] = _BARE_FIBRE_GAUGE_FACTOR
     common_mode: Annotated[_CommonMode, one_of(_CommonMode)] = "none"
 
     def peaks(self, stations: int) -> int:
@@ -93,7 +120,9 @@ class FbgsChannels(Entry):
                 raise MistakeAt(
                     keys, f"needs a list of {peaks} wavelengths for each of {cores} cores"
                 )
-            if not (200 < np.min(rows) <= np.max(rows) < 5000 and (np.diff(rows) > 0).all()):
+            if not (
+                _SHORTEST < np.min(rows) <= np.max(rows) < _LONGEST and (np.diff(rows) > 0).all()
+            ):
                 raise MistakeAt(
                     keys,
                     "give nanometres, rising within each core; 'order' says which end is first",

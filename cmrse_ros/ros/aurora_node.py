@@ -1,6 +1,7 @@
 """Publishes the poses of an NDI Aurora. docs/devices.md lists its parameters."""
 
 import sys
+from pathlib import Path
 
 from cmrse_ros.devices.aurora.driver import FRAME_RATE, FRAME_STEP, AuroraDriver
 from cmrse_ros.ros.base import run
@@ -18,7 +19,8 @@ class AuroraNode(DriverNode):
         step = self.setting(
             "frame_step", FRAME_STEP, "The rise of its frame number in one frame.", 1
         )
-        self.drive(system, AuroraDriver(system, str(port), rate, step))
+        folder = Path(self.get_parameter("system").value).expanduser().parent
+        self.drive(system, AuroraDriver(system, str(port), rate, step, folder))
 
 
 def main() -> int:

@@ -29,3 +29,17 @@ def test_two_fibres_cannot_share_a_channel():
                 "g": {**FIBRE, "fbgs": {"channels": [4, 5, 6, 7]}},
             }
         )
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ({"channel": 2}, "are 0 and 1"),
+        ({"rom": 3}, "such as 'needle.rom'"),
+        ({"reference_rom": "base.rom"}, "needs 'reference'"),
+    ],
+)
+def test_mistakes_in_a_coil(keys, words):
+    sensor = {"type": "position", "part": "arm", "at": 0, "sigma": 1}
+    with pytest.raises(ValueError, match=words):
+        one_rod({"p": {**sensor, "aurora": {"tool": 0, **keys}}})

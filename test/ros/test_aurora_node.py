@@ -26,3 +26,12 @@ def test_without_a_port_it_says_how_to_give_one(ros):
     node = ros.start("aurora_node", system=config("prototype"))
     assert node.wait(60) == 2
     assert "-p port:=PATH" in ros.log(node)
+
+
+def test_a_rom_file_is_sought_beside_the_system_file(ros, tmp_path):
+    need("ndicapy")
+    text = config("prototype").read_text().replace("{tool: 1,", "{tool: 1, rom: tip.rom,")
+    (tmp_path / "robot.yaml").write_text(text)
+    node = ros.start("aurora_node", system=tmp_path / "robot.yaml", port=tmp_path / "tty")
+    assert node.wait(60) == 2
+    assert f"aurora.rom: {tmp_path / 'tip.rom'}: No such file" in ros.log(node)

@@ -1,25 +1,36 @@
-"""Brings the tracker on a serial port to its power-on state, which the NDI library expects.
+"""Locks a serial port, and resets and initialises the tracker on it.
 
-The library's own probe waits seven seconds on a silent port, and finds no tools on a tracker that
-an earlier connection left running.
+The NDI library's own probe is not used. It allows a reply 0.2 s, waits seven seconds on a silent
+port, and cannot reach a tracker that an earlier connection left at another baud rate.
 """
 
+import errno
+import fcntl
+import itertools
 import os
 import stat
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 import serial
 
 from cmrse_ros.devices.aurora import wire
 
+# Told why a step takes long. It is called at least every few seconds.
+Progress = Callable[[str], None]
+
 _POWER_ON_BAUD = 9600
-_RESET_TIME = 12.0  # seconds at most
-_BREAK_AFTER = 5  # rounds without an answer
+# Seconds to wait for a reply, in turn: short ones find a quick tracker soon, long ones a slow one.
+_REPLY_TIMEOUTS = (0.1, 0.25, 0.8)
+_RESET_TIMEOUT = 12.0  # s for a reset or an INIT; the library allows a reset 7 s
+_DRAIN_TIME = 0.02  # s for a USB adapter to send its last bytes before the baud rate changes
+_LOCK_INTERVAL = 0.2  # s between tries of a port that is in use
+_LONGEST_REPLY = 2048  # bytes, as in the library
 
 
 class PortError(OSError):
-    """A port that cannot be used, with the cure."""
+    """A port that cannot be used. The message says what to do."""
 
 
 def check_port(path: str) -> None:
@@ -38,46 +49,103 @@ def check_port(path: str) -> None:
         )
 
 
-def wake(path: str, waiting: Callable[[str], None]) -> None:
-    """Return once the tracker has been reset and answers. `waiting` is told why it takes long."""
-    check_port(path)
-    with serial.Serial(path, _POWER_ON_BAUD, timeout=0.1, write_timeout=1.0) as port:
-        rounds = 0
-        while not _reset(port, waiting):
-            rounds += 1
-            if rounds == _BREAK_AFTER:  # resets a tracker that is at any other rate
+@contextmanager
+def initialised_tracker(path: str, progress: Progress) -> Iterator[None]:
+    """Hold the port's lock, with the tracker freshly reset and initialised at 9600 baud.
+
+    A process loses its lock when it closes any descriptor of the port, so ours stay open.
+    """
+    with (
+        _locked(path, progress),
+        serial.Serial(path, _POWER_ON_BAUD, write_timeout=1.0) as port,
+    ):
+        for attempt, timeout in enumerate(itertools.cycle(_REPLY_TIMEOUTS), 1):
+            if _find_baud_rate(port, timeout, progress) and _reset(port, progress):
+                break
+            if attempt == len(_REPLY_TIMEOUTS):  # a break resets a tracker at any other rate
                 port.send_break()
+        yield
 
 
-def _reset(port: serial.Serial, waiting: Callable[[str], None]) -> bool:
+@contextmanager
+def _locked(path: str, progress: Progress) -> Iterator[None]:
+    """Wait for the lock that the NDI library takes, and change nothing on the port until then."""
+    while True:
+        check_port(path)
+        descriptor = None
+        try:
+            descriptor = os.open(path, os.O_RDWR | os.O_NOCTTY | os.O_NONBLOCK)
+            fcntl.lockf(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            break
+        except OSError as error:
+            if descriptor is not None:
+                os.close(descriptor)
+            if error.errno not in (errno.EAGAIN, errno.EACCES, errno.EBUSY):
+                raise
+        progress(f"port in use: another program has {path}; stop it, or choose another 'port'")
+        time.sleep(_LOCK_INTERVAL)
+    try:
+        yield
+    finally:
+        os.close(descriptor)
+
+
+def _find_baud_rate(port: serial.Serial, timeout: float, progress: Progress) -> bool:
+    """Return whether the tracker answers, and leave the port at its rate."""
     replies = []
     for port.baudrate in (wire.BAUD, _POWER_ON_BAUD):
-        replies.append(_ask(port))
-        if wire.is_framed(replies[-1]):
-            port.write(wire.framed("RESET:"))
-            port.flush()
-            time.sleep(0.02)
-            port.baudrate = _POWER_ON_BAUD
-            deadline = time.monotonic() + _RESET_TIME
-            while time.monotonic() < deadline:
-                waiting("resetting the tracker")
-                if wire.is_framed(reply := _ask(port)) and not reply.startswith(b"RESET"):
-                    return True
-            return False
-    waiting(wire.CORRUPT if any(reply.endswith(b"\r") for reply in replies) else wire.SILENT)
-    time.sleep(0.05)
+        replies.append(_ask_version(port, timeout))
+        # Ask twice, since the first reply may be a late one to a question at the other rate.
+        if wire.is_framed(replies[-1]) and wire.is_framed(_ask_version(port, _REPLY_TIMEOUTS[-1])):
+            return True
+    progress(wire.CORRUPT if any(reply.endswith(b"\r") for reply in replies) else wire.SILENT)
     return False
 
 
-def _ask(port: serial.Serial) -> bytes:
-    """Send a harmless command, and return the last line that comes back."""
+def _reset(port: serial.Serial, progress: Progress) -> bool:
+    """Reset and initialise the tracker, and return whether it has confirmed that."""
+    port.write(wire.framed("RESET:"))
+    port.flush()
+    time.sleep(_DRAIN_TIME)
+    port.baudrate = _POWER_ON_BAUD
+    for _ in _until_timeout(progress):
+        reply = _ask_version(port, _REPLY_TIMEOUTS[-1])
+        if wire.is_framed(reply) and not reply.startswith((b"RESET", b"OKAY")):
+            break
+    else:
+        return False
+    # Replies come in order, so none is outstanding once INIT has been answered.
+    port.write(wire.framed("INIT:"))
+    for _ in _until_timeout(progress):
+        reply = _read_line(port)
+        if reply == wire.framed("OKAY"):
+            return True
+        if reply.startswith(b"ERROR") and wire.is_framed(reply):
+            raise PortError(
+                f"the tracker cannot start ({reply[:-5].decode('latin-1')} in reply to INIT); "
+                "check the field generator and its cable"
+            )
+    return False
+
+
+def _until_timeout(progress: Progress) -> Iterator[None]:
+    deadline = time.monotonic() + _RESET_TIMEOUT
+    while time.monotonic() < deadline:
+        progress(wire.RESETTING)
+        yield
+
+
+def _ask_version(port: serial.Serial, timeout: float) -> bytes:
+    """Send a command that changes nothing, and return the next line."""
+    port.timeout = timeout
     port.reset_input_buffer()
     port.write(wire.framed("VER:0"))
-    reply = b""
-    while (
-        len(reply) < 2048
-        and not reply.endswith(b"\r")
-        and (part := port.read(port.in_waiting or 1))
-    ):
-        reply += part
-    return reply[reply.rfind(b"\r", 0, -1) + 1 :]
+    return _read_line(port)
+
+
+def _read_line(port: serial.Serial) -> bytes:
+    """Read to the end of a line. The timeout is for each byte, as a long line outlasts it."""
+    line = b""
+    while len(line) < _LONGEST_REPLY and not line.endswith(b"\r") and (byte := port.read(1)):
+        line += byte
+    return line

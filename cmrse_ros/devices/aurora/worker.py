@@ -1,12 +1,14 @@
-"""The process that owns the NDI library: `python -m cmrse_ros.devices.aurora.worker PORT RATE`.
+"""The process that owns the NDI library.
 
-The library blocks for seconds with the interpreter locked, and leaks descriptors after errors. In
-a process of its own, both end with a kill. It writes one JSON object to a line, and ends on any
-fault that needs a new connection. `patience` promises the next line within that many seconds.
+    python -m cmrse_ros.devices.aurora.worker PORT RATE [SETUP]
+
+The library can block for seconds and cannot be interrupted, but a process can be killed. SETUP is
+JSON with the arguments of `enable_tools`. The worker writes one JSON object to a line, and ends on
+any fault that needs a new connection. Each line has a `timeout`: the seconds within which the next
+one is due.
 """
 
 import json
-import math
 import os
 import sys
 import termios
@@ -15,112 +17,108 @@ from contextlib import suppress
 from typing import Any
 
 import ndicapy
-from sksurgerynditracker.nditracker import NDITracker
 
 from cmrse_ros.devices.aurora import wire
-from cmrse_ros.devices.aurora.port import PortError, wake
+from cmrse_ros.devices.aurora.handles import enable_tools
+from cmrse_ros.devices.aurora.port import PortError, initialised_tracker
+from cmrse_ros.devices.aurora.tools import Tool
 
-_TRACKING_PATIENCE = 0.5
-_MOST_ERRORS = 10  # in a row
+_SETUP_TIMEOUT = 6.0  # s; just over the library's own limit for one reply
+_TRACKING_TIMEOUT = 0.5  # s; 20 frames, after which a new connection is the quicker remedy
+_MOST_CORRUPT_REPLIES = 10  # in a row; fewer are taken for noise on the cable
+# Text replies, with poses that are out of the volume. The library's binary mode fails with three
+# tools, and crashes the interpreter after an error.
+_POLL = "TX:0801"
 
 
-def _say(patience: float, **content: Any) -> None:
-    os.write(sys.stdout.fileno(), json.dumps({"patience": patience, **content}).encode() + b"\n")
+def _report(timeout: float, **content: Any) -> None:
+    os.write(sys.stdout.fileno(), json.dumps({"timeout": timeout, **content}).encode() + b"\n")
 
 
-class _Pacer:
-    """Polls just after each frame is measured, by creeping earlier until a poll finds the old one."""
+class _PollTimer:
+    """Times polls to just after each frame: each is a little earlier, until one finds the old frame."""
+
+    # All in frame periods.
+    _SEARCH_STEP = 1 / 20  # finds the phase within 20 frames
+    _TRACKING_STEP = 1 / 500  # outruns the drift between two crystal clocks
+    _MARGIN = 0.08  # after a poll that was too early, so that about one in 40 is
 
     def __init__(self, period: float) -> None:
-        self._period, self._creep = period, period / 20
+        self._period, self._step = period, self._SEARCH_STEP
         self._due = 0.0
-        self._missed: float | None = None
+        self._too_early: float | None = None
 
     def wait(self) -> None:
         time.sleep(max(self._due - time.monotonic(), 0.0))
 
-    def polled(self, asked: float, fresh: bool) -> None:
-        if not fresh:
-            self._missed, self._creep, self._due = (
-                asked,
-                self._period / 500,
-                asked + self._period / 20,
-            )
-        elif self._missed is not None:
-            self._due, self._missed = self._missed + 1.08 * self._period, None
+    def polled(self, asked: float, new_frame: bool) -> None:
+        if not new_frame:
+            self._too_early, self._step = asked, self._TRACKING_STEP
+            self._due = asked + self._SEARCH_STEP * self._period
+        elif self._too_early is not None:
+            self._due, self._too_early = self._too_early + (1 + self._MARGIN) * self._period, None
         else:
             on_time = asked - self._due < self._period / 2
-            self._due = (self._due if on_time else asked) + self._period - self._creep
+            self._due = (self._due if on_time else asked) + (1 - self._step) * self._period
 
 
-def _connect(path: str) -> Any:
-    wake(path, lambda why: _say(3.0, fault=why))
-    _say(30.0, fault="connecting")
-    tracker = NDITracker({"tracker type": "aurora", "serial port": path, "use quaternions": True})
-    # Text replies: binary ones fail with three tools, and crash the interpreter after an error.
-    tracker._capture_string = "TX:0801"
-    tracker._get_frame, tracker._get_transform = ndicapy.ndiGetTXFrame, ndicapy.ndiGetTXTransform
-    return tracker
+def _run(path: str, period: float, setup: dict[str, Any]) -> str:
+    """Connect and report frames, and return the fault that ends them."""
+    with initialised_tracker(path, lambda why: _report(_SETUP_TIMEOUT, fault=why)):
+        if (device := ndicapy.ndiOpen(path)) is None:
+            raise PortError(f"the NDI library cannot open {path}; check the USB cable")
 
+        def command(text: str) -> str:
+            _report(_SETUP_TIMEOUT, fault=wire.CONNECTING)
+            return str(ndicapy.ndiCommand(device, text))
 
-def _serial_number(tracker: Any, handle: int) -> str:
-    with suppress(OSError):
-        return str(ndicapy.ndiCommand(tracker._device, f"PHINF:{handle:02X}0001"))[23:31].upper()
-    return ""
-
-
-def _poll(tracker: Any) -> list[dict[str, Any]]:
-    """Return each tool's frame, status, and pose as `x y z qx qy qz qw` in metres."""
-    handles, _, frames, poses, _ = tracker.get_frame()
-    tools = []
-    for handle, frame, pose in zip(handles, frames, poses, strict=True):
-        qw, qx, qy, qz, x, y, z = pose.ravel().tolist()
-        row = [x / 1000, y / 1000, z / 1000, qx, qy, qz, qw]
-        status = ndicapy.ndiGetTXPortStatus(tracker._device, bytes([handle]))
-        tools.append(
-            {"frame": int(frame), "status": status, "pose": None if math.isnan(sum(row)) else row}
+        command("COMM:50000")  # 115,200 baud, 8N1, no handshake
+        tools = enable_tools(
+            command,
+            {coil: bytes.fromhex(rom) for coil, rom in setup.get("roms", ())},
+            [Tool(*tool) for tool in setup.get("numbered", ())],
         )
-    return tools
+        if all(tool.error for tool in tools):
+            return tools[0].error if tools else wire.NO_TOOLS
+        command("TSTART:")
+        _report(_SETUP_TIMEOUT, tools=tools)
+        return _track(device, period)
 
 
-def _track(tracker: Any, period: float) -> str:
-    """Report frames, and return the fault that ends them."""
-    handles = tracker.get_tool_descriptions()[0]
-    if not handles:
-        return wire.NO_TOOLS
-    _say(30.0, serials=[_serial_number(tracker, handle) for handle in handles])
-    tracker.start_tracking()
-    reply_time = (11 + 70 * len(handles)) * wire.SECONDS_PER_BYTE
-    pacer, errors, last = _Pacer(period), 0, None
+def _track(device: Any, period: float) -> str:
+    timer, errors, last = _PollTimer(period), 0, None
     while True:
-        pacer.wait()
+        timer.wait()
         asked = time.monotonic()
         try:
-            tools = _poll(tracker)
+            reply = ndicapy.ndiCommand(device, _POLL)
         except OSError as error:
-            errors += 1
-            if errors >= _MOST_ERRORS or not (problem := wire.explain(error)).startswith("corrupt"):
-                return wire.explain(error)
-            _say(_TRACKING_PATIENCE, corrupt=problem)
+            errors, problem = errors + 1, wire.explain(error)
+            if errors >= _MOST_CORRUPT_REPLIES or not problem.startswith("corrupt"):
+                return problem
+            _report(_TRACKING_TIMEOUT, corrupt=problem)
             continue
-        answered, frames = time.monotonic(), [tool["frame"] for tool in tools]
-        if ndicapy.ndiGetTXSystemStatus(tracker._device) & wire.NEW_TOOL:
-            return "a tool has been plugged in; connecting again"
-        _say(_TRACKING_PATIENCE, tools=tools, time=max(asked, answered - reply_time))
-        pacer.polled(asked, frames != last)
+        # The library has cut off five bytes: the checksum and the line end.
+        sent = time.monotonic() - (len(reply) + 5) * wire.SECONDS_PER_BYTE
+        samples, status = wire.parse_transforms(reply)
+        _report(
+            _TRACKING_TIMEOUT, samples=list(samples.items()), status=status, time=max(asked, sent)
+        )
+        frames = [sample.frame for sample in samples.values() if sample.frame is not None]
+        timer.polled(asked, not frames or frames != last)
         errors, last = 0, frames
 
 
-def main(path: str, rate: str) -> None:
+def main(path: str, rate: str, setup: str = "{}") -> None:
     """Run until a fault, or until nobody listens."""
     with suppress(BrokenPipeError):
         try:
-            fault = _track(_connect(path), 1 / float(rate))
+            fault = _run(path, 1 / float(rate), json.loads(setup))
         except PortError as error:
             fault = str(error)
         except (OSError, termios.error) as error:
             fault = wire.explain(error) if os.path.exists(path) else wire.UNPLUGGED
-        _say(1.0, fault=fault)
+        _report(_SETUP_TIMEOUT, fault=fault)
 
 
 if __name__ == "__main__":

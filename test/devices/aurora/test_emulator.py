@@ -37,8 +37,9 @@ def test_a_conversation_in_the_trackers_own_words(tmp_path):
         assert ask(b"INIT:0000\r") == "ERROR04"
         assert ask(wire.framed("TX:0801")) == "ERROR0C"
         assert ask(b"PHSR 02\r") == "010A001"
-        assert [ask(c + b"\r") for c in (b"PINIT 0B", b"PINIT 0A", b"TSTART ")] == [
+        assert [ask(c + b"\r") for c in (b"PINIT 0B", b"PINIT 0A", b"PENA 0AD", b"TSTART ")] == [
             "ERROR08",
+            "OKAY",
             "OKAY",
             "OKAY",
         ]

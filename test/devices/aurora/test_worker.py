@@ -6,6 +6,7 @@ import time
 import numpy as np
 
 from cmrse_ros.devices.aurora.emulator import AuroraEmulator
+from cmrse_ros.devices.aurora.wire import Sample
 from support import need, one_rod
 
 SYSTEM = one_rod(
@@ -21,11 +22,11 @@ def test_it_reports_in_lines_of_json_and_ends_when_nobody_listens(tmp_path):
         while not link.exists():
             time.sleep(0.01)
         with subprocess.Popen([*COMMAND, link, "40"], stdout=subprocess.PIPE) as worker:
-            line = next(own for own in map(json.loads, worker.stdout) if "tools" in own)
+            line = next(own for own in map(json.loads, worker.stdout) if "samples" in own)
             worker.stdout.close()
             assert worker.wait(30) == 0
-    assert line["patience"] > 0
-    np.testing.assert_allclose(line["tools"][0]["pose"], [0.01, -0.02, 0.3, 0, 0, 0, 1])
+    assert line["timeout"] > 0
+    np.testing.assert_allclose(Sample(*line["samples"][0][1]).pose, [0.01, -0.02, 0.3, 0, 0, 0, 1])
 
 
 def test_a_fault_is_its_last_line(tmp_path):
