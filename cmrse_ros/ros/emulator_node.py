@@ -27,7 +27,7 @@ class EmulatorNode(SimulatorNode):
 
     # A driver's stamps trail the instants of measurement a little, and truth is scored against
     # the estimate before it. So the truth is taken just after those instants, not at them.
-    phase = SECOND // 250
+    phase = SECOND // 250  # ns
 
     def __init__(self) -> None:
         super().__init__("emulator")

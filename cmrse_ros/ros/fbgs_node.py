@@ -21,7 +21,13 @@ class FbgsNode(DriverNode):
         super().__init__("fbgs")
         system = self.system_setting()
         host = self.setting("host", "127.0.0.1", "The PC that runs the FBGS program.")
-        port = self.setting("port", PORT, "2055 for ILLumiSense, 5001 for Shape Sensing.", 1, 65535)
+        port = self.setting(
+            "port",
+            PORT,
+            "2055 for ILLumiSense, 5001 for Shape Sensing, 50012 for ShapeCore.",
+            1,
+            65535,
+        )
         name = re.sub(r"[^\w.-]", "_", f"fbgs_{host}_{port}.json")
         default = Path(os.environ.get("ROS_HOME") or "~/.ros", "cmrse_ros", name)
         references = self.setting(
@@ -36,7 +42,7 @@ class FbgsNode(DriverNode):
 
     def _zero(self, _request: Any, response: Any) -> Any:
         try:
-            response.message, response.success = self._fbgs.zero(), True
+            response.message, response.success = self._fbgs.zero(self.publish_frame), True
         except InputError as error:
             response.message, response.success = str(error), False
         return response

@@ -97,6 +97,7 @@ def test_the_estimator_carries_on_through_each_fault_and_is_whole_within_3_s(
 
 def test_zero_and_a_clean_exit_in_the_middle_of_blocked_reads(chain, tmp_path):
     chain.switch("fbgs", "straight")
+    chain.wait_for(shipped("prototype").sensors, 20)  # records of the bent fibres have passed
     assert chain.ros.call("std_srvs/Trigger", "/fbgs/zero").success
     assert (tmp_path / "zero.json").exists()
     aurora, fbgs = chain.nodes["aurora_node"], chain.nodes["fbgs_node"]

@@ -1,1 +1,1 @@
-"""FBGS interrogators, through the ILLumiSense and Shape Sensing programs."""
+"""FBGS interrogators, through the ILLumiSense, Shape Sensing and ShapeCore programs."""

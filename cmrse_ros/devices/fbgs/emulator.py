@@ -1,7 +1,8 @@
-"""An FBGS text stream on loopback."""
+"""An FBGS stream on loopback."""
 
 import socket
 import time
+from collections.abc import Sequence
 from contextlib import suppress
 
 import numpy as np
@@ -10,21 +11,22 @@ from cmrse_ros.common.errors import InputError
 from cmrse_ros.common.poses import Array
 from cmrse_ros.devices.emulator import Emulator, Source
 from cmrse_ros.devices.fbgs.fibre import Fibre, fibres_of
+from cmrse_ros.devices.fbgs.packets import FibreSample, shape_core_body, sized, text_body
+from cmrse_ros.devices.fbgs.records import CORES_PER_FIBRE, Bend, Peaks
 from cmrse_ros.model.system import System
 
-STREAMS = ("illumisense", "shape_sensing")
-
-
-def _texts(values: Array, decimals: int) -> list[str]:
-    return [f"{value:.{decimals}f}" for value in values.tolist()]
+STREAMS = ("illumisense", "shape_sensing", "shape_core")
+_FIRST_PEAK, _PEAK_SPACING = 1510.0, 2.5  # nm; 32 gratings then fit the usual band, up to 1590 nm
+_SURPLUS_OFFSET = 9.0  # nm below the first peak, and so outside every grating's window
+_START_DELAY = 2.0  # s; twice the driver's default for `silence`
 
 
 class FbgsEmulator(Emulator):
-    """Listens on 127.0.0.1. Faults of a single channel strike the first fibre's last core."""
+    """Listens on 127.0.0.1. Faults of a single channel affect the first fibre's last core."""
 
     FAULTS = (
         "none", "unplug", "silent", "corrupt", "bad_length", "bad_status", "lost_peak", "surplus_peak",
-        "decimal_comma", "straight",
+        "decimal_comma", "straight", "slow_start",
     )  # fmt: skip
 
     def __init__(
@@ -37,10 +39,15 @@ class FbgsEmulator(Emulator):
     ) -> None:
         super().__init__()
         if stream not in STREAMS:
-            raise InputError(f"{stream!r} is no FBGS stream; choose {' or '.join(STREAMS)}")
+            raise InputError(
+                f"{stream!r} is not an FBGS stream; choose one of {', '.join(STREAMS)}"
+            )
         self._source, self._rate, self._stream = source, rate, stream
         self._fibres = fibres_of(system)
-        self._clients: list[socket.socket] = []
+        if stream == "shape_core":
+            for name, fibre in self._fibres.items():
+                _check_shape_core(name, fibre.setup.channels)
+        self._clients: dict[socket.socket, float] = {}  # with the time of each connection
         self._listener: socket.socket | None = None
         self.port = port
         try:
@@ -58,7 +65,7 @@ class FbgsEmulator(Emulator):
     def _unplug(self) -> None:
         for connection in filter(None, (self._listener, *self._clients)):
             connection.close()
-        self._listener, self._clients = None, []
+        self._listener, self._clients = None, {}
 
     def _serve(self) -> None:
         tick = int(time.time() * self._rate) + 1
@@ -71,63 +78,70 @@ class FbgsEmulator(Emulator):
                 client = self._listener.accept()[0]
                 client.setblocking(False)
                 client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-                self._clients.append(client)
-        for client in list(self._clients) if self.fault != "silent" else ():
+                self._clients[client] = time.monotonic()
+        for client, connected in list(self._clients.items()):
+            starting = self.fault == "slow_start" and time.monotonic() < connected + _START_DELAY
             try:
-                client.sendall(packet)
+                client.sendall(b"" if starting or self.fault == "silent" else packet)
             except OSError:
                 client.close()
-                self._clients.remove(client)
+                del self._clients[client]
 
     def _packet(self, tick: int) -> bytes:
         readings = self._source(tick / self._rate, self._fibres)
-        blocks, values, shapes = [], [], []
-        for name, fibre in self._fibres.items():
-            strains = np.zeros((len(fibre.setup.channels), fibre.peaks))
-            strains[:, fibre.stations] = readings[name].T * (self.fault != "straight")
-            references = (
-                1510 + 2.5 * np.arange(fibre.peaks)
-                if fibre.references is None
-                else fibre.references
-            )
-            wavelengths = references * np.exp(fibre.setup.gauge_factor * strains)
-            for channel, peaks in zip(fibre.setup.channels, wavelengths, strict=True):
-                struck = channel == fibre.setup.channels[-1] and name == next(iter(self._fibres))
-                blocks += _block(channel, peaks, self.fault if struck else "none")
-            values += _texts(1e6 * strains.ravel(), 2)
-            shapes += _shape(fibre, strains) if self._stream == "shape_sensing" else []
-        count = sum(len(fibre.setup.channels) for fibre in self._fibres.values())
-        date = time.strftime("%Y/%m/%d\t%H:%M:%S")
-        text = "\t".join(
-            [date, str(tick % 2**31), str(count), *blocks, *(shapes or [str(len(values)), *values])]
-        )
-        if self.fault in ("decimal_comma", "corrupt"):
-            text = text.replace(".", "," if self.fault == "decimal_comma" else "?")
-        body = f"{text}\r\n".encode("cp1252")
-        return (2**31 - 1 if self.fault == "bad_length" else len(body)).to_bytes(4, "big") + body
+        fibres = [
+            self._sample(fibre, readings[name], self.fault if k == 0 else "none")
+            for k, (name, fibre) in enumerate(self._fibres.items())
+        ]
+        if self._stream == "shape_core":
+            bodies = [shape_core_body(tick, fibre) for fibre in fibres]
+            packet = b"".join(sized(b[:-1] if self.fault == "corrupt" else b) for b in bodies)
+        else:
+            text = text_body(tick % 2**31, fibres, self._stream == "shape_sensing")
+            if self.fault in ("decimal_comma", "corrupt"):
+                text = text.replace(".", "," if self.fault == "decimal_comma" else "?")
+            packet = len(text).to_bytes(4, "big") + text.encode("cp1252")
+        return b"\x7f\xff\xff\xff" + packet[4:] if self.fault == "bad_length" else packet
+
+    def _sample(self, fibre: Fibre, reading: Array, last_core_fault: str) -> FibreSample:
+        strains = np.zeros((len(fibre.setup.channels), fibre.peaks))
+        strains[:, fibre.stations] = reading.T * (self.fault != "straight")
+        references = fibre.references
+        if references is None:
+            references = _FIRST_PEAK + _PEAK_SPACING * np.arange(fibre.peaks)
+        wavelengths = references * np.exp(fibre.setup.gauge_factor * strains)
+        channels = {
+            channel: _peaks(own, last_core_fault if channel == fibre.setup.channels[-1] else "none")
+            for channel, own in zip(fibre.setup.channels, wavelengths, strict=True)
+        }
+        return FibreSample(channels, strains, _bend(fibre, strains))
 
 
-def _block(channel: int, peaks: Array, fault: str) -> list[str]:
+def _peaks(wavelengths: Array, fault: str) -> Peaks:
     if fault == "lost_peak":
-        peaks = np.delete(peaks, len(peaks) // 2)
+        wavelengths = np.delete(wavelengths, len(wavelengths) // 2)
     elif fault == "surplus_peak":
-        peaks = np.insert(peaks, 0, peaks[0] - 9.0)
-    status = "1010" if fault == "bad_status" else "0000"
-    return [str(channel), str(len(peaks)), *status, *_texts(peaks, 5), *["40.0"] * len(peaks)]
+        wavelengths = np.insert(wavelengths, 0, wavelengths[0] - _SURPLUS_OFFSET)
+    return Peaks((1, 0, 1, 0) if fault == "bad_status" else (0, 0, 0, 0), wavelengths)
 
 
-def _shape(fibre: Fibre, strains: Array) -> list[str]:
-    """Return curvatures and their directions. The shape itself, which no driver reads, is a point."""
+def _bend(fibre: Fibre, strains: Array) -> Bend:
+    """Return the curvatures and their directions that best fit the outer cores' strains."""
     angles, outer = np.array(fibre.sensor.core_angles), strains[int(fibre.sensor.center_core) :]
     y, z = (
         np.linalg.pinv(np.column_stack([np.cos(angles), np.sin(angles)]))
         @ outer
         / -fibre.sensor.core_radius
     )
-    fields = [
-        "Curvature [1/cm]",
-        *_texts(np.hypot(y, z) / 100, 6),
-        "Curvature angle [rad]",
-        *_texts(np.arctan2(z, y), 5),
-    ]
-    return fields + [field for axis in "xyz" for field in (f"Shape {axis} [cm]", "1", "0.0")]
+    return Bend(np.hypot(y, z), np.arctan2(z, y))
+
+
+def _check_shape_core(name: str, channels: Sequence[int]) -> None:
+    first = min(channels)
+    if first % CORES_PER_FIBRE != 1 or sorted(channels) != [*range(first, first + CORES_PER_FIBRE)]:
+        raise InputError(
+            f"sensor '{name}': fbgs.channels: a fibre of ShapeCore has the channels 1 to 4, "
+            "or 5 to 8 and so on, in any order"
+        )
+    if first // CORES_PER_FIBRE > 0xFF:
+        raise InputError(f"sensor '{name}': fbgs.channels: ShapeCore has no channel above 1024")

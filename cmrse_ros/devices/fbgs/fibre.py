@@ -5,21 +5,21 @@ from collections.abc import Mapping
 import numpy as np
 
 from cmrse_ros.common.poses import Array
-from cmrse_ros.devices.fbgs.records import Record
+from cmrse_ros.devices.fbgs.records import CORES_PER_FIBRE, Record
 from cmrse_ros.model.sensors import FbgSensor
 from cmrse_ros.model.system import System
 
-# Of the gap to the nearest other reference: with the right count of peaks, and with a wrong one.
-_WINDOW, _NARROW = 0.4, 0.3
-_LONE_WINDOW = 8.0  # nm, for a core with one grating
-_CHANNELS_PER_BEND = 4
+# How far a peak may be from its reference, as a fraction of the gap to the nearest other one. It is
+# under a half, so that no peak fits two, and smaller still when the count of peaks is wrong.
+_WINDOW, _NARROW_WINDOW = 0.4, 0.3
+_WIDEST_WINDOW = 8.0  # nm, for a core with one grating: 0.7% strain, near where a fibre breaks
 
 
 def match_peaks(wavelengths: Array, references: Array) -> Array:
     """Return for each reference the one peak near it, or NaN."""
     gaps = np.diff(references, prepend=-np.inf, append=np.inf)
-    share = _WINDOW if len(wavelengths) == len(references) else _NARROW
-    windows = np.minimum(share * np.minimum(gaps[:-1], gaps[1:]), _LONE_WINDOW)
+    share = _WINDOW if len(wavelengths) == len(references) else _NARROW_WINDOW
+    windows = np.minimum(share * np.minimum(gaps[:-1], gaps[1:]), _WIDEST_WINDOW)
     near = np.abs(wavelengths[None, :] - references[:, None]) < windows[:, None]
     found = near.sum(axis=1) == 1
     if len(wavelengths) == len(references):
@@ -35,28 +35,28 @@ class Fibre:
         assert sensor.fbgs
         self.sensor, self.setup = sensor, sensor.fbgs
         self.peaks = self.setup.peaks(len(sensor.at))
-        self._astray = [False] * len(self.setup.channels)
+        self._unmatched = [False] * len(self.setup.channels)
         self.stations = self.setup.peak_of_station(len(sensor.at))
         given, shape = self.setup.reference_wavelengths, (len(self.setup.channels), self.peaks)
         self.references: Array | None = np.broadcast_to(given, shape) if given else None
 
     def strains(self, record: Record, starts: Mapping[int, int]) -> tuple[Array, str]:
-        """Return stations by cores, and the first trouble. `starts` places channels in `values`."""
+        """Return stations by cores, and the first problem. `starts` places channels in `values`."""
         cores = np.full((len(self.setup.channels), self.peaks), np.nan)
-        troubles = []
+        problems = []
         for core, channel in enumerate(self.setup.channels):
             try:
                 cores[core] = self._core(record, core, starts)
                 if lost := np.count_nonzero(~np.isfinite(cores[core, self.stations])):
-                    troubles.append(f"channel {channel}: no clear peak for {lost} of its gratings")
+                    problems.append(f"channel {channel}: no clear peak for {lost} of its gratings")
             except ValueError as error:
-                troubles.append(f"channel {channel}: {error}")
+                problems.append(f"channel {channel}: {error}")
         cores[np.isinf(cores)] = np.nan
         if self.setup.common_mode == "center":
             cores -= cores[0]
         elif self.setup.common_mode == "outer":
             cores -= self._common_to_outer(cores)
-        return cores[:, self.stations].T, troubles[0] if troubles else ""
+        return cores[:, self.stations].T, problems[0] if problems else ""
 
     def whole_peaks(self, record: Record, channel: int) -> Array:
         """Return a channel's wavelengths, or raise ValueError unless each grating has just its own."""
@@ -70,29 +70,36 @@ class Fibre:
         return wavelengths
 
     def _peaks(self, record: Record, channel: int) -> Array:
+        self._check_status(record, channel)
+        if not record.has_peaks:
+            raise ValueError(
+                "the stream has no peak wavelengths, which a zero and reference wavelengths need; "
+                "have ShapeCore send its spectra"
+            )
+        return record.channels[channel].wavelengths
+
+    def _check_status(self, record: Record, channel: int) -> None:
         if channel not in record.channels:
             raise ValueError(f"is not in the stream, which has {list(record.channels)[:16]}")
-        status, wavelengths = record.channels[channel]
-        if any(status):
+        if any(status := record.channels[channel].status):
             raise ValueError(
                 f"status {' '.join(map(str, status))}; check the connector and the peak detection"
             )
-        return wavelengths
 
     def _core(self, record: Record, core: int, starts: Mapping[int, int]) -> Array:
         channel = self.setup.channels[core]
         if self.references is not None:
             matched = match_peaks(self._peaks(record, channel), self.references[core])
             if len(record.channels[channel].wavelengths) == self.peaks:
-                self._astray[core] = bool(np.isnan(matched).any())
-            elif self._astray[core]:  # only the right count showed which peak was whose
+                self._unmatched[core] = bool(np.isnan(matched).any())
+            elif self._unmatched[core]:  # only the right count showed which peak was whose
                 raise ValueError(
                     "has lost or gained a peak while others were far from their references"
                 )
             return np.log(matched / self.references[core]) / self.setup.gauge_factor
-        self.whole_peaks(record, channel)
         if record.bends:
             return self._from_bend(record, core)
+        self.whole_peaks(record, channel)
         if channel not in starts:
             raise ValueError(
                 "the stream's values are not one for each peak; call the service 'zero'"
@@ -100,10 +107,15 @@ class Fibre:
         return 1e-6 * record.values[starts[channel] : starts[channel] + self.peaks]
 
     def _from_bend(self, record: Record, core: int) -> Array:
-        """Undo Shape Sensing's own step from strain to curvature, which rests on all four cores."""
+        """Turn the stream's curvature, which depends on all four cores, back into strain."""
+        check = self.whole_peaks if record.has_peaks else self._check_status
         for channel in self.setup.channels:
-            self.whole_peaks(record, channel)
-        fibre = list(record.channels).index(self.setup.channels[core]) // _CHANNELS_PER_BEND
+            try:
+                check(record, channel)
+            except ValueError as error:
+                own = channel == self.setup.channels[core]
+                raise ValueError(error if own else f"needs channel {channel}: {error}") from None
+        fibre = list(record.channels).index(self.setup.channels[core]) // CORES_PER_FIBRE
         if fibre >= len(record.bends) or {len(part) for part in record.bends[fibre]} != {
             self.peaks
         }:
@@ -111,7 +123,7 @@ class Fibre:
                 "the stream has no curvature for each grating; call the service 'zero'"
             )
         if core == 0 and self.sensor.center_core:
-            return np.zeros(self.peaks)  # it has taken out what the cores share
+            return np.zeros(self.peaks)  # the program has removed what the cores share
         curvatures, angles = record.bends[fibre]
         with np.errstate(invalid="ignore"):
             return (

@@ -1,4 +1,7 @@
-"""The text records of the ILLumiSense and Shape Sensing streams. docs/devices.md has their layout."""
+"""The framing of all FBGS streams, and the text records of ILLumiSense and Shape Sensing.
+
+docs/devices.md has their layout.
+"""
 
 import re
 from collections.abc import Iterator
@@ -10,13 +13,16 @@ import numpy as np
 from cmrse_ros.common.poses import Array
 from cmrse_ros.common.text import parse_number
 
-LONGEST_RECORD = 256 * 1024
-_SHORTEST_RECORD = 7
-_BINARY = re.compile(rb"[\x00-\x08\x0b\x0c\x0e-\x1f]")
+CORES_PER_FIBRE = 4  # in Shape Sensing and ShapeCore
+LONGEST_RECORD = 256 * 1024  # bytes of text; ten times a record of four fibres with their shapes
+_LONGEST_BINARY_RECORD = 4 * 1024 * 1024  # bytes; a real one, with spectra, had 15,767
+_SHORTEST_RECORD = 7  # bytes: an empty date and time, and three counts
+_HEAD = 9  # bytes that tell the streams apart: the prefix, and ShapeCore's index and first size
+_CONTROL = re.compile(rb"[\x00-\x08\x0b\x0c\x0e-\x1f]")
 
 
 class StreamError(ValueError):
-    """The stream has lost its framing, or never had ours. Only a new connection helps."""
+    """The stream has lost its framing, or is not an FBGS stream. Only a new connection helps."""
 
 
 class RecordError(ValueError):
@@ -38,16 +44,20 @@ class Bend(NamedTuple):
 
 
 class Record(NamedTuple):
-    """One sample of all channels."""
+    """One sample of all channels, or in ShapeCore of one fibre's."""
 
     counter: int
     channels: dict[int, Peaks]  # in the order of the stream
     values: Array  # ILLumiSense's engineering values
-    bends: list[Bend]  # Shape Sensing's
+    bends: list[Bend]  # Shape Sensing's and ShapeCore's
+    fibre: int | None = None  # the index of the only fibre in a ShapeCore record
+    has_peaks: bool = True  # ShapeCore can leave them out
 
     @property
     def stream(self) -> str:
         """The program that sent it."""
+        if self.fibre is not None:
+            return "ShapeCore"
         return "Shape Sensing" if self.bends else "ILLumiSense"
 
 
@@ -61,14 +71,8 @@ class Framer:
         """Yield the bodies that `data` completes, and then raise `StreamError` if the rest is bad."""
         buffer = self._buffer
         buffer += data
-        while len(buffer) >= 4:
-            length = int.from_bytes(buffer[:4], "big")
-            if not _SHORTEST_RECORD <= length <= LONGEST_RECORD or _BINARY.search(
-                buffer, 4, 4 + min(length, 32)
-            ):
-                if len(buffer) < 9:  # enough to recognise ShapeCore
-                    return
-                raise StreamError(_diagnose(bytes(buffer[:9])))
+        while len(buffer) >= _HEAD:
+            length = _record_length(bytes(buffer[:_HEAD]))
             if len(buffer) < 4 + length:
                 return
             body = bytes(buffer[4 : 4 + length])
@@ -76,16 +80,22 @@ class Framer:
             yield body
 
 
-def _diagnose(head: bytes) -> str:
-    length, first_field = int.from_bytes(head[:4], "little"), int.from_bytes(head[5:9], "little")
-    if 2 <= first_field < length <= 16 * LONGEST_RECORD:
-        return (
-            "this is the binary ShapeCore stream, which is not supported; "
-            "use ILLumiSense (port 2055) or Shape Sensing (port 5001)"
-        )
-    return (
-        f"corrupt: a length prefix of {int.from_bytes(head[:4], 'big')} bytes starts no text record "
-        f"(the limit is {LONGEST_RECORD}); check that the port is that of an FBGS stream"
+def is_shape_core(body: bytes) -> bool:
+    """Return whether a body starts with a fibre's index and a field's size, and not with text."""
+    return 2 <= int.from_bytes(body[1:5], "little") < _LONGEST_BINARY_RECORD
+
+
+def _record_length(head: bytes) -> int:
+    length = int.from_bytes(head[:4], "big")
+    if is_shape_core(head[4:]):
+        little = int.from_bytes(head[:4], "little")
+        if _SHORTEST_RECORD <= little <= _LONGEST_BINARY_RECORD:
+            return little
+    elif _SHORTEST_RECORD <= length <= LONGEST_RECORD and not _CONTROL.search(head, 4):
+        return length
+    raise StreamError(
+        f"corrupt: the length prefix {head[:4].hex(' ')} starts no record; "
+        "check that the port is that of an FBGS stream"
     )
 
 
@@ -127,7 +137,7 @@ class _Fields:
 
 
 def parse_record(body: bytes) -> Record:
-    """Read a record of either stream, or raise `RecordError`."""
+    """Read a record of either text stream, or raise `RecordError`."""
     fields = _Fields(body)
     counter, channels = fields.integer("counter"), {}
     for _ in range(fields.integer("number of channels")):

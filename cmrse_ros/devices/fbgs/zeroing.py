@@ -11,10 +11,9 @@ from pydantic import BaseModel, FiniteFloat, ValidationError
 from cmrse_ros.common.errors import InputError
 from cmrse_ros.common.files import staged
 from cmrse_ros.common.poses import Array
+from cmrse_ros.devices.fbgs import stillness
 from cmrse_ros.devices.fbgs.fibre import Fibre
 from cmrse_ros.devices.fbgs.records import Record
-
-_STILL = 0.03  # nm between the halves of the average: 25 microstrain
 
 
 class _Channel(BaseModel):
@@ -28,21 +27,23 @@ class _Saved(BaseModel):
 
 
 def average(fibre: Fibre, records: Sequence[Record]) -> Array:
-    """Return a fibre's mean wavelengths, or raise ValueError with the reason why they are no zero."""
-    means = []
+    """Return a fibre's mean wavelengths, or raise ValueError if they cannot be its references."""
+    cores = []
     for channel in fibre.setup.channels:
         try:
-            samples = np.sort([fibre.whole_peaks(record, channel) for record in records])
+            cores.append(np.sort([fibre.whole_peaks(record, channel) for record in records]))
         except ValueError as error:
             raise ValueError(f"channel {channel}: {error}") from None
-        first, second = np.array_split(samples, 2)
-        # A sigma that one jerk does not raise.
-        steps = 1.5 * np.median(np.abs(np.diff(samples, axis=0)))
-        noise = steps * (2 / len(samples)) ** 0.5
-        if np.abs(first.mean(axis=0) - second.mean(axis=0)).max() > _STILL + 5 * noise:
-            raise ValueError(f"channel {channel} is moving; hold the fibre straight and still")
-        means.append(samples.mean(axis=0))
-    return np.array(means)
+    wavelengths = np.stack(cores, axis=1)  # records by cores by gratings
+    means = wavelengths.mean(axis=0)
+    strains = np.log(wavelengths / means) / fibre.setup.gauge_factor
+    if (motion := stillness.motion(strains.reshape(len(records), -1))) > stillness.TOLERANCE:
+        channel = fibre.setup.channels[strains.var(axis=0).sum(axis=1).argmax()]
+        raise ValueError(
+            f"the fibre on channel {channel} is moving, by {1e6 * motion:.1f} microstrain RMS; "
+            "hold it straight and still"
+        )
+    return means
 
 
 def _given(fibre: Fibre, core: int) -> list[float] | None:

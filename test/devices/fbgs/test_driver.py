@@ -3,7 +3,7 @@ from contextlib import ExitStack
 
 import numpy as np
 import pytest
-from bench import complains, descriptors, during, readings
+from bench import complains, descriptors, during, readings, until
 
 from cmrse_ros import InputError
 from cmrse_ros.devices.fbgs.driver import FbgsDriver
@@ -33,18 +33,22 @@ def rig(tmp_path, true):
     assert descriptors() <= before
 
 
+def readings_of(driver, name, count=1):
+    frames = until(driver, lambda frames: sum(name in f.readings for f in frames) >= count)
+    return [frame.readings[name] for frame in frames if name in frame.readings]
+
+
 def assert_true(driver, true):
-    frame = readings(driver, 20)[-1]
     for name in driver.sensors:
-        np.testing.assert_allclose(frame.readings[name], true[name], atol=1e-7)
+        np.testing.assert_allclose(readings_of(driver, name, 10)[-1], true[name], atol=1e-7)
 
 
 @pytest.mark.parametrize("stream", STREAMS)
-def test_two_fibres_from_either_stream(rig, true, stream):
+def test_two_fibres_from_each_stream(rig, true, stream):
     emulator, driver = rig(stream)
     emulator.switch("decimal_comma")
     assert_true(driver, true)
-    assert driver.health()[0].values["stream"].lower().replace(" ", "_") == stream
+    assert driver.health()[0].values["stream"].lower().replace(" ", "") == stream.replace("_", "")
 
 
 @pytest.mark.parametrize(
@@ -56,22 +60,45 @@ def test_two_fibres_from_either_stream(rig, true, stream):
         ("bad_length", "length prefix"),
     ],
 )
-def test_a_failed_device_is_named_and_comes_back(rig, true, fault, words):
-    emulator, driver = rig()
-    readings(driver)
+@pytest.mark.parametrize("stream", ["illumisense", "shape_core"])
+def test_a_failed_device_is_named_and_comes_back(rig, true, stream, fault, words):
+    emulator, driver = rig(stream)
+    readings_of(driver, "right_fibre")
     emulator.switch(fault)
     complains(driver, words)
+    during(driver, 0.05)
     assert not during(driver, 0.3)
     emulator.switch("none")
     assert_true(driver, true)
 
 
-def test_a_zero_survives_a_restart_and_lets_a_lost_peak_cost_one_grating(rig, true, tmp_path):
+def test_a_server_that_takes_seconds_to_start_is_waited_for(rig, true):
     emulator, driver = rig()
+    emulator.switch("slow_start")
+    complains(driver, "silent")
+    assert_true(driver, true)
+
+
+def test_a_fibre_that_shape_core_does_not_send_is_named(true, tmp_path):
+    one = changed(SYSTEM, sensors={"left_fibre": SYSTEM.model_dump()["sensors"]["left_fibre"]})
+    with FbgsEmulator(one, lambda *_: true, stream="shape_core") as emulator:
+        driver = FbgsDriver(SYSTEM, "127.0.0.1", emulator.port, tmp_path / "zero.json")
+        complains(driver, "no new records of channel 5")
+        assert readings_of(driver, "left_fibre")
+        driver.close()
+
+
+@pytest.mark.parametrize("stream", ["illumisense", "shape_core"])
+def test_a_zero_survives_a_restart_and_lets_a_lost_peak_cost_one_grating(
+    rig, true, tmp_path, stream
+):
+    emulator, driver = rig(stream)
     emulator.switch("straight")
-    readings(driver, 10)
-    assert "zeroed left_fibre, right_fibre" in driver.zero()
-    emulator, driver = rig()
+    readings_of(driver, "left_fibre", 10)
+    meanwhile = []
+    assert "zeroed left_fibre, right_fibre" in driver.zero(meanwhile.append)
+    assert len(meanwhile) >= 40
+    emulator, driver = rig(stream)
     assert driver.health()[1].values["references"] == str(tmp_path / "zero.json")
     assert_true(driver, true)
     emulator.switch("lost_peak")

@@ -22,7 +22,6 @@ SHAPE = (
     b"Curvature [1/cm]\t0,05\t0.1\tCurvature angle [\xb0]\t1.5\t-0.5\t"
     b"Shape x [cm]\t3\t0\t0.1\t0.2\tShape y [cm]\t3\t0\t0\t0\tShape z [cm]\t3\t0\t0\t0\t\r\n"
 )
-SHAPE_CORE = b"\x97\x3d\x00\x00\x00\x04\x00\x00\x00\x00\x00\x00\x00\x0a\x00\x00\x00\x01\x00"
 
 
 def parse(data):
@@ -59,11 +58,6 @@ def test_packets_split_and_merged_anywhere(cuts):
         body for k in range(len(cuts) + 1) for body in framer.feed(data[edges[k] : edges[k + 1]])
     ]
     assert bodies == [ILLUMISENSE[4:], GERMAN[4:]] * 2
-
-
-def test_shape_core_is_recognised_by_name():
-    with pytest.raises(StreamError, match="binary ShapeCore"):
-        parse(SHAPE_CORE)
 
 
 @pytest.mark.parametrize("prefix", [b"\x7f\xff\xff\xff", b"\xff\xff\xff\xfe", b"\0\0\0\0", b"HTTP"])
