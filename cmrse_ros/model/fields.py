@@ -73,6 +73,12 @@ def _name(value: Any) -> Any:
     return value
 
 
+def _frame(value: str) -> str:
+    if not re.fullmatch(r"[\w.-][\w./-]{0,127}", value, re.ASCII):
+        raise ValueError(f"{value!r} is not a TF frame; write one such as 'world' or 'lab/table'")
+    return value
+
+
 def as_list(value: Any) -> Any:
     """Let a lone value stand for a list of one."""
     return value if isinstance(value, list | tuple | np.ndarray) else [value]
@@ -104,6 +110,7 @@ Integer = Annotated[int, BeforeValidator(_number)]
 Positive = Annotated[Number, AfterValidator(_positive)]
 Sigma = Annotated[tuple[Positive, ...], BeforeValidator(as_list)]
 Name = Annotated[str, BeforeValidator(_name)]
+Frame = Annotated[str, AfterValidator(_frame)]
 Axes = Annotated[
     tuple[Annotated[str, one_of(_AxisWord)], ...],
     BeforeValidator(as_list),

@@ -9,6 +9,7 @@ from typing import Annotated, Any, ClassVar, Literal
 from pydantic import (
     AfterValidator,
     BeforeValidator,
+    Field,
     PlainSerializer,
     PlainValidator,
     model_validator,
@@ -21,6 +22,8 @@ from cmrse_ros.model.fields import (
     AXES,
     Axes,
     Entry,
+    Frame,
+    Integer,
     MistakeAt,
     Number,
     Pose,
@@ -104,6 +107,16 @@ class MountedSensor(Sensor):
     origin: Pose = Pose()
     aurora: AuroraCoil | None = None
     axes: Axes | None = None
+    tf: Frame | None = None
+    index: Annotated[Integer, Field(ge=0, lt=limits.SENSORS)] | None = None  # in a PoseArray
+    scale: Positive = 1.0  # metres for each unit of a position in a message or a table
+
+    @model_validator(mode="after")
+    def _one_source(self) -> "MountedSensor":
+        for key in ("topic", "index"):
+            if self.tf and getattr(self, key) is not None:
+                raise MistakeAt((key,), "stands beside 'tf', which reads no topic; keep one")
+        return self
 
     def places(self) -> tuple[Place, ...]:
         """Return the one place."""
@@ -227,5 +240,7 @@ def _by_type(value: Any) -> Sensor:
 
 
 AnySensor = Annotated[
-    Sensor, PlainValidator(_by_type), PlainSerializer(lambda sensor: sensor.model_dump())
+    Sensor,
+    PlainValidator(_by_type),
+    PlainSerializer(lambda sensor, info: sensor.model_dump(exclude_unset=info.exclude_unset)),
 ]

@@ -1,7 +1,6 @@
 """A whole robot, and the checks that span its entries."""
 
 import math
-import re
 from collections.abc import Iterator
 from typing import Annotated, Any
 
@@ -9,7 +8,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, field_serializer, m
 
 from cmrse_ros.common.errors import suggest
 from cmrse_ros.model import limits
-from cmrse_ros.model.fields import Entry, Integer, MistakeAt, Named
+from cmrse_ros.model.fields import Entry, Frame, Integer, MistakeAt, Named
 from cmrse_ros.model.parts import Body, Joint, Place, Rod
 from cmrse_ros.model.sensors import AnySensor, DistributedSensor, FbgSensor, MountedSensor
 from cmrse_ros.model.settings import MotionSettings, SolverSettings
@@ -23,12 +22,6 @@ def _format(value: int) -> int:
     return value
 
 
-def _frame(value: str) -> str:
-    if not re.fullmatch(r"[\w.-][\w./-]{0,127}", value, re.ASCII):
-        raise ValueError(f"{value!r} is not a TF frame; write one such as 'world' or 'lab/table'")
-    return value
-
-
 def _motion(value: Any) -> Any:
     """Take the bare key, and `true`, for the defaults; `false` is as if the key were absent."""
     return {} if value is None or value is True else None if value is False else value
@@ -38,7 +31,7 @@ class System(Entry):
     """A robot with its sensors, as `load_system` reads it. docs/system-file.md explains the keys."""
 
     format: Annotated[Integer, AfterValidator(_format)] = 1
-    frame: Annotated[str, AfterValidator(_frame)] = "world"
+    frame: Frame = "world"
     rods: Named[Rod] = Field(default={}, validate_default=True)
     bodies: Named[Body] = Field(default={}, validate_default=True)
     joints: Named[Joint] = Field(default={}, validate_default=True)
@@ -48,7 +41,9 @@ class System(Entry):
     motion: Annotated[MotionSettings | None, BeforeValidator(_motion)] = None
 
     def topic(self, name: str) -> str:
-        """Return the topic of a sensor or a truth entry."""
+        """Return the topic of a sensor or a truth entry, which is `/tf` for a TF frame."""
+        if getattr(self.sensors.get(name) or self.truth[name], "tf", None):
+            return "/tf"
         if name in self.sensors:
             return self.sensors[name].topic or f"sensors/{name}"
         return self.truth[name].topic or f"truth/{name}"
@@ -71,6 +66,7 @@ class System(Entry):
     def _consistent(self) -> "System":
         self._check_sizes()
         self._check_names()
+        self._check_sources()
         for keys, place in self._places():
             self._check_place(keys, place)
         self._check_entries()
@@ -125,13 +121,25 @@ class System(Entry):
                     seen[name.lower()] = f"{section}.{name}"
         if self.frame in self.bodies:
             raise MistakeAt(("frame",), "is also the TF frame of a body; rename one")
-        topics: dict[str, str] = {}
-        for name in (*self.sensors, *self.truth):
-            if (other := topics.setdefault(self.topic(name).lstrip("/"), name)) != name:
-                section = "sensors" if name in self.sensors else "truth"
+
+    def _check_sources(self) -> None:
+        """Let entries share a topic only if each takes its own pose from it."""
+        taken: dict[str, dict[str | int | None, str]] = {}
+        for name, entry in {**self.sensors, **self.truth}.items():
+            section = "sensors" if name in self.sensors else "truth"
+            frame, index = getattr(entry, "tf", None), getattr(entry, "index", None)
+            if frame == self.frame:
                 raise MistakeAt(
-                    (section, name, "topic"), f"is taken by '{other}'; give each its own"
+                    (section, name, "tf"), "is the system's own frame; name the frame that moves"
                 )
+            pick, others = frame or index, taken.setdefault(self.topic(name).lstrip("/"), {})
+            for other_pick, other in others.items():
+                if pick == other_pick or None in (pick, other_pick):
+                    key = "tf" if frame else "topic" if index is None else "index"
+                    raise MistakeAt(
+                        (section, name, key), f"is taken by '{other}'; give each its own"
+                    )
+            others[pick] = name
 
     def _check_place(self, keys: Keys, place: Place) -> None:
         if place.part in self.bodies:

@@ -30,3 +30,35 @@ def test_topics():
 def test_mistakes_that_span_entries(sections, words):
     with pytest.raises(ValueError, match=words):
         changed(shipped("single_rod"), **sections)
+
+
+def tracked(*sources):
+    tip = {"type": "pose", "part": "arm", "at": "tip", "sigma": 1}
+    return one_rod({f"s{k}": tip | source for k, source in enumerate(sources)})
+
+
+def test_entries_share_tf_and_pose_arrays():
+    system = tracked({"tf": "a"}, {"tf": "b"}, *({"topic": "all", "index": k} for k in (0, 1)))
+    assert [system.topic(name) for name in system.sensors] == ["/tf", "/tf", "all", "all"]
+
+
+@pytest.mark.parametrize(
+    ("sources", "words"),
+    [
+        ([{"tf": "a"}, {"tf": "a"}], "taken by 's0'"),
+        ([{"topic": "all", "index": 0}] * 2, "taken by 's0'"),
+        ([{"topic": "all"}, {"topic": "/all", "index": 0}], "taken by 's0'"),
+        ([{"tf": "a", "topic": "b"}], "beside 'tf'"),
+        ([{"tf": "a", "index": 0}], "beside 'tf'"),
+        ([{"tf": "world"}], "the system's own frame"),
+        ([{"tf": "a b"}], "not a TF frame"),
+    ],
+)
+def test_a_source_that_is_ambiguous(sources, words):
+    with pytest.raises(ValueError, match=words):
+        tracked(*sources)
+
+
+def test_a_copy_remembers_whether_origin_was_given():
+    copy = pickle.loads(pickle.dumps(tracked({}, {"origin": {}})))
+    assert ["origin" in s.model_fields_set for s in copy.sensors.values()] == [False, True]
