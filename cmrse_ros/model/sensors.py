@@ -36,6 +36,7 @@ from cmrse_ros.model.fields import (
 )
 from cmrse_ros.model.hardware import AuroraCoil, FbgsChannels
 from cmrse_ros.model.parts import Arclength, Place
+from cmrse_ros.model.tables import Table
 
 
 class Layout(Enum):
@@ -72,6 +73,7 @@ class Sensor(Entry):
     gate: Annotated[Number, AfterValidator(_probability)] | None = None
     topic: Annotated[str, AfterValidator(_topic)] | None = None
     delay: Number = 0.0  # seconds by which its stamps are late
+    table: Table = Table()
 
     @model_validator(mode="after")
     def _sigma_fits(self) -> "Sensor":

@@ -1,157 +1,116 @@
-"""One sensor's CSV file, as spreadsheets and people save it."""
+"""One sensor's readings in a table, as spreadsheets, people and other programs save it."""
 
 import csv
 import math
-import re
-from collections.abc import Callable, Iterator
-from decimal import Decimal
-from itertools import islice
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import chain, islice
 from pathlib import Path
-from typing import TextIO
 
-import numpy as np
-
-from cmrse_ros.common.errors import RecordingError
-from cmrse_ros.common.poses import Array, decode_pose
-from cmrse_ros.common.text import open_text, parse_number
+from cmrse_ros.common.errors import RecordingError, suggest
+from cmrse_ros.common.poses import Array
+from cmrse_ros.common.text import open_text
 from cmrse_ros.common.time import SECOND
-from cmrse_ros.model import limits
-from cmrse_ros.model.sensors import Layout, Sensor
-from cmrse_ros.recordings.csv_columns import columns
+from cmrse_ros.model.system import System
+from cmrse_ros.recordings.csv_header import Header, read_header
+from cmrse_ros.recordings.csv_rows import Row, RowDecoder
+from cmrse_ros.recordings.csv_text import Lines, column_name, rows
+from cmrse_ros.recordings.csv_tracks import child_frame, choose_tracks
+from cmrse_ros.recordings.source import Warn
 
-_TITLE_LINES = 50
-_MISSING = ("", "na", "n/a", "#n/a", "null", "none")
-_STATION_COLUMN = re.compile(r"s\d+_(c\d+|r?[xyz])")
-_LATEST = 2**31 - 1  # seconds that a ROS stamp holds
+_DISORDER = SECOND // 2  # by which a row may be earlier than one above it
+_LONG_NUMBER = 7  # characters; a shorter number above says nothing of how long the last should be
+
+
+@contextmanager
+def reading(place: object) -> Iterator[None]:
+    """Turn what goes wrong in a file into a `RecordingError` that starts with the place."""
+    try:
+        yield
+    except RecordingError:
+        raise
+    except OSError as error:
+        raise RecordingError(f"{place}: {error.strerror}") from None
+    except (ValueError, csv.Error) as error:
+        raise RecordingError(f"{place}: {error}") from None
 
 
 def read_csv(
-    path: Path, sensor: Sensor, warn: Callable[[str], None]
-) -> Iterator[tuple[int, int, Array]]:
-    """Yield each row's line number, stamp and reading. The values are decoded, but not judged."""
-    line = 0
-    try:
-        with open_text(path) as stream:
-            lines, length = _Lines(stream), 0
-            line, delimiter, names = _header(lines)
-            table = _Table(sensor, names, delimiter)
-            first, newest = line, -_LATEST * SECOND
-            rows = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-            for cells in rows:
-                line = first + rows.line_num
-                if not table.holds_data(cells):
+    path: Path, system: System, name: str, warn: Warn
+) -> Iterator[tuple[int, int, Array | str]]:
+    """Yield each row's line number, stamp, and reading or why it has none. Nothing is judged."""
+    sensor = system.sensors.get(name) or system.truth[name]
+    with reading(path):
+        header = read_header(path, sensor.table.columns)
+        tracks = choose_tracks(header.tracks, name, sensor, system.topic(name))
+    with reading(f"{path}:{header.lines}" if header.lines else path):
+        commas = header.delimiter != ","
+        decoders = [RowDecoder(sensor, t, system.frame, decimal_commas=commas) for t in tracks]
+    decoded = _rows(path, header, tracks[0].cells["time"], decoders, warn)
+    first = list(islice(decoded, 2))  # the first stamp of a simulation may well be zero
+    if not first and (children := set().union(*(decoder.children for decoder in decoders))):
+        wanted = child_frame(sensor)
+        raise RecordingError(f"{path}: has no frame '{wanted}'; {suggest(wanted, children)}")
+    if not first:
+        warn(f"{path}: has no row with a reading of '{name}'")
+    stamped = any(row.stamp for _, row in first)
+    if "stamp" in tracks[0].cells and first and not stamped:
+        warn(f"{path}: the messages of '{name}' have no stamps; using their times of receipt")
+    newest = -math.inf
+    for line, row in chain(first, decoded):
+        stamp = row.stamp if stamped else row.time
+        if stamp >= newest - _DISORDER:
+            newest = max(newest, stamp)
+            yield line, stamp, row.value
+        elif stamped:  # the rows are in the order of receipt, so the fault is the publisher's
+            yield (
+                line,
+                int(newest),
+                f"its stamp is {(newest - stamp) / SECOND:.3g} s before an earlier row's",
+            )
+        else:
+            raise RecordingError(
+                f"{path}:{line}: time runs backwards; sort the rows, or split the recording"
+            )
+
+
+def _rows(
+    path: Path, header: Header, time: int, decoders: list[RowDecoder], warn: Warn
+) -> Iterator[tuple[int, Row]]:
+    width, length = max(decoder.width for decoder in decoders), 0
+    with reading(path), open_text(path) as stream:
+        lines = Lines(stream)
+        try:
+            for cells in rows(islice(lines, header.lines, None), header.delimiter):
+                line = lines.number
+                if not _holds_data(cells, time, header):
                     continue
-                if any("\n" in cell and delimiter in cell for cell in cells):
+                if any("\n" in cell and header.delimiter in cell for cell in cells):
                     raise ValueError(
                         "a quote that is not closed takes in the rows up to here; remove it"
                     )
-                cut = (
-                    not lines.ended
-                    and len(cells) <= table.width
-                    and length > 7
-                    and 2 * len(cells[-1]) < length
-                )
+                cut = not lines.ended and len(cells) <= width
+                cut &= length > max(_LONG_NUMBER, 2 * len(cells[-1]))
                 length = len(cells[-1])
-                if cut or (len(cells) < table.width and not any(rest.strip() for rest in lines)):
+                if cut or (len(cells) < width and not any(rest.strip() for rest in lines)):
                     warn(f"{path}:{line}: the last row is cut short, and is left out")
                     return
-                stamp, reading = table.parse(cells)
-                if stamp < newest - SECOND // 2:
-                    raise ValueError("time runs backwards; sort the rows, or split the recording")
-                newest = max(newest, stamp)
-                yield line, stamp, reading
-    except OSError as error:
-        raise RecordingError(f"{path}: {error.strerror}") from None
-    except (ValueError, csv.Error) as error:
-        raise RecordingError(f"{path}{f':{line}' if line else ''}: {error}") from None
+                if len(cells) < width or "".join(cells[header.width :]).strip():
+                    raise RecordingError(
+                        f"{path}:{line}: has {len(cells)} cells under a header of {header.width}; "
+                        "give each column one, and with decimal commas separate them by semicolons"
+                    )
+                for decoder in decoders:
+                    if row := decoder.decode(cells):
+                        yield line, row
+        except RecordingError:
+            raise
+        except (ValueError, csv.Error) as error:
+            raise RecordingError(f"{path}:{lines.number}: {error}") from None
 
 
-class _Lines(Iterator[str]):
-    """Lines of bounded length. `ended` tells whether the last one given had its line end."""
-
-    def __init__(self, stream: TextIO) -> None:
-        self._stream, self.ended = stream, True
-
-    def __next__(self) -> str:
-        if not (line := self._stream.readline(limits.MESSAGE_BYTES)):
-            raise StopIteration
-        if len(line) == limits.MESSAGE_BYTES:
-            raise ValueError(
-                f"has a line longer than the limit of {limits.MESSAGE_BYTES} characters"
-            )
-        self.ended = line.endswith("\n")
-        return line.replace("\N{ZERO WIDTH NO-BREAK SPACE}", "").replace("\x1a", "")
-
-
-def _name(cell: str) -> str:
-    return cell.strip().lstrip("#").strip().lower().replace(" ", "_")
-
-
-def _header(lines: Iterator[str]) -> tuple[int, str, list[str]]:
-    """Return the number of the header's line, the delimiter, and the names of the columns."""
-    for number, line in enumerate(islice(lines, _TITLE_LINES), 1):
-        for delimiter in ",;\t|":
-            cells = next(
-                csv.reader([line[:100_000]], delimiter=delimiter, skipinitialspace=True), []
-            )
-            names = [_name(cell) for cell in cells]
-            if "time" in names and sum(map(bool, names)) > 2:
-                return number, delimiter, names
-    raise ValueError("has no header with a column 'time'; start with a row such as time,x,y,z")
-
-
-class _Table:
-    """Knows which cell holds which value."""
-
-    def __init__(self, sensor: Sensor, names: list[str], delimiter: str) -> None:
-        wanted = ("time", *columns(sensor))
-        if missing := [name for name in wanted if name not in names]:
-            raise ValueError(
-                f"has no column {', '.join(missing[:8])}; this sensor needs {wanted[0]} and "
-                f"{wanted[1]} to {wanted[-1]}"
-            )
-        if twice := [name for name in wanted if names.count(name) > 1]:
-            raise ValueError(f"has the column {twice[0]} twice; keep one")
-        if surplus := [n for n in names if _STATION_COLUMN.fullmatch(n) and n not in wanted]:
-            raise ValueError(f"has the column {surplus[0]}, but this sensor ends at {wanted[-1]}")
-        self._sensor, self._names, self._wanted = sensor, names, wanted
-        self._cells = [names.index(name) for name in wanted]
-        self._commas = delimiter != ","
-        self.width = max(self._cells) + 1
-
-    def holds_data(self, cells: list[str]) -> bool:
-        """Return False for blank rows, comments and repeats of the header."""
-        if not any(cell.strip() for cell in cells) or cells[0].startswith("# "):
-            return False
-        return len(cells) <= self._cells[0] or _name(cells[self._cells[0]]) != "time"
-
-    def parse(self, cells: list[str]) -> tuple[int, Array]:
-        """Return the stamp and the reading of a row."""
-        if len(cells) < self.width or any(cell.strip() for cell in cells[len(self._names) :]):
-            raise ValueError(
-                f"has {len(cells)} cells under a header of {len(self._names)}; give each column one, "
-                "and with decimal commas separate them by semicolons"
-            )
-        texts = [cells[index] for index in self._cells]
-        try:
-            values = [float(text) for text in texts]
-        except ValueError:
-            values = [self._number(*pair) for pair in zip(self._wanted, texts, strict=True)]
-        if math.isnan(values[0]):
-            raise ValueError("has no time; give every row one, in seconds")
-        if abs(values[0]) > _LATEST:
-            raise ValueError(
-                f"the time {texts[0]} looks like milliseconds or nanoseconds; give seconds"
-            )
-        seconds = Decimal(texts[0].strip().replace(",", ".").replace("\N{MINUS SIGN}", "-"))
-        if self._sensor.layout is Layout.POSE:
-            return round(seconds * SECOND), decode_pose(*values[1:])
-        return round(seconds * SECOND), np.reshape(values[1:], self._sensor.shape())
-
-    def _number(self, column: str, text: str) -> float:
-        if text.strip().lower() in _MISSING:
-            return math.nan
-        try:
-            return parse_number(text, comma_is_decimal=self._commas)
-        except ValueError as error:
-            raise ValueError(f"column {column}: {error}") from None
+def _holds_data(cells: list[str], time: int, header: Header) -> bool:
+    """Return False for blank rows, comments and repeats of the header."""
+    if not any(cell.strip() for cell in cells) or cells[0].startswith("# ") or cells[0] == "#":
+        return False
+    return len(cells) <= time or column_name(cells[time]) not in header.repeats

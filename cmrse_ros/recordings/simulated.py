@@ -8,14 +8,12 @@ import numpy as np
 
 from cmrse_ros.common.errors import InputError
 from cmrse_ros.common.files import staged
-from cmrse_ros.common.poses import Array, row_from_pose
+from cmrse_ros.common.poses import Array
 from cmrse_ros.common.progress import tracked
 from cmrse_ros.common.time import SECOND
 from cmrse_ros.messages.readings import ReadingCodec
-from cmrse_ros.model.sensors import Layout
 from cmrse_ros.model.system import System
 from cmrse_ros.recordings.bag_writer import BagWriter
-from cmrse_ros.recordings.csv_columns import columns
 from cmrse_ros.recordings.csv_writer import CsvFolder
 from cmrse_ros.simulation.robot import Robot
 
@@ -44,15 +42,8 @@ def write_simulation(
     with staged(path) as draft:
         if form == "csv":
             with CsvFolder(draft) as folder:
-                names = {name: columns(entry) for name, entry in entries.items()}
                 for stamp, name, reading in readings():
-                    is_pose = entries[name].layout is Layout.POSE
-                    folder.write(
-                        name,
-                        names[name],
-                        stamp,
-                        [row_from_pose(reading) if is_pose else reading.ravel().tolist()],
-                    )
+                    folder.write_reading(name, entries[name], stamp, reading)
         else:
             with closing(BagWriter(draft, form)) as bag:
                 codecs = {name: ReadingCodec(system, name) for name in entries}

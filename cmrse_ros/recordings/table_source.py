@@ -1,46 +1,100 @@
-"""Finds each sensor's file in a folder of tables, and merges their rows by time."""
+"""Reads each sensor's table, and merges their rows by time."""
 
 import heapq
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from cmrse_ros.common.errors import RecordingError
+from cmrse_ros.common.poses import Array
 from cmrse_ros.common.time import SECOND
+from cmrse_ros.model.sensors import FbgSensor
 from cmrse_ros.model.system import System
-from cmrse_ros.recordings.csv_reader import read_csv
+from cmrse_ros.pipeline.pipeline import Refusal
+from cmrse_ros.recordings.csv_reader import read_csv, reading
+from cmrse_ros.recordings.fbgs_log import CHANNEL_FILE, is_log
+from cmrse_ros.recordings.fbgs_reader import FibreLogs
 from cmrse_ros.recordings.source import Located, Sample, Warn, one_match_each
+from cmrse_ros.recordings.table_finder import TableFinder
+
+_APART = SECOND  # between two tables' spans of time, beyond which they cannot share a clock
 
 
 class TableSource:
-    """The readings of some sensors and truth entries in a folder of CSV files."""
+    """The readings of some sensors and truth entries in a folder of tables, or in a lone table."""
 
     def __init__(self, system: System, path: Path, names: Sequence[str], warn: Warn) -> None:
-        if not path.is_dir():
-            raise RecordingError(
-                f"{path}: is not a recording; give a bag, or the folder that holds the CSV files"
-            )
-        self._entries, self._path, self._warn = {**system.sensors, **system.truth}, path, warn
-        files = sorted(file.name for file in path.iterdir() if file.suffix.lower() == ".csv")
-        matches = {name: [f for f in files if f.lower() == f"{name.lower()}.csv"] for name in names}
-        wanted = {name: f"{name}.csv" for name in names}
-        self._files = one_match_each(system, path, matches, wanted, files, warn)
+        self._system, self._path, self._warn = system, path, warn
+        self._entries = {**system.sensors, **system.truth}
+        finder = TableFinder(system, path)
+        found = {name: finder.find(name) for name in self._entries}
+        sensors = [name for name in names if name in system.sensors]
+        unclaimed = finder.is_lone and not any(found.values())
+        if unclaimed and len(sensors) == 1 and not self._entries[sensors[0]].table.file:
+            found[sensors[0]] = [path]
+        self._logs: dict[str, FibreLogs] = {}
+        for name in names:
+            if isinstance(self._entries[name], FbgSensor) and (files := _logs_among(found[name])):
+                self._logs[name] = FibreLogs(files, system, name, warn)
+                found[name] = self._logs[name].files[:1]
+        matches = {n: [str(file.relative_to(finder.folder)) for file in found[n]] for n in names}
+        wanted = {name: self._wanted(name) for name in names}
+        present = [] if all(matches.values()) else finder.contents()
+        chosen = one_match_each(system, path, matches, wanted, present, warn)
+        self._files = {name: finder.folder / file for name, file in chosen.items()}
         self.names = list(self._files)
+
+    def _wanted(self, name: str) -> str:
+        table = self._entries[name].table
+        return table.file or (f"table with '{table.name}'" if table.name else f"{name}.csv")
 
     def size(self) -> int:
         """Return about how many rows there are."""
         lines = 0
         for file in self._files.values():
-            with (self._path / file).open("rb") as stream:
+            with reading(file), file.open("rb") as stream:
                 blocks = iter(lambda: stream.read(1 << 16), b"")
                 lines += sum(block.count(b"\n") for block in blocks) - 1
         return lines
 
     def events(self) -> Iterator[Located]:
         """Yield each row's reading."""
-        return heapq.merge(*map(self._rows, self._files), key=lambda located: located[0].arrival)
+        spans: dict[str, tuple[int, int]] = {}
+        for event, where in heapq.merge(
+            *map(self._events, self._files), key=lambda e: e[0].arrival
+        ):
+            start, _ = spans.get(event.name, (event.arrival, 0))
+            spans[event.name] = start, event.arrival
+            yield event, where
+        if spans:
+            early, late = (
+                min(spans, key=lambda n: spans[n][1]),
+                max(spans, key=lambda n: spans[n][0]),
+            )
+            if (start := spans[late][0]) - (end := spans[early][1]) > _APART:
+                self._warn(
+                    f"{self._path}: '{early}' ends at {end / SECOND:.3f} s, before '{late}' starts at "
+                    f"{start / SECOND:.3f} s; if their clocks differ, set the key 'table.time_offset'"
+                )
 
-    def _rows(self, name: str) -> Iterator[Located]:
-        path, entry = self._path / self._files[name], self._entries[name]
-        for line, stamp, value in read_csv(path, entry, self._warn):
+    def _events(self, name: str) -> Iterator[Located]:
+        entry = self._entries[name]
+        offset, delay = round(entry.table.time_offset * SECOND), round(entry.delay * SECOND)
+        for where, stamp, value in self._readings(name):
             # A table has no times of arrival, so each row arrives the moment it was measured.
-            yield Sample(stamp - round(entry.delay * SECOND), name, stamp, value), f"{path}:{line}"
+            arrival = stamp + offset - delay
+            if isinstance(value, str):
+                yield Refusal(arrival, name, value), where
+            else:
+                yield Sample(arrival, name, stamp + offset, value), where
+
+    def _readings(self, name: str) -> Iterator[tuple[str, int, Array | str]]:
+        if name in self._logs:
+            return self._logs[name].readings()
+        path = self._files[name]
+        rows = read_csv(path, self._system, name, self._warn)
+        return ((f"{path}:{line}", stamp, value) for line, stamp, value in rows)
+
+
+def _logs_among(files: list[Path]) -> list[Path]:
+    """Return the logs of single channels, or else the only file if that is a log."""
+    channels = [file for file in files if CHANNEL_FILE.fullmatch(file.name)]
+    return channels or (files if len(files) == 1 and is_log(files[0]) else [])

@@ -1,0 +1,159 @@
+"""From the cells of a row to a stamp and a reading, in seconds and metres."""
+
+import math
+import re
+from decimal import Decimal
+from typing import NamedTuple
+
+import numpy as np
+
+from cmrse_ros.common.poses import Array, decode_pose
+from cmrse_ros.common.text import parse_number
+from cmrse_ros.common.time import SECOND
+from cmrse_ros.model.sensors import Layout, MountedSensor, Sensor
+from cmrse_ros.recordings import csv_units
+from cmrse_ros.recordings.csv_columns import columns
+from cmrse_ros.recordings.csv_tracks import Track, child_frame
+
+_MISSING = ("", "na", "n/a", "#n/a", "null", "none")
+_STATION_COLUMN = re.compile(r"s\d+_(c\d+|r?[xyz])|strain\d+")
+_LATEST = 2**31 - 1  # seconds that a ROS stamp holds
+_LISTED = 12  # frames in a message
+_UNITS_OF_COLUMN = {
+    r"[xyz]": csv_units.LENGTH,
+    r"s\d+_c\d+": csv_units.STRAIN,
+    r"s\d+_r[xyz]": csv_units.CURVATURE,
+    r".*": csv_units.RATIO,
+}
+
+
+class Row(NamedTuple):
+    """One reading in a table."""
+
+    time: int
+    stamp: int  # that of its message's header; zero if there is none
+    value: Array
+
+
+class RowDecoder:
+    """Reads one sensor's track. `frame` is the system's."""
+
+    def __init__(self, sensor: Sensor, track: Track, frame: str, *, decimal_commas: bool) -> None:
+        self._keys = keys = track.keys(sensor)
+        if missing := [key for key in keys if key not in track.cells]:
+            owner = f" for '{track.name}'" if track.name else ""
+            raise ValueError(
+                f"has no column {', '.join(missing[:8])}{owner}; this sensor needs time and "
+                f"{keys[0]} to {keys[-1]}; {track.hint}"
+            )
+        if twice := [key for key in ("time", *keys) if key in track.twice]:
+            raise ValueError(f"has the column {twice[0]} twice; keep one")
+        if surplus := [k for k in track.cells if _STATION_COLUMN.fullmatch(k) and k not in keys]:
+            raise ValueError(f"has the column {surplus[0]}, but this sensor ends at {keys[-1]}")
+        self._sensor, self._track, self._frame, self._commas = sensor, track, frame, decimal_commas
+        self._cells = [track.cells[key] for key in keys]
+        self._factors = [self._factor(*pair) for pair in zip(keys, columns(sensor), strict=True)]
+        self._tick = self._time_unit()
+        used = ("time", "stamp", "nanoseconds", "frame", "child", *keys)
+        self.width = max(track.cells.get(key, 0) for key in used) + 1
+        self.children: set[str] = set()  # the first few child frames
+        self._child = child_frame(sensor) if "transform" in track.name else ""
+        if track.name.startswith("/tf/") and not track.name.startswith(f"/tf/{frame.lower()}/"):
+            self._check_frame(track.name.split("/")[2])  # PlotJuggler writes /tf/PARENT/CHILD
+
+    def decode(self, cells: list[str]) -> Row | None:
+        """Return a row's reading, or None if the row is another topic's or another frame's."""
+        texts, places = [cells[place] for place in self._cells], self._track.cells
+        if self._track.sparse and not "".join(texts).strip():
+            return None
+        if "child" in places and not self._is_ours(cells[places["child"]].strip().lstrip("/")):
+            return None
+        if "frame" in places:
+            self._check_frame(cells[places["frame"]].strip().lstrip("/"))
+        try:
+            values = [float(text) for text in texts]
+        except ValueError:
+            values = [self._number(*pair) for pair in zip(self._keys, texts, strict=True)]
+        values = [value * factor for value, factor in zip(values, self._factors, strict=True)]
+        stamp = 0
+        for key, tick in (("stamp", self._tick), ("nanoseconds", 1)):
+            if key in places and cells[places[key]].strip():
+                stamp += self._time(cells[places[key]], tick)
+        time = self._time(cells[places["time"]], self._tick)
+        if self._sensor.layout is Layout.POSE:
+            return Row(time, stamp, decode_pose(*values))
+        return Row(time, stamp, np.reshape(values, self._sensor.shape()))
+
+    def _is_ours(self, child: str) -> bool:
+        if len(self.children) < _LISTED:
+            self.children.add(child)
+        if not self._child and len(self.children) > 1:
+            raise ValueError(
+                f"holds the frames {' and '.join(sorted(self.children))}; choose one with the key "
+                "'table.name'"
+            )
+        return self._child in ("", child)
+
+    def _check_frame(self, frame: str) -> None:
+        sensor = self._sensor
+        placed = not isinstance(sensor, MountedSensor) or "origin" in sensor.model_fields_set
+        if not placed and frame not in ("", self._frame):
+            raise ValueError(
+                f"is in the frame {frame[:128]!r}, not '{self._frame}', and a table has no TF; give "
+                "that frame's pose as the sensor's 'origin'"
+            )
+
+    def _factor(self, key: str, column: str) -> float:
+        units = next(u for pattern, u in _UNITS_OF_COLUMN.items() if re.fullmatch(pattern, column))
+        unit = self._track.units.get(key)
+        factor = csv_units.factor(column, unit, units) if unit else None
+        if units is not csv_units.LENGTH:
+            return factor or 1.0
+        scale, is_given = (
+            getattr(self._sensor, "scale", 1.0),
+            "scale" in self._sensor.model_fields_set,
+        )
+        if factor and is_given and not math.isclose(factor, scale):
+            raise ValueError(
+                f"gives {column} in {unit}, but the sensor's 'scale' is {scale:g}; "
+                f"remove that key, or make it {factor:g}"
+            )
+        others = {csv_units.LENGTH.get(self._track.units.get(axis, "m")) for axis in "xyz"}
+        if not (factor or is_given) and (self._track.needs_length_unit or others != {1.0}):
+            raise ValueError(
+                f"does not give the unit of {column}; set the sensor's 'scale', which is 1 for "
+                "metres and 0.001 for millimetres"
+            )
+        return factor or scale
+
+    def _time_unit(self) -> int:
+        own, given = self._track.units.get("time"), self._sensor.table.time_unit
+        tick = csv_units.factor("time", own or given or self._track.usual_time_unit, csv_units.TIME)
+        if given and csv_units.TIME[given] != tick:
+            raise ValueError(
+                f"gives its times in {own}, but the key 'table.time_unit' says {given}; remove that key"
+            )
+        return int(tick)
+
+    def _time(self, text: str, tick: int) -> int:
+        if math.isnan(number := self._number("time", text)):
+            raise ValueError("has no time; give every row one, in seconds")
+        if abs(number) * tick > _LATEST * SECOND:
+            raise ValueError(
+                f"the time {text} looks like milliseconds or nanoseconds; give seconds, or set the "
+                "key 'table.time_unit'"
+            )
+        if tick == 1 and number % 1 and not self._sensor.table.time_unit:
+            raise ValueError(
+                f"the time {text} is not in whole nanoseconds, as this layout's are; set the key "
+                "'table.time_unit'"
+            )
+        return round(Decimal(text.strip().replace(",", ".").replace("\N{MINUS SIGN}", "-")) * tick)
+
+    def _number(self, column: str, text: str) -> float:
+        if text.strip().lower() in _MISSING:
+            return math.nan
+        try:
+            return parse_number(text, comma_is_decimal=self._commas)
+        except ValueError as error:
+            raise ValueError(f"column {column}: {error}") from None

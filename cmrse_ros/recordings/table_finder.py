@@ -1,0 +1,88 @@
+"""Which of a recording's tables hold each sensor."""
+
+from fnmatch import fnmatchcase
+from functools import cached_property
+from pathlib import Path, PurePosixPath
+
+from cmrse_ros.common.errors import RecordingError
+from cmrse_ros.model.sensors import FbgSensor
+from cmrse_ros.model.system import System
+from cmrse_ros.recordings.csv_header import read_header
+from cmrse_ros.recordings.csv_reader import reading
+from cmrse_ros.recordings.csv_tracks import Track, named_tracks, transform_tracks
+from cmrse_ros.recordings.fbgs_log import CHANNEL_FILE, is_log
+
+_SUFFIXES = (".csv", ".tsv", ".txt", ".tum")  # in the order of preference
+_LISTED = 8  # names from one file, in a message
+
+
+class TableFinder:
+    """The tables in a folder, or a lone one."""
+
+    def __init__(self, system: System, path: Path) -> None:
+        self._system, self._path, self.is_lone = system, path, not path.is_dir()
+        self.folder = path.parent if self.is_lone else path
+        with reading(path):
+            inside = [] if self.is_lone else sorted(path.iterdir())
+        tables = [file for file in inside if file.suffix.lower() in _SUFFIXES and file.is_file()]
+        self.files = [path] if self.is_lone else tables
+
+    def find(self, name: str) -> list[Path]:
+        """Return the files that the first rule to find any gives for a sensor or truth entry."""
+        sensor = self._system.sensors.get(name) or self._system.truth[name]
+        if sensor.table.file and (named := self._matching(sensor.table.file)):
+            return named
+        for suffix in _SUFFIXES:
+            if own := [file for file in self.files if file.name.lower() == name.lower() + suffix]:
+                return own
+        if sensor.table.file:
+            return []
+        if isinstance(sensor, FbgSensor) and sensor.fbgs:
+            numbers = {file: CHANNEL_FILE.fullmatch(file.name) for file in self.files}
+            if logs := [f for f, m in numbers.items() if m and int(m[3]) in sensor.fbgs.channels]:
+                return logs
+            if self.is_lone and not numbers[self._path] and is_log(self._path):
+                return self.files
+        if self.is_lone and transform_tracks(self._tracks.get(self._path, []), sensor):
+            return self.files
+        topic = self._system.topic(name)
+        return [
+            f for f, tracks in self._tracks.items() if named_tracks(tracks, name, sensor, topic)
+        ]
+
+    def contents(self) -> list[str]:
+        """Return the files, each with the first few topics or rigid bodies in it."""
+        described = []
+        for file in self.files:
+            names = [track.name for track in self._tracks.get(file, []) if track.is_named]
+            listed = ", ".join(names[:_LISTED] + ["..."] * (len(names) > _LISTED))
+            described.append(f"{file.name} (with {listed})" if names else file.name)
+        return described
+
+    def _matching(self, pattern: str) -> list[Path]:
+        parts = PurePosixPath(pattern).parts
+        if self.is_lone:
+            tail = self._path.absolute().parts[-len(parts) :]
+            return self.files if all(map(_matches, tail, parts)) else []
+        found = [self._path]
+        with reading(self._path):
+            for part in parts:
+                inside = (own for folder in found if folder.is_dir() for own in folder.iterdir())
+                found = sorted(own for own in inside if _matches(own.name, part))
+        return [file for file in found if file.is_file()]
+
+    @cached_property
+    def _tracks(self) -> dict[Path, list[Track]]:
+        tracks = {}
+        for file in self.files:
+            try:
+                with reading(file):
+                    tracks[file] = read_header(file).tracks
+            except RecordingError:
+                continue  # a folder may hold notes, and tables of any other kind
+        return tracks
+
+
+def _matches(name: str, pattern: str) -> bool:
+    """Only `*` and `?` are wild, since brackets are common in the names of files."""
+    return fnmatchcase(name.lower(), pattern.lower().replace("[", "[[]"))

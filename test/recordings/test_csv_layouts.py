@@ -1,0 +1,161 @@
+import numpy as np
+import pytest
+from tables import POSE_FIELDS, folder_of, positions
+
+from cmrse_ros import InputError
+from cmrse_ros.recordings.recording import Recording
+from support import one_rod
+
+POSE = "0.1,0,0,0,0,0.6,0.8"
+IN_MM = "100,0,0,0,0,0.6,0.8"
+SHUFFLED = ["time [ms]", "_", "qw", "qx", "qy", "qz", "x", "y", "z"]
+OURS = "time,x,y,z,qx,qy,qz,qw\n"
+EUROC = "#timestamp,p_RS_R_x,p_RS_R_y,p_RS_R_z,q_RS_w,q_RS_x,q_RS_y,q_RS_z\n"
+TRANSFORM = [f"translation.{a}" for a in "xyz"] + [f"rotation.{a}" for a in "xyzw"]
+
+
+def named(prefix, fields=POSE_FIELDS):
+    names = ",".join(prefix + field for field in fields)
+    return names.replace(".", "/") if prefix.startswith("/") else names
+
+
+ROSTOPIC = f"%time,field.header.stamp,field.header.frame_id,{named('field.pose.')}\n"
+TF = (
+    "%time,"
+    + named("field.transforms0.", ["header.frame_id", "child_frame_id"])
+    + f",{named('field.transforms0.transform.', TRANSFORM)}\n"
+    + f"1500000000,world,other,0.2,0,0,0,0,0,1\n1500000000,/world,/tool,{POSE}\n"
+)
+TOPICS = (
+    f"__time,{named('/a/pose/')},{named('/lab/b/pose/pose/')}\n"
+    f"1.4,0.2,0,0,0,0,0,1,,,,,,,\n1.5,,,,,,,,{POSE}\n"
+)
+ARRAY = (
+    f"%time,{named('field.poses0.')},{named('field.poses1.')}\n1500000000,0.2,0,0,0,0,0,1,{POSE}\n"
+)
+MOTIVE = """Format Version,1.23,Take Name,t,Rotation Type,Quaternion,Length Units,Millimeters
+
+,Type,Rigid Body,Rigid Body,Rigid Body,Rigid Body,Rigid Body,Rigid Body,Rigid Body,Marker,Marker,Marker
+,Name,Disk,Disk,Disk,Disk,Disk,Disk,Disk,Disk:1,Disk:1,Disk:1
+,ID,1,1,1,1,1,1,1,2,2,2
+,,Rotation,Rotation,Rotation,Rotation,Position,Position,Position,Position,Position,Position
+Frame,Time (Seconds),X,Y,Z,W,X,Y,Z,X,Y,Z
+0,1.5,0,0,0.6,0.8,100,0,0,110,0,0
+"""
+
+
+def system(**keys):
+    return one_rod({"tip": {"type": "pose", "part": "arm", "at": "tip", "sigma": 0.1} | keys})
+
+
+def table(**keys):
+    return {"table": keys}
+
+
+@pytest.mark.parametrize(
+    ("text", "keys"),
+    [
+        (f"1.5 {POSE}\n".replace(",", " "), table(columns="TUM")),
+        (f"# run 4\n1.5\t{POSE}\n".replace(",", "  ").replace(".", ","), table(columns="tum")),
+        (
+            "1500, 7, 0.8, 0, 0, 0.6, 100, 0, 0\n",
+            {"scale": 0.001} | table(columns=SHUFFLED),
+        ),
+        (f"t (ms),a [mm],b [mm],c [mm],q1,q2,q3,q0\n1500,{IN_MM}\n", table(columns="tum")),
+        (f"# timestamp(s) tx ty tz qx qy qz qw\n1.5 {POSE}\n# end\n".replace(",", " "), {}),
+        (f"Time (ms),X [mm],Y [mm],Z [mm],qx,qy,qz,qw\n1500,{IN_MM}\n", {}),
+        (f"{OURS}\n[s],[mm],[mm],[mm],1,1,1,1\n1.5,{IN_MM}\n", {"scale": 0.001}),
+        (f"{OURS},cm,cm,cm,,,,\n1.5,10,0,0,0,0,0.6,0.8\n", {}),
+        (f"{OURS}1500000,{IN_MM}\n", {"scale": 0.001} | table(time_unit="us")),
+        (f"{OURS[:-1]},x [mm],timestamp\n1.5,{POSE},7,8\n", {}),
+        (f"Time (s),12,runs\nThe time of each run\n{OURS}1.5,{POSE}\n", {}),
+        (f"{EUROC}1500000000,0.1,0,0,0.8,0,0,0.6\n", {}),
+        (f"{EUROC}1.5,0.1,0,0,0.8,0,0,0.6\n", table(time_unit="s")),
+        (f"{ROSTOPIC}1600000000,1500000000,world,{POSE}\n", table(name="/any/topic")),
+        (f"{ROSTOPIC}1500000000,0,,{POSE}\n", {}),
+        (f"{ROSTOPIC}0,1500000000,tracker,{POSE}\n", {"origin": {"xyz": [0, 0, 0]}}),
+        (TF, {"tf": "tool"}),
+        (ARRAY, {"index": 1}),
+        (TOPICS, {"topic": "b"}),
+        (TOPICS, table(name="/lab/b")),
+        (f"__time,{named('/tf/world/tool/', TRANSFORM)}\n1.5,{POSE}\n", {"tf": "tool"}),
+        (f"__time,/a/header/stamp,{named('/a/pose/')}\n9,1.5,{POSE}\n", {}),
+        (f"{ROSTOPIC.upper()}-,-,-,-\n1,1500000000,world,{POSE}\n", {}),
+        (MOTIVE, {}),
+        (MOTIVE.replace(",", ";").replace(".", ","), table(name="disk")),
+        (MOTIVE.replace(",Length Units,Millimeters", ""), {"scale": 0.001}),
+    ],
+    ids=lambda value: "",
+)
+def test_what_a_table_or_its_keys_say_is_read(tmp_path, text, keys):
+    (sample,) = Recording(system(**keys), folder_of(tmp_path, {"tip.csv": text}))
+    assert sample.stamp == 1_500_000_000
+    expected = [[0.28, -0.96, 0, 0.1], [0.96, 0.28, 0, 0], [0, 0, 1, 0], [0, 0, 0, 1]]
+    np.testing.assert_allclose(sample.value, expected)
+
+
+@pytest.mark.parametrize(
+    ("text", "keys", "message"),
+    [
+        ("1.5 0.1 0 0 0 0 0 1\n", {}, "has no header .*'table.columns'"),
+        ("1 2 3 4 5 6 7 8 9 10 11 12\n", table(columns="tum"), "has no row of 8 cells"),
+        (f"time,x,y,z,q0,q1,q2,q3\n1,{POSE}\n", {}, "has no column qx.*'table.columns'"),
+        (f"{EUROC}1,{POSE}\n", table(columns="tum"), "header has qx in column 6"),
+        (f"{EUROC}1.5,{POSE}\n", {}, ":2: .*not in whole nanoseconds"),
+        (f"{OURS}s,m,m,m,,,,\n1,{POSE}\n", {"scale": 0.001}, "x in m, but .*'scale' is 0.001"),
+        (f"{OURS}s,mm,,,,,,\n1,{POSE}\n", {}, "does not give the unit of y"),
+        (f"{OURS}s,ft,ft,ft,,,,\n1,{POSE}\n", {}, "column x: cannot be in 'ft'"),
+        (f"{OURS}s,m,m,m,deg,deg,deg,\n1,{POSE}\n", {}, "column qx: cannot be in 'deg'"),
+        (f"{OURS}ms,m,m,m,,,,\n1,{POSE}\n", table(time_unit="s"), "times in ms, but"),
+        (f"{ROSTOPIC}1,1,tracker,{POSE}\n", {}, ":2: is in the frame 'tracker'.*'origin'"),
+        (f"__time,{named('/tf/arm/tool/', TRANSFORM)}\n1,{POSE}\n", {}, "in the frame 'arm'"),
+        (TF, {}, ":3: holds the frames other and tool"),
+        (TF, {"tf": "toll"}, "has no frame 'toll'; did you mean 'tool'"),
+        (ARRAY, {}, "could be 'poses.0.', 'poses.1.'"),
+        (ARRAY, {"index": 2}, "lacks columns of poses.2."),
+        (TOPICS, {}, "could be '/a/pose', '/lab/b/pose/pose'; .*'table.name'"),
+        (MOTIVE, table(name="Disc"), "has no 'Disc'; did you mean 'Disk'"),
+        (MOTIVE, table(name="Disk:1"), "no column qx.*export a rigid body"),
+        (MOTIVE, {"scale": 1}, "x in millimeters, but"),
+        (MOTIVE, {"type": "position"}, "could be 'Disk', 'Disk:1'"),
+        (MOTIVE.replace("Quaternion", "XYZ"), {}, "no column qx.*'Quaternion'"),
+        (MOTIVE.replace(",Length Units,Millimeters", ""), {}, "does not give the unit of x"),
+    ],
+    ids=lambda value: "",
+)
+def test_what_is_ambiguous_or_contradictory_is_refused(tmp_path, text, keys, message):
+    with pytest.raises(InputError, match="tip.csv.*" + message):
+        list(Recording(system(**keys), folder_of(tmp_path, {"tip.csv": text})))
+
+
+def test_a_marker_is_a_position(tmp_path):
+    marker = system(type="position", table={"name": "Disk:1"})
+    folder = folder_of(tmp_path, {"take.csv": MOTIVE, "notes.txt": "Disk:1 came loose"})
+    assert positions(marker, folder) == [("tip", 1.5, [0.11, 0, 0])]
+
+
+def test_the_suffix_tum_names_the_columns(tmp_path):
+    folder = folder_of(tmp_path, {"tip.tum": f"1.5,{POSE}\n".replace(",", " ")})
+    assert positions(system(), folder) == [("tip", 1.5, [0.1, 0, 0])]
+
+
+@pytest.mark.parametrize("unit", ["µε".encode(), "µm/m".encode("cp1252"), b"microstrain"])
+def test_a_fibre_in_microstrain(tmp_path, unit):
+    fibre = system(type="fbg", at=[0], core_radius=4e-5)
+    text = b"time,s0_c0,s0_c1,s0_c2,s0_c3\ns" + (b"," + unit) * 4 + b"\n0,0,-280,150,130\n"
+    (sample,) = Recording(fibre, folder_of(tmp_path, {"tip.csv": text}))
+    np.testing.assert_allclose(sample.value, [[0, -280e-6, 150e-6, 130e-6]])
+
+
+def test_a_message_with_an_old_stamp_costs_only_itself(tmp_path):
+    rows = "".join(f"{k},{stamp}000000000,,{POSE}\n" for k, stamp in enumerate([5, 6, 4, 7]))
+    recording = Recording(system(), folder_of(tmp_path, {"tip.csv": ROSTOPIC + rows}))
+    assert [sample.stamp / 1e9 for sample in recording] == [5, 6, 7]
+    assert "tip.csv:4: its stamp is 2 s before" in recording.warnings[0]
+
+
+def test_a_topic_whose_columns_are_empty_gets_a_warning(tmp_path):
+    text = TOPICS.replace(POSE, ",,,,,,")
+    recording = Recording(system(topic="b"), folder_of(tmp_path, {"export.csv": text}))
+    assert list(recording) == []
+    assert "export.csv: has no row with a reading of 'tip'" in recording.warnings[0]
