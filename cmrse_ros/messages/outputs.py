@@ -68,9 +68,8 @@ class Outputs:
             for name, rod in system.rods.items()
             for node in (*range(len(rod.arclengths())), "tip")
         ]
-        self._template = transform_template(
-            system.frame, frames + [prefix + body for body in system.bodies]
-        )
+        self.frames = frames + [prefix + body for body in system.bodies]
+        self._template = transform_template(system.frame, self.frames)
         self._strains = {
             n: _strain_template(f"{prefix}{n}/0", rod.arclengths())
             for n, rod in system.rods.items()
