@@ -6,18 +6,8 @@ from collections.abc import Callable
 from pathlib import Path
 
 from cmrse_ros import __version__
-from cmrse_ros.common.share import share_folder
+from cmrse_ros.common.share import share_folder, system_file
 from cmrse_ros.pipeline.synchronizer import MIN_RATE, TIMEOUT
-
-
-def _system(text: str) -> Path:
-    """Take a path, or the name of a system that comes with the package."""
-    shipped = share_folder() / "config" / f"{text}.yaml"
-    return (
-        shipped
-        if text.isidentifier() and shipped.is_file() and not Path(text).is_file()
-        else Path(text)
-    )
 
 
 def _between(low: float, high: float, kind: type = float) -> Callable[[str], float]:
@@ -46,7 +36,7 @@ def make_parser() -> argparse.ArgumentParser:
         own = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
         count = "?" if optional else None
         own.add_argument(
-            "system", metavar="SYSTEM", type=_system, nargs=count, default="prototype",
+            "system", metavar="SYSTEM", type=system_file, nargs=count, default="prototype",
             help=f"a system file, or one of: {shipped}",
         )  # fmt: skip
         if recording:

@@ -13,3 +13,9 @@ def share_folder() -> Path:
         if (folder / "package.xml").is_file() and (folder / "msg" / "FbgStrain.msg").is_file():
             return folder
     raise FileNotFoundError(f"found no share/cmrse_ros above {package}; install cmrse_ros again")
+
+
+def system_file(text: str) -> Path:
+    """Return the file that a path, or the name of a system that comes with the package, means."""
+    shipped, path = share_folder() / "config" / f"{text}.yaml", Path(text).expanduser()
+    return shipped if text.isidentifier() and shipped.is_file() and not path.is_file() else path
