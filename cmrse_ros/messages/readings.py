@@ -1,83 +1,170 @@
-"""Sensor readings to and from their messages."""
+"""Sensor readings to and from their messages. `decoder.py` brings them into the system's frame."""
 
-from collections.abc import Callable
+import math
 from typing import Any
 
 import numpy as np
 
+from cmrse_ros.common.covariance import covariance_of, with_covariance
 from cmrse_ros.common.errors import ReadingError
 from cmrse_ros.common.poses import Array, decode_pose, row_from_pose
 from cmrse_ros.messages import store
-from cmrse_ros.messages.template import SLOT, Template
+from cmrse_ros.messages.pose_types import (
+    POINT,
+    POSE,
+    POSE_ARRAY,
+    POSE_TYPES,
+    POSE_WITH_COVARIANCE,
+    UNKNOWN,
+    Row,
+)
+from cmrse_ros.messages.template import SLOT, ListTemplate, Template
+from cmrse_ros.messages.transforms import TF_MESSAGE, transform_template
 from cmrse_ros.model import limits
 from cmrse_ros.model.sensors import Layout
 from cmrse_ros.model.system import System
 
-MESSAGE_TYPES = {
-    Layout.POSE: "geometry_msgs/PoseStamped",
-    Layout.POINT: "geometry_msgs/PointStamped",
+_USUAL_TYPES = {
+    Layout.POSE: POSE,
+    Layout.POINT: POINT,
     Layout.STRAIN: "cmrse_ros/StrainArray",
     Layout.CORES: "cmrse_ros/FbgStrain",
 }
+_SAME_ARCLENGTH = 1e-4  # m; lets through arclengths that were rounded
 
-# Gives the pose of a frame in ours at a stamp, or raises ValueError with the reason.
-FrameLookup = Callable[[str, int], Array]
+# A stamp, a reading, and the frame that it is in, which is empty for the system's own.
+Decoded = tuple[int, Array, str]
 
 
 class ReadingCodec:
-    """Converts the readings of one sensor or truth entry."""
+    """Converts the readings of one sensor or truth entry.
 
-    def __init__(self, system: System, name: str, lookup: FrameLookup | None = None) -> None:
-        sensor = system.sensors.get(name) or system.truth[name]
-        self.name = name
-        self.topic = system.topic(name)
-        self.message_type = MESSAGE_TYPES[sensor.layout]
+    It writes `message_type`, and reads all of `accepted_types`.
+    """
+
+    def __init__(self, system: System, name: str) -> None:
+        entries = {**system.sensors, **system.truth}
+        sensor = entries[name]
+        self.name, self.topic = name, system.topic(name)
+        self.tf_frame: str | None = getattr(sensor, "tf", None)
+        self._index: int | None = getattr(sensor, "index", None)
+        self._scale: float = getattr(sensor, "scale", 1.0)
+        self._uncertain: bool = getattr(sensor, "sigma_from_message", False)
         self._layout, self._shape, self._frame = sensor.layout, sensor.shape(), system.frame
+        self._is_pose = sensor.layout is Layout.POSE
+        self._mounted = sensor.layout in (Layout.POSE, Layout.POINT)
         self._arclengths = np.array([system.locate(place) for place in sensor.places()])
-        self._lookup = lookup
-        self._template = Template(self._blank())
+        self.accepted_types = self._types()
+        self.message_type = self.accepted_types[0]
+        self._array_size = 1 + max(
+            getattr(other, "index", None) or 0
+            for key, other in entries.items()
+            if system.topic(key).lstrip("/") == self.topic.lstrip("/")
+        )
+        self._child: str | None = None  # of the last message that named one
+        # What our own drivers send is decoded by a template too.
+        usual = _USUAL_TYPES[sensor.layout]
+        self._usual = Template(self._blank(usual))
+        self._usual_type = usual if usual in self.accepted_types else None
+        self._template: Template | ListTemplate = (
+            transform_template(system.frame, [self.tf_frame])
+            if self.tf_frame
+            else Template(self._blank(self.message_type))
+        )
+
+    def _types(self) -> tuple[str, ...]:
+        """Return the types that can hold a reading, with the one to write first."""
+        if self.tf_frame:
+            return (TF_MESSAGE,)
+        if self._index is not None:
+            return (POSE_ARRAY,)
+        usual = _USUAL_TYPES[self._layout]
+        if not self._mounted:
+            return (usual,)
+        suitable = [
+            name
+            for name, kind in POSE_TYPES.items()
+            if (kind.has_orientation if self._is_pose else kind.has_position)
+            and (kind.covariance or not self._uncertain)
+        ]
+        return tuple(sorted(suitable, key=lambda name: name != usual))
+
+    def needs(self) -> str:
+        """Say which types would be right."""
+        *others, last = self.accepted_types
+        why = ", with its 'index'," if self._index is not None else ""
+        why = ", with 'sigma: message'," if self._uncertain else why
+        return f"'{self.name}'{why} needs {', '.join(others)}{' or ' if others else ''}{last}"
 
     def encode(self, stamp: int, reading: Array) -> bytes:
-        """Return the message of a reading."""
-        numbers = np.array(row_from_pose(reading)) if self._layout is Layout.POSE else reading
+        """Return the message of a reading, which `decode` turns into that reading again."""
+        if not self._mounted:
+            return self._template.fill(stamp, reading)
+        if self._is_pose:
+            numbers = np.array(row_from_pose(reading))
+        else:
+            numbers = np.append(reading, () if self.message_type == POINT else (0.0, 0.0, 0.0, 1.0))
+        if self._scale != 1.0:
+            numbers[:3] /= self._scale
+        if self._uncertain:
+            covariance = covariance_of(reading)
+            unknown = np.zeros(36)  # as ROS marks it
+            numbers = np.append(
+                numbers, unknown if covariance is None else covariance / self._covariance_scale()
+            )
         return self._template.fill(stamp, numbers)
 
-    def _blank(self) -> Any:
-        slots = np.full(self._shape, SLOT).ravel()
+    def _blank(self, message_type: str) -> Any:
+        slots, pose = np.full(self._shape, SLOT).ravel(), store.pose([SLOT] * 7)
         fields: tuple[Any, ...]
-        if self._layout is Layout.POSE:
-            fields = (store.pose([SLOT] * 7),)
-        elif self._layout is Layout.POINT:
+        if message_type == POSE:
+            fields = (pose,)
+        elif message_type == POINT:
             fields = (store.kind("geometry_msgs/Point")(*slots),)
+        elif message_type == POSE_WITH_COVARIANCE:
+            fields = (store.kind("geometry_msgs/PoseWithCovariance")(pose, np.full(36, SLOT)),)
+        elif message_type == POSE_ARRAY:
+            places = range(self._array_size)
+            fields = ([pose if k == self._index else store.pose(UNKNOWN) for k in places],)
         elif self._layout is Layout.STRAIN:
             fields = self._arclengths, slots, np.empty(0)
         else:
             fields = self._shape[1], slots
-        return store.kind(self.message_type)(store.header(0, self._frame), *fields)
+        return store.kind(message_type)(store.header(0, self._frame), *fields)
 
-    def decode(self, data: bytes) -> tuple[int, Array]:
-        """Return the stamp and the reading in a message, or raise `ReadingError`."""
+    def decode(self, data: bytes, message_type: str = "") -> Decoded | None:
+        """Return what a message holds for this entry, if anything, or raise `ReadingError`.
+
+        The type is `message_type` unless given. TF is left to the decoder.
+        """
+        message_type = message_type or self.message_type
+        if message_type == self._usual_type and (stamp := self._usual.match(data)) is not None:
+            if self._mounted:
+                return stamp, self._reading(self._usual.numbers(data)), ""
+            return stamp, self._usual.array(data).reshape(self._shape), ""
         try:
-            if (usual := self._template.match(data)) is None:
-                return self._decode_any(data)
-            stamp, numbers = usual
-            if self._layout is Layout.POSE:
-                return stamp, decode_pose(*numbers.tolist())
-            return stamp, numbers.reshape(self._shape)
+            message = self._deserialize(data, message_type)
+            if self._mounted:
+                return self._pose(message, message_type)
+            return store.stamp_of(message), self._stations(message), ""
         except ValueError as error:
             raise ReadingError(self.name, str(error)) from None
 
-    def _decode_any(self, data: bytes) -> tuple[int, Array]:
+    def from_pose(self, pose: Array) -> Array:
+        """Return the reading that the pose of a TF frame stands for."""
+        reading = pose.copy()
+        reading[:3, 3] *= self._scale
+        return reading if self._is_pose else reading[:3, 3]
+
+    def _deserialize(self, data: bytes, message_type: str) -> Any:
+        if message_type not in self.accepted_types:
+            raise ValueError(f"is a {message_type}; {self.needs()}")
         if len(data) > limits.MESSAGE_BYTES:
             raise ValueError(f"has {len(data)} bytes; the limit is {limits.MESSAGE_BYTES}")
         try:
-            message = store.deserialize(self.message_type, data)
+            return store.deserialize(message_type, data)
         except Exception:  # the decoder fails in many ways on bytes that are no message
-            raise ValueError(f"is not a valid {self.message_type}") from None
-        stamp = store.stamp_of(message)
-        if self._layout in (Layout.STRAIN, Layout.CORES):
-            return stamp, self._stations(message)
-        return stamp, self._located(message, stamp)
+            raise ValueError(f"is not a valid {message_type}") from None
 
     def _stations(self, message: Any) -> Array:
         stations, width = self._shape
@@ -88,31 +175,50 @@ class ReadingCodec:
                 f"has {len(message.strain)} values; give {stations} stations of {width}"
             )
         if self._layout is Layout.STRAIN and len(given := message.arclength):
-            same = len(given) == stations and np.abs(given - self._arclengths).max() < 1e-4
+            same = (
+                len(given) == stations and np.abs(given - self._arclengths).max() < _SAME_ARCLENGTH
+            )
             if not same:
                 raise ValueError(
                     "its arclengths differ from 'at' in the system file; give those or none"
                 )
         return message.strain.reshape(self._shape)
 
-    def _located(self, message: Any, stamp: int) -> Array:
-        if self._layout is Layout.POSE:
-            p, q = message.pose.position, message.pose.orientation
-            reading = decode_pose(p.x, p.y, p.z, q.x, q.y, q.z, q.w)
-        else:
-            reading = np.array([message.point.x, message.point.y, message.point.z])
-        frame = message.header.frame_id.lstrip("/")
-        if frame in (self._frame, ""):
-            return reading
-        if self._lookup is None:
+    def _pose(self, message: Any, message_type: str) -> Decoded | None:
+        kind = POSE_TYPES[message_type]
+        self._check_child(getattr(message, "child_frame_id", ""))
+        row = self._pick(kind.rows(message))
+        if message_type == POSE_ARRAY and all(map(math.isnan, row)):
+            return None  # the message is for other entries of the array
+        reading = self._reading(row)
+        if self._uncertain and kind.covariance:
+            reading = with_covariance(reading, kind.covariance(message) * self._covariance_scale())
+        frame = message.header.frame_id.lstrip("/") if kind.in_header_frame else ""
+        return store.stamp_of(message), reading, "" if frame == self._frame else frame
+
+    def _check_child(self, child: str) -> None:
+        """Refuse a topic that mixes the poses of several bodies."""
+        last, self._child = self._child, child
+        if last not in (None, child):
             raise ValueError(
-                f"is in the frame {frame[:128]!r}, and only a node with tf2_ros can transform it; "
-                f"give it in '{self._frame}'"
+                f"is the pose of {child[:128]!r}, and the one before was that of {last[:128]!r}; "
+                "give each frame its own topic, or read it with 'tf'"
             )
-        ours = self._lookup(frame, stamp)
-        moved = reading.copy()
-        if self._layout is Layout.POSE:
-            moved[:3] = ours[:3, :3] @ reading[:3]
-            moved[:3, 3] += ours[:3, 3]
-            return moved
-        return ours[:3, :3] @ reading + ours[:3, 3]
+
+    def _pick(self, rows: list[Row]) -> Row:
+        if not rows:
+            return UNKNOWN
+        if self._index is None and len(rows) > 1:
+            raise ValueError(f"has {len(rows)} poses; choose one with 'index', from 0")
+        if (index := self._index or 0) >= len(rows):
+            raise ValueError(f"has only {len(rows)} poses, and 'index' is {index}, counted from 0")
+        return rows[index]
+
+    def _reading(self, row: Row) -> Array:
+        if (scale := self._scale) != 1.0:
+            row = (scale * row[0], scale * row[1], scale * row[2], *row[3:])
+        return decode_pose(*row) if self._is_pose else np.array(row[:3])
+
+    def _covariance_scale(self) -> Array:
+        factors = np.repeat([self._scale, 1.0], 3)
+        return np.outer(factors, factors)

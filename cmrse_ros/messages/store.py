@@ -30,6 +30,11 @@ def full_name(short: str) -> str:
     return short.replace("/", "/msg/")
 
 
+def short_name(full: str) -> str:
+    """Turn `package/msg/Type` into `package/Type`."""
+    return full.replace("/msg/", "/")
+
+
 @cache
 def kind(short: str) -> Any:
     """Return the class of `package/Type`, whose arguments are its fields."""

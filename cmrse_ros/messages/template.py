@@ -27,6 +27,7 @@ class Template:
         self._encapsulation, self._size, self._first = data[:4], len(data), edges[:2]
         bounds = list(pairwise([_START.size, *edges, len(data)]))
         self._fixed = [data[start:stop] for start, stop in bounds[::2]]
+        self._unpack = struct.Struct(f"<{(edges[1] - edges[0]) // 8}d").unpack_from
 
     def fill(self, stamp: int, *runs: Array) -> bytes:
         """Return the message with one array for each unbroken run of slots."""
@@ -39,17 +40,26 @@ class Template:
             )
         return data
 
-    def match(self, data: bytes) -> tuple[int, Array] | None:
-        """Return the stamp and the first run of a message that differs in nothing else."""
-        start, stop = self._first
-        if (
-            len(data) != self._size
-            or data[:4] != self._encapsulation
-            or [data[_START.size : start], data[stop:]] != self._fixed
-        ):
+    def match(self, data: bytes) -> int | None:
+        """Return the stamp of a message that differs in nothing but that and its only run."""
+        if len(data) != self._size:
             return None
-        _, seconds, nanoseconds = _START.unpack_from(data)
-        return seconds * SECOND + nanoseconds, np.frombuffer(data[start:stop], "<f8")
+        encapsulation, seconds, nanoseconds = _START.unpack_from(data)
+        same = (
+            encapsulation == self._encapsulation
+            and data.startswith(self._fixed[0], _START.size)
+            and data.endswith(self._fixed[1])
+            and len(self._fixed) == 2
+        )
+        return seconds * SECOND + nanoseconds if same else None
+
+    def array(self, data: bytes) -> Array:
+        """Return the run of a message that matches."""
+        return np.frombuffer(data[self._first[0] : self._first[1]], "<f8")
+
+    def numbers(self, data: bytes) -> tuple[float, ...]:
+        """Return the same as a tuple, which is quicker for a few numbers."""
+        return self._unpack(data, self._first[0])
 
 
 class ListTemplate:

@@ -5,6 +5,7 @@ import importlib
 import math
 import signal
 import sys
+import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
@@ -19,15 +20,19 @@ from rclpy.signals import SignalHandlerOptions
 
 from cmrse_ros.common.errors import InputError
 from cmrse_ros.common.health import Health
+from cmrse_ros.common.share import system_file
 from cmrse_ros.common.time import SECOND
 from cmrse_ros.messages import store
 from cmrse_ros.messages.readings import ReadingCodec
 from cmrse_ros.model.loader import load_system
 from cmrse_ros.model.system import System
 from cmrse_ros.pipeline import diagnosis
+from cmrse_ros.ros.console import ConsoleFilter
 from cmrse_ros.ros.waiting import Waiter
 
 T = TypeVar("T", bool, int, float, str)
+
+TF_DEPTH = 100  # messages, as in tf2
 
 _LONGEST_WAIT = 0.1  # signals are only noticed between waits
 
@@ -86,12 +91,14 @@ class BaseNode(Node):
 
     def system_setting(self) -> System:
         """Declare the parameter `system`, and load that file."""
-        return load_system(self.path_setting("system", "The system file (YAML)."))
+        path = self.path_setting("system", "The system file (YAML), or a shipped system's name.")
+        return load_system(system_file(str(path)))
 
     def reading_publisher(self, system: System, name: str) -> tuple[ReadingCodec, Any]:
         """Return the codec and the publisher of a sensor or a truth entry."""
         codec = ReadingCodec(system, name)
         qos = qos_profile_sensor_data if name in system.sensors else 50
+        qos = TF_DEPTH if codec.tf_frame else qos
         return codec, self.create_publisher(message_class(codec.message_type), codec.topic, qos)
 
     def subscribe(
@@ -100,25 +107,27 @@ class BaseNode(Node):
         """Subscribe to a topic's serialised messages."""
         return self.create_subscription(message_class(short), topic, callback, qos, raw=True)
 
+    def every(self, seconds: float, callback: Callable[[], None]) -> None:
+        """Call something from now on, by the steady clock, since ROS time may stand still."""
+        steady = rclpy.clock.Clock(clock_type=rclpy.clock.ClockType.STEADY_TIME)
+        self.create_timer(seconds, callback, clock=steady)
+
     def report(self, health: Callable[[], list[Health]]) -> None:
-        """Publish diagnostics from now on, by the steady clock, and log each turn for the worse."""
+        """Publish diagnostics from now on, and log each new kind of trouble."""
         publisher = self.create_publisher(
             message_class("diagnostic_msgs/DiagnosticArray"), "/diagnostics", 10
         )
         name = self.get_fully_qualified_name().lstrip("/")
-        levels: dict[str, int] = {}
+        console = ConsoleFilter()
 
         def publish() -> None:
             entries = health()
-            for entry in entries:
-                if entry.level > levels.get(entry.name, 0):
-                    self.get_logger().warning(f"{entry.name}: {entry.message}")
-                levels[entry.name] = entry.level
+            for entry in console.news(entries, time.monotonic_ns()):
+                self.get_logger().warning(f"{entry.name}: {entry.message}")
             if publisher.get_subscription_count():
                 publisher.publish(store.diagnostics(self.now(), name, entries))
 
-        steady = rclpy.clock.Clock(clock_type=rclpy.clock.ClockType.STEADY_TIME)
-        self.create_timer(diagnosis.PERIOD / SECOND, publish, clock=steady)
+        self.every(diagnosis.PERIOD / SECOND, publish)
 
 
 def run(make: Callable[[], BaseNode]) -> int:

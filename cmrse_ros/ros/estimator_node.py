@@ -1,27 +1,29 @@
 """The estimator as a node. docs/ros.md lists its topics and parameters."""
 
-import math
 import os
 import sys
 import time
 import traceback
-from functools import partial
 from typing import Any
 
 from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
 from rclpy.qos import qos_profile_sensor_data
 from std_srvs.srv import Trigger
 
-from cmrse_ros.common.errors import InputError, ReadingError
+from cmrse_ros.common.errors import InputError
+from cmrse_ros.common.health import Health
+from cmrse_ros.common.poses import Array
 from cmrse_ros.common.time import SECOND
+from cmrse_ros.messages.decoder import TF_TIMEOUT, Decoder
 from cmrse_ros.messages.outputs import MARKER_RATE, Outputs
-from cmrse_ros.messages.readings import ReadingCodec
 from cmrse_ros.model.system import System
 from cmrse_ros.pipeline.diagnosis import Diagnosis
-from cmrse_ros.pipeline.pipeline import Pipeline, Refusal, Result
+from cmrse_ros.pipeline.pipeline import Pipeline, Result
 from cmrse_ros.pipeline.synchronizer import MIN_RATE, TIMEOUT
 from cmrse_ros.ros.base import BaseNode, message_class, run
-from cmrse_ros.ros.transforms import frame_lookup, transform_publisher
+from cmrse_ros.ros.clock import SimulatedTime
+from cmrse_ros.ros.inputs import Inputs
+from cmrse_ros.ros.transforms import transform_publisher
 
 
 class EstimatorNode(BaseNode):
@@ -54,6 +56,10 @@ class EstimatorNode(BaseNode):
                 "Broadcast TF even for an unobservable estimate, which is part guess.",
             ),
         )
+        self._check_frames(system)
+        tf_timeout = self.setting(
+            "tf_timeout", TF_TIMEOUT, "Seconds that a reading waits for its transform.", 0.0, 10.0
+        )
         self._tick = 0
         self._declare_prediction(system)
         self._switches = {f"sensors.{name}.enabled": name for name in system.sensors}
@@ -71,26 +77,22 @@ class EstimatorNode(BaseNode):
             for output in self._outputs.topics
         }
         # Time-outs follow a bag's clock, but never the wall clock's steps.
-        self._time = self.now if self.get_parameter("use_sim_time").value else time.monotonic_ns
+        simulated = self.get_parameter("use_sim_time").value
+        self._simulated_time = SimulatedTime(self.now) if simulated else None
+        self._time = self._simulated_time or time.monotonic_ns
         self._last_time = self._time()
-        diagnosis = Diagnosis(self._pipeline)
-        self.report(lambda: diagnosis.report(self._time()))
+        decoder = Decoder(system, system.sensors, self._receive, self._pipeline.refuse, tf_timeout)
+        decoder.own_frames = self._outputs.frames
+        self._inputs = Inputs(self, decoder, self._time, qos_profile_sensor_data.depth)
+        self.inputs = self._inputs.subscriptions
+        self._diagnosis = Diagnosis(self._pipeline)
+        self.report(self._health)
         self.create_service(Trigger, "~/reset", self._reset)
-        lookup = frame_lookup(self, system.frame)
-        self.inputs = [
-            self.subscribe(
-                codec.message_type,
-                codec.topic,
-                partial(self._receive, codec),
-                qos_profile_sensor_data,
-            )
-            for codec in (ReadingCodec(system, name, lookup) for name in system.sensors)
-        ]
         self.get_logger().info(f"ready: {len(system.rods)} rods, {len(system.sensors)} sensors")
 
     def step(self) -> float:
         """Take all that has arrived, and publish the newest estimate that it allows."""
-        self._drain()
+        held = self._inputs.drain()
         now = self._time()
         if now < self._last_time:
             self._pipeline.reset()
@@ -100,7 +102,7 @@ class EstimatorNode(BaseNode):
                 self._outputs.markers.note(result)
                 if not self._period:
                     self._publish(result)
-            wait = self._predict() if self._period else math.inf
+            wait = min(self._predict(), held) if self._period else held
             self._pipeline.prepare()
         except Exception:  # one failed update must not end a control loop's input
             self.get_logger().error(traceback.format_exc(), throttle_duration_sec=5.0)
@@ -148,20 +150,29 @@ class EstimatorNode(BaseNode):
                 self._pipeline.switch(self._switches[parameter.name], parameter.value)
         return SetParametersResult(successful=True)
 
-    def _drain(self) -> None:
-        """Empty the subscriptions, which the executor would do at one message for each wait."""
-        for subscription in self.inputs:
-            with subscription.handle:
-                for _ in range(qos_profile_sensor_data.depth):
-                    if not (taken := subscription.handle.take_message(subscription.msg_type, True)):
-                        break
-                    subscription.callback(taken[0])
+    def _check_frames(self, system: System) -> None:
+        """Refuse to broadcast a frame that is also read, which would feed the estimate back."""
+        for name, entry in {**system.sensors, **system.truth}.items():
+            if (frame := getattr(entry, "tf", None)) in self._outputs.frames:
+                raise InputError(
+                    f"'{name}' reads the TF frame '{frame}', which this node would broadcast too; "
+                    "set the parameter 'tf_prefix', or rename the part"
+                )
 
-    def _receive(self, codec: ReadingCodec, data: bytes) -> None:
-        try:
-            self._pipeline.receive(codec.name, *codec.decode(data), self._time())
-        except ReadingError as error:
-            self._pipeline.refuse(Refusal(self._time(), codec.name, error.problem))
+    def _receive(self, name: str, stamp: int, reading: Array, _arrival: int) -> None:
+        """Take a reading in the system's frame. It may have waited for TF since its arrival."""
+        self._pipeline.receive(name, stamp, reading, self._time())
+        if self._simulated_time:
+            self._simulated_time.note_reading()
+
+    def _health(self) -> list[Health]:
+        """Return the pipeline's diagnosis, with what only the node can know."""
+        sensors = {f"sensor {name}": name for name in self._pipeline.system.sensors}
+        report = [
+            self._inputs.explain(sensors[entry.name], entry) if entry.name in sensors else entry
+            for entry in self._diagnosis.report(self._time())
+        ]
+        return [*report, self._simulated_time.health()] if self._simulated_time else report
 
     def _publish(self, result: Result) -> None:
         for output in self._outputs.due(result):

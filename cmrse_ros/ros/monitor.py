@@ -3,20 +3,20 @@
 import time
 from bisect import bisect_right
 from collections import Counter, deque
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from cmrse_ros.common import poses
-from cmrse_ros.common.errors import ReadingError
 from cmrse_ros.common.poses import Array
 from cmrse_ros.common.time import SECOND
 from cmrse_ros.messages import store
-from cmrse_ros.messages.readings import ReadingCodec
+from cmrse_ros.messages.decoder import Decoder
 from cmrse_ros.model.sensors import Layout, MountedSensor
 from cmrse_ros.model.system import System
+from cmrse_ros.pipeline.pipeline import Refusal
 from cmrse_ros.ros.base import BaseNode
+from cmrse_ros.ros.inputs import Inputs
 
 _START = 10.0  # seconds that the score waits for all sensors to join in
 _KEPT = 100_000  # latencies and errors
@@ -45,9 +45,8 @@ class Monitor(BaseNode):
         self.subscribe("diagnostic_msgs/DiagnosticArray", "/diagnostics", self._diagnostics, 50)
         for name, entry in system.truth.items():
             if isinstance(entry, MountedSensor):
-                codec = ReadingCodec(system, name)
                 self.errors[name] = deque(maxlen=_KEPT)
-                self.subscribe(codec.message_type, codec.topic, partial(self._truth, codec), 50)
+        Inputs(self, Decoder(system, self.errors, self._truth, self._refuse), time.monotonic_ns, 50)
 
     def rate(self) -> float:
         """Return estimates per second."""
@@ -105,13 +104,11 @@ class Monitor(BaseNode):
         self.statuses[state.status] += 1
         self._states.append((store.stamp_of(state), state))
 
-    def _truth(self, codec: ReadingCodec, data: bytes) -> None:
-        try:
-            stamp, reading = codec.decode(data)
-        except ReadingError as error:
-            self.get_logger().warning(str(error), once=True)
-        else:
-            self._truths.append((stamp, codec.name, reading))
+    def _truth(self, name: str, stamp: int, reading: Array, _arrival: int) -> None:
+        self._truths.append((stamp - round(self._system.truth[name].delay * SECOND), name, reading))
+
+    def _refuse(self, refusal: Refusal) -> None:
+        self.get_logger().warning(f"truth '{refusal.name}': {refusal.problem}", once=True)
 
     def _diagnostics(self, data: bytes) -> None:
         for entry in store.deserialize("diagnostic_msgs/DiagnosticArray", data).status:

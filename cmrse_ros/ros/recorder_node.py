@@ -1,4 +1,4 @@
-"""Records a system's readings, its truth and the diagnostics, where `ros2 bag` may be missing."""
+"""Records a system's readings, its truth, TF and the diagnostics, where `ros2 bag` may be missing."""
 
 import sys
 from functools import partial
@@ -7,8 +7,11 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 from cmrse_ros.common.files import check_new
 from cmrse_ros.messages.readings import ReadingCodec
+from cmrse_ros.messages.transforms import TF_MESSAGE
 from cmrse_ros.recordings.bag_writer import BagWriter
 from cmrse_ros.ros.base import BaseNode, run
+from cmrse_ros.ros.topics import CHECK_PERIOD, TypedTopic
+from cmrse_ros.ros.transforms import TF_STATIC_QOS
 
 _QOS = QoSProfile(depth=1000, reliability=ReliabilityPolicy.BEST_EFFORT)
 
@@ -22,17 +25,34 @@ class RecorderNode(BaseNode):
         path = self.path_setting("output", "The bag to make.")
         check_new(path)
         codecs = [ReadingCodec(system, name) for name in (*system.sensors, *system.truth)]
-        topics = {codec.topic: codec.message_type for codec in codecs}
-        for topic, kind in (topics | {"/diagnostics": "diagnostic_msgs/DiagnosticArray"}).items():
+        self._codecs = {self.resolve_topic_name(c.topic): c for c in codecs if not c.tf_frame}
+        self._topics = [
+            TypedTopic(self, c.topic, c.accepted_types, partial(self._record, topic), _QOS)
+            for topic, c in self._codecs.items()
+        ]
+        for topic, kind, qos in (
+            ("/tf", TF_MESSAGE, _QOS),
+            ("/tf_static", TF_MESSAGE, TF_STATIC_QOS),
+            ("/diagnostics", "diagnostic_msgs/DiagnosticArray", _QOS),
+        ):
             self.subscribe(
-                kind, topic, partial(self._record, self.resolve_topic_name(topic), kind), _QOS
+                kind, topic, partial(self._record, self.resolve_topic_name(topic), kind), qos
             )
+        self.every(CHECK_PERIOD, self._check)
         self._bag = BagWriter(path)
         self.get_logger().info(f"recording to {path}")
 
     def close(self) -> None:
         """Finish the bag."""
         self._bag.close()
+
+    def _check(self) -> None:
+        for topic in self._topics:
+            before = topic.problem
+            topic.check()
+            if topic.problem not in (before, ""):
+                needs = self._codecs[topic.name].needs()
+                self.get_logger().warning(f"not recorded: {topic.problem}; {needs}")
 
     def _record(self, topic: str, kind: str, data: bytes) -> None:
         self._bag.write(topic, kind, self.now(), data)

@@ -22,7 +22,8 @@ class Waiter:
 
     def __init__(self, node: Node, executor: Executor, inputs: Sequence[Any]) -> None:
         self._node, self._executor = node, executor
-        self._inputs = {subscription.handle.pointer for subscription in inputs}
+        self._subscriptions = inputs  # the node may change it
+        self._inputs: set[int] = set()
         self._handles: list[Any] = []
         self._wait_set: Any = None
         self._due = 0.0
@@ -34,10 +35,11 @@ class Waiter:
             self._executor.spin_once(0.0)
             return
         handles = [subscription.handle for subscription in self._node.subscriptions]
-        if handles != self._handles:  # a TF listener comes late
+        if handles != self._handles:  # TF comes late, or a topic has changed its type
             context = self._node.context.handle
             self._wait_set = rclpy_implementation.WaitSet(len(handles), 0, 0, 0, 0, 0, context)
             self._handles = handles
+            self._inputs = {subscription.handle.pointer for subscription in self._subscriptions}
         self._wait_set.clear_entities()
         for handle in handles:
             self._wait_set.add_subscription(handle)

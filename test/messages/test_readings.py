@@ -4,11 +4,12 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from lab_messages import POSE_TYPES, pose_message
 
 from cmrse_ros import ReadingError
 from cmrse_ros.common import poses
 from cmrse_ros.messages.readings import ReadingCodec
-from support import changed, need, shipped, simulated
+from support import need, one_rod, shipped, simulated
 
 SENSORS = [
     ("collaborative", "tool"),
@@ -30,19 +31,69 @@ def test_rclpy_and_the_codec_read_each_other(system, name):
         7,
         "world",
     )
-    stamp, back = codec.decode(serialization.serialize_message(message))
+    stamp, back, _ = codec.decode(serialization.serialize_message(message))
     assert stamp == 3_000_000_007
     np.testing.assert_allclose(back, reading, atol=1e-14)
 
 
-def test_a_foreign_frame_is_transformed_or_refused_by_name():
-    system, camera = shipped("single_rod"), poses.exp(np.array([1.0, 2, 3, 0.3, 0.2, 0.1]))
-    data = ReadingCodec(changed(system, frame="camera"), "tip").encode(5, camera)
-    np.testing.assert_allclose(
-        ReadingCodec(system, "tip", lambda *_: camera).decode(data)[1], camera @ camera
-    )
-    with pytest.raises(ReadingError, match="in the frame 'camera'.*give it in 'world'"):
-        ReadingCodec(system, "tip").decode(data)
+POSE = poses.exp(np.array([0.1, 0.2, 0.3, 0.3, 0.2, 0.1]))
+ARRAY, IMU = POSE_TYPES[-1], "sensor_msgs/Imu"
+
+
+def codec_of(**keys):
+    sensor = {"type": "pose", "part": "arm", "at": "tip", "sigma": 1} | keys
+    return ReadingCodec(one_rod({"s": sensor}), "s")
+
+
+@pytest.mark.parametrize("kind", [*POSE_TYPES, "geometry_msgs/PointStamped"])
+def test_a_position_sensor_reads_any_pose_and_is_told_its_frame(kind):
+    data = pose_message(kind, 5, "/camera", POSE)
+    stamp, point, frame = codec_of(type="position", scale=0.1).decode(data, kind)
+    assert (stamp, frame) == (5, "camera")
+    np.testing.assert_allclose(point, 0.1 * POSE[:3, 3])
+
+
+def test_an_imu_gives_an_orientation_that_is_not_in_its_own_frame():
+    _, pose, frame = codec_of().decode(pose_message(IMU, 0, "imu_link", POSE), IMU)
+    np.testing.assert_allclose(pose, poses.make_pose(POSE[:3, :3], np.full(3, np.nan)))
+    assert frame == ""
+
+
+@pytest.mark.parametrize(
+    ("keys", "kind", "count", "covariance", "words"),
+    [
+        ({}, ARRAY, 2, None, "has 2 poses; choose one with 'index'"),
+        ({"index": 2}, ARRAY, 2, None, "has only 2 poses"),
+        ({"index": 0}, POSE_TYPES[0], 1, None, "with its 'index', needs geometry_msgs/PoseArray"),
+        ({}, IMU, 1, -np.eye(6), "has no orientation"),
+        ({"type": "position"}, IMU, 1, None, "is a sensor_msgs/Imu; 's' needs"),
+    ],
+)
+def test_a_message_without_the_reading(keys, kind, count, covariance, words):
+    data = pose_message(kind, 0, "", *[POSE] * count, covariance=covariance)
+    with pytest.raises(ReadingError, match=words):
+        codec_of(**keys).decode(data, kind)
+
+
+def test_an_empty_array_holds_nothing():
+    assert codec_of(index=1).decode(pose_message(ARRAY, 0, ""), ARRAY) is None
+
+
+def test_a_topic_that_mixes_two_bodies_is_refused():
+    codec, kind = codec_of(), "geometry_msgs/TransformStamped"
+    codec.decode(pose_message(kind, 0, "", POSE, child="a"), kind)
+    with pytest.raises(ReadingError, match="pose of 'b', and the one before was that of 'a'"):
+        codec.decode(pose_message(kind, 0, "", POSE, child="b"), kind)
+
+
+@pytest.mark.parametrize("kind", ["pose", "position"])
+@pytest.mark.parametrize("keys", [{}, {"index": 2}])
+def test_millimetres_go_out_and_come_back(kind, keys):
+    reading = POSE if kind == "pose" else POSE[:3, 3]
+    data = codec_of(type=kind, scale=0.001, **keys).encode(0, reading)
+    back, raw = (codec_of(type=kind, scale=s, **keys).decode(data)[1] for s in (0.001, 1))
+    np.testing.assert_allclose(back, reading, atol=1e-14)
+    np.testing.assert_allclose(raw[:3, 3] if kind == "pose" else raw, 1000 * POSE[:3, 3])
 
 
 def test_a_message_past_the_limit():

@@ -21,8 +21,9 @@ def test_filling_gives_the_serialisers_bytes(frame, stamp):
 def test_only_the_same_message_with_other_numbers_matches():
     at, values, none = np.arange(2.0), np.arange(12.0), np.empty(0)
     template = Template(strains(0, "world", at, np.full(12, SLOT), none))
-    stamp, numbers = template.match(store.serialize(strains(7, "world", at, values, none)))
-    assert (stamp, numbers.tolist()) == (7, values.tolist())
+    data = store.serialize(strains(7, "world", at, values, none))
+    assert template.match(data) == 7
+    assert template.array(data).tolist() == list(template.numbers(data)) == values.tolist()
     for other in (
         strains(7, "table", at, values, none),
         strains(7, "world", at + 1, values, none),

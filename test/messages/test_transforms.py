@@ -1,7 +1,7 @@
 import numpy as np
 
 from cmrse_ros.messages import store
-from cmrse_ros.messages.transforms import transform_template
+from cmrse_ros.messages.transforms import read_transforms, transform_template
 
 
 def test_names_of_every_length_keep_their_places_through_refills():
@@ -20,3 +20,14 @@ def test_names_of_every_length_keep_their_places_through_refills():
             child,
         )
         assert [p.x, p.y, p.z, q.x, q.y, q.z, q.w] == row
+
+
+def test_transforms_are_read_in_either_byte_order_and_as_far_as_they_are_intact():
+    children, rows = ["/" + "x" * size for size in range(1, 10)], np.arange(63.0).reshape(9, 7)
+    data = transform_template("lab", children).fill(-5, rows)
+    expected = [(-5, "lab", name[1:], tuple(row)) for name, row in zip(children, rows, strict=True)]
+    message = store.deserialize("tf2_msgs/TFMessage", data)
+    big_endian = store.typestore().serialize_cdr(message, message.__msgtype__, little_endian=False)
+    assert list(read_transforms(data)) == list(read_transforms(bytes(big_endian))) == expected
+    assert list(read_transforms(data[:-1])) == expected[:-1]
+    assert list(read_transforms(b"no message")) == []

@@ -1,5 +1,3 @@
-import importlib.util
-
 import numpy as np
 import pytest
 
@@ -125,10 +123,9 @@ def test_malformed_messages_are_dropped_counted_and_named(ros):
     feed = ros.feeder(shipped("prototype"))
     foreign, skewed = geometry.PoseStamped(), geometry.PoseStamped()
     foreign.header.frame_id, skewed.pose.orientation.w = "camera", 3.0
-    has_tf2 = importlib.util.find_spec("tf2_ros")
     for count, (sensor, message, words) in enumerate(
         [
-            ("tool", foreign, "from 'camera'" if has_tf2 else "in the frame 'camera'"),
+            ("tool", foreign, "in the frame 'camera'"),
             ("tool", skewed, "quaternion has length 3"),
             (
                 "left_fibre",

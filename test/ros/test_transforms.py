@@ -1,5 +1,3 @@
-import importlib.util
-
 import numpy as np
 
 from cmrse_ros.messages.transforms import transform_template
@@ -13,6 +11,3 @@ def test_transforms_go_out_on_tf_as_reliably_and_deeply_as_tf2s_own(ros):
     publisher.publish(transform_template("world", ["a"]).fill(1, np.eye(7)[6:]))
     ros.until(lambda: heard)
     assert (heard[0].transforms[0].child_frame_id, publisher.qos_profile.depth) == ("a", 100)
-    assert bool(transforms.frame_lookup(ros.node, "world")) == bool(
-        importlib.util.find_spec("tf2_ros")
-    )

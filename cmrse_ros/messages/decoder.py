@@ -1,0 +1,227 @@
+"""Messages in, readings in the system's frame out. The nodes and the bag reader share it.
+
+There is no clock here: the caller says when each message arrived, and what time it is.
+"""
+
+from collections import deque
+from collections.abc import Callable, Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from cmrse_ros.common.covariance import covariance_of, with_covariance
+from cmrse_ros.common.errors import ReadingError
+from cmrse_ros.common.poses import Array, decode_pose
+from cmrse_ros.common.time import SECOND
+from cmrse_ros.messages.pose_types import UNKNOWN
+from cmrse_ros.messages.readings import ReadingCodec
+from cmrse_ros.messages.transform_buffer import Path, TransformBuffer
+from cmrse_ros.messages.transforms import Transform
+from cmrse_ros.model.system import System
+from cmrse_ros.pipeline.pipeline import Refusal
+
+TF_TIMEOUT = 0.1  # s that a reading waits for its transform: one period of TF at 10 Hz
+
+_DISCOVERY = SECOND  # for the publishers of TF to be found, before a frame counts as lacking
+_MOST_HELD = 2000  # readings of one sensor; more than a second's
+_MOST_FRAMES = 1000  # bounds the memory where a publisher keeps inventing names
+_ABSURD = 1e20  # m; NDI's trackers mark a hidden tool with -3.7e28
+_UNKNOWN = decode_pose(*UNKNOWN)
+
+
+class _Held(NamedTuple):
+    arrival: int
+    stamp: int
+    reading: Array | None  # None where the pose of the frame is itself the reading
+    frame: str
+
+
+class Decoder:
+    """Calls `accept(name, stamp, reading, arrival)` or `refuse` for each reading, in its order.
+
+    A reading in another frame is held until TF covers its stamp, or for `timeout` seconds.
+    """
+
+    def __init__(
+        self,
+        system: System,
+        names: Iterable[str],
+        accept: Callable[[str, int, Array, int], None],
+        refuse: Callable[[Refusal], None],
+        timeout: float = TF_TIMEOUT,
+    ) -> None:
+        self.codecs = {name: ReadingCodec(system, name) for name in names}
+        self.buffer = TransformBuffer()
+        self._frame, self._entries = system.frame, {**system.sensors, **system.truth}
+        self._accept, self._refuse, self._timeout = accept, refuse, round(timeout * SECOND)
+        self._tracked = {n: c.tf_frame for n, c in self.codecs.items() if c.tf_frame}
+        self.held: dict[str, deque[_Held]] = {}
+        self._first_asked: int | None = None
+        self._unfixed: dict[str, None] = {}  # readings' frames that `/tf_static` does not place
+        self._needs_own = False
+        self.lacking: dict[str, str] = {}  # by entry, the frame for which its `origin` stands in
+        # The frames that the caller broadcasts, in their order. They follow from the readings,
+        # so waiting for them would be in vain.
+        self.own_frames: Sequence[str] = ()
+        # Whether TF ever joins a frame to ours, where the future is known.
+        self.ever_linked: Callable[[str], bool] | None = None
+
+    def add_message(self, name: str, message_type: str, data: bytes, arrival: int) -> None:
+        """Take a message from the topic of an entry."""
+        try:
+            decoded = self.codecs[name].decode(data, message_type)
+        except ReadingError as error:
+            self._refuse(Refusal(arrival, name, error.problem))
+            return
+        if decoded is None:
+            return
+        stamp, reading, frame = decoded
+        if frame or name in self.held:
+            self.held.setdefault(name, deque()).append(_Held(arrival, stamp, reading, frame))
+            self.release(arrival)
+        else:
+            self._accept(name, stamp, reading, arrival)
+
+    def add_transforms(self, transforms: list[Transform], arrival: int, *, static: bool) -> None:
+        """Take a message of `/tf` or `/tf_static`.
+
+        A tracked frame gives a reading for each transform of the nearest link that moves it.
+        """
+        for transform in transforms:
+            self.buffer.add(transform, static=static)
+        for name, frame in () if static else self._tracked.items():
+            for link in self.path(frame).moving()[:1]:
+                for stamp in (t.stamp for t in transforms if t.child == link.child):
+                    self.held.setdefault(name, deque()).append(_Held(arrival, stamp, None, frame))
+        self.release(arrival)
+
+    def path(self, frame: str) -> Path:
+        """Return the way from a frame to the system's."""
+        return self.buffer.path(self._frame, frame or self._frame)
+
+    def needs_tf(self) -> bool:
+        """Return whether `/tf_static` alone is not enough."""
+        return bool(self._tracked or self._unfixed)
+
+    def is_idle_echo(self, first: Transform) -> bool:
+        """Tell from its first transform that a message is the caller's own, and is not needed."""
+        return not self._needs_own and first.child in self.own_frames[:1]
+
+    def earliest_held(self) -> int | None:
+        """Return the arrival of the reading that has waited longest, if any waits."""
+        return min((queue[0].arrival for queue in self.held.values()), default=None)
+
+    def release(self, now: int | None) -> None:
+        """Pass on the readings that need not wait any longer, or all if `now` is None."""
+        for name, queue in list(self.held.items()):
+            while queue and self._pass_on(name, queue[0], None if len(queue) > _MOST_HELD else now):
+                queue.popleft()
+            if not queue:
+                del self.held[name]
+
+    def _pass_on(self, name: str, held: _Held, now: int | None) -> bool:
+        """Accept or refuse a reading, or return False if it is to wait."""
+        arrival, stamp, reading, frame = held
+        path = self.path(frame)
+        self._note_needs(frame, path)
+        # All links of a tracked frame are read at one stamp, as tf2 reads them.
+        when = stamp if reading is None else stamp - round(self._entries[name].delay * SECOND)
+        if not path.complete:
+            if self._may_be_linked(held, now):
+                return False
+            if reading is not None:
+                path = path._replace(up=[])
+        if _within(now, arrival, self._timeout) and not path.covers(when, self.own_frames):
+            return False
+        try:
+            self._check_linked(name, frame, path)
+            reading = self._locate(name, reading, path, when)
+        except ValueError as error:
+            self._refuse(Refusal(arrival, name, str(error)))
+        else:
+            self._accept(name, stamp, reading, arrival)
+        return True
+
+    def _note_needs(self, frame: str, path: Path) -> None:
+        if path.complete and not path.moving():
+            self._unfixed.pop(frame, None)
+            return
+        if len(self._unfixed) >= _MOST_FRAMES:
+            self._unfixed.clear()
+        self._unfixed[frame] = None
+        self._needs_own |= not path.complete and path.root(frame) in self.own_frames
+
+    def _may_be_linked(self, held: _Held, now: int | None) -> bool:
+        if self.ever_linked:
+            return _within(now, held.arrival, _DISCOVERY) and self.ever_linked(held.frame)
+        if self._first_asked is None:
+            self._first_asked = held.arrival
+        return _within(now, self._first_asked, _DISCOVERY)
+
+    def _check_linked(self, name: str, frame: str, path: Path) -> None:
+        """Raise `ValueError` for a frame that neither TF nor `origin` places."""
+        if path.complete:
+            self.lacking.pop(name, None)
+        elif self.ever_linked and self.ever_linked(frame):
+            raise ValueError(f"came before TF joined its frame {frame[:128]!r} to '{self._frame}'")
+        elif "origin" in self._entries[name].model_fields_set:
+            self.lacking[name] = path.root(frame)
+        else:
+            raise ValueError(
+                f"is in the frame {path.root(frame)[:128]!r}, which TF does not join to "
+                f"'{self._frame}'; publish that transform, or give the frame's pose as 'origin'"
+            )
+
+    def _locate(self, name: str, reading: Array | None, path: Path, stamp: int) -> Array:
+        """Return a reading in the system's frame.
+
+        A transform would disguise a driver's mark for a hidden tool as a pose. So what is no pose
+        at all is left for validation to name, and the exact identity becomes NaN.
+        """
+        if reading is None:
+            pose = _UNKNOWN if _is_hidden(path, stamp) else path.pose(stamp)
+            return self.codecs[name].from_pose(pose)
+        if not (path.up or path.down) or _is_no_pose(reading):
+            return reading
+        return _transformed(_UNKNOWN if _is_identity(reading) else path.pose(stamp), reading)
+
+
+def _within(now: int | None, start: int, span: int) -> bool:
+    """Return whether a wait goes on. It ends when the clock steps back."""
+    return now is not None and 0 <= now - start < span
+
+
+def _is_identity(reading: Array) -> bool:
+    return not reading.any() if reading.ndim == 1 else bool((reading == np.eye(4)).all())
+
+
+def _is_no_pose(reading: Array) -> bool:
+    zeros = reading.ndim == 2 and not reading[:3].any()
+    return zeros or bool((np.abs(reading) > _ABSURD).any())
+
+
+def _is_hidden(path: Path, stamp: int) -> bool:
+    """Return whether the link that moves a tracked frame is exactly the identity.
+
+    One that always was, below another that moves, is a fixed offset that is sent on `/tf`.
+    """
+    moving = path.moving()
+    tracked = len(moving) == 1 or (len(moving) > 1 and moving[0].has_varied)
+    return tracked and _is_identity(moving[0].pose(stamp))
+
+
+def _transformed(ours_from_frame: Array, reading: Array) -> Array:
+    """Return a pose or a point, with its covariance, in another frame. NaN spoils only its part."""
+    rotation, position = ours_from_frame[:3, :3], ours_from_frame[:3, 3]
+    moved = np.array(reading)
+    if reading.ndim == 1:
+        moved = rotation @ moved + position
+    else:
+        moved[:3] = rotation @ moved[:3]
+        moved[:3, 3] += position
+    if (covariance := covariance_of(reading)) is None:
+        return moved
+    blocks = covariance.reshape(2, 3, 2, 3).transpose(0, 2, 1, 3)
+    return with_covariance(
+        moved, (rotation @ blocks @ rotation.T).transpose(0, 2, 1, 3).reshape(6, 6)
+    )

@@ -1,0 +1,132 @@
+import numpy as np
+import pytest
+from lab_messages import POSE_TYPES, pose_message, tf_message
+
+from cmrse_ros.common import poses
+from cmrse_ros.messages.decoder import Decoder
+from cmrse_ros.messages.transforms import read_transforms
+from support import one_rod
+
+MS = 10**6
+A, B = poses.exp(np.random.default_rng(0).normal(size=(2, 6)))
+
+
+def shifted(x):
+    return poses.exp(np.array([x, 0, 0, 0, 0, 0.0]))
+
+
+class Bench:
+    """A decoder of one sensor. Times are in milliseconds."""
+
+    def __init__(self, **keys):
+        system = one_rod({"s": {"type": "pose", "part": "arm", "at": "tip", "sigma": 1} | keys})
+        self.readings, self.refusals = {}, []
+        self.decoder = Decoder(system, ["s"], self._accept, self.refusals.append)
+
+    def _accept(self, _name, stamp, reading, _arrival):
+        self.readings[stamp // MS] = reading
+
+    def send(self, time, frame, pose, kind=POSE_TYPES[0], **options):
+        data = pose_message(kind, time * MS, frame, pose, **options)
+        self.decoder.add_message("s", kind, data, time * MS)
+
+    def tf(self, time, *links, static=False):
+        transforms = list(read_transforms(tf_message(time * MS, *links)))
+        self.decoder.add_transforms(transforms, time * MS, static=static)
+
+    def check(self, expected):
+        assert list(self.readings) == list(expected)
+        np.testing.assert_allclose([*self.readings.values()], [*expected.values()], atol=1e-14)
+
+
+def test_a_reading_waits_for_its_transform_and_keeps_its_place():
+    bench = Bench(delay=0.01, scale=0.5)
+    bench.tf(0, ("world", "camera", shifted(0)))
+    bench.send(30, "/camera", shifted(10))
+    bench.send(40, "world", shifted(4))
+    assert not bench.readings
+    bench.tf(50, ("world", "camera", shifted(1)))
+    bench.check({30: shifted(5.4), 40: shifted(2)})
+
+
+def test_after_the_time_out_a_near_transform_stands_in_and_a_far_one_does_not():
+    bench = Bench()
+    bench.tf(0, ("world", "camera", A))
+    for time in (40, 60):
+        bench.send(time, "camera", B)
+    bench.decoder.release(139 * MS)
+    assert not bench.readings
+    bench.decoder.release(160 * MS)
+    bench.check({40: A @ B})
+    assert "its newest is 0.06 s before the reading" in bench.refusals[0].problem
+
+
+def test_tf_is_needed_only_until_a_static_transform_has_come():
+    bench = Bench(origin={"xyz": [1, 0, 0]})
+    bench.send(0, "world", B)
+    assert not bench.decoder.needs_tf()
+    bench.send(10, "camera", B)
+    assert bench.decoder.needs_tf()
+    bench.tf(900, ("world", "camera", A), static=True)
+    bench.check({0: B, 10: A @ B})
+    assert not bench.decoder.needs_tf()
+
+
+@pytest.mark.parametrize("keys", [{}, {"origin": {}}])
+def test_a_frame_that_tf_lacks_needs_an_origin(keys):
+    bench = Bench(**keys)
+    bench.tf(0, ("rig", "camera", A), static=True)
+    for time in (0, 1000):
+        bench.send(time, "camera", B)
+    if keys:
+        bench.check({0: B, 1000: B})
+        assert bench.decoder.lacking == {"s": "camera"}
+    else:
+        assert not bench.readings
+        assert "'camera', which TF does not join to 'world'" in bench.refusals[1].problem
+
+
+def test_the_callers_own_frames_are_heard_once_needed_and_never_awaited():
+    bench = Bench()
+    bench.decoder.own_frames = ["arm/0", "arm/tip"]
+    (echo,) = read_transforms(tf_message(0, ("world", "arm/0", A)))
+    assert bench.decoder.is_idle_echo(echo)
+    bench.send(0, "arm/tip", B)
+    assert not bench.decoder.is_idle_echo(echo)
+    bench.tf(0, ("world", "arm/tip", A))
+    bench.send(25, "arm/tip", B)
+    bench.check({0: A @ B, 25: A @ B})
+
+
+def test_a_tracked_frame_is_paced_by_the_nearest_link_that_moves():
+    bench = Bench(tf="tool", type="position")
+    bench.tf(0, ("marker", "tool", A), static=True)
+    bench.tf(0, ("camera", "world", shifted(0)))
+    bench.tf(10, ("camera", "marker", B), ("camera", "other", A))
+    bench.tf(40, ("camera", "world", shifted(4)))
+    bench.check({10: (shifted(-1) @ B @ A)[:3, 3]})
+
+
+def test_a_tracked_frame_in_another_tree_is_read_in_its_root():
+    bench = Bench(tf="tool", origin={})
+    for time in (0, 1000):
+        bench.tf(time, ("tracker", "tool", B))
+    bench.check({0: B, 1000: B})
+
+
+def test_the_mark_of_a_hidden_tool_is_not_disguised_by_a_transform():
+    by_topic, by_tf = Bench(), Bench(tf="tool")
+    for bench in (by_topic, by_tf):
+        bench.tf(0, ("world", "camera", A), static=True)
+    by_topic.send(0, "camera", np.eye(4))
+    by_tf.tf(0, ("camera", "tool", np.eye(4)))
+    for bench in (by_topic, by_tf):
+        assert np.isnan(bench.readings[0][:3]).all()
+    by_topic.send(1, "camera", shifted(-3.697314e28))
+    assert by_topic.readings[1][0, 3] == -3.697314e28
+
+
+def test_a_fixed_offset_on_tf_may_be_the_identity():
+    bench = Bench(tf="tool")
+    bench.tf(0, ("world", "marker", A), ("marker", "tool", np.eye(4)))
+    bench.check({0: A})
