@@ -7,56 +7,43 @@ import time
 from pathlib import Path
 from typing import Any
 
-from launch.actions import OpaqueFunction
-from launch.conditions import IfCondition
-from launch.substitutions import LaunchConfiguration
-
-from cmrse_ros import InputError, load_system
+from cmrse_ros import InputError
 from cmrse_ros.devices.rig import driver_nodes, emulated_nodes
-from cmrse_ros.ros.launching import argument, estimator_and_view, node, text
-from launch import LaunchContext, LaunchDescription
+from cmrse_ros.ros.launch_plan import LaunchPlan
+from cmrse_ros.ros.launching import argument, describe
+from launch import LaunchDescription
 
 
-def devices(context: LaunchContext) -> list[Any]:
-    """Return the drivers, which respawn, and the emulator and the recorder if they are asked for."""
-    given = context.launch_configurations
-    system = load_system(Path(given["system"]).expanduser())
-    if IfCondition(LaunchConfiguration("emulate")).evaluate(context):
+def devices(plan: LaunchPlan) -> dict[str, dict[str, Any]]:
+    """Return the drivers, and the emulator and the recorder if they are asked for."""
+    if plan.flag("emulate"):
         scratch = tempfile.mkdtemp(prefix="cmrse-")
         atexit.register(shutil.rmtree, scratch, ignore_errors=True)
-        nodes = emulated_nodes(system, Path(scratch))
+        nodes = emulated_nodes(plan.system, Path(scratch))
     else:
-        fbgs = {"host": text("fbgs_host"), "port": LaunchConfiguration("fbgs_port")}
-        nodes = driver_nodes(system, {"port": text("aurora_port")}, fbgs)
-        if "aurora_node" in nodes and not given["aurora_port"]:
+        nodes = driver_nodes(plan.system, {}, {})
+        if "aurora_node" in nodes and not plan.parameters("aurora").get("port"):
             raise InputError("name the tracker's port with aurora_port:=PATH, or add emulate:=true")
-    if given["record"].lower() not in ("", "false"):
-        named = given["record"].lower() != "true"
-        nodes["recorder_node"] = {
-            "output": text("record") if named else time.strftime("cmrse_%Y_%m_%d-%H_%M_%S")
-        }
-    return [
-        node(name, parameters, respawn=name in ("aurora_node", "fbgs_node"), respawn_delay=1.0)
-        for name, parameters in nodes.items()
-    ]
+    if (record := plan.given.get("record", "false")).lower() != "false":
+        words = "cmrse", *plan.namespace.split("/"), time.strftime("%Y_%m_%d-%H_%M_%S")
+        dated = "_".join(filter(None, words))
+        nodes["recorder_node"] = {"output": dated if record.lower() == "true" else record}
+    return nodes
 
 
 def generate_launch_description() -> LaunchDescription:
     """Describe the launch."""
-    *shared_arguments, estimator, view = estimator_and_view()
-    return LaunchDescription(
-        [
-            argument("emulate", "false", "Run against emulated devices, and a simulated robot."),
-            argument(
-                "record", "false", "A bag to record the readings to, or true for a dated name."
-            ),
-            argument("aurora_port", "", "The tracker's serial port, best from /dev/serial/by-id."),
-            argument("fbgs_host", "127.0.0.1", "The PC that runs the FBGS program."),
-            argument("fbgs_port", "2055", "2055 for ILLumiSense, 5001 for Shape Sensing."),
-            *shared_arguments,
-            # First, since a launch that raises does not stop the nodes that it has started.
-            OpaqueFunction(function=devices),
-            estimator,
-            view,
-        ]
-    )
+    arguments = [
+        argument("emulate", "false", "Run against emulated devices, and a simulated robot."),
+        argument("record", "false", "A bag to record the readings to, or true for a dated name."),
+        argument("aurora_port", "", "The tracker's serial port, best from /dev/serial/by-id."),
+        argument("frame_rate", "", "The tracker's frames per second."),
+        argument("frame_step", "", "The rise of the tracker's frame number in one frame."),
+        argument("fbgs_host", "", "The PC that runs the FBGS program (127.0.0.1)."),
+        argument(
+            "fbgs_port", "", "2055 for ILLumiSense, which is the default; 5001 for Shape Sensing."
+        ),
+        argument("references", "", "The file that keeps the fibres' zero."),
+        argument("silence", "", "Seconds without an FBGS record before the driver connects again."),
+    ]
+    return describe(arguments, devices)

@@ -1,18 +1,13 @@
 """The estimator, fed by the simulator."""
 
-from launch.substitutions import LaunchConfiguration
-
-from cmrse_ros.ros.launching import argument, estimator_and_view, node
+from cmrse_ros.ros.launching import argument, describe
 from launch import LaunchDescription
 
 
 def generate_launch_description() -> LaunchDescription:
     """Describe the launch."""
-    return LaunchDescription(
-        [
-            argument("rate", "40", "Frames per second."),
-            argument("seed", "0", "Chooses the motion and the noise."),
-            *estimator_and_view(),
-            node("simulator_node", {name: LaunchConfiguration(name) for name in ("rate", "seed")}),
-        ]
-    )
+    arguments = [
+        argument("rate", "", "Batches per second (40)."),
+        argument("seed", "", "Chooses the motion and the noise (0)."),
+    ]
+    return describe(arguments, lambda _: {"simulator_node": {}})
