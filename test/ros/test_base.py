@@ -9,7 +9,7 @@ from support import config
     ("parameters", "words"),
     [
         ({"seed": 1.5}, "'seed': 1.5 is no int from 0"),
-        ({"rate": True}, "'rate': True is no float from 0.1 to 10000. Frames per second."),
+        ({"rate": True}, "'rate': True is no float from 0.1 to 10000. Batches per second."),
         ({"rate": "fast"}, "'rate': 'fast' is no float"),
     ],
 )
