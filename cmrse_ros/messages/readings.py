@@ -141,7 +141,7 @@ class ReadingCodec:
         if message_type == self._usual_type and (stamp := self._usual.match(data)) is not None:
             if self._mounted:
                 return stamp, self._reading(self._usual.numbers(data)), ""
-            return stamp, self._usual.array(data).reshape(self._shape), ""
+            return stamp, self._usual.array(data, self._shape), ""
         try:
             message = self._deserialize(data, message_type)
             if self._mounted:

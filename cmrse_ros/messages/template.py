@@ -14,6 +14,7 @@ from cmrse_ros.common.time import SECOND
 from cmrse_ros.messages import store
 
 SLOT, STAMP = -np.inf, -SECOND  # no text or length can look like these
+_DOUBLE = np.dtype("<f8")
 _START = struct.Struct("<4siI")  # the encapsulation, and the stamp
 
 
@@ -24,7 +25,7 @@ class Template:
         data = store.serialize(message)
         slots = np.frombuffer(data, "<f8", (len(data) - 4) // 8, 4) == SLOT
         edges = (4 + 8 * np.flatnonzero(np.diff(slots, prepend=False, append=False))).tolist()
-        self._encapsulation, self._size, self._first = data[:4], len(data), edges[:2]
+        self._encapsulation, self._size, self._run = data[:4], len(data), slice(*edges[:2])
         bounds = list(pairwise([_START.size, *edges, len(data)]))
         self._fixed = [data[start:stop] for start, stop in bounds[::2]]
         self._unpack = struct.Struct(f"<{(edges[1] - edges[0]) // 8}d").unpack_from
@@ -53,13 +54,13 @@ class Template:
         )
         return seconds * SECOND + nanoseconds if same else None
 
-    def array(self, data: bytes) -> Array:
+    def array(self, data: bytes, shape: tuple[int, ...]) -> Array:
         """Return the run of a message that matches."""
-        return np.frombuffer(data[self._first[0] : self._first[1]], "<f8")
+        return np.ndarray(shape, _DOUBLE, data[self._run])
 
     def numbers(self, data: bytes) -> tuple[float, ...]:
         """Return the same as a tuple, which is quicker for a few numbers."""
-        return self._unpack(data, self._first[0])
+        return self._unpack(data, self._run.start)
 
 
 class ListTemplate:

@@ -21,7 +21,8 @@ _RELEASE_PERIOD = 0.005  # s between looks at readings that wait for a transform
 class Inputs:
     """Feeds a decoder. `subscriptions` is kept up to date, for a node that calls `drain`.
 
-    It listens to `/tf` only while a reading needs it, since the node then hears its own frames too.
+    It listens to TF only once a reading needs it. It leaves `/tf` again if `/tf_static` proves to be
+    enough, since a node hears its own frames there too.
     """
 
     def __init__(
@@ -38,8 +39,8 @@ class Inputs:
             types = decoder.codecs[names[0]].accepted_types
             own = TypedTopic(node, topic, types, partial(self._receive, names), qos)
             self._topics |= dict.fromkeys(names, own)
-        node.subscribe(TF_MESSAGE, "/tf_static", self._receive_static, TF_STATIC_QOS)
         self._tf: Any = None
+        self._tf_static: Any = None
         self.subscriptions: list[Any] = []
         self._check()
         node.every(CHECK_PERIOD, self._check)
@@ -94,6 +95,9 @@ class Inputs:
     def _update_subscriptions(self) -> None:
         if self._decoder.needs_tf() and self._tf is None:
             self._tf = self._node.subscribe(TF_MESSAGE, "/tf", self._receive_tf, TF_QOS)
+            self._tf_static = self._tf_static or self._node.subscribe(
+                TF_MESSAGE, "/tf_static", self._receive_static, TF_STATIC_QOS
+            )
         elif self._tf is not None and not self._decoder.needs_tf():
             self._node.destroy_subscription(self._tf)
             self._tf = None

@@ -23,7 +23,7 @@ def test_only_the_same_message_with_other_numbers_matches():
     template = Template(strains(0, "world", at, np.full(12, SLOT), none))
     data = store.serialize(strains(7, "world", at, values, none))
     assert template.match(data) == 7
-    assert template.array(data).tolist() == list(template.numbers(data)) == values.tolist()
+    assert template.array(data, (12,)).tolist() == list(template.numbers(data)) == values.tolist()
     for other in (
         strains(7, "table", at, values, none),
         strains(7, "world", at + 1, values, none),
