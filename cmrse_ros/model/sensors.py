@@ -51,6 +51,8 @@ class Layout(Enum):
 def _topic(value: str) -> str:
     if not re.fullmatch(r"/?([A-Za-z](_?[A-Za-z0-9])*)(/[A-Za-z](_?[A-Za-z0-9])*)*", value):
         raise ValueError(f"{value!r} is not a ROS topic; write one such as 'aurora/tool'")
+    if value.lstrip("/") in ("tf", "tf_static"):
+        raise ValueError("carries many frames; name the one to read with 'tf', in place of 'topic'")
     return value
 
 

@@ -5,11 +5,10 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from ruamel.yaml import YAML
-from ruamel.yaml.error import YAMLError
+from ruamel.yaml.scalarbool import ScalarBoolean
 
 from cmrse_ros.common.errors import InputError
-from cmrse_ros.common.text import open_text
+from cmrse_ros.model.document import parse_document, read_source
 
 _SECTION = "ros__parameters"
 _EXAMPLE = f"estimator: {{{_SECTION}: {{timeout: 0.05}}}}"
@@ -21,14 +20,10 @@ class ParameterFile:
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        try:
-            with open_text(path) as stream:
-                document = YAML(typ="safe", pure=True).load(stream)
-            self.sections = list(self._sections(document, ()))
-        except OSError as error:
-            raise InputError(f"params_file {path}: {error.strerror}") from None
-        except (YAMLError, UnicodeError, RecursionError) as error:
-            raise InputError(f"params_file {path}: is not valid YAML: {error}") from None
+        if not path.is_file():
+            raise InputError(f"params_file {path}: is not a file; give a ROS parameter file (YAML)")
+        document = parse_document(read_source(path), path)
+        self.sections = list(self._sections({} if document is None else document, ()))
 
     def of(self, namespace: str, node: str) -> dict[str, Any]:
         """Return a node's parameters. A section for its bare name holds in every namespace."""
@@ -62,7 +57,13 @@ class ParameterFile:
             elif value is None:
                 raise InputError(f"params_file {self.path}: '{prefix}{key}' has no value; give one")
             else:
-                yield (
-                    f"{prefix}{key}",
-                    value if isinstance(value, int | float | list) else str(value),
-                )
+                yield f"{prefix}{key}", _plain(value)
+
+
+def _plain(value: Any) -> Any:
+    """Return a value in a built-in type, since the launch system writes it to YAML again."""
+    if isinstance(value, list):
+        return [_plain(item) for item in value]
+    if isinstance(value, bool | ScalarBoolean):
+        return bool(value)
+    return next((kind(value) for kind in (int, float) if isinstance(value, kind)), str(value))

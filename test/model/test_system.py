@@ -50,6 +50,7 @@ def test_entries_share_tf_and_pose_arrays():
         ([{"topic": "all"}, {"topic": "/all", "index": 0}], "taken by 's0'"),
         ([{"tf": "a", "topic": "b"}], "beside 'tf'"),
         ([{"tf": "a", "index": 0}], "beside 'tf'"),
+        ([{"topic": "/tf"}], "name the one to read with 'tf'"),
         ([{"tf": "world"}], "the system's own frame"),
         ([{"tf": "a b"}], "not a TF frame"),
     ],

@@ -45,6 +45,7 @@ def test_sections_are_matched_by_namespace_and_arguments_override_them(planned):
         "tf_prefix": "own",
         "sensors.tool.enabled": True,
     }
+    assert {type(value) for value in right.values()} == {bool, int, float, str}
     assert left.parameters("fbgs")["port"] == 5001
     assert "port" not in planned().parameters("fbgs") | left.parameters("aurora")
 
@@ -57,7 +58,7 @@ def test_sections_are_matched_by_namespace_and_arguments_override_them(planned):
         ("estimator: {ros__parameters: {timeout: }}", {}, "'timeout' has no value"),
         ("estimater: {ros__parameters: {timeout: 1}}", {}, "its sections are estimater"),
         ("a: [", {}, "not valid YAML"),
-        (FILE, {"params_file": "absent.yaml"}, "absent.yaml: No such file"),
+        (FILE, {"params_file": "absent.yaml"}, "absent.yaml: is not a file"),
         (FILE, {"namespace": "robot-1"}, "not a ROS name"),
         (FILE, {"system": "absent"}, "absent"),
     ],
