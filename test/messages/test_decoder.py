@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
-from lab_messages import POSE_TYPES, pose_message, tf_message
 
 from cmrse_ros.common import poses
 from cmrse_ros.messages.decoder import Decoder
 from cmrse_ros.messages.transforms import read_transforms
+from lab_messages import POSE_TYPES, pose_message, tf_message
 from support import one_rod
 
 MS = 10**6

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from lab_messages import POSE_TYPES, pose_message
 
 from cmrse_ros import ReadingError
 from cmrse_ros.common import poses
 from cmrse_ros.messages.readings import ReadingCodec
+from lab_messages import POSE_TYPES, pose_message
 from support import need, one_rod, shipped, simulated
 
 SENSORS = [

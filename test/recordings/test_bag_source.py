@@ -3,7 +3,6 @@ from functools import cache
 
 import numpy as np
 import pytest
-from lab_messages import POSE_TYPES, TF, pose_message, tf_message
 
 from cmrse_ros import InputError
 from cmrse_ros.common import poses
@@ -11,6 +10,7 @@ from cmrse_ros.model.editing import edited
 from cmrse_ros.pipeline.pipeline import Pipeline
 from cmrse_ros.recordings.bag_writer import BagWriter
 from cmrse_ros.recordings.recording import Recording
+from lab_messages import POSE_TYPES, TF, pose_message, tf_message
 from support import recorded, shipped
 
 SYSTEM = shipped("bridge")  # with two pose sensors

@@ -5,12 +5,13 @@ import signal
 
 import numpy as np
 import pytest
-from lab_messages import TF, pose_message, tf_message
 
 from cmrse_ros import Estimator, load_system
 from cmrse_ros.common import poses
 from cmrse_ros.model.editing import edited
 from cmrse_ros.recordings.recording import Recording
+from cmrse_ros.recordings.simulated import write_simulation
+from lab_messages import TF, pose_message, tf_message
 from support import config, need, shipped, simulated
 
 RIG, CAMERA = poses.exp(0.3 * np.random.default_rng(0).normal(size=(2, 6)))
@@ -128,3 +129,19 @@ def test_a_frame_that_is_read_is_never_broadcast(ros, tmp_path, section):
     node = ros.start("estimator_node", system=path)
     assert node.wait(60) == 2
     assert "set the parameter 'tf_prefix'" in ros.log(node)
+
+
+def test_the_player_and_the_monitor_speak_arrays_frames_and_millimetres(ros, tmp_path):
+    keys = {
+        ("sensors", "tool"): {"topic": "all", "index": 2, "scale": 0.001},
+        ("sensors", "bridge_coil"): {"topic": "all", "index": 0},
+        ("truth", "true_platform"): {"tf": "mocap", "scale": 0.001},
+    }
+    changes = {(*entry, key): value for entry, own in keys.items() for key, value in own.items()}
+    system = load_system(path := system_file(tmp_path, "bridge", changes))
+    write_simulation(system, tmp_path / "bag", "mcap", 2.0, noise=0.1)
+    monitor = ros.adopt(need("cmrse_ros.ros.monitor").Monitor(system))
+    ros.start("estimator_node", system=path, use_sim_time=True)
+    ros.start("player_node", system=path, recording=tmp_path / "bag", loop=True)
+    ros.until(lambda: monitor.score() or len(monitor.errors["true_platform"]) > 20)
+    assert np.median(monitor.errors["true_platform"]) < 2e-3
