@@ -7,10 +7,10 @@ string OK="ok"
 string NOT_CONVERGED="not_converged"
 string UNOBSERVABLE="unobservable"
 string STALE="stale"
-string status
-string[] undetermined       # words for what is free, when unobservable
+string status               # one of those, or "inconsistent"
+string[] undetermined       # what is free, when unobservable; the likeliest cause, when inconsistent
 string[] sensors            # those whose readings were used
-string[] rejected           # outliers: a sensor's name, or NAME/s3_c1 for one grating
+string[] rejected           # outliers and lost tools: a sensor's name, or NAME/s3_c1 for one grating
 float64 cost
 uint32 iterations
 

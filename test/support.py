@@ -91,9 +91,12 @@ def changed(system, **sections):
 def load_case(name):
     """Return a case's system, and its frames as stamps and readings, truth included."""
     system = load_system(case(name) / "system.yaml")
-    samples = Recording(system, case(name)) if system.sensors else []
-    frames = groupby(samples, lambda sample: sample.stamp)
-    return system, [(stamp / 1e9, {s.name: s.value for s in own}) for stamp, own in frames]
+    return system, batches_of(system, case(name)) if system.sensors else []
+
+
+def batches_of(system, path):
+    groups = groupby(Recording(system, path), lambda sample: sample.stamp)
+    return [(stamp / 1e9, {s.name: s.value for s in own}) for stamp, own in groups]
 
 
 def sensed(system, frame):

@@ -17,7 +17,7 @@ from cmrse_ros.estimator.estimator import Estimator
 from cmrse_ros.model.editing import Changes, edited
 from cmrse_ros.model.sensors import FbgSensor
 from cmrse_ros.model.system import System
-from cmrse_ros.pipeline.synchronizer import Synchronizer
+from cmrse_ros.pipeline.synchronizer import synchronizer_for
 from cmrse_ros.recordings.recording import Recording
 from cmrse_ros.validation.gated_solver import GatedSolver
 from cmrse_ros.validation.labels import place_of, sensor_of
@@ -48,7 +48,7 @@ def frame_by_frame(system: System) -> System:
 
 def select_batches(recording: Recording, most: int, *, truth: bool) -> list[SampledBatch]:
     """Return up to `most` batches at even steps. With `truth`, those that have it, if any do."""
-    sync = Synchronizer(recording.system.sensors)
+    sync = synchronizer_for(recording.system, common=True)
     plain, scored = Thinned[SampledBatch](most), Thinned[SampledBatch](most)
     for batch, samples in with_truth(batches_of(recording, sync)):
         plain.offer(SampledBatch(batch.readings, {}))

@@ -9,7 +9,7 @@ from cmrse_ros.pipeline.diagnosis import PERIOD, Diagnosis
 from cmrse_ros.pipeline.pipeline import Pipeline
 
 # The recording itself reports these, with the file and the line.
-_REPORTED_ELSEWHERE = ("absent", "malformed", "waiting")
+_REPORTED_ELSEWHERE = ("absent", "malformed", "missing", "waiting")
 
 
 class HealthLog:

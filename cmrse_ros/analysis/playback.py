@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import Protocol, TypeVar
 
 from cmrse_ros.analysis.health_log import HealthLog
+from cmrse_ros.analysis.truth_rows import with_valid_truth
 from cmrse_ros.common.errors import RecordingError
 from cmrse_ros.common.progress import tracked
 from cmrse_ros.common.time import SECOND
@@ -60,7 +61,10 @@ def _play(
     `watch` sees each event of a sensor just before the synchronizer does.
     """
     spans: dict[str, tuple[int, int]] = {}
-    for event in tracked(recording.events(), "reading", recording.size):
+    events = tracked(recording.events(), "reading", recording.size)
+    for event in with_valid_truth(
+        recording.system, events, lambda text: recording.warn(f"{recording.path}: {text}")
+    ):
         while sync.deadline is not None and sync.deadline < event.arrival:
             yield from ready(sync.deadline)
         if event.name in sync.channels:

@@ -48,9 +48,9 @@ class Scorer:
                 self._pairs.append((time, curve.poses[0], curve.covariances[0, :6, :6], truth))
             else:
                 factor, exact = FACTORS[entry.type], np.zeros(len(self._used))
-                parameters = factor.parameters(entry, np.eye(4))
                 expected = [
-                    factor.simulate(None, strain, parameters, exact) for strain in curve.strains
+                    factor.simulate(None, u, factor.parameters(entry.station(k), np.eye(4)), exact)
+                    for k, u in enumerate(curve.strains)
                 ]
                 gaps = (truth - expected)[:, self._used]
                 gaps = gaps[~np.isnan(gaps)]
@@ -78,7 +78,7 @@ class Scorer:
         spread = poses.position_covariance(frames, covariances)
         noise, used = np.zeros(6), np.zeros(6, bool)
         used[: len(self._used)] = self._used
-        noise[used] = entry.weights()[self._used] ** -2.0 if entry.sigma else 0.0
+        noise[used] = entry.weights()[self._used] ** -2.0 if isinstance(entry.sigma, tuple) else 0.0
         points = truths[:, :3, 3] if entry.layout is Layout.POSE else truths
         position = frames[:, :3, 3] - points @ origin[:3, :3].T - origin[:3, 3]
         if not used[:3].all():  # masks are in the readings' frame

@@ -12,7 +12,7 @@ from cmrse_ros.estimator.estimate import solution_of
 from cmrse_ros.estimator.estimator import Estimator
 from cmrse_ros.model.editing import edited
 from cmrse_ros.model.system import System
-from cmrse_ros.pipeline.synchronizer import Batch, Synchronizer
+from cmrse_ros.pipeline.synchronizer import Batch, synchronizer_for
 from cmrse_ros.recordings.recording import Recording
 from cmrse_ros.validation.solution import FilterState
 
@@ -26,7 +26,7 @@ def best_acceleration(system: System, recording: Recording) -> float:
     """Return the most likely value on the middle of a recording; of equals, the largest and safest."""
 
     def stream() -> Iterator[Batch]:
-        sync = Synchronizer(system.sensors, common=False)
+        sync = synchronizer_for(system, common=False)
         return (batch for batch in batches_of(recording, sync) if isinstance(batch, Batch))
 
     start = max(sum(1 for _ in stream()) - _BATCHES, 0) // 2

@@ -1,7 +1,6 @@
 """`cmrse check`."""
 
 from argparse import Namespace
-from collections.abc import Iterator
 
 import numpy as np
 
@@ -10,12 +9,11 @@ from cmrse_ros.common.poses import Array
 from cmrse_ros.estimator.estimate import solution_of
 from cmrse_ros.estimator.estimator import Estimator
 from cmrse_ros.model.loader import load_system
-from cmrse_ros.model.sensors import FbgSensor, MountedSensor
-from cmrse_ros.model.system import System
+from cmrse_ros.model.mistakes import likely_mistakes
 from cmrse_ros.simulation.robot import Robot
 from cmrse_ros.validation.solution import FilterState
 
-_MOST_SENSORS = 12  # beyond this, leaving each out in turn takes long and says little
+_MOST_SENSORS = 40  # beyond this, leaving each out in turn takes long and says little
 _CURE = (
     "To determine more, add a sensor that sees it, such as a pose for a rod's twist; "
     "or, for a rod whose tip carries no moment, add 'tip_strain' to its 'fixed'."
@@ -30,8 +28,8 @@ def run(options: Namespace) -> int:
         f"{options.system}: valid. Rods: {len(system.rods)}, nodes: {nodes}, bodies: {len(system.bodies)}, "
         f"joints: {len(system.joints)}, sensors: {len(system.sensors)}."
     )
-    for doubt in _doubts(system):
-        print(f"Warning: {doubt}")
+    for mistake in likely_mistakes(system):
+        print(f"Warning: {mistake}")
     try:
         robot = Robot(system, moving=False)
     except InputError as error:
@@ -51,21 +49,9 @@ def run(options: Namespace) -> int:
             _report(
                 f"Without '{name}'", estimator, {n: r for n, r in readings.items() if n != name}
             )
+    elif determined and len(readings) > 1:
+        print(f"With over {_MOST_SENSORS} sensors, they are not left out in turn.")
     return 0 if determined else 1
-
-
-def _doubts(system: System) -> Iterator[str]:
-    """Yield what is valid, but was probably meant in other units."""
-    longest = max(rod.length for rod in system.rods.values())
-    for name, sensor in system.sensors.items():
-        if (
-            isinstance(sensor, FbgSensor)
-            and sensor.core_radius > system.rods[sensor.part].length / 50
-        ):
-            radius = f"{1e3 * sensor.core_radius:g} mm"
-            yield f"sensors.{name}.core_radius is {radius}; it takes metres, such as 3.75e-5."
-        if isinstance(sensor, MountedSensor) and 0 < sensor.weights()[:3].max() * longest < 1:
-            yield f"sensors.{name}.sigma is larger than the robot; it takes metres, such as 0.001."
 
 
 def _filter_tracks(estimator: Estimator, readings: dict[str, Array], stamp: float) -> bool:
@@ -83,4 +69,6 @@ def _report(title: str, estimator: Estimator, readings: dict[str, Array]) -> boo
     blocks += [body.covariance[None, :3, :3] for body in estimate.bodies.values()]
     sigma = np.sqrt(np.linalg.eigvalsh(np.concatenate(blocks)).max())
     print(f"{title}: determined; the largest position sigma is {1e3 * sigma:.1f} mm.")
+    if estimate.misfit:
+        print(f"Warning: the simulated shape is inconsistent with the rods' qc: {estimate.misfit}.")
     return True

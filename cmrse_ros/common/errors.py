@@ -25,7 +25,7 @@ class ReadingError(InputError):
 
 
 class RecordingError(InputError):
-    """A bag or CSV folder that cannot be read."""
+    """A bag or a table that cannot be read."""
 
 
 def suggest(word: object, choices: Iterable[str]) -> str:

@@ -81,7 +81,10 @@ class Estimate:
     Attributes:
         status: whether it can be trusted.
         undetermined: words for what the readings leave free, when `status` is `unobservable`.
-        rejected: what a gate has left out: a sensor's name, or `NAME/s3_c1` for one grating.
+        misfit: words for the likeliest cause, when `status` is `inconsistent`.
+        warnings: one sentence for each reading that was a driver's placeholder.
+        rejected: those readings, and what a gate has left out: a sensor's name,
+            or `NAME/s3_c1` for one grating.
         cost: half the sum of the whitened squared residuals.
         iterations: the Gauss-Newton steps that led to it.
         stamp: the time given to `update`, if any.
@@ -95,6 +98,12 @@ class Estimate:
         self.stamp = stamp
         self.undetermined = solution.undetermined
         self.rejected = solution.rejected
+        self.misfit = solution.misfit
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Why readings counted as missing."""
+        return tuple(f"sensor '{name}': {reason}" for name, reason in self._solution.lost)
 
     @cached_property
     def rods(self) -> dict[str, RodEstimate]:

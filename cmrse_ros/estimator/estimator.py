@@ -10,8 +10,10 @@ from cmrse_ros.common.errors import InputError
 from cmrse_ros.core.solver.solver import Solver
 from cmrse_ros.estimator.estimate import Estimate
 from cmrse_ros.estimator.method import Method, choose_method
+from cmrse_ros.model import defaults
 from cmrse_ros.model.system import System
 from cmrse_ros.validation.gate import Gate
+from cmrse_ros.validation.lost import LostReadings
 from cmrse_ros.validation.readings import ReadingValidator
 from cmrse_ros.validation.solution import Status
 
@@ -25,8 +27,13 @@ class Estimator:
         if not isinstance(system, System):
             raise InputError("give a System, as in Estimator(load_system('system.yaml'))")
         self._solver = Solver(system)
-        self._gate = Gate(self._solver) if any(s.gate for s in system.sensors.values()) else None
+        self._gate = (
+            Gate(self._solver)
+            if any(defaults.gate(system, s) for s in system.sensors.values())
+            else None
+        )
         self._validator = ReadingValidator(system)
+        self._lost = {n: LostReadings(self._solver.mesh, s) for n, s in system.sensors.items()}
         self._method = choose_method(self._solver, self._gate)
 
     @property
@@ -41,7 +48,8 @@ class Estimator:
 
         A reading is a 4 by 4 pose, a position, stations by six strains, or stations by cores. Any
         sensor may be left out, and NaN marks a missing value. A bad reading raises `ReadingError`
-        and leaves the estimator as it was.
+        and leaves the estimator as it was. A placeholder for a hidden tool counts as missing, and
+        is named in `rejected` and `warnings`. With `sigma: message`, give `(reading, covariance)`.
 
         With `motion`, `stamp` links the batch to earlier ones: it is in seconds, and must not fall.
         A batch without one is estimated alone.
@@ -49,9 +57,19 @@ class Estimator:
         if type(readings) is not dict and not isinstance(readings, Mapping):
             raise InputError("readings: give a mapping from sensor names to arrays")
         seconds = None if stamp is None else _seconds(stamp)
-        self._solver.measurements.load(readings)
-        self._validator.check_batch(self._solver.measurements)
-        return Estimate(self._method.update(seconds), seconds)
+        measurements = self._solver.measurements
+        covariances = measurements.load_with_covariances(readings)
+        lost = self._validator.check_batch(measurements)
+        measurements.use_covariances(covariances)
+        for name, reading in measurements.present().items():
+            if reason := self._lost[name].reason(reading):
+                lost[name], reading[:] = reason, math.nan
+        solution = self._method.update(seconds)
+        if lost:
+            solution = solution._replace(
+                rejected=(*lost, *solution.rejected), lost=tuple(lost.items())
+            )
+        return Estimate(solution, seconds)
 
     def predict(self, stamp: float) -> Estimate:
         """Return the estimate at a time from the last update on, and leave the estimator as it is.
@@ -65,6 +83,8 @@ class Estimator:
         """Forget all earlier batches."""
         if self._gate:
             self._gate.reset()
+        for lost in self._lost.values():
+            lost.reset()
         self._method.reset()
 
 

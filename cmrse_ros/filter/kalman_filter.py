@@ -16,7 +16,14 @@ from cmrse_ros.common.threads import one_blas_thread
 from cmrse_ros.core.solver.gauss_newton import UNOBSERVABLE_VARIANCE
 from cmrse_ros.core.solver.posterior import Posterior
 from cmrse_ros.core.solver.solver import Solver
-from cmrse_ros.filter.constants import INITIAL_NOISE, LONGEST_GAP, WEAKLY_OBSERVABLE_SIGMA
+from cmrse_ros.core.solver.warm_start import WOUND
+from cmrse_ros.filter.constants import (
+    INITIAL_NOISE,
+    LONGEST_GAP,
+    SETTLING_UPDATES,
+    SURPRISE,
+    WEAKLY_OBSERVABLE_SIGMA,
+)
 from cmrse_ros.filter.kernels.predict import ProjectedBelief
 from cmrse_ros.filter.kernels.tables import Belief
 from cmrse_ros.filter.marginals import NodeMarginals
@@ -76,8 +83,9 @@ class KalmanFilter:
         self._stamp = self._measured = -np.inf  # of the last update, and of the last reading used
         self._prepared: tuple[ProcessParameters, ProjectedBelief] | None = None
         self._unadapted = 0.0  # the seconds that the last correction spans, until the noise has it
-        self._weakly_observable = False
-        self._frozen: list[str] = []
+        self._weakly_observable = self._started_wound = False
+        self._age = 0  # updates since the filter started
+        self._rejected_early: list[str] = []
         self._undetermined_by: dict[frozenset[str], tuple[str, ...]] = {}  # sets of sensors
 
     def update(self, stamp: float | None) -> Solution:
@@ -118,7 +126,8 @@ class KalmanFilter:
         self._solver.measurements.load({})  # the joints are still applied, so they stay closed
         step = self._step and self._predict_and_correct(min(stamp - self._stamp, LONGEST_GAP))
         if not step:  # without rates, the last shape is all there is
-            return last._replace(status=Status.STALE, iterations=0)
+            misfit = last.status is Status.INCONSISTENT
+            return last._replace(status=last.status if misfit else Status.STALE, iterations=0)
         posterior, free = self._posterior(step.correction, last.posterior.residuals)
         free = last.undetermined or free
         status = self._status(stamp, free, last.status)
@@ -143,10 +152,10 @@ class KalmanFilter:
             )
 
     def _admit_readings(self, stamp: float) -> list[str]:
-        """Leave out frozen readings and duplicates, and return the sensors that remain."""
+        """Leave out frozen readings, flips and duplicates, and return the sensors that remain."""
         if self._gate:
             self._gate.begin()
-            self._frozen = self._gate.rejected.copy()
+            self._rejected_early = self._gate.rejected.copy()
         sensors = []
         for name, reading in self._solver.measurements.present().items():
             if self._duplicates.is_duplicate(name, stamp, reading) and self._step:
@@ -166,6 +175,7 @@ class KalmanFilter:
         """Make a step's result the filter's belief."""
         self._belief, self._spare = self._spare, self._belief
         self._step, self._prepared = step, None
+        self._age = self._age + 1 if step.process else 0
         self._observability.add(self._solver.measurements.values)
 
     def _track(self, stamp: float, sensors: list[str]) -> Solution | None:
@@ -181,11 +191,16 @@ class KalmanFilter:
         if free:
             self._step = None
         free = free or self._undetermined_by_recent_readings(stamp)
-        lost = self._gate and self._locks_out_a_sensor(stamp, sensors, rejected)
+        doubtful = self._is_doubtful(correction, posterior, rejected)
+        if doubtful and self._age <= SETTLING_UPDATES:
+            self._noise.raise_for_manoeuvre()
+        lost = doubtful or (self._gate and self._locks_out_a_sensor(stamp, sensors, rejected))
         if lost or not self._step:
             self._adapt_noise(step)
         if lost:
             return None
+        if self._gate and not free:
+            self._gate.confirm()
         state = FilterState.TRACKING if self._step else FilterState.BYPASSED
         return Solution(
             posterior,
@@ -194,8 +209,25 @@ class KalmanFilter:
             correction.iterations,
             free,
             rejected,
-            state,
-            correction.log_likelihood(),
+            filter_state=state,
+            log_likelihood=correction.log_likelihood(),
+        )
+
+    def _is_doubtful(
+        self, correction: Correction, posterior: Posterior, rejected: tuple[str, ...]
+    ) -> bool:
+        """Return whether a glitch, a jump or a wrong model may have misled the filter.
+
+        The batch is then solved alone, which tells these apart.
+        """
+        if not correction.readings:
+            return False
+        test = self._single_batch.misfit_test
+        return bool(
+            test.fails(correction.cost, posterior, filtered=True)
+            or test.too_many(rejected[len(self._rejected_early) :])
+            or correction.surprise() > SURPRISE**2
+            or (self._solver.largest_twist() > WOUND and not self._started_wound)
         )
 
     def _start(self, stamp: float) -> Solution:
@@ -205,6 +237,7 @@ class KalmanFilter:
         alone = self._solve_recent_readings(stamp)._replace(filter_state=FilterState.BYPASSED)
         if alone.status is not Status.OK:
             return alone
+        self._started_wound = self._solver.largest_twist() > WOUND
         roots, mean = self._layout.of_state(self._solver.state)
         with one_blas_thread():
             prior = self._process.prior(roots, mean, self._noise.density)
@@ -229,7 +262,7 @@ class KalmanFilter:
         """Solve each sensor's latest reading as one batch, without the past."""
         self._solver.measurements.load(self._history.recent(stamp))
         if self._gate:
-            self._gate.rejected = self._frozen.copy()
+            self._gate.rejected = self._rejected_early.copy()
         return self._single_batch.solve()
 
     def _adapt_noise(self, step: Step) -> None:
@@ -246,13 +279,26 @@ class KalmanFilter:
         """Return whether the gate keeps rejecting a sensor that it would pass without the past."""
 
         def outliers(name: str, labels: Iterable[str]) -> list[str]:
-            return [label for label in of_sensor(name, labels) if label not in self._frozen]
+            return [label for label in of_sensor(name, labels) if label not in self._rejected_early]
 
+        assert self._gate
+        excess = {n: self._gate.excess[n] if n in outliers(n, rejected) else 0.0 for n in sensors}
+        outrun = [
+            name
+            for name in sensors
+            if self._history.is_drifting_off(name, excess[name])
+            or (excess[name] and self._age <= SETTLING_UPDATES)
+        ]
         due = [n for n in sensors if self._history.may_be_locked_out(n, outliers(n, rejected))]
-        if not due:
+        if not (due or outrun):
             return False
         alone = self._solve_recent_readings(stamp).rejected
-        return any(2 * len(outliers(name, alone)) < len(outliers(name, rejected)) for name in due)
+        passed = {
+            n for n in due + outrun if 2 * len(outliers(n, alone)) < len(outliers(n, rejected))
+        }
+        if passed.intersection(outrun):
+            self._noise.raise_for_manoeuvre()
+        return bool(passed)
 
     def _undetermined_by_recent_readings(self, stamp: float) -> tuple[str, ...]:
         """Return what rests on the past alone, once some sensor has timed out."""

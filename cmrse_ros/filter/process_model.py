@@ -3,7 +3,7 @@
 Free parts and constant strains have white-noise acceleration. The rods' other modes are critically
 damped oscillators, and the remainder of their shape is a first-order Gauss-Markov process. Both are
 stationary with the rods' prior as their distribution. So the belief relaxes to that prior, and never
-counts it as new evidence.
+counts it as new evidence. The biases are slow Gauss-Markov processes.
 """
 
 from typing import NamedTuple
@@ -18,6 +18,9 @@ from cmrse_ros.filter.constants import (
     FREE_PART_NOISE,
     INITIAL_FREE_SIGMA,
     INITIAL_RATE_SIGMA,
+    INITIAL_RATE_TIME,
+    LENGTH_TIME,
+    MOUNTING_TIME,
     NULL_SPACE_RESET,
 )
 from cmrse_ros.filter.kernels import predict as kernels
@@ -44,10 +47,12 @@ class ProcessModel:
         self.units = np.ones(rates)  # of each rate's coordinate, in a radian
         self._gains = np.full(rates, FREE_PART_NOISE)
         self._owners = np.zeros(rates, int)
-        self._remainder = np.zeros((layout.size, layout.size))
+        self._remainder = np.diag(layout.is_bias.astype(float))
+        self._bias_decay = layout.is_bias / MOUNTING_TIME
         self._bends = np.array([part.modes.bend if part.modes else 1.0 for part in layout.parts])
         for index, part in enumerate(layout.parts):
             self._owners[part.rates] = index
+            self._bias_decay[part.shape.stop : part.own.stop] = 1 / LENGTH_TIME
             self.units[part.rates][: 3 * part.free_root] = length
             if part.modes:
                 own = slice(part.rates.start + 6 * part.free_root, part.rates.stop)
@@ -63,10 +68,11 @@ class ProcessModel:
         covariance = np.zeros((len(mean), len(mean)))
         variances = np.where(self._has_prior, 1.0, (INITIAL_FREE_SIGMA * self.units) ** 2)
         covariance[:size, :size] = layout.basis * variances @ layout.basis.T + self._remainder
+        rate_sigma = max(INITIAL_RATE_SIGMA, (density * INITIAL_RATE_TIME) ** 0.5)
         rates = np.where(
             self._has_prior,
             self._frequencies(density)[self._owners],
-            INITIAL_RATE_SIGMA * self.units,
+            rate_sigma * self.units,
         )
         covariance[size:, size:] = np.diag(rates**2)
         centre = np.zeros_like(mean)
@@ -87,7 +93,10 @@ class ProcessModel:
         """
         frequencies = self._frequencies(density)
         dynamics = Dynamics(
-            frequencies, density * self._gains * self.units**2 * ~self._has_prior, self._remainder
+            frequencies,
+            density * self._gains * self.units**2 * ~self._has_prior,
+            self._remainder,
+            self._bias_decay,
         )
         shapes = np.zeros((len(self._has_prior), 0))
         if information is not None:

@@ -27,6 +27,10 @@ class AdaptiveProcessNoise:
         self._trend: Array | float = 0.0
         self._power, self._age = 1.0, 0.0
 
+    def raise_for_manoeuvre(self) -> None:
+        """Expect far more, since the robot has outrun the filter."""
+        self.density = min(constants.MANOEUVRE_GAIN * self.density, self._largest)
+
     def adapt(self, correction: Array, dt: float) -> None:
         """Take a correction of the rates, scaled so that its expected squared length is one."""
         self._age += dt
@@ -37,4 +41,5 @@ class AdaptiveProcessNoise:
         self._trend = memory * self._trend + math.sqrt(1 - memory**2) * correction
         step = min(max(constants.ADAPTATION_GAIN * agreement, -1.0), 1.0)
         step -= constants.ADAPTATION_LEAK * dt
-        self.density = min(max(self.density * math.exp(step), self._least), self._largest)
+        ceiling = max(constants.LARGEST_ADAPTED_NOISE, self.density)
+        self.density = min(max(self.density * math.exp(step), self._least), ceiling)

@@ -29,13 +29,18 @@ class RodCoordinates(NamedTuple):
     interior_cross_covariance: Array  # (K - 1, 6, 6) of each with the next
 
 
-def rod_coordinates(rod: Rod, arclengths: Array, knots: Iterable[int]) -> RodCoordinates:
-    """Return the coordinates of a rod, with knots at least at the nodes given."""
-    count, pick = len(arclengths), np.eye(6)[:, 3 if rod.model == "kirchhoff" else 0 :]
+def rod_coordinates(
+    rod: Rod, parameters: Array, arclengths: Array, knots: Iterable[int]
+) -> RodCoordinates:
+    """Return the coordinates of a rod, with knots at least at the nodes given.
+
+    `parameters` are those of its prior. Doubt about its length is left to a coordinate of its own.
+    """
+    count, pick = len(arclengths), np.eye(6)[:, rod.free_strains()]
     even = np.linspace(0, count - 1, LEAST_SPANS + 1).round().astype(int)
     ends = np.union1d(even, np.array(list(knots), int))
     split, deviations = 6 * (count - 1), 6 * (len(ends) - 1)
-    information = _information(rod, np.diff(arclengths), pick)
+    information = _information(parameters[:12], np.diff(arclengths), pick)
     scatter = np.linalg.inv(information[:split, :split])  # of the twists, given the strains
     follow = -scatter @ information[:split, split:]
 
@@ -72,7 +77,7 @@ def rod_coordinates(rod: Rod, arclengths: Array, knots: Iterable[int]) -> RodCoo
     )
 
 
-def _information(rod: Rod, lengths: Array, pick: Array) -> Array:
+def _information(qc: Array, lengths: Array, pick: Array) -> Array:
     """Return the Hessian of the residuals in `core/factors/rod_prior.py` at the straight rod."""
     width, twists = pick.shape[1], 6 * len(lengths)
     information = np.zeros((twists + width * (len(lengths) + 1),) * 2)
@@ -82,7 +87,7 @@ def _information(rod: Rod, lengths: Array, pick: Array) -> Array:
         first = np.hstack([np.eye(6), -ds * pick, 0 * pick])
         second = np.hstack([-half_bracket, -pick, pick + ds * half_bracket @ pick])
         whitened = np.vstack([(first - ds / 2 * second) * (12 / ds**3) ** 0.5, second / ds**0.5])
-        whitened /= np.sqrt(np.tile(rod.qc, 2))[:, None]
+        whitened /= np.sqrt(qc)[:, None]
         own = np.r_[6 * k : 6 * k + 6, twists + width * k : twists + width * (k + 2)]
         information[np.ix_(own, own)] += whitened.T @ whitened
     return information

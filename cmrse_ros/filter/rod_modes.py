@@ -21,7 +21,7 @@ class Modes(NamedTuple):
     bend: float  # rad: the scale of the prior's first bending mode
 
 
-def rod_modes(rod: Rod, arclengths: Array, coordinates: RodCoordinates) -> Modes:
+def rod_modes(rod: Rod, qc: Array, arclengths: Array, coordinates: RodCoordinates) -> Modes:
     """Return the modes that account for most of the prior's variance in poses and strains."""
     held = [end for end, key in ((0, "base_strain"), (-1, "tip_strain")) if key in rod.fixed]
     free = np.count_nonzero(coordinates.strains[held or [0]], axis=(0, 1)) == 0
@@ -30,7 +30,7 @@ def rod_modes(rod: Rod, arclengths: Array, coordinates: RodCoordinates) -> Modes
         linalg.cholesky(coordinates.information[free][:, free]), np.eye(free.sum())
     )
 
-    scales = np.sqrt(np.array(rod.qc) * rod.length) / np.pi  # the first cosine's sigma, in strain
+    scales = np.sqrt(qc * rod.length) / np.pi  # the first cosine's sigma, in strain
     axes = coordinates.strains[0].any(axis=1) & (not held)
     shares = np.convolve(np.diff(arclengths), [0.5, 0.5]) / rod.length
     constant = (coordinates.strains.sum(axis=0).T * scales)[:, axes]

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from cmrse_ros.common.poses import Array
-from cmrse_ros.filter.constants import DROPOUT_INTERVALS, LOCKOUT_TIME
+from cmrse_ros.filter.constants import DROPOUT_INTERVALS, LOCKOUT_TIME, NARROW_REJECTION
 
 
 @dataclass
@@ -16,6 +16,8 @@ class _Record:
     accepted: float  # when the gate last passed it, or judged it without the past
     interval: float = np.inf
     after_dropout: bool = False
+    excess: float = 0.0
+    narrow: bool = False  # whether the last reading began a run of rejections, and only just
     outliers: set[str] = field(default_factory=set)
 
 
@@ -53,3 +55,15 @@ class SensorHistory:
         if due or not lasting:
             record.accepted = record.stamp
         return due
+
+    def is_drifting_off(self, name: str, excess: float) -> bool:
+        """Take how many times beyond its gate a tracker's reading is, or zero if it has passed.
+
+        A glitch is far off at once. A manoeuvre leaves the prediction step by step, so its first
+        rejection is a narrow one, and a second follows.
+        """
+        record = self._records[name]
+        drifting = bool(excess) and record.narrow
+        record.narrow = not record.excess and 0 < excess < NARROW_REJECTION
+        record.excess = excess
+        return drifting

@@ -1,8 +1,11 @@
 """The layout of the filter's state vector, and its relation to the nodes.
 
-A part whose first node is free has six coordinates that move that node in the world. A rod goes on
-with its `RodCoordinates`. After all parts come a few unused coordinates that round the total up for
-the kernels, and then the rates: of each free first node, and of each rod's `Modes`.
+Each part has, in this order: six coordinates that move its first node, unless that is fixed; a rod's
+`RodCoordinates`; and one for the error in a rod's length. Those of the trackers' mounting errors
+follow, and a few unused ones that round the total up for the kernels. Last come the rates: of each
+free first node, and of each rod's `Modes`.
+
+The errors of a base, a length and a mounting are *biases*: they have unit variance, and no rate.
 """
 
 from typing import NamedTuple
@@ -17,9 +20,10 @@ from cmrse_ros.core.linalg.rows import WIDTH
 from cmrse_ros.core.solver.graph import State
 from cmrse_ros.core.solver.mesh import STRAIGHT
 from cmrse_ros.core.solver.solver import Solver
-from cmrse_ros.filter.kernels.tables import Belief, StateTables
+from cmrse_ros.filter.kernels.tables import Belief, MountingBiases, StateTables
 from cmrse_ros.filter.rod_coordinates import RodCoordinates, rod_coordinates
 from cmrse_ros.filter.rod_modes import Modes, rod_modes
+from cmrse_ros.model import defaults
 from cmrse_ros.model.sensors import MountedSensor
 
 
@@ -29,20 +33,16 @@ class Part(NamedTuple):
     nodes: slice
     own: slice
     rates: slice
-    free_root: bool  # whether its first node is free
+    shape: slice  # the coordinates of its `coordinates`
+    free_root: bool  # whether nothing holds its first node
     coordinates: RodCoordinates | None
     modes: Modes | None
     straight: Array  # each segment's twist
     moves: Array  # (K, 12, own): to each node's twist and strain, as in `StateTables`
 
-    @property
-    def shape(self) -> slice:
-        """The coordinates of its shape, without those that move its first node."""
-        return slice(self.own.start + 6 * self.free_root, self.own.stop)
-
 
 class StateLayout:
-    """`size` coordinates of shape, followed by as many rates as `basis` has columns."""
+    """`size` coordinates, followed by as many rates as `basis` has columns."""
 
     def __init__(self, solver: Solver) -> None:
         self.solver = solver
@@ -51,20 +51,26 @@ class StateLayout:
         for name in (*solver.system.rods, *solver.system.bodies):
             self.parts.append(part := _part(solver, name, self.size, rates))
             self.size, rates = part.own.stop, part.rates.stop
-        self.size += -(self.size + rates) % GRAIN
+        mounting = _mounting_biases(solver, self.size)
+        biases = slice(self.size, max(self.size, mounting.columns.max(initial=-1) + 1))
+        self.size = biases.stop + -(biases.stop + rates) % GRAIN
         self.basis, self.dual = np.zeros((self.size, rates)), np.zeros((rates, self.size))
+        self.is_bias = np.arange(self.size) < biases.stop
         for part in self.parts:
-            basis, dual = self.basis[part.own, part.rates], self.dual[part.rates, part.own]
+            self.is_bias[part.shape] = False
             if part.free_root:
-                basis[:6, :6] = dual[:6, :6] = np.eye(6)
+                own, its_rates = (slice(s.start, s.start + 6) for s in (part.own, part.rates))
+                self.basis[own, its_rates] = self.dual[its_rates, own] = np.eye(6)
+                self.is_bias[own] = False
             if part.modes:
-                own = slice(6 * part.free_root, None)
-                basis[own, own], dual[own, own] = part.modes.basis, part.modes.dual
-        self.tables = _tables(self.parts, self.basis)
+                its_rates = slice(part.rates.start + 6 * part.free_root, part.rates.stop)
+                self.basis[part.shape, its_rates] = part.modes.basis
+                self.dual[its_rates, part.shape] = part.modes.dual
+        self.tables = _tables(self.parts, self.basis, biases, mounting)
 
     def of_state(self, state: State) -> tuple[Array, Array]:
-        """Return the roots and the mean of a robot at rest in `state`."""
-        mean = np.zeros(self.size + len(self.dual))
+        """Return the roots and the mean of a robot at rest in `state`, with its biases at zero."""
+        mean, placed = np.zeros(self.size + len(self.dual)), state.poses.copy()
         for part in self.parts:
             if part.coordinates:
                 own = state.poses[part.nodes]
@@ -72,7 +78,9 @@ class StateLayout:
                 mean[part.shape] = part.coordinates.reduction @ np.append(
                     twists, state.strains[part.nodes] - STRAIGHT
                 )
-        return state.poses[[part.nodes.start for part in self.parts]], mean
+        anchors = self.solver.graph.anchors
+        placed[anchors.nodes] = anchors.poses
+        return placed[[part.nodes.start for part in self.parts]], mean
 
     def belief(self) -> Belief:
         """Return arrays for a belief."""
@@ -80,7 +88,27 @@ class StateLayout:
         return Belief(np.zeros((len(self.parts), 4, 4)), np.zeros(total), allocate(total, total))
 
 
-def _tables(parts: list[Part], basis: Array) -> StateTables:
+def _mounting_biases(solver: Solver, start: int) -> MountingBiases:
+    """Give each row of a tracker whose mounting is in doubt a coordinate, from `start` on."""
+    weights = solver.graph.stations.weights
+    biases = MountingBiases(
+        np.full(weights.shape, -1), np.zeros(weights.shape), np.ones(weights.shape)
+    )
+    for name, sensor in solver.system.sensors.items():
+        station, sigmas = (
+            solver.slots[name].stations.start,
+            defaults.offset_sigma(solver.system, sensor),
+        )
+        for row in np.flatnonzero(sigmas * sensor.weights()):
+            biases.columns[station, row], start = start, start + 1
+            biases.slopes[station, row] = sigmas[row] * weights[station, row]
+            biases.gains[station, row] = sensor.weights()[row] / weights[station, row]
+    return biases
+
+
+def _tables(
+    parts: list[Part], basis: Array, biases: slice, mounting: MountingBiases
+) -> StateTables:
     """Return the parts as the kernels' tables, with only the columns that each node depends on."""
     nodes = [
         (part.own.start, moves, np.flatnonzero(moves.any(axis=0)))
@@ -100,39 +128,49 @@ def _tables(parts: list[Part], basis: Array) -> StateTables:
         counts=counts,
         columns=columns,
         moves=packed,
+        mounting=mounting,
+        biases=np.array([biases.start, biases.stop]),
     )
 
 
 def _part(solver: Solver, name: str, start: int, rate: int) -> Part:
     mesh, system = solver.mesh, solver.system
     nodes, coordinates, modes = mesh.span(name), None, None
-    arclengths, free_root = mesh.arclengths[nodes], bool(mesh.free[nodes.start, 0])
+    arclengths, free_root = mesh.arclengths[nodes], not mesh.held[nodes.start]
+    root = np.zeros((len(arclengths), WIDTH, 6 * int(mesh.free[nodes.start, 0])))
+    root[0, :6] = _root_moves(solver, name)[:, : root.shape[2]]
+    blocks = [root, root[..., :0]]
     if rod := system.rods.get(name):
         places = [end for joint in system.joints.values() for end in (joint.a, joint.b)]
         places += [s.places()[0] for s in system.sensors.values() if isinstance(s, MountedSensor)]
-        coordinates = rod_coordinates(
-            rod, arclengths, (mesh.attach(p)[0] - nodes.start for p in places if p.part == name)
-        )
-        modes = rod_modes(rod, arclengths, coordinates)
-    moves = np.zeros(
-        (len(arclengths), WIDTH, 6 + (len(coordinates.information) if coordinates else 0))
-    )
-    moves[0, :6, :6] = np.eye(6)
-    if coordinates:
-        moves[1:, :6, 6:], moves[:, 6:, 6:] = (
-            coordinates.twists,
-            coordinates.strains * mesh.free[nodes, 6:, None],
-        )
-    moves = moves[..., 0 if free_root else 6 :]
-    rates = slice(rate, rate + 6 * free_root + (len(modes.dual) if modes else 0))
-    straight = np.diff(arclengths)[:, None] * STRAIGHT
+        knots = (mesh.attach(p)[0] - nodes.start for p in places if p.part == name)
+        parameters = solver.graph.segments.parameters[mesh.rods[name].segments.start]
+        coordinates = rod_coordinates(rod, parameters, arclengths, knots)
+        modes = rod_modes(rod, parameters[6:12], arclengths, coordinates)
+        blocks[1] = np.zeros((len(arclengths), WIDTH, len(coordinates.information)))
+        blocks[1][1:, :6] = coordinates.twists
+        blocks[1][:, 6:] = coordinates.strains * mesh.free[nodes, 6:, None]
+        if sigma := defaults.length_sigma(system, name):
+            blocks.append(np.zeros((len(arclengths), WIDTH, 1)))
+            blocks[2][1:, 0, 0] = sigma * np.diff(arclengths) / rod.length
+    moves, first = np.concatenate(blocks, axis=2), start + root.shape[2]
     return Part(
-        nodes,
-        slice(start, start + moves.shape[2]),
-        rates,
-        free_root,
-        coordinates,
-        modes,
-        straight,
-        moves,
+        nodes=nodes,
+        own=slice(start, start + moves.shape[2]),
+        rates=slice(rate, rate + 6 * free_root + (len(modes.dual) if modes else 0)),
+        shape=slice(first, first + blocks[1].shape[2]),
+        free_root=free_root,
+        coordinates=coordinates,
+        modes=modes,
+        straight=np.diff(arclengths)[:, None] * STRAIGHT,
+        moves=moves,
     )
+
+
+def _root_moves(solver: Solver, name: str) -> Array:
+    """Return how six coordinates move a part's first node, along the world's axes."""
+    if name not in solver.mesh.anchored:
+        return np.eye(6)
+    anchors, index = solver.graph.anchors, solver.mesh.anchored.index(name)
+    turn = np.kron(np.eye(2), anchors.poses[index, :3, :3])
+    return turn @ np.linalg.inv(anchors.whitening[index])

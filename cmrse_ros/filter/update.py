@@ -36,6 +36,11 @@ class Correction(NamedTuple):
     gains: Gains
     node_jacobians: Array  # where the rows were linearised
 
+    def surprise(self) -> float:
+        """Return the largest squared innovation of a reading, in its predicted sigmas."""
+        innovation = self.gains.innovation[: self.readings]
+        return float((innovation * innovation).max(initial=0.0))
+
     def log_likelihood(self) -> float:
         """Return that of the readings under the prediction, up to a constant."""
         innovation, pivots = self.gains.innovation[: self.readings], self.gains.pivots
@@ -64,9 +69,9 @@ class MeasurementUpdate:
         """Run every kernel once, on no rows, and return Jacobians for other kernels to load with."""
         self._kalman_update(belief)
         complete(belief.covariance, 0, 0)
-        inflate_noise(self._graph, self._model.point, self._model.rows, 0)
+        inflate_noise(self._tables, self._graph, self._model.point, self._model.rows, 0)
         retract(self._tables, belief.roots, belief.mean)
-        prior_cost(self._graph.segments, self._model.point.state, self._blocks)
+        prior_cost(self._graph, self._model.point.state, self._blocks)
         if self._gate:
             write_updated_fit(self._graph.stations, self._model.rows, 0, belief, self._gate.fit)
         return self._model.node_jacobians
@@ -98,10 +103,12 @@ class MeasurementUpdate:
                 cost = model.move_to(belief.roots, belief.mean)
                 # A small linearisation error counts as noise. Linearising again would only make
                 # the weakly observable shapes oscillate.
-                error = inflate_noise(self._graph, model.point, model.rows, model.count)
+                error = inflate_noise(
+                    self._tables, self._graph, model.point, model.rows, model.count
+                )
                 if error < LINEAR_ERROR:
                     retract(self._tables, belief.roots, belief.mean)
-                    cost += prior_cost(self._graph.segments, model.point.state, self._blocks)
+                    cost += prior_cost(self._graph, model.point.state, self._blocks)
                     gains = Gains(*(array[: model.count] for array in self._gains))
                     return Correction(
                         belief, cost, iteration, model.readings, gains, model.node_jacobians

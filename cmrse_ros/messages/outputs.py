@@ -37,19 +37,6 @@ class Output(NamedTuple):
     after_urgent: bool = False  # the first topic after those that controllers read
 
 
-def _is_ok(estimate: Estimate) -> bool:
-    return estimate.status is Status.OK
-
-
-def _has_valid_covariance(estimate: Estimate) -> bool:
-    """Return whether the covariances say how far an estimate can be trusted."""
-    return _is_ok(estimate) or (estimate.status is Status.UNOBSERVABLE and bool(estimate.fits))
-
-
-def _has_rates(estimate: Estimate) -> bool:
-    return _is_ok(estimate) and solution_of(estimate).posterior.make_rates is not None
-
-
 class Outputs:
     """Builds the messages of one system. A topic without a status field needs a usable estimate."""
 
@@ -60,8 +47,10 @@ class Outputs:
         marker_rate: float = MARKER_RATE,
         *,
         unobservable_tf: bool = False,
+        publish_inconsistent: bool = False,
     ) -> None:
         self._system = system
+        self._usable = {Status.OK, *[Status.INCONSISTENT] * publish_inconsistent}
         self._prefix = prefix = tf_prefix.strip("/") + "/" if tf_prefix.strip("/") else ""
         frames = [
             f"{prefix}{name}/{node}"
@@ -81,15 +70,17 @@ class Outputs:
         rods, bodies = system.rods, system.bodies
         self.topics = [
             *(
-                Output(f"~/{n}/strain", _STRAINS, partial(self._strain, n), _has_valid_covariance)
+                Output(
+                    f"~/{n}/strain", _STRAINS, partial(self._strain, n), self._has_valid_covariance
+                )
                 for n in rods
             ),
             *(
-                Output(f"~/{n}/pose", _POSE, partial(self._body, n), _has_valid_covariance)
+                Output(f"~/{n}/pose", _POSE, partial(self._body, n), self._has_valid_covariance)
                 for n in bodies
             ),
             *(
-                Output(f"~/{n}/tip", _POSE, partial(self._tip, n), _has_valid_covariance)
+                Output(f"~/{n}/tip", _POSE, partial(self._tip, n), self._has_valid_covariance)
                 for n in rods
             ),
             *(self._rate_topics() if system.motion else ()),
@@ -98,7 +89,7 @@ class Outputs:
                 "/tf",
                 "tf2_msgs/TFMessage",
                 self._transforms,
-                _has_valid_covariance if unobservable_tf else _is_ok,
+                self._has_valid_covariance if unobservable_tf else self._is_usable,
             ),
             Output(
                 "~/markers",
@@ -110,7 +101,7 @@ class Outputs:
                 "~/backbone",
                 "sensor_msgs/PointCloud2",
                 partial(backbone_cloud, system),
-                _has_valid_covariance,
+                self._has_valid_covariance,
                 True,
             ),
         ]
@@ -119,7 +110,7 @@ class Outputs:
         """Run every kernel and every serialiser once, and reset the estimator."""
         result = Result(0, estimator.update({}, 0.0), {}, 0.0)
         for output in self.topics:
-            if output.accepts is not _has_rates:
+            if output.accepts != self._has_rates:
                 output.build(result)
         estimator.reset()
 
@@ -131,13 +122,25 @@ class Outputs:
             self._drawn = result.stamp
         return (o for o in self.topics if (draw or not o.throttled) and o.accepts(result.estimate))
 
+    def _is_usable(self, estimate: Estimate) -> bool:
+        return estimate.status in self._usable
+
+    def _has_valid_covariance(self, estimate: Estimate) -> bool:
+        """Return whether the covariances say how far an estimate can be trusted."""
+        return self._is_usable(estimate) or (
+            estimate.status is Status.UNOBSERVABLE and bool(estimate.fits)
+        )
+
+    def _has_rates(self, estimate: Estimate) -> bool:
+        return self._is_usable(estimate) and solution_of(estimate).posterior.make_rates is not None
+
     def _rate_topics(self) -> Iterator[Output]:
         for name in self._system.rods:
             yield Output(
-                f"~/{name}/strain_rate", _STRAINS, partial(self._strain_rate, name), _has_rates
+                f"~/{name}/strain_rate", _STRAINS, partial(self._strain_rate, name), self._has_rates
             )
         for name in self._system.bodies:
-            yield Output(f"~/{name}/twist", _TWIST, partial(self._twist, name), _has_rates)
+            yield Output(f"~/{name}/twist", _TWIST, partial(self._twist, name), self._has_rates)
 
     def _strain(self, name: str, result: Result) -> bytes:
         rod = result.estimate.rods[name]
@@ -189,7 +192,7 @@ class Outputs:
         message = store.kind("cmrse_ros/SystemState")(
             header=store.header(result.stamp, self._system.frame),
             status=estimate.status.value,
-            undetermined=list(estimate.undetermined),
+            undetermined=[estimate.misfit] if estimate.misfit else list(estimate.undetermined),
             sensors=list(estimate.fits),
             rejected=list(estimate.rejected),
             cost=estimate.cost,

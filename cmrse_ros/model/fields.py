@@ -109,6 +109,9 @@ Number = Annotated[float, Field(allow_inf_nan=False, ge=-1e12, le=1e12), BeforeV
 Integer = Annotated[int, BeforeValidator(_number)]
 Positive = Annotated[Number, AfterValidator(_positive)]
 Sigma = Annotated[tuple[Positive, ...], BeforeValidator(as_list)]
+NonNegative = Annotated[Number, Field(ge=0)]
+# For all six axes, for the translations and the rotations, or for each axis. Zero means exact.
+PoseSigma = Annotated[tuple[NonNegative, ...], BeforeValidator(as_list), count(1, 2, 6)]
 Name = Annotated[str, BeforeValidator(_name)]
 Frame = Annotated[str, AfterValidator(_frame)]
 Axes = Annotated[

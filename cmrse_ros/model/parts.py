@@ -13,8 +13,10 @@ from cmrse_ros.model.fields import (
     Axes,
     Entry,
     MistakeAt,
+    NonNegative,
     Number,
     Pose,
+    PoseSigma,
     Positive,
     Sigma,
     as_list,
@@ -71,6 +73,9 @@ class Rod(Entry):
         "base_pose",
     )
     model: Annotated[_Model, one_of(_Model)] = "kirchhoff"
+    twist: bool = True
+    length_sigma: NonNegative | None = None
+    base_sigma: PoseSigma | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> "Rod":
@@ -84,6 +89,10 @@ class Rod(Entry):
             raise MistakeAt(("fixed",), "'tip_pose' needs a pose to hold; add the key 'tip'")
         if "tip_pose" not in self.fixed and self.tip is not None:
             raise MistakeAt(("tip",), "has no effect; add 'tip_pose' to 'fixed', or remove it")
+        if self.base_sigma and "base_pose" not in self.fixed:
+            raise MistakeAt(
+                ("base_sigma",), "has no effect; add 'base_pose' to 'fixed', or remove it"
+            )
         nodes = self.arclengths()
         if nodes[0] != 0 or abs(nodes[-1] / self.length - 1) > _ROUNDING:
             raise MistakeAt(("nodes",), f"must run from 0 to the rod's length, {self.length:g}")
@@ -97,6 +106,10 @@ class Rod(Entry):
         if isinstance(self.nodes, int):
             return np.linspace(0.0, self.length, self.nodes)
         return np.array(self.nodes)
+
+    def free_strains(self) -> Array:
+        """Return which of the six strains can differ from those of a straight rod."""
+        return np.array([self.model == "cosserat"] * 3 + [self.twist, True, True])
 
     def locate(self, at: float | str) -> float:
         """Return `at` in metres."""

@@ -1,4 +1,4 @@
-"""The kinds of sensor. Each has a factor of the same name in `core/sensors/`."""
+"""The kinds of sensor. Each has a factor of the same name in `core/factors/sensors/`."""
 
 import math
 import re
@@ -12,6 +12,7 @@ from pydantic import (
     Field,
     PlainSerializer,
     PlainValidator,
+    TypeAdapter,
     model_validator,
 )
 
@@ -25,8 +26,10 @@ from cmrse_ros.model.fields import (
     Frame,
     Integer,
     MistakeAt,
+    NonNegative,
     Number,
     Pose,
+    PoseSigma,
     Positive,
     Sigma,
     as_list,
@@ -64,6 +67,24 @@ def _probability(value: float) -> float:
     return value
 
 
+def _per_grating(value: Any) -> float | tuple[float, ...]:
+    numbers = _NUMBERS.validate_python(as_list(value))
+    return numbers if as_list(value) is value else numbers[0]
+
+
+def _sigma(value: Any) -> tuple[float, ...] | str | None:
+    if value is None or (isinstance(value, str) and fold(value) == _FROM_MESSAGE):
+        return fold(value)
+    return _SIGMA.validate_python(value)
+
+
+_FROM_MESSAGE = "message"
+_SIGMA: TypeAdapter[tuple[float, ...]] = TypeAdapter(Sigma)
+_Probability = Annotated[Number, AfterValidator(_probability)]
+_PerGrating = Annotated[Any, PlainValidator(_per_grating)]
+_NUMBERS: TypeAdapter[tuple[float, ...]] = TypeAdapter(tuple[Number, ...])
+
+
 class Sensor(Entry):
     """What all sensors share."""
 
@@ -71,15 +92,28 @@ class Sensor(Entry):
 
     type: Annotated[str, BeforeValidator(fold)]
     part: str
-    sigma: Sigma | None = None  # only truth may go without
-    gate: Annotated[Number, AfterValidator(_probability)] | None = None
+    sigma: Annotated[Any, PlainValidator(_sigma)] = None  # only truth may go without
+    gate: Annotated[_Probability | None, BeforeValidator(lambda v: None if v is False else v)] = (
+        None
+    )
     topic: Annotated[str, AfterValidator(_topic)] | None = None
     delay: Number = 0.0  # seconds by which its stamps are late
     table: Table = Table()
 
     @model_validator(mode="after")
     def _sigma_fits(self) -> "Sensor":
+        if self.sigma_from_message and self.layout not in (Layout.POSE, Layout.POINT):
+            raise MistakeAt(("sigma",), "only poses and points bring a covariance; give a number")
         self.weights()
+        return self
+
+    @property
+    def sigma_from_message(self) -> bool:
+        """Whether each reading brings its own covariance."""
+        return self.sigma == _FROM_MESSAGE
+
+    def station(self, index: int) -> "Sensor":
+        """Return the sensor with the values of one station, where they differ between stations."""
         return self
 
     def places(self) -> tuple[Place, ...]:
@@ -100,7 +134,8 @@ class Sensor(Entry):
 
     def weights(self) -> Array:
         """Return 1/sigma for each of `rows`, and zero for a masked one."""
-        return row_weights(self.sigma or (1.0,), self.used_rows(), self.rows())
+        sigma = self.sigma if isinstance(self.sigma, tuple) and self.sigma else (1.0,)
+        return row_weights(sigma, self.used_rows(), self.rows())
 
 
 class MountedSensor(Sensor):
@@ -108,6 +143,7 @@ class MountedSensor(Sensor):
 
     at: Arclength | None = None
     offset: Pose = Pose()
+    offset_sigma: PoseSigma | None = None
     origin: Pose = Pose()
     aurora: AuroraCoil | None = None
     axes: Axes | None = None
@@ -189,7 +225,9 @@ class FbgSensor(DistributedSensor):
     layout = Layout.CORES
     type: Annotated[Literal["fbg"], BeforeValidator(fold)]
     core_radius: Positive
-    angle_offset: Number = 0.0
+    angle_offset: _PerGrating = 0.0
+    gain: _PerGrating = 1.0
+    common_sigma: NonNegative | None = None
     core_angles: Annotated[tuple[Number, ...], AfterValidator(distinct)] = (
         0.0,
         -2 * math.pi / 3,
@@ -206,10 +244,20 @@ class FbgSensor(DistributedSensor):
             raise MistakeAt(
                 ("sigma",), "looks like microstrain; give strain as a ratio, such as 1e-5"
             )
+        if (self.common_sigma or 0) > 0.2:
+            raise MistakeAt(("common_sigma",), "looks like microstrain; give a ratio, such as 2e-4")
+        for key in ("angle_offset", "gain"):
+            if isinstance(values := getattr(self, key), tuple) and len(values) != len(self.at):
+                raise MistakeAt(
+                    (key,),
+                    f"has {len(values)} numbers; give one, or one for each of {len(self.at)} gratings",
+                )
+        if not all(0.1 <= abs(gain) <= 10 for gain in as_list(self.gain)):
+            raise MistakeAt(("gain",), "is the reading over the true strain; give a number near 1")
         if self.core_radius > 0.05:
             raise MistakeAt(("core_radius",), "is too large; give metres, such as 3.75e-5")
         for key, angles in (
-            ("angle_offset", [self.angle_offset]),
+            ("angle_offset", as_list(self.angle_offset)),
             ("core_angles", self.core_angles),
         ):
             if max(map(abs, angles)) > 2 * math.pi + 0.01:
@@ -217,6 +265,12 @@ class FbgSensor(DistributedSensor):
         if self.fbgs:
             self.fbgs.check(len(self.at), len(self.rows()), self.center_core)
         return self
+
+    def station(self, index: int) -> "FbgSensor":
+        """Return the sensor with one grating's gain and angle."""
+        values = {key: getattr(self, key) for key in ("angle_offset", "gain")}
+        own = {key: value[index] for key, value in values.items() if isinstance(value, tuple)}
+        return self.model_copy(update=own) if own else self
 
     def rows(self) -> tuple[str, ...]:
         """Return one name for each core, the centre first."""

@@ -17,8 +17,10 @@ Keys = tuple[str | int, ...]
 
 
 def _format(value: int) -> int:
-    if value != 1:
-        raise ValueError(f"this release reads format 1, not {value}; a later one needs an upgrade")
+    if value not in (1, 2):
+        raise ValueError(
+            f"this release reads format 1 or 2, not {value}; a later one needs an upgrade"
+        )
     return value
 
 

@@ -7,7 +7,7 @@ from statistics import median
 from cmrse_ros.common.health import Health, Level
 from cmrse_ros.common.time import SECOND
 from cmrse_ros.pipeline.pipeline import Pipeline, rejections_of
-from cmrse_ros.pipeline.synchronizer import DROPS
+from cmrse_ros.pipeline.synchronizer import CORRECTIONS, DROPS
 from cmrse_ros.validation.solution import Status
 
 PERIOD = SECOND // 2  # between reports
@@ -16,15 +16,32 @@ _BYPASSED = (
     "'motion' has no effect, since the sensors leave something free or uncertain by radians; "
     "'cmrse check' says what"
 )
-_DROP_ADVICE = {
+_CLOCK_ADVICE = {
+    "zero_stamps": "its stamps are zero, so its times of arrival stand in; set them in its driver",
+    "ahead": (
+        "its stamps are {seconds:.2f} s ahead, so its times of arrival stand in; "
+        "synchronise its clock, or add that to '{key}'"
+    ),
+    "behind": (
+        "its stamps are {seconds:.2f} s behind the other sensors', so its readings come after their "
+        "batch has left; raise the parameter 'timeout' if they are slow to arrive, or take that off "
+        "'{key}' if its clock is slow"
+    ),
+    "bursts": (
+        "its readings come in bursts and are stamped on arrival, so their stamps are spread out "
+        "evenly; stamp them when they are measured"
+    ),
     "late": "readings come after their batch has left; raise the parameter 'timeout', or check their clock",
-    "early": "its stamps are ahead of the other sensors'; check its clock",
+}
+_DROP_ADVICE = {
+    "early": "a stamp lay in the future, and its reading was dropped; check its clock",
     "repeated": "readings repeat a stamp; stamp each with its own time",
     "out_of_order": "readings come out of order",
 }
 _SOLVER_EVENTS = (
     "not_converged",
     "unobservable",
+    "inconsistent",
     "overrun",
     "time_jumps",
     "failures",
@@ -33,6 +50,7 @@ _SOLVER_EVENTS = (
 )
 _SILENT = SECOND // 4  # without a reading, or three of the sensor's periods if that is longer
 _REMEMBERED = 2 * SECOND  # for which a refused reading stays on show, so that it can be read
+_LATE = 0.05  # s behind the others, from which that is the reason why readings are late
 _POOR_FIT = 3.0  # sigmas, as the RMS of a sensor's residuals
 
 # How bad it is, a word for its kind, and the message.
@@ -46,12 +64,14 @@ class Diagnosis:
         self._pipeline = pipeline
         self._sensors_before = {name: Counter[str]() for name in pipeline.system.sensors}
         self._solver_before: Counter[str] = Counter()
+        self._lost_before: Counter[tuple[str, str]] = Counter()
         self._rejected_before: Counter[str] = Counter()
 
     def report(self, now: int) -> list[Health]:
         """Return the health of the solver and of each sensor."""
         report = [self._solver(now), *(self._sensor(name, now) for name in self._sensors_before)]
         self._rejected_before = self._pipeline.rejections.copy()
+        self._lost_before = self._pipeline.lost.copy()
         return report
 
     def _solver(self, now: int) -> Health:
@@ -81,7 +101,8 @@ class Diagnosis:
         if now - when > max(_SILENT, 3 * period):
             yield Level.ERROR, "idle", "no readings to estimate from"
         if estimate.status is not Status.OK:
-            message = f"{estimate.status}: {'; '.join(estimate.undetermined)}".rstrip(": ")
+            detail = estimate.misfit or "; ".join(estimate.undetermined)
+            message = f"{estimate.status}: {detail}".rstrip(": ")
             yield Level.ERROR, estimate.status.value, message
         if fresh["unpredictable"] > fresh["estimates"] > 0:
             message = "no predictions: the readings' stamps are far from the node's clock; check use_sim_time"
@@ -107,7 +128,10 @@ class Diagnosis:
             "fit": fit,
             "drops": sum(channel.counts[key] for key in DROPS),
         }
-        values |= {key: channel.counts[key] for key in ("received", *DROPS, "skipped", "timeouts")}
+        values |= {
+            key: channel.counts[key]
+            for key in ("received", *DROPS, "missing", *CORRECTIONS, "skipped", "timeouts")
+        }
         values["rejected"] = rejections_of(name, pipeline.rejections).total()
         findings = self._sensor_findings(name, fresh, now, age if silent else 0.0, fit)
         return _health(f"sensor {name}", findings, values)
@@ -121,12 +145,23 @@ class Diagnosis:
             yield Level.WARN, "off", "switched off"
         refusal = pipeline.refusals.get(name)
         if refusal and 0 <= now - refusal.arrival < _REMEMBERED:
-            yield Level.ERROR, "malformed", f"malformed reading dropped: {refusal.problem}"
+            if refusal.kind == "malformed":
+                yield Level.ERROR, "malformed", f"malformed reading dropped: {refusal.problem}"
+            elif not fresh["used"]:
+                yield Level.ERROR, "missing", f"missing: {refusal.problem}"
         if pipeline.sync.channels[name].arrival is None:
             topic = pipeline.system.topic(name)
             yield Level.ERROR, "absent", f"silent: nothing has come on '{topic}'"
         if silence:
             yield Level.ERROR, "silent", f"silent for {silence:.1f} s"
+        for (sensor, reason), count in (pipeline.lost - self._lost_before).items():
+            if sensor == name:
+                yield (
+                    Level.ERROR if count >= fresh["used"] else Level.WARN,
+                    "lost",
+                    f"lost: {reason}",
+                )
+        yield from self._clock_findings(name, fresh)
         rejections = rejections_of(name, pipeline.rejections)
         outliers = [
             label
@@ -144,11 +179,21 @@ class Diagnosis:
                 yield Level.WARN, key, advice
         if fresh["skipped"] and not fresh["used"]:
             yield Level.WARN, "unmatched", "its stamps match no batch; check its clock"
-        always_there = all(name in result.readings for _, result in pipeline.recent)
-        if fresh["used"] and fit != fit and not rejections and always_there:
-            yield Level.WARN, "empty", "its readings hold nothing but NaN"
         if fit > _POOR_FIT:
             yield Level.WARN, "fit", f"poor fit: {fit:.1f} sigmas; check its mounting and its sigma"
+        if refusal and fresh["missing"]:
+            yield Level.WARN, "missing", f"some readings are missing: {refusal.problem}"
+
+    def _clock_findings(self, name: str, fresh: Counter[str]) -> Iterator[_Finding]:
+        lead = self._pipeline.sync.clocks.lead(name)
+        behind = bool(fresh["late"]) and lead < -_LATE
+        for cause, advice in _CLOCK_ADVICE.items():
+            if behind if cause == "behind" else fresh[cause]:
+                yield (
+                    Level.WARN,
+                    cause,
+                    advice.format(seconds=abs(lead), key=f"sensors.{name}.delay"),
+                )
 
 
 def _health(name: str, findings: Iterator[_Finding], values: dict[str, object]) -> Health:

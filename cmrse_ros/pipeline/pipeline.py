@@ -1,4 +1,4 @@
-"""A reading's way to an estimate: validate, batch, solve. The node and offline runs share it."""
+"""A reading's way to an estimate, live and offline: validate, correct the stamp, batch, solve."""
 
 import time
 from collections import Counter, deque
@@ -11,7 +11,7 @@ from cmrse_ros.common.time import SECOND
 from cmrse_ros.estimator.estimate import Estimate, solution_of
 from cmrse_ros.estimator.estimator import Estimator, method_of
 from cmrse_ros.model.system import System
-from cmrse_ros.pipeline.synchronizer import MIN_RATE, TIMEOUT, Batch, Synchronizer
+from cmrse_ros.pipeline.synchronizer import MIN_RATE, TIMEOUT, Batch, synchronizer_for
 from cmrse_ros.validation.labels import of_sensor
 from cmrse_ros.validation.readings import ReadingValidator
 from cmrse_ros.validation.solution import FilterState, Status
@@ -33,11 +33,12 @@ class Result(NamedTuple):
 
 
 class Refusal(NamedTuple):
-    """A reading that could not be decoded, or is not valid."""
+    """A reading that could not be decoded, is not valid, or holds no measurement."""
 
     arrival: int
     name: str
     problem: str
+    kind: str = "malformed"  # or `missing`
 
 
 class Pipeline:
@@ -48,7 +49,7 @@ class Pipeline:
     ) -> None:
         self.system = system
         self._validator = ReadingValidator(system)
-        self.sync = Synchronizer(system.sensors, timeout, min_rate, common=not system.motion)
+        self.sync = synchronizer_for(system, timeout, min_rate, common=not system.motion)
         self.estimator = Estimator(system)
         self._method = method_of(self.estimator)
         self._prepared = 0.0  # seconds of the next update that are already spent
@@ -56,28 +57,28 @@ class Pipeline:
         self._current: Result | None = None  # the last one since a reset
         self.disabled: set[str] = set()
         self.refusals: dict[str, Refusal] = {}  # the last of each sensor
+        self.lost: Counter[tuple[str, str]] = Counter()  # by sensor and reason
         self.rejections: Counter[str] = Counter()
         self.counts: Counter[str] = Counter()
         self.recent: deque[tuple[int, Result]] = deque(maxlen=_RECENT)  # with the time of each
 
-    def receive(self, sensor: str, stamp: int, value: Array, now: int) -> None:
-        """Validate a decoded reading that arrived at `now`, and push or refuse it."""
+    def receive(
+        self, sensor: str, stamp: int, value: Array, now: int, received: int | None = None
+    ) -> None:
+        """Validate a decoded reading, and push or refuse it. For the times, see `Synchronizer.push`."""
         try:
-            self._validator.check(sensor, value)
+            missing = self._validator.check(sensor, value)
         except ReadingError as error:
-            self.refuse(Refusal(now, sensor, error.problem))
-        else:
-            self.push(sensor, stamp, value, now)
+            return self.refuse(Refusal(now, sensor, error.problem))
+        if missing:
+            self.refuse(Refusal(now, sensor, missing, "missing"))
+        elif sensor not in self.disabled:
+            self.sync.push(sensor, stamp, value, now, received)
 
     def refuse(self, refusal: Refusal) -> None:
         """Count a reading that cannot be used."""
-        self.sync.channels[refusal.name].counts["malformed"] += 1
+        self.sync.channels[refusal.name].counts[refusal.kind] += 1
         self.refusals[refusal.name] = refusal
-
-    def push(self, sensor: str, stamp: int, value: Array, now: int) -> None:
-        """Take a valid reading that arrived at `now`, unless its sensor is switched off."""
-        if sensor not in self.disabled:
-            self.sync.push(sensor, stamp, value, now)
 
     def results(self, now: int, *, live: bool = False) -> Iterator[Result]:
         """Estimate the batches that are ready. When `live`, older ones give way to the newest."""
@@ -142,7 +143,9 @@ class Pipeline:
         self.counts["estimates"] += 1
         self.counts[estimate.status.value] += 1
         self.rejections.update(estimate.rejected)
-        state = solution_of(estimate).filter_state
+        solution = solution_of(estimate)
+        self.lost.update(solution.lost)
+        state = solution.filter_state
         if self._current and state in _FILTER_COUNTS:
             self.counts[_FILTER_COUNTS[state]] += 1
 

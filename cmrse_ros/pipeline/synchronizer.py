@@ -1,7 +1,7 @@
 """Stamped readings in, batches out.
 
-Times are whole nanoseconds. There is no clock here: the caller says when each reading arrived and
-what time it is. Which readings share a batch depends on their stamps; arrival times only decide
+Times are whole nanoseconds. The caller says when each reading arrived and what time it is. `Clocks`
+corrects the stamps first. Which readings share a batch depends on their stamps; arrival times only decide
 when a missing sensor is given up.
 
 The slowest sensor that keeps `min_rate` sets the pace, and each of its readings is joined by the
@@ -10,21 +10,24 @@ of their stamps, and only those of the same instant share a batch.
 """
 
 from collections import Counter, deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from cmrse_ros.common.time import SECOND
+from cmrse_ros.model.system import System
+from cmrse_ros.pipeline.clocks import Clocks
 
 TIMEOUT = 0.03
 MIN_RATE = 15.0
+CORRECTIONS = ("zero_stamps", "ahead", "bursts")  # among a channel's counts
 DROPS = ("malformed", "late", "early", "repeated", "out_of_order")  # among a channel's counts
 
 _FIRST_PERIOD = SECOND // 40  # until a sensor's own is known
 _WINDOW = 0.6  # of a period to each side; over a half, so that jitter cannot empty it
 _INSTANT = SECOND // 1000  # stamps this close count as one without a common batch
-_JUMP = SECOND // 2
-_QUEUE = 64
+_JUMP = SECOND // 2  # back in time, which two readings in a row prove
+_QUEUE = 64  # readings of one sensor that wait; a declared delay adds as many as 2 kHz would need
 
 
 class Batch(NamedTuple):
@@ -45,6 +48,7 @@ class _Reading(NamedTuple):
 class Channel:
     """What is known of one sensor's stream."""
 
+    delay: int = 0  # by which its readings are known to trail the instant of measurement
     pending: deque[_Reading] = field(default_factory=deque)
     intervals: deque[int] = field(default_factory=lambda: deque(maxlen=7))
     period: int = _FIRST_PERIOD
@@ -73,12 +77,17 @@ class Synchronizer:
         min_rate: float = MIN_RATE,
         *,
         common: bool = True,
+        delays: Mapping[str, float] | None = None,
     ) -> None:
-        self.channels = {name: Channel() for name in sensors}
+        declared = {name: round((delays or {}).get(name, 0.0) * SECOND) for name in sensors}
+        self.channels = {name: Channel(max(delay, 0)) for name, delay in declared.items()}
+        longest = max((channel.delay for channel in self.channels.values()), default=0)
         self.counts: Counter[str] = Counter()
         self.deadline: int | None = None  # when `pop` must be called even if nothing arrives
         self._timeout = round(timeout * SECOND)
-        self._patience = 4 * self._timeout  # for a sensor that lags, but keeps sending
+        self._patience = 4 * self._timeout + longest  # for a sensor that lags, but keeps sending
+        self._queue = _QUEUE + 2000 * longest // SECOND
+        self.clocks = Clocks(declared, 4 * self._timeout)
         self._slowest = SECOND / min_rate
         self._common = common
         self._released: int | None = None
@@ -91,11 +100,24 @@ class Synchronizer:
         self._released = self.deadline = None
         self._restart = True
 
-    def push(self, sensor: str, stamp: int, value: Any, now: int) -> None:
-        """Take a reading that arrived at `now`."""
+    def push(
+        self, sensor: str, stamp: int, value: Any, now: int, received: int | None = None
+    ) -> None:
+        """Take a reading that arrived at `now`, or at `received` by the clock that stamps should use."""
         channel = self.channels[sensor]
         channel.counts["received"] += 1
         channel.arrival = now
+        time, fault = self.clocks.correct(
+            sensor, stamp, now if received is None else received, value
+        )
+        if time is None:
+            channel.counts["early"] += 1
+            return
+        stamp = time
+        if fault:
+            channel.counts[fault] += 1
+            if fault != "bursts":
+                self._discard_wrong_stamps(channel, stamp)
         if (
             channel.newest is not None
             and stamp <= channel.newest
@@ -108,18 +130,13 @@ class Synchronizer:
             channel.period = sorted(channel.intervals)[(len(channel.intervals) - 1) // 2]
         channel.newest, channel.backward = stamp, 0
         lead = 1 if self._released is None else stamp - self._released
-        if lead > SECOND and self._others_keep_time(now):
-            channel.counts["early"] += 1
-            channel.forget()
-            channel.newest, channel.silent = stamp, True
-            return
         channel.silent = lead < -self._patience
         if lead <= (0 if self._common else -2 * _INSTANT):
             channel.counts["late"] += 1
             channel.passed = stamp
             return
         channel.pending.append(_Reading(stamp, now, value))
-        if len(channel.pending) > _QUEUE:
+        if len(channel.pending) > self._queue:
             channel.passed = channel.pending.popleft().stamp
             channel.counts["skipped"] += 1
 
@@ -137,15 +154,12 @@ class Synchronizer:
             batches[0], self._restart = batches[0]._replace(restart=True), False
         return batches
 
-    def _others_keep_time(self, now: int) -> bool:
-        """Return whether some sensor has just sent a stamp near the last batch's."""
-        return any(
-            abs(channel.newest - self._released) < _JUMP and now - channel.arrival < _JUMP
-            for channel in self.channels.values()
-            if channel.newest is not None
-            and channel.arrival is not None
-            and self._released is not None
-        )
+    def _discard_wrong_stamps(self, channel: Channel, stamp: int) -> None:
+        """Undo what a sensor's stamps did before they were known to be wrong."""
+        if self._released is not None and self._released > stamp + self._patience:
+            self.reset()
+        if channel.newest is not None and abs(channel.newest - stamp) > self._patience:
+            channel.forget()
 
     def _jumped(self, channel: Channel, stamp: int) -> bool:
         """Tell a jump back in time from a stray old reading, and follow the jump."""
@@ -182,7 +196,9 @@ class Synchronizer:
         # A sensor is overdue once it is behind both the others' arrival and its own rhythm.
         lag = min(reading.arrival - reading.stamp for reading in chosen.values() or [first])
         deadline = self._timeout + max(
-            due + lag if c.arrival is None else max(due + lag, c.arrival + c.period)
+            due + lag + c.delay
+            if c.arrival is None
+            else max(due + lag + c.delay, c.arrival + c.period)
             for due, c in awaited
         )
         # The stamps overrule a clock that stands still.
@@ -229,3 +245,11 @@ class Synchronizer:
         return Batch(
             self._released, {name: reading.value for name, reading in chosen.items()}, False
         )
+
+
+def synchronizer_for(
+    system: System, timeout: float = TIMEOUT, min_rate: float = MIN_RATE, *, common: bool
+) -> Synchronizer:
+    """Return the synchronizer of a system's sensors."""
+    delays = {name: sensor.delay for name, sensor in system.sensors.items()}
+    return Synchronizer(system.sensors, timeout, min_rate, common=common, delays=delays)

@@ -36,7 +36,9 @@ class Recording:
                     f"no sensor is named '{name}'; {suggest(name, system.sensors)}"
                 )
         if not path.exists():
-            raise RecordingError(f"{path}: does not exist; give a bag, or a folder of CSV files")
+            raise RecordingError(
+                f"{path}: does not exist; give a bag, or a table or a folder of them"
+            )
         names = [name for name in (*system.sensors, *system.truth) if name not in without]
         reader = BagSource if is_bag(path) else TableSource
         self._source: Source = reader(system, path, names, self.warn)
@@ -62,21 +64,24 @@ class Recording:
         As in the node, a bad reading costs only itself. If most of a sensor's are bad, the cause
         is a unit or a layout, and that is an error.
         """
-        totals: Counter[str] = Counter()
-        refused: Counter[str] = Counter()
-        first_problem: dict[str, str] = {}
+        counts: Counter[tuple[str, str]] = Counter()  # by name, and `valid` or the kind of refusal
+        first_problem: dict[tuple[str, str], str] = {}
         for event, where in self._source.events():
-            totals[event.name] += 1
             if isinstance(event, Sample):
                 try:
-                    self._validator.check(event.name, event.value)
+                    if missing := self._validator.check(event.name, event.value):
+                        event = Refusal(event.arrival, event.name, missing, "missing")
                 except ReadingError as error:
                     event = Refusal(event.arrival, event.name, error.problem)
             if isinstance(event, Refusal):
-                refused[event.name] += 1
-                first_problem.setdefault(event.name, f"{where}: {event.problem}")
+                first_problem.setdefault((event.name, event.kind), f"{where}: {event.problem}")
+            counts[event.name, event.kind if isinstance(event, Refusal) else "valid"] += 1
             yield event
-        for name, count in refused.items():
-            if 2 * count > totals[name]:
-                raise RecordingError(first_problem[name])
-            self.warn(f"dropped {count} readings of '{name}'; the first: {first_problem[name]}")
+        for (name, kind), problem in first_problem.items():
+            count = counts[name, kind]
+            if kind == "missing":
+                self.warn(f"{count} readings of '{name}' count as missing; the first: {problem}")
+            elif count > counts[name, "valid"]:
+                raise RecordingError(problem)
+            else:
+                self.warn(f"dropped {count} readings of '{name}'; the first: {problem}")

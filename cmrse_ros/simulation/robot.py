@@ -5,6 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 from scipy.interpolate import CubicSpline
 
+from cmrse_ros.common.covariance import with_covariance
 from cmrse_ros.common.errors import InputError
 from cmrse_ros.common.poses import Array
 from cmrse_ros.core.factors.sensors import FACTORS
@@ -16,6 +17,7 @@ _KEYFRAMES = 36
 _BEND = 0.8  # rad, the most that tendons bend a free rod about each axis
 _FORCE = 0.6
 _SNAP = 0.4  # rad between keyframes, beyond what the last two predict
+_MESSAGE_SIGMA = np.repeat([1e-3, 1e-2], 3)  # m and rad, for a sensor with `sigma: message`
 _CLOSED = 1e-3  # rad, and rod lengths
 
 
@@ -34,15 +36,17 @@ class Robot:
             name: [
                 (
                     system.locate(place),
-                    FACTORS[sensor.type].parameters(sensor, place.offset.matrix()),
+                    FACTORS[sensor.type].parameters(sensor.station(k), place.offset.matrix()),
                 )
-                for place in sensor.places()
+                for k, place in enumerate(sensor.places())
             ]
             for name, sensor in self._entries.items()
         }
         self._sigmas = {}
         for name, sensor in self._entries.items():
             weights = sensor.weights() * (name in system.sensors)
+            if sensor.sigma_from_message:
+                weights = weights / _MESSAGE_SIGMA[: len(weights)]
             self._sigmas[name] = np.divide(
                 1.0, weights, out=np.zeros_like(weights), where=weights > 0
             )
@@ -80,6 +84,8 @@ class Robot:
                 for node, (_, parameters), error in zip(nodes, stations, errors, strict=True)
             ]
             readings[name] = np.reshape(values, sensor.shape())
+            if sensor.sigma_from_message:
+                readings[name] = with_covariance(readings[name], np.diag(_MESSAGE_SIGMA**2))
         return readings
 
     def _cycle(self, moving: bool) -> CubicSpline:

@@ -17,6 +17,7 @@ from cmrse_ros.core.solver.initial_poses import place_loose_parts
 from cmrse_ros.core.solver.mesh import Mesh
 from cmrse_ros.model.parts import Place
 from cmrse_ros.model.system import System
+from cmrse_ros.simulation.supports import held_from_outside
 
 _TERMS = 4
 _STEPS = 8  # at least, of a fourth-order integrator
@@ -175,13 +176,13 @@ class Statics:
         system, mesh = self._system, Mesh(self._system)
         first = mesh.straight_poses()
         place_loose_parts(mesh, first, {})
-        parts, start = {}, 0
+        parts, start, held = {}, 0, held_from_outside(system)
         for name in (*system.rods, *system.bodies):
             node = mesh.span(name).start
             length = system.rods[name].length if name in system.rods else 0.0
             at = np.array([system.locate(place) for place in places if place.part == name])
             parts[name] = _Part(
-                start, first[node], bool(mesh.free[node, 0]), length, at, self._unit
+                start, first[node], name not in held and not mesh.held[node], length, at, self._unit
             )
             start = parts[name].own.stop
         return parts

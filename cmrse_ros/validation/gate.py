@@ -1,5 +1,6 @@
 """Finds readings that disagree with everything else: a pose as a whole, a fibre grating by grating."""
 
+import math
 from collections.abc import Iterable
 
 import numpy as np
@@ -7,7 +8,9 @@ from scipy.special import chdtri
 
 from cmrse_ros.common.poses import Array
 from cmrse_ros.core.solver.solver import Solver
-from cmrse_ros.model.sensors import DistributedSensor
+from cmrse_ros.model import defaults
+from cmrse_ros.model.sensors import DistributedSensor, Layout
+from cmrse_ros.validation.flips import FlipTest
 from cmrse_ros.validation.frozen import FrozenReadings, FrozenValues
 from cmrse_ros.validation.gate_statistics import Fit, Limits, write_excess
 from cmrse_ros.validation.labels import value_label
@@ -24,7 +27,12 @@ class Gate:
     def __init__(self, solver: Solver) -> None:
         self._solver = solver
         self.rejected: list[str] = []
-        sensors = {name: sensor for name, sensor in solver.system.sensors.items() if sensor.gate}
+        self.excess: dict[
+            str, float
+        ] = {}  # how many times beyond its gate each was, when last rejected
+        self.rejected_early = 0  # how many of them `begin` rejected, without any estimate
+        gates = {n: defaults.gate(solver.system, s) for n, s in solver.system.sensors.items()}
+        sensors = {name: sensor for name, sensor in solver.system.sensors.items() if gates[name]}
         self._fibres = [
             name for name, sensor in sensors.items() if isinstance(sensor, DistributedSensor)
         ]
@@ -37,10 +45,10 @@ class Gate:
         self.fit = Fit(np.full((count, rows), np.nan), np.zeros((count, rows, rows)))
         self._excess = np.zeros((count, rows))
         self._gates = Limits(np.zeros(count, bool), np.full((count, rows), np.inf))
-        for name, sensor in sensors.items():
+        for name in sensors:
             own = solver.slots[name].stations
             self._gates.whole[own] = name not in self._fibres
-            self._gates.limits[own] = chdtri(np.arange(rows) + 1, 1 - (sensor.gate or 0))
+            self._gates.limits[own] = chdtri(np.arange(rows) + 1, 1 - (gates[name] or 0))
         self._poses = [name for name in sensors if name not in self._fibres]
         self._many_valued = [
             name
@@ -51,21 +59,49 @@ class Gate:
         self.reset()
 
     def reset(self) -> None:
-        """Forget which values are frozen."""
+        """Forget earlier readings."""
+        sensors, size = self._solver.system.sensors, self._solver.mesh.units[0, 0]
+        self._flips = {
+            name: FlipTest(sensors[name], size)
+            for name in self._poses
+            if sensors[name].layout is Layout.POSE and sensors[name].weights()[3:].all()
+        }
         self._frozen_readings = FrozenReadings(self._poses, self._many_valued)
         self._frozen_values = {
             name: FrozenValues(self._solver.system.sensors[name]) for name in self._fibres
         }
 
     def begin(self) -> None:
-        """Start a batch, by rejecting the readings and the gratings that are stuck."""
+        """Start a batch, by rejecting the readings and gratings that are stuck, and flipped poses."""
         readings = self._solver.measurements
         self.rejected = self._frozen_readings.stuck(readings.present())
+        self.rejected += [
+            name
+            for name, test in self._flips.items()
+            if name not in self.rejected and test.is_flipped(readings.views[name])
+        ]
         for name in self.rejected:
             readings.views[name][:] = np.nan
         for name, frozen in self._frozen_values.items():
             for station, row in sorted(frozen.stuck(readings.views[name])):
                 self._reject_value(self._solver.slots[name].stations.start + station, row)
+        self.rejected_early = len(self.rejected)
+
+    def confirm(self) -> None:
+        """End a batch whose estimate is good."""
+        for name, test in self._flips.items():
+            if not math.isnan((pose := self._solver.measurements.views[name]).item(0)):
+                test.trust(pose)
+
+    def unconfirmed_poses(self) -> list[str]:
+        """Return the batch's poses that have no trusted predecessor to show a flip."""
+        present = self._solver.measurements.present()
+        return [n for n, test in self._flips.items() if test.trusted is None and n in present]
+
+    def reject(self, name: str) -> None:
+        """Reject a sensor's whole reading."""
+        self._solver.measurements.views[name][:] = np.nan
+        self.rejected.append(name)
 
     def reject_worst(self, spared: Iterable[str] = ()) -> Array | None:
         """Reject what is furthest beyond its gate in `fit`, and return which rows that is, if any.
@@ -82,8 +118,8 @@ class Gate:
             return None
         rows = np.zeros(excess.shape, bool)
         if whole[station]:
-            self._solver.measurements.views[self._owners[station]][:] = np.nan
-            self.rejected.append(self._owners[station])
+            self.reject(self._owners[station])
+            self.excess[self._owners[station]] = float(worst)
             rows[station] = True
             return rows
         excess[whole] = 0.0

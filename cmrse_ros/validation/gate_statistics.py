@@ -14,7 +14,8 @@ from cmrse_ros.core.linalg.dense import fill
 from cmrse_ros.core.linalg.rows import WIDTH, load, splat, total
 from cmrse_ros.core.solver.graph import Stations
 
-_REDUNDANT = 1e-6  # below this, nothing else has a view on a reading
+LEAST_REDUNDANCY = 1e-6  # below this, nothing else has a view on a reading
+_DAMPING = 0.01  # on a redundancy, so that the error of a solver that has stopped early is harmless
 _SWEEPS, _ROUNDING = 10, 1e-13
 
 
@@ -45,13 +46,17 @@ def write_fit(stations: Stations, step: Array, covariance: Array, fit: Fit) -> N
         for r in range(rows):
             left = total(load(jacobian, r) * load(step, node))
             fit.residuals[index, r] = stations.residuals[index, r] + left
-            spread = splat(0.0)
-            for i in range(WIDTH):
-                spread = spread + jacobian[r, i] * load(covariance[node], i)
-            for other in range(rows):
-                fit.redundancy[index, r, other] = (r == other) - total(
-                    spread * load(jacobian, other)
-                )
+        _write_redundancy(jacobian, covariance[node], rows, fit.redundancy[index])
+
+
+@kernel
+def _write_redundancy(jacobian: Array, covariance: Array, rows: int, out: Array) -> None:
+    for r in range(rows):
+        product = splat(0.0)
+        for i in range(WIDTH):
+            product = product + jacobian[r, i] * load(covariance, i)
+        for other in range(rows):
+            out[r, other] = (r == other) - total(product * load(jacobian, other))
 
 
 @kernel
@@ -84,7 +89,7 @@ def _distance(residual: Array, redundancy: Array) -> tuple[float, int]:
     _diagonalize(redundancy, residual)
     statistic, freedom = 0.0, 0
     for r in range(len(residual)):
-        if redundancy[r, r] > _REDUNDANT:
+        if redundancy[r, r] > LEAST_REDUNDANCY:
             statistic, freedom = statistic + residual[r] ** 2 / redundancy[r, r], freedom + 1
     return statistic, freedom
 
@@ -104,8 +109,10 @@ def write_excess(fit: Fit, gates: Limits, excess: Array) -> float:
             excess[index, 0] = statistic / limits[max(freedom - 1, 0)]
             continue
         for r in range(len(residual)):
-            if redundancy[r, r] > _REDUNDANT and not math.isnan(residual[r]):
-                excess[index, r] = residual[r] ** 2 / (redundancy[r, r] + _REDUNDANT) / limits[0]
+            if redundancy[r, r] > LEAST_REDUNDANCY and not math.isnan(residual[r]):
+                excess[index, r] = (
+                    residual[r] ** 2 / (redundancy[r, r] + LEAST_REDUNDANCY) / limits[0]
+                )
     largest = 0.0
     for value in excess.flat:
         largest = max(largest, value)
@@ -127,3 +134,28 @@ def count_repeats(values: Array, last: Array, repeats: Array) -> int:
         repeats.flat[k] = repeats.flat[k] + 1 if values.flat[k] == last.flat[k] else 0
         last.flat[k], most = values.flat[k], max(most, repeats.flat[k])
     return most
+
+
+@entry
+def sum_of_squares(residuals: Array, scales: Array) -> tuple[int, float, float]:
+    """Return the number of residuals, and their sum of squares without and with each station's scale."""
+    count, squares, scaled = 0, 0.0, 0.0
+    for index in range(len(residuals)):
+        for value in residuals[index]:
+            if not math.isnan(value):
+                count, squares = count + 1, squares + value * value
+                scaled += scales[index] * value * value
+    return count, squares, scaled
+
+
+@entry
+def distance_from_the_rest(
+    residual: Array, jacobian: Array, covariance: Array, scratch: Array
+) -> float:
+    """Return the statistic of one station. It is damped where the station has little redundancy."""
+    redundancy, copy = scratch[:-1], scratch[-1]
+    _write_redundancy(jacobian, covariance, len(residual), redundancy)
+    for r in range(len(residual)):
+        redundancy[r, r] += _DAMPING
+        copy[r] = residual[r]
+    return _distance(copy, redundancy)[0]

@@ -14,10 +14,12 @@ from cmrse_ros.core.solver.warm_start import Checkpoint, WarmStart
 from cmrse_ros.validation.gate import Gate
 from cmrse_ros.validation.gate_statistics import write_fit
 from cmrse_ros.validation.labels import sensor_of
+from cmrse_ros.validation.misfit import MisfitTest
 from cmrse_ros.validation.observability import Observability
 from cmrse_ros.validation.solution import Solution, Status
 
 _GATE_ROUNDS = 12  # of rejecting and solving again, which bounds the time of one batch
+_FLIPPED_TWIST = np.radians(150)  # a flip is far likelier than a rod that is twisted so far
 _NEEDS_MOTION = (
     "predicting and smoothing need the Kalman filter; add 'motion: {}' to the system file"
 )
@@ -29,6 +31,7 @@ class GatedSolver:
     def __init__(self, solver: Solver, gate: Gate | None = None) -> None:
         self._solver, self._gate = solver, gate
         self._warm_start, self._observability = WarmStart(solver), Observability(solver)
+        self.misfit_test = MisfitTest(solver)
         # Load every kernel now, so that no batch has to wait for one.
         solver.linearize()
         solver.write_marginals(covariance := solver.minimize(np.inf, 0, RIDGE).covariance)
@@ -38,6 +41,7 @@ class GatedSolver:
     def reset(self) -> None:
         """Make the next start a cold one."""
         self._warm_start.reset()
+        self.misfit_test.reset()
 
     def update(self, stamp: float | None) -> Solution:
         """Return the solution for the solver's measurements. The stamp makes no difference."""
@@ -61,17 +65,50 @@ class GatedSolver:
         solver = self._solver
         before = self._warm_start.checkpoint() if self._gate else None
         outcome = self._warm_start.minimize()
+        gate = self._gate
+        if gate and before and solver.largest_twist() > _FLIPPED_TWIST:
+            outcome = self._without_flips(gate, outcome, before)
         undetermined = self._observability.undetermined(outcome)
-        if self._gate and before:
-            outcome = self._without_outliers(self._gate, outcome, undetermined, before)
+        if gate and before:
+            outcome = self._without_outliers(gate, outcome, undetermined, before)
         posterior = Posterior(
             solver, copied(solver.state), outcome.covariance, solver.graph.stations.residuals.copy()
         )
         self._warm_start.accept(posterior.state.poses, not undetermined)
-        converged = Status.OK if outcome.converged else Status.NOT_CONVERGED
-        status = Status.UNOBSERVABLE if undetermined else converged
-        rejected = tuple(self._gate.rejected) if self._gate else ()
-        return Solution(posterior, status, outcome.cost, outcome.iterations, undetermined, rejected)
+        rejected = tuple(gate.rejected) if gate else ()
+        misfit = ""
+        if outcome.converged and not (undetermined and solver.measurements.empty()):
+            outliers = rejected[gate.rejected_early :] if gate else ()
+            misfit = self.misfit_test.judge(outcome.cost, posterior, outliers)
+        status = Status.OK if outcome.converged else Status.NOT_CONVERGED
+        if misfit:  # it goes first, since the covariances of `unobservable` are meant to hold
+            status = Status.INCONSISTENT
+        elif undetermined:
+            status = Status.UNOBSERVABLE
+        if gate and status is Status.OK:
+            gate.confirm()
+        return Solution(
+            posterior, status, outcome.cost, outcome.iterations, undetermined, rejected, misfit
+        )
+
+    def _without_flips(self, gate: Gate, outcome: Outcome, before: Checkpoint) -> Outcome:
+        """Reject a first pose that alone twists a rod by nearly a half turn."""
+        solver = self._solver
+        for name in gate.unconfirmed_poses():
+            values, solved = solver.measurements.values.copy(), self._warm_start.checkpoint()
+            gate.reject(name)
+            self._warm_start.restore(before)
+            trial = self._warm_start.minimize()
+            if solver.largest_twist() < _FLIPPED_TWIST / 2:
+                return trial
+            gate.rejected.pop()
+            self._undo(values, solved)
+        return outcome
+
+    def _undo(self, values: Array, solved: Checkpoint) -> None:
+        self._solver.measurements.values[:] = values
+        self._warm_start.restore(solved)
+        self._solver.linearize()
 
     def _without_outliers(
         self, gate: Gate, outcome: Outcome, undetermined: tuple[str, ...], before: Checkpoint
@@ -97,9 +134,7 @@ class GatedSolver:
             else:
                 spared |= set(map(sensor_of, gate.rejected[count:]))
                 del gate.rejected[count:]
-                solver.measurements.values[:] = values
-                self._warm_start.restore(solved)
-                solver.linearize()
+                self._undo(values, solved)
         return outcome
 
     def _write_fit(self, gate: Gate, covariance: Array) -> None:

@@ -20,7 +20,7 @@ _ROTATION_ERROR = 2e-2  # lets through rotations that were printed with three de
 
 def workspace(mesh: Mesh) -> tuple[Array, float]:
     """Return the centre and the radius of a ball far larger than the robot's reach."""
-    held = mesh.straight_poses()[~mesh.free[:, 0], :3, 3]
+    held = mesh.straight_poses()[mesh.held, :3, 3]
     if not len(held):
         return np.zeros(3), _ANYWHERE
     offsets = [

@@ -3,15 +3,24 @@
 Readers of messages and files only decode. The node, recordings and the Python API then ask here.
 """
 
+import math
+
 import numpy as np
 
+from cmrse_ros.common.covariance import covariance_of
 from cmrse_ros.common.errors import ReadingError
 from cmrse_ros.common.poses import Array
 from cmrse_ros.core.solver.measurements import Measurements
 from cmrse_ros.core.solver.mesh import Mesh
-from cmrse_ros.model.sensors import Layout
+from cmrse_ros.core.solver.message_noise import whitening
+from cmrse_ros.model.sensors import Layout, Sensor
 from cmrse_ros.model.system import System
 from cmrse_ros.validation.ranges import explain_invalid, first_invalid, valid_range, workspace
+
+EMPTY = "its readings are empty, or hold nothing but NaN"
+_ZEROS = "it reads all zeros, which drivers send for a tool that they cannot see"
+_NDI_MISSING = "it reads -3.697314E28, which NDI's trackers send for a tool that they cannot see"
+_BAD_FLOATS = -3.697314e28 * np.array([1.0, 1e-3])  # as it is, and taken from millimetres to metres
 
 
 class ReadingValidator:
@@ -19,6 +28,7 @@ class ReadingValidator:
 
     def __init__(self, system: System) -> None:
         self._entries = {**system.sensors, **system.truth}
+        self._sensors = system.sensors
         ball = workspace(Mesh(system))
         self._limits = {
             name: (*valid_range(entry, *ball), np.zeros(int(entry.layout is Layout.POSE), np.int64))
@@ -35,13 +45,40 @@ class ReadingValidator:
         self._batch_limits = [np.concatenate(own) for own in (lowest, highest, pose_starts)]
         first_invalid(np.full(size, np.nan), *self._batch_limits)  # loads the kernel
 
-    def check(self, name: str, reading: Array) -> None:
-        """Raise `ReadingError` unless a reading of the right shape has valid values."""
-        if (index := first_invalid(reading.flatten(), *self._limits[name])) >= 0:
-            raise ReadingError(name, explain_invalid(self._entries[name].layout, reading, index))
+    def check(self, name: str, reading: Array) -> str | None:
+        """Return why a reading of the right shape counts as missing, or None if it has values.
 
-    def check_batch(self, measurements: Measurements) -> None:
-        """Check all readings of a batch, in one call where all are valid."""
-        if first_invalid(measurements.values, *self._batch_limits) >= 0:
-            for name, reading in measurements.views.items():
-                self.check(name, reading)
+        Raises `ReadingError` if they are not valid.
+        """
+        if reason := self._check_values(name, reading):
+            return reason
+        entry = self._entries[name]
+        if math.isnan(reading.item(0)) and np.isnan(reading[: _measured_rows(entry)]).all():
+            return EMPTY
+        if entry.sigma_from_message and name in self._sensors:
+            whitening(name, entry, reading, covariance_of(reading))
+        return None
+
+    def check_batch(self, measurements: Measurements) -> dict[str, str]:
+        """Check all readings of a batch. Blank the placeholders, and return the reason for each."""
+        if first_invalid(measurements.values, *self._batch_limits) < 0:
+            return {}
+        missing = {}
+        for name, reading in measurements.views.items():
+            if reason := self._check_values(name, reading):
+                missing[name], reading[:] = reason, np.nan
+        return missing
+
+    def _check_values(self, name: str, reading: Array) -> str | None:
+        values, layout = np.array(reading, float).ravel(), self._entries[name].layout
+        if (index := first_invalid(values, *self._limits[name])) < 0:
+            return None
+        if np.isclose(values[:, None], _BAD_FLOATS, rtol=1e-3).any():
+            return _NDI_MISSING
+        if layout is Layout.POSE and not reading[:3].any():
+            return _ZEROS
+        raise ReadingError(name, explain_invalid(layout, reading, index))
+
+
+def _measured_rows(entry: Sensor) -> int | None:
+    return 3 if entry.layout is Layout.POSE else None

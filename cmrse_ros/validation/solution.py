@@ -12,6 +12,7 @@ class Status(str, Enum):
     OK = "ok"
     NOT_CONVERGED = "not_converged"
     UNOBSERVABLE = "unobservable"
+    INCONSISTENT = "inconsistent"  # no shape of the model explains the readings
     STALE = "stale"  # with `motion`: predicted for longer than its horizon without a reading
 
     def __str__(self) -> str:
@@ -35,5 +36,7 @@ class Solution(NamedTuple):
     iterations: int
     undetermined: tuple[str, ...] = ()
     rejected: tuple[str, ...] = ()
+    misfit: str = ""
+    lost: tuple[tuple[str, str], ...] = ()  # sensors whose readings were not measurements, and why
     filter_state: FilterState | None = None  # None without the filter
     log_likelihood: float = 0.0  # while tracking: of the readings, given all earlier ones

@@ -1,8 +1,10 @@
 import json
 
+import pytest
+
 from cmrse_ros.cli import main
 from cmrse_ros.model.editing import write_edited
-from support import config, leaning_pair
+from support import case, config, leaning_pair
 
 
 def test_a_determined_system(capsys):
@@ -40,3 +42,17 @@ def test_motion_that_will_have_no_effect(tmp_path, capsys):
     (tmp_path / "s.yaml").write_text(json.dumps(leaning_pair().model_dump(exclude_unset=True)))
     assert main(["check", str(tmp_path / "s.yaml")]) == 0
     assert "'motion' will have no effect" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("name", "words"),
+    [
+        ("second_rod_still_fixed", "rods.s2: the joint 'link' hangs its base on 's1'"),
+        ("coil_across_the_rod", "sensors.seg1: a 5-DoF coil"),
+        ("free_legs", "Without 'tool'"),
+        ("free_base", "With all sensors: determined"),
+    ],
+)
+def test_files_that_a_new_user_wrote(name, words, capsys):
+    main(["check", str(case("..") / "faults" / "system_files" / f"{name}.yaml")])
+    assert words in capsys.readouterr().out

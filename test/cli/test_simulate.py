@@ -9,6 +9,6 @@ def test_it_says_what_it_wrote_and_that_truth_is_lacking(tmp_path, capsys):
     options = ["-o", str(tmp_path / "r.csv"), "--duration", "0.5", "--rate", "10"]
     assert main(["simulate", str(tmp_path / "s.yaml"), *options]) == 0
     wrote, lack = capsys.readouterr().out.splitlines()
-    assert wrote.startswith("Wrote 5 frames")
+    assert wrote.startswith("Wrote 5 batches")
     assert "has no 'truth'" in lack
     assert len((tmp_path / "r.csv/p.csv").read_text().splitlines()) == 6

@@ -111,7 +111,6 @@ def test_nees_on_data_from_the_model_is_inside_its_chi_square_bounds():
         ({"tool": "pose"}, "'tool': is not an array of numbers"),
         ({"tool": np.eye(4) * 1j}, "'tool': is not an array of numbers"),
         ({"tool": np.diag([1, 1, -1, 1])}, "'tool': is not a pose"),
-        ({"tool": np.zeros((4, 4))}, "'tool': the quaternion has length 0"),
         ({"tool": poses.exp(np.array([0.2, 0, 0, 0, 0, 0])).T}, "'tool': is not a pose"),
         ({"tool": poses.exp(np.array([200.0, 0, 0, 0, 0, 0]))}, "'tool': .*millimetres"),
         ({"left_fibre": np.full((25, 4), 300.0)}, "'left_fibre': .*microstrain"),

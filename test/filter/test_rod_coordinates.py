@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from cmrse_ros.common import poses
+from cmrse_ros.core.factors.rod_prior import prior_parameters
 from cmrse_ros.core.solver.solver import Solver
 from cmrse_ros.filter.rod_coordinates import rod_coordinates
 from support import STRAIGHT, one_rod
@@ -11,7 +12,9 @@ from support import STRAIGHT, one_rod
 def test_near_the_straight_rod_it_has_the_solvers_prior(model):
     system = one_rod({}, model=model, nodes=9)
     solver, rod = Solver(system), system.rods["arm"]
-    coordinates = rod_coordinates(rod, rod.arclengths(), [2])
+    coordinates = rod_coordinates(
+        rod, prior_parameters(np.array(rod.qc), rod.length), rod.arclengths(), [2]
+    )
     x = 1e-4 * np.random.default_rng(0).normal(size=len(coordinates.information))
     for k, twist in enumerate(coordinates.twists @ x):
         solver.state.poses[k + 1] = solver.state.poses[k] @ poses.exp(0.025 * STRAIGHT + twist)

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from cmrse_ros.core.factors.rod_prior import prior_parameters
 from cmrse_ros.filter.rod_coordinates import rod_coordinates
 from cmrse_ros.filter.rod_modes import rod_modes
 from support import one_rod
@@ -8,8 +9,10 @@ from support import one_rod
 
 def parts(**keys):
     rod = one_rod({}, nodes=11, **keys).rods["arm"]
-    coordinates = rod_coordinates(rod, rod.arclengths(), [])
-    return coordinates, rod_modes(rod, rod.arclengths(), coordinates)
+    coordinates = rod_coordinates(
+        rod, prior_parameters(np.array(rod.qc), rod.length), rod.arclengths(), []
+    )
+    return coordinates, rod_modes(rod, np.array(rod.qc), rod.arclengths(), coordinates)
 
 
 @pytest.mark.parametrize(("model", "constants"), [("kirchhoff", 3), ("cosserat", 6)])

@@ -94,7 +94,7 @@ def load(tmp_path, text, encoding="utf-8"):
             "{part: platform, offset: {xyz: [0, 0, 50]}}",
             r":9: joints.grip.b.offset.xyz: .*millimetres",
         ),
-        ("format: 1", "format: 2", r":1: format: this release reads format 1"),
+        ("format: 1", "format: 3", r":1: format: this release reads format 1"),
         (
             "b: {part: platform}",
             "b: {part: left, at: tip}",

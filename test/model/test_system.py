@@ -21,7 +21,7 @@ def test_topics():
 @pytest.mark.parametrize(
     ("sections", "words"),
     [
-        ({"format": 2}, "reads format 1, not 2"),
+        ({"format": 3}, "reads format 1 or 2, not 3"),
         ({"truth": {"Tip": TIP}}, "has the name of sensors.tip"),
         ({"truth": {"t": TIP | {"topic": "/sensors/tip"}}}, "is taken by 'tip'"),
         ({"bodies": {"bar": {}}}, "is joined to nothing"),

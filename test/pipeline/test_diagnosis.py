@@ -54,7 +54,7 @@ def test_a_sensors_trouble_is_named_and_the_solver_goes_on(system, spoil, name, 
     healths = report(system("prototype"), spoil)
     assert words in healths[f"sensor {name}"].message
     assert healths[f"sensor {name}"].level > Level.OK
-    assert healths["solver"].values["status"] == "ok"
+    assert healths["solver"].values["status"] == ("inconsistent" if words == "poor fit" else "ok")
 
 
 def test_it_says_when_motion_has_no_effect():

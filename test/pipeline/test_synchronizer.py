@@ -108,16 +108,6 @@ def test_a_looping_bag_restarts_it(length):
     assert len(batches[-1].readings) == 2
 
 
-@pytest.mark.parametrize("wrong", "ab")
-def test_a_sensor_with_a_wrong_clock_does_not_stop_the_others(wrong):
-    other = "ab".replace(wrong, "")
-    ahead = [
-        (arrival + 1, sensor, stamp + 10**6) for arrival, sensor, stamp in stream(wrong, 0, 5000)
-    ]
-    batches = play(Synchronizer("ab"), ahead + stream(other, 0, 5000))
-    assert [r for _, r in batches] == [{other: t} for t in range(0, 5000, 25)]
-
-
 def test_a_sensor_that_lags_by_more_than_the_time_out_is_waited_for():
     batches = play(Synchronizer("ab"), stream("a", 0, 2000) + stream("b", 0, 2000, delay=70))
     assert batches[-40:] == [(t + 70, {"a": t, "b": t}) for t in range(1000, 2000, 25)]

@@ -4,7 +4,7 @@ import pytest
 from cmrse_ros import Estimator, InputError
 from cmrse_ros.common import poses
 from cmrse_ros.simulation.robot import Robot
-from support import SHIPPED, changed, shipped, simulated
+from support import SHIPPED, changed, one_rod, shipped, simulated
 
 
 @pytest.mark.parametrize("name", SHIPPED)
@@ -53,3 +53,10 @@ def test_rods_that_cannot_reach_each_other():
     rods["right"]["base"]["xyz"] = (0, 0, -2)
     with pytest.raises(InputError, match="cannot close"):
         Robot(changed(shipped("prototype"), rods=rods))
+
+
+@pytest.mark.parametrize("at", ["base", "tip"])
+def test_a_rod_with_a_free_base_stays_where_the_file_puts_it(at):
+    system = one_rod({"coil": {"type": "pose", "part": "arm", "at": at, "sigma": 1e-3}}, fixed=[])
+    reading = Robot(system).read(3.0, ["coil"], np.random.default_rng(0))["coil"]
+    assert np.linalg.norm(reading[:3, 3]) < 0.21

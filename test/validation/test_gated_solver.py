@@ -11,7 +11,7 @@ def test_a_reading_that_the_estimate_cannot_do_without_passes_any_gate():
     )
     estimate = Estimator(system).update({"tip": poses.exp(np.array([0.19, 0.04, 0, 0, 0, 0]))})
     assert estimate.cost > 50
-    assert (estimate.status, estimate.rejected) == ("ok", ())
+    assert (estimate.status, estimate.rejected) == ("inconsistent", ())
 
 
 def test_a_gate_that_rejects_nothing_changes_nothing():

@@ -14,7 +14,7 @@ def assert_finite_and_positive(estimate):
 
 
 @pytest.mark.parametrize("nodes", [6, 250])
-@pytest.mark.parametrize("warmth", [0, 1e-4])
+@pytest.mark.parametrize("warmth", [0, 3e-5])
 def test_a_fibre_alone_leaves_the_twist_free(nodes, warmth):
     fibre = {"type": "fbg", "part": "arm", "at": [0, 0.1, 0.2], "core_radius": 4e-5, "sigma": 1e-5}
     estimator = Estimator(one_rod({"fibre": fibre}, nodes=nodes))

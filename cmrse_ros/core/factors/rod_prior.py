@@ -3,15 +3,33 @@
 With `xi = log(Xa^-1 Xb)`, the residuals `e1 = xi - ds ua` and `e2 = Jr(xi)^-1 ub - ua` have the
 covariance `[[ds^3/3, ds^2/2], [ds^2/2, ds]] (x) diag(qc)`. Then `e1 - e2 ds/2` and `e2` are
 independent, with variances `qc ds^3/12` and `qc ds`, so whitening needs no matrix.
+
+Doubt about a rod's length adds to the variance of the first residual along x, in proportion to `ds`.
 """
 
 import math
+
+import numpy as np
 
 from cmrse_ros.common.poses import Array
 from cmrse_ros.core.geometry import se3
 from cmrse_ros.core.jit import kernel
 from cmrse_ros.core.linalg.blocks import clear
 from cmrse_ros.core.linalg.rows import load, store
+
+# A segment's parameters are the qc of its six pose rows, that of its six strain rows, and then these.
+_LENGTH_VARIANCE = 12  # per metre
+_SHORTEST = 13  # a shorter segment is weighted as this one, since more weight would cost digits
+_HELD_TWIST = 1e-4  # of qc, for the twist between the nodes of a rod that has none at them
+
+
+def prior_parameters(
+    qc: Array, length: float, length_sigma: float = 0.0, *, twist: bool = True
+) -> Array:
+    """Return the parameters of each segment of a rod."""
+    parameters = np.concatenate([qc, qc, [length_sigma**2 / length, 0.5e-3 * length]])
+    parameters[3] *= 1.0 if twist else _HELD_TWIST
+    return parameters
 
 
 @kernel
@@ -20,12 +38,12 @@ def linearize_prior(
     strain_a: Array,
     strain_b: Array,
     ds: float,
-    weights: Array,
+    parameters: Array,
     residual: Array,
     by_a: Array,
     by_b: Array,
 ) -> None:
-    """Write the whitened residual and its Jacobians. `weights` is `1 / sqrt(qc)`."""
+    """Write the whitened residual and its Jacobians. `ds` may be zero."""
     xi = se3.log(relative)
     ub = se3.read_twist(strain_b, 0)
     xi_by_a, xi_by_b = se3.log_jacobians(xi)
@@ -44,10 +62,10 @@ def linearize_prior(
         by_a[i, 6 + i] = -ds
         by_a[6 + i, 6 + i] = -1.0
 
-    rate = 1 / math.sqrt(ds)
-    mean = math.sqrt(12.0) * rate / ds
+    pose_span, strain_span = max(ds, parameters[_SHORTEST]), max(ds, 1e-3 * parameters[_SHORTEST])
     for i in range(6):
-        first, second = mean * weights[i], rate * weights[i]
+        variance = parameters[i] * pose_span**3 / 12 + (i == 0) * parameters[_LENGTH_VARIANCE] * ds
+        first, second = 1 / math.sqrt(variance), 1 / math.sqrt(parameters[6 + i] * strain_span)
         change = residual[6 + i] - strain_a[i]
         residual[i] = first * (residual[i] - ds * strain_a[i] - 0.5 * ds * change)
         residual[6 + i] = second * change

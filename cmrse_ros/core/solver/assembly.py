@@ -3,7 +3,9 @@
 import math
 
 from cmrse_ros.common.poses import Array
+from cmrse_ros.core.factors.anchor import linearize_anchor
 from cmrse_ros.core.factors.joint import linearize_joint
+from cmrse_ros.core.factors.noise import whiten, whiten_common_mode
 from cmrse_ros.core.factors.rod_prior import linearize_prior
 from cmrse_ros.core.factors.sensors import linearize_sensor
 from cmrse_ros.core.geometry import se3
@@ -11,7 +13,7 @@ from cmrse_ros.core.jit import entry, inline, kernel
 from cmrse_ros.core.linalg.blocks import add_combination, add_gram, clear
 from cmrse_ros.core.linalg.cholesky import Equations
 from cmrse_ros.core.linalg.rows import load, splat, store
-from cmrse_ros.core.solver.graph import Graph, Joints, Segments, State, Stations
+from cmrse_ros.core.solver.graph import Anchors, Graph, Joints, Segments, State, Stations
 
 
 @entry
@@ -24,7 +26,7 @@ def linearize(graph: Graph, state: State, equations: Equations, closed: bool) ->
     for block in range(len(hessian)):
         clear(hessian[block])
     clear(gradient)
-    segments, joints, stations = graph
+    segments, anchors, joints, stations = graph
     squares = 0.0
     for index in range(len(segments.links)):
         squares += _linearize_segment(segments, index, state, scratch)
@@ -32,6 +34,10 @@ def linearize(graph: Graph, state: State, equations: Equations, closed: bool) ->
         _add_pair(
             hessian, gradient, link[0], link[0] + 1, link[1:], scratch[0, 0], scratch[1], scratch[2]
         )
+    for index, node in enumerate(anchors.nodes):
+        squares += _linearize_anchor(anchors, index, state, scratch)
+        add_gram(hessian[node], 1.0, scratch[1], scratch[1], 6)
+        add_combination(gradient, node, 1.0, scratch[1], scratch[0, 0], 6)
     squares += _linearize_joints(joints, state.poses, closed)
     for index in range(len(joints.links)):
         link, by_a, by_b = (
@@ -55,11 +61,13 @@ def linearize_measurements(graph: Graph, state: State) -> float:
 
 
 @entry
-def prior_cost(segments: Segments, state: State, scratch: Array) -> float:
-    """Return the cost of the rods' priors."""
+def prior_cost(graph: Graph, state: State, scratch: Array) -> float:
+    """Return the cost of the rods' priors and of the anchors."""
     squares = 0.0
-    for index in range(len(segments.links)):
-        squares += _linearize_segment(segments, index, state, scratch)
+    for index in range(len(graph.segments.links)):
+        squares += _linearize_segment(graph.segments, index, state, scratch)
+    for index in range(len(graph.anchors.nodes)):
+        squares += _linearize_anchor(graph.anchors, index, state, scratch)
     return 0.5 * squares
 
 
@@ -76,11 +84,20 @@ def _linearize_segment(segments: Segments, index: int, state: State, scratch: Ar
     """Write a prior's residual and its two Jacobians into three blocks, and return its squares."""
     (poses, strains), a, residual = state, segments.links[index, 0], scratch[0, 0]
     relative = se3.between(se3.read_pose(poses[a]), se3.read_pose(poses[a + 1]))
-    ds, weights = segments.lengths[index], segments.weights[index]
+    ds, parameters = segments.lengths[index], segments.parameters[index]
     linearize_prior(
-        relative, strains[a], strains[a + 1], ds, weights, residual, scratch[1], scratch[2]
+        relative, strains[a], strains[a + 1], ds, parameters, residual, scratch[1], scratch[2]
     )
     return _squares(residual)
+
+
+@kernel
+def _linearize_anchor(anchors: Anchors, index: int, state: State, scratch: Array) -> float:
+    """Write an anchor's residual and Jacobian into two blocks, and return its squares."""
+    residual, jacobian = scratch[0, 0], scratch[1]
+    linearize_anchor(state.poses[anchors.nodes[index]], anchors.poses[index], residual, jacobian)
+    whiten(anchors.whitening[index], residual, jacobian, 6)
+    return _squares(residual[:6])
 
 
 @kernel
@@ -114,6 +131,12 @@ def _linearize_stations(stations: Stations, state: State) -> float:
             else:
                 residual[row] *= weights[row]
                 store(jacobian, row, weights[row] * load(jacobian, row))
+        if stations.common[index] > 0:
+            whiten_common_mode(stations.common[index], weights, residual, jacobian, rows)
+        elif stations.common[index] < 0:
+            whiten(stations.whitening[index], residual, jacobian, rows)
+        for row in range(rows):
+            if not math.isnan(residual[row]):
                 squares += residual[row] * residual[row]
     return squares
 

@@ -35,7 +35,7 @@ def cold_start(solver: Solver) -> Outcome:
     for attempt in range(1 if solver.measurements.empty() else _MOST_GUESSES):
         solver.set_state(_guess(solver, random, attempt))
         cost, steps = _tighten(solver, (_LOOSE, 0.0) if attempt else (np.inf, _LOOSE, 0.0))
-        cost += _WOUND * _wound_rods(solver)
+        cost += winding_cost(solver)
         if cost < bar:
             best, bar, best_steps = (
                 copied(solver.state),
@@ -54,16 +54,12 @@ def cold_start(solver: Solver) -> Outcome:
     return outcome._replace(iterations=best_steps + polish.iterations)
 
 
-def _wound_rods(solver: Solver) -> int:
-    """Count the rods that are twisted by over a half turn.
+def winding_cost(solver: Solver) -> float:
+    """Return a cost for the rods that are twisted by over a half turn.
 
     The prior charges nothing for a constant twist, and a full turn fits a pose as well as none does.
     """
-    arclengths, twists = solver.mesh.arclengths, solver.state.strains[:, 3]
-    turns = [
-        np.diff(arclengths[rod.span]) @ twists[rod.span][1:] for rod in solver.mesh.rods.values()
-    ]
-    return int(np.count_nonzero(np.abs(turns) > np.pi))
+    return _WOUND * np.count_nonzero(np.abs(solver.twists()) > np.pi)
 
 
 def _tighten(solver: Solver, stages: tuple[float, ...]) -> tuple[float, int]:
@@ -106,7 +102,7 @@ def _bend(solver: Solver, state: State, name: str, strain: Array) -> None:
     arc = poses.exp(solver.mesh.arclengths[span, None] * strain)
     if rod.tip is None:
         own[:] = own[0] @ arc
-    elif free[0, 0]:
+    elif not solver.mesh.held[span.start]:
         own[:] = own[-1] @ poses.inverse(arc[-1]) @ arc
     else:
         gap = poses.log(poses.inverse(own[0] @ arc[-1]) @ own[-1])

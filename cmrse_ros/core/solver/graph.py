@@ -5,12 +5,15 @@ from typing import NamedTuple
 import numpy as np
 
 from cmrse_ros.common.poses import Array
+from cmrse_ros.core.factors.rod_prior import prior_parameters
 from cmrse_ros.core.factors.sensors import FACTORS, PARAMETERS
 from cmrse_ros.core.linalg.blocks import allocate
 from cmrse_ros.core.linalg.rows import WIDTH
 from cmrse_ros.core.linalg.sparsity import Pattern, analyse
 from cmrse_ros.core.solver.mesh import Mesh
-from cmrse_ros.model import limits
+from cmrse_ros.model import defaults, limits
+
+_EXACT = 1e-5  # rad and rod lengths: the sigma of an anchor's axis that is not in doubt
 
 
 class State(NamedTuple):
@@ -25,7 +28,15 @@ class Segments(NamedTuple):
 
     links: Array  # first node, then the edge as the pattern stores it: row, column, block
     lengths: Array
-    weights: Array  # 1 / sqrt(qc)
+    parameters: Array  # as `prior_parameters` gives them
+
+
+class Anchors(NamedTuple):
+    """The priors on bases that are in doubt."""
+
+    nodes: Array
+    poses: Array
+    whitening: Array  # lower triangular
 
 
 class Joints(NamedTuple):
@@ -43,7 +54,9 @@ class Stations(NamedTuple):
 
     links: Array  # node, kind of factor, rows, and the start and the end of its reading in `values`
     parameters: Array
-    weights: Array
+    weights: Array  # 1 / sigma, with the doubt about the mounting
+    common: Array  # the sigma of what all rows share; -1 where `whitening` applies instead
+    whitening: Array
     values: Array
     residuals: Array
     jacobians: Array
@@ -53,6 +66,7 @@ class Graph(NamedTuple):
     """All factors."""
 
     segments: Segments
+    anchors: Anchors
     joints: Joints
     stations: Stations
 
@@ -71,23 +85,48 @@ def build_graph(mesh: Mesh) -> tuple[Graph, Pattern, dict[str, SensorSlots]]:
     ends = [(mesh.attach(joint.a), mesh.attach(joint.b)) for joint in system.joints.values()]
     joined = [(a[0], b[0]) for a, b in ends]
     pattern, edges = analyse(mesh.size, [(int(a), int(a) + 1) for a in starts] + joined)
-    qc = np.empty((len(starts), 6))
-    for name, rod in system.rods.items():
-        qc[mesh.rods[name].segments] = rod.qc
+    parameters = np.concatenate(
+        [
+            np.tile(
+                prior_parameters(
+                    defaults.qc(system, name),
+                    rod.length,
+                    defaults.length_sigma(system, name),
+                    twist=rod.twist,
+                ),
+                (len(starts[mesh.rods[name].segments]), 1),
+            )
+            for name, rod in system.rods.items()
+        ]
+    )
     segments = Segments(
         links=np.column_stack([starts, edges[: len(starts)]]).astype(np.int64),
         lengths=np.diff(mesh.arclengths)[starts],
-        weights=qc**-0.5,
+        parameters=parameters,
+    )
+    sigmas = [base_sigma(mesh, name) for name in mesh.anchored]
+    anchors = Anchors(
+        nodes=np.array([mesh.rods[name].span.start for name in mesh.anchored], np.int64),
+        poses=np.reshape([system.rods[name].base.matrix() for name in mesh.anchored], (-1, 4, 4)),
+        whitening=np.reshape([np.diag(1 / sigma) for sigma in sigmas], (-1, 6, 6)),
     )
     joints = Joints(
         links=np.hstack([np.array(joined, np.int64).reshape(-1, 2), edges[len(starts) :]]),
         offsets=np.array([(a[1], b[1]) for a, b in ends]).reshape(-1, 2, 4, 4),
-        weights=np.array([joint.weights() for joint in system.joints.values()]).reshape(-1, 6),
+        weights=np.array(
+            [defaults.joint_weights(system, j) for j in system.joints.values()]
+        ).reshape(-1, 6),
         residuals=np.zeros((len(ends), 6)),
         jacobians=allocate(len(ends), 2, 6, WIDTH),
     )
     stations, slots = _build_stations(mesh)
-    return Graph(segments, joints, stations), pattern, slots
+    return Graph(segments, anchors, joints, stations), pattern, slots
+
+
+def base_sigma(mesh: Mesh, name: str) -> Array:
+    """Return the six sigmas of an anchored base, none of which is zero."""
+    least = _EXACT * mesh.units[0, :6]
+    return np.maximum(defaults.base_sigma(mesh.system, mesh.system.rods[name]), least)
 
 
 def _build_stations(mesh: Mesh) -> tuple[Stations, dict[str, SensorSlots]]:
@@ -98,6 +137,8 @@ def _build_stations(mesh: Mesh) -> tuple[Stations, dict[str, SensorSlots]]:
         links=np.zeros((count, 5), np.int64),
         parameters=np.zeros((count, PARAMETERS)),
         weights=np.zeros((count, limits.CORES)),
+        common=np.zeros(count),
+        whitening=np.tile(np.eye(6), (count, 1, 1)),
         values=np.full(sum(int(np.prod(sensor.shape())) for sensor in sensors.values()), np.nan),
         residuals=np.full((count, limits.CORES), np.nan),
         jacobians=allocate(count, limits.CORES, WIDTH),
@@ -107,10 +148,14 @@ def _build_stations(mesh: Mesh) -> tuple[Stations, dict[str, SensorSlots]]:
     for name, sensor in sensors.items():
         own, size, weights = len(places[name]), int(np.prod(sensor.shape())), sensor.weights()
         slots[name] = SensorSlots(slice(station, station + own), slice(value, value + size))
+        weights = weights / np.hypot(1.0, weights * defaults.offset_sigma(mesh.system, sensor))
+        stations.common[slots[name].stations] = (
+            -1.0 if sensor.sigma_from_message else defaults.common_sigma(mesh.system, sensor)
+        )
         kind = list(FACTORS).index(sensor.type)
-        for place in places[name]:
+        for index, place in enumerate(places[name]):
             node, offset = mesh.attach(place)
-            parameters = FACTORS[sensor.type].parameters(sensor, offset)
+            parameters = FACTORS[sensor.type].parameters(sensor.station(index), offset)
             stations.links[station] = node, kind, len(weights), value, value + size // own
             stations.parameters[station, : len(parameters)] = parameters
             stations.weights[station, : len(weights)] = weights

@@ -22,7 +22,7 @@ def guessed_parts(system: System) -> set[str]:
 def place_loose_parts(mesh: Mesh, poses: Array, readings: Mapping[str, Array]) -> None:
     """Move each loose part, as a whole, onto its tracker or else onto a part that is in place."""
     system = mesh.system
-    placed = guessed_parts(system) | {n for n in mesh.rods if not mesh.free[mesh.span(n), 0].all()}
+    placed = guessed_parts(system) | {n for n in mesh.rods if mesh.held[mesh.span(n)].any()}
 
     def move(part: str, current: Array, target: Array) -> None:
         span = mesh.span(part)

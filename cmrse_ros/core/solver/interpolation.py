@@ -33,7 +33,7 @@ class Curve(NamedTuple):
 def interpolate(
     nodes: Curve,
     crossed: Array,
-    weights: Array,
+    parameters: Array,
     free: Array,
     segments: Array,
     out: Curve,
@@ -52,7 +52,7 @@ def interpolate(
         se3.write_pose(pose, se3.read_pose(nodes.poses[nearest]))
         se3.write_twist(strain, 0, se3.read_twist(nodes.strains[nearest], 0))
         if min(before, after) > _AT_NODE * (before + after):
-            _solve_mean(nodes, a, before, after, weights, free, pose, strain, scratch)
+            _solve_mean(nodes, a, before, after, parameters, free, pose, strain, scratch)
             _propagate_covariance(
                 nodes.covariances[a], crossed[a], nodes.covariances[a + 1], covariance, scratch
             )
@@ -63,7 +63,7 @@ def interpolate(
 
 @kernel
 def _solve_mean(
-    nodes: Curve, a: int, before: float, after: float, weights: Array, free: Array,
+    nodes: Curve, a: int, before: float, after: float, parameters: Array, free: Array,
     pose: Array, strain: Array, scratch: Array,
 ) -> None:  # fmt: skip
     """Find the point's mean, and leave its Jacobians and their factor in `scratch`."""
@@ -81,7 +81,7 @@ def _solve_mean(
             nodes.strains[a],
             strain,
             before,
-            weights,
+            parameters,
             residual,
             first_by_a,
             first,
@@ -93,7 +93,7 @@ def _solve_mean(
             strain,
             nodes.strains[a + 1],
             after,
-            weights,
+            parameters,
             residual,
             second,
             second_by_b,

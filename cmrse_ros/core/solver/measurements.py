@@ -6,18 +6,20 @@ from typing import Any
 
 import numpy as np
 
+from cmrse_ros.common.covariance import covariance_of
 from cmrse_ros.common.errors import ReadingError, suggest
 from cmrse_ros.common.poses import Array
-from cmrse_ros.core.solver.graph import SensorSlots
+from cmrse_ros.core.solver.graph import SensorSlots, Stations
 from cmrse_ros.core.solver.mesh import Mesh
+from cmrse_ros.core.solver.message_noise import whitening
 from cmrse_ros.model.sensors import Layout
 
 
 class Measurements:
     """Copies readings into `values`, where a missing one is NaN."""
 
-    def __init__(self, mesh: Mesh, slots: Mapping[str, SensorSlots], values: Array) -> None:
-        self.values = values
+    def __init__(self, mesh: Mesh, slots: Mapping[str, SensorSlots], stations: Stations) -> None:
+        self.values = values = stations.values
         sensors = mesh.system.sensors
         self.views = {
             name: values[slots[name].values].reshape(s.shape()) for name, s in sensors.items()
@@ -25,6 +27,12 @@ class Measurements:
         self._measured = {
             n: view[:3] if sensors[n].layout is Layout.POSE else view
             for n, view in self.views.items()
+        }
+        # A whitening stays until its sensor's next reading, since the filter may load one again.
+        self._whitenings = {
+            name: (sensor, stations.whitening[slots[name].stations.start])
+            for name, sensor in sensors.items()
+            if sensor.sigma_from_message
         }
 
     def load(self, readings: Mapping[str, Any]) -> None:
@@ -42,6 +50,31 @@ class Measurements:
                 view[...] = reading
             elif reading is not None:
                 view[...] = _converted(name, reading, view.shape)
+
+    def load_with_covariances(self, readings: Mapping[str, Any]) -> dict[str, Array]:
+        """Replace all values, and return the covariances of the sensors that have `sigma: message`.
+
+        Each of those gives a pair of a reading and a covariance, or an `UncertainReading`.
+        """
+        covariances = {}
+        for name in self._whitenings and self._whitenings.keys() & readings.keys():
+            if isinstance(reading := readings[name], tuple) and len(reading) == 2:
+                readings = {**readings, name: reading[0]}
+                covariances[name] = _converted(name, reading[1], (6, 6))
+            elif (covariance := covariance_of(reading)) is not None:
+                covariances[name] = covariance
+        self.load(readings)
+        return covariances
+
+    def use_covariances(self, covariances: Mapping[str, Array]) -> None:
+        """Set the noise of the readings that bring their own."""
+        found = {
+            name: whitening(name, sensor, self.views[name], covariances.get(name))
+            for name, (sensor, _) in self._whitenings.items()
+            if name in self.present()
+        }
+        for name, matrix in found.items():
+            self._whitenings[name][1][:] = matrix
 
     def present(self) -> dict[str, Array]:
         """Return the views of the sensors that have a value. A pose's last row is none."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from cmrse_ros.common import poses
 from cmrse_ros.common.poses import Array
-from cmrse_ros.model import limits
+from cmrse_ros.model import defaults, limits
 from cmrse_ros.model.parts import Place
 from cmrse_ros.model.system import System
 
@@ -44,6 +44,12 @@ class Mesh:
         self.size = len(self.arclengths)
         self.reach = sum(rod.length for rod in system.rods.values())
         self.free = self._free()
+        self.held = ~self.free[:, 0]  # whether the system file fixes each node's pose
+        # A base that is in doubt is a variable, which an anchor factor holds near its place.
+        self.anchored = [
+            name for name, rod in system.rods.items() if defaults.base_sigma(system, rod).any()
+        ]
+        self.free[[self.rods[name].span.start for name in self.anchored], :6] = True
         self.units = self._units()
 
     def span(self, part: str) -> slice:
@@ -96,7 +102,7 @@ class Mesh:
         free[list(self.bodies.values()), 6:] = False
         for name, rod in self.system.rods.items():
             own = free[self.rods[name].span]
-            own[:, 6:9] = rod.model == "cosserat"
+            own[:, 6:] = rod.free_strains()
             for end in rod.fixed:
                 which, quantity = end.split("_")
                 own[

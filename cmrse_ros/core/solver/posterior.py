@@ -50,11 +50,11 @@ class Posterior:
         crossed = self.covariance[block]
         crossed[row != first] = crossed[row != first].transpose(0, 2, 1)
         free = np.full(12, _LEAST_PIVOT)
-        free[6:9] *= solver.system.rods[name].model == "cosserat"
+        free[6:] *= solver.system.rods[name].free_strains()
         segments = np.clip(np.searchsorted(nodes.arclengths, at) - 1, 0, len(first) - 1)
-        weights = solver.graph.segments.weights[rod.segments.start]
+        parameters = solver.graph.segments.parameters[rod.segments.start]
         count = len(at)
         out = Curve(at, np.empty((count, 4, 4)), np.empty((count, 6)), np.empty((count, 12, 12)))
         scratch = np.empty((SCRATCH_BLOCKS, 12, 12))
-        interpolate(nodes, crossed, weights, free, segments, out, scratch)
+        interpolate(nodes, crossed, parameters, free, segments, out, scratch)
         return out

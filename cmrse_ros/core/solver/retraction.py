@@ -29,7 +29,7 @@ def spanning_tree(mesh: Mesh, graph: Graph) -> Array:
     for a, b in graph.joints.links[:, :2].tolist():
         across[a].append(b)
         across[b].append(a)
-    held = ~mesh.free[:, 0]
+    held = mesh.held.copy()
     for rod in mesh.rods.values():
         if held[rod.span].sum() == 2:  # a loop with no joint to cut
             held[rod.span] = True

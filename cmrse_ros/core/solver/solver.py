@@ -38,7 +38,7 @@ class Solver:
         self.system = system
         self.mesh = mesh = Mesh(system)
         self.graph, self.pattern, self.slots = build_graph(mesh)
-        self.measurements = Measurements(mesh, self.slots, self.graph.stations.values)
+        self.measurements = Measurements(mesh, self.slots, self.graph.stations)
         self.straight = State(mesh.straight_poses(), np.tile(STRAIGHT, (mesh.size, 1)))
         self.state = copied(self.straight)
         scales = mesh.free / mesh.units**2
@@ -61,6 +61,9 @@ class Solver:
         ]
         self.fibres = np.concatenate([np.empty(0, int), *(np.r_[f] for f in fibres)])
         self._radii = self.graph.stations.parameters[self.fibres, ::3]
+        self._twist_weights = np.zeros((len(mesh.rods), mesh.size))
+        for weights, rod in zip(self._twist_weights, mesh.rods.values(), strict=True):
+            weights[rod.span] = np.convolve(self.graph.segments.lengths[rod.segments], [0.5, 0.5])
         cholmod = system.solver.backend == "cholmod"
         self._cholmod = CholmodStep(self.pattern, mesh.free) if cholmod else None
 
@@ -88,6 +91,14 @@ class Solver:
         return Outcome(
             *gauss_newton.minimize(*tables, covariance, tolerance, iterations, damping), covariance
         )
+
+    def twists(self) -> Array:
+        """Return the angle by which each rod is twisted from its base to its tip."""
+        return self._twist_weights.dot(self.state.strains[:, 3])
+
+    def largest_twist(self) -> float:
+        """Return the largest of those angles, without its sign."""
+        return max(map(abs, self.twists().tolist()))
 
     def count_fibre_twist(self, counts: bool) -> None:
         """Keep the twist in the fibres' model, or leave it out."""

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cmrse_ros.common.poses import Array
-from cmrse_ros.core.solver.cold_start import cold_start
+from cmrse_ros.core.solver.cold_start import cold_start, winding_cost
 from cmrse_ros.core.solver.gauss_newton import CAUTIOUS, RIDGE, UNOBSERVABLE_VARIANCE
 from cmrse_ros.core.solver.graph import State
 from cmrse_ros.core.solver.solver import Outcome, Solver, copied
@@ -15,6 +15,7 @@ _COST_CHANGE = 3.0  # the factor by which a poor fit must change to deserve anot
 # After a larger change in a node's x, y or z axis, the solver may be in another local minimum. Twist
 # moves only y and z. It is often barely measured, and so is given more room.
 _LEAP = np.array([0.5, 1.4, 1.4, np.inf])
+WOUND = 1.25 * np.pi  # of twist: a glitch leaves a full turn, and a real twist stays well below
 _LONGEST_PAUSE = 64  # batches between cold starts that keep failing
 
 
@@ -27,6 +28,7 @@ class _History:
     damping: float = RIDGE
     twist_counts: bool = False  # whether other factors than the fibres determined it
     anchored: bool = False  # whether the warm start goes back to a determined cold one
+    wound: bool = False  # whether the readings have been found to demand a wound rod
     checked_cost: float = 0.0
     pause: int = 0
     next_pause: int = 0
@@ -102,19 +104,23 @@ class WarmStart:
             return self._cold()
         warm = solver.minimize(settings.tolerance, settings.max_iterations, self._history.damping)
         self._history.pause -= 1
-        if not self._suspect(warm) or (self._history.pause > 0 and np.isfinite(warm.cost)):
+        # Cold starts that keep failing are paused, but the end of a glitch is worth another.
+        paused = self._history.pause > 0 and np.isfinite(warm.cost) and not self._changed(warm)
+        if paused or not self._suspect(warm):
             return warm
-        state = copied(solver.state)
+        state, warm_cost = copied(solver.state), warm.cost + winding_cost(solver)
         cold = self._cold()
-        if not (warm.converged >= cold.converged and warm.cost <= cold.cost + settings.tolerance):
+        cold_cost = cold.cost + winding_cost(solver) + settings.tolerance
+        if not (warm.converged >= cold.converged and warm_cost <= cold_cost):
             return cold
         solver.set_state(state)
+        self._history.wound = solver.largest_twist() > WOUND
         self._history.checked_cost = solver.linearize()
         return warm
 
     def _cold(self) -> Outcome:
         outcome = cold_start(self._solver)
-        self._history.warm = True
+        self._history.warm, self._history.wound = True, self._solver.largest_twist() > WOUND
         self._history.anchored = (
             outcome.largest_variance < UNOBSERVABLE_VARIANCE
             and not self._solver.measurements.empty()
@@ -127,10 +133,19 @@ class WarmStart:
         )
         return outcome
 
+    def _changed(self, warm: Outcome) -> bool:
+        """Return whether a determined robot's readings fit far better than at the last cold start."""
+        determined = warm.largest_variance < UNOBSERVABLE_VARIANCE
+        return determined and _COST_CHANGE * (warm.cost + 1) < self._history.checked_cost + 1
+
     def _suspect(self, warm: Outcome) -> bool:
         """Return whether a warm start failed, or may have ended in a wrong local minimum."""
         if not warm.converged:
             return True
+        wound = self._solver.largest_twist() > WOUND
+        if wound and not self._history.wound:
+            return True
+        self._history.wound = wound
         if (
             warm.iterations > 2
             and (np.abs(self._solver.state.poses - self._history.poses) > _LEAP).any()

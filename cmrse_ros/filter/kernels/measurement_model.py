@@ -81,12 +81,18 @@ def reach_of(rows: Rows, start: int, stop: int) -> tuple[int, int]:
 
 
 @inline
-def residual_of(graph: Graph, tips: FixedTips, source: Array) -> float:
+def residual_of(
+    tables: StateTables, graph: Graph, point: LinearizationPoint, source: Array
+) -> float:
     """Return a factor's residual at the point."""
     kind, index, row = source[0], source[1], source[2]
     if kind == STATION:
-        return graph.stations.residuals[index, row]
-    return graph.joints.residuals[index, row] if kind == JOINT else tips.residuals[index, row]
+        residual, biases = graph.stations.residuals[index, row], tables.mounting
+        column = biases.columns[index, row]
+        if column >= 0:
+            residual += biases.slopes[index, row] * point.mean[column]
+        return biases.gains[index, row] * residual
+    return graph.joints.residuals[index, row] if kind == JOINT else point.tips.residuals[index, row]
 
 
 @inline
@@ -131,7 +137,10 @@ def write_rows(
         for r in range(stations.links[index, 2]):
             if not math.isnan(stations.residuals[index, r]):
                 _begin(rows, count, STATION, index, r)
-                by_node = load(stations.jacobians[index], r)
+                gain, bias = tables.mounting.gains[index, r], tables.mounting.columns[index, r]
+                by_node = gain * load(stations.jacobians[index], r)
+                if bias >= 0:
+                    _add(rows, count, bias, gain * tables.mounting.slopes[index, r])
                 _add_chained(tables, node_jacobians, stations.links[index, 0], by_node, rows, count)
                 # A pose on a fixed base moves nothing, but is a reading, and has to pass the gate.
                 posed = stations.jacobians[index, r, :6]
@@ -161,7 +170,7 @@ def write_rows(
             )
             count += 1
     for row in range(count):
-        residual = residual_of(graph, point.tips, rows.sources[row])
+        residual = residual_of(tables, graph, point, rows.sources[row])
         rows.offsets[row] = residual - row_times(rows, row, point.mean)
     # A joint also ties the rates of its two sides, which is what gives a body its twist.
     rates, size = tables.basis.shape

@@ -22,6 +22,7 @@ class Dynamics(NamedTuple):
     frequencies: Array  # of each part's oscillators
     densities: Array  # of each white acceleration, and zero for an oscillator
     remainder: Array  # the prior's covariance of all that the basis leaves out
+    bias_decay: Array  # in 1/s for each coordinate that is a bias, and else zero
 
 
 class Transition(NamedTuple):
@@ -67,6 +68,9 @@ def write_transition(tables: StateTables, dynamics: Dynamics, dt: float, out: Tr
                 _write_pair(
                     noise, 1 - a * a - (b * w) ** 2, cross, cross, (1 - d * d) * w * w - c * c
                 )
+    for i, inverse_time in enumerate(dynamics.bias_decay):
+        if inverse_time > 0:
+            out.decay[0, i] = math.exp(-dt * inverse_time)
 
 
 @entry
@@ -162,6 +166,8 @@ def _write_covariance(
         _, _, left, right, _, _ = tables.spans[part]
         for i in range(left, right):
             add_scaled(out[i, left : i + 1], 1 - decay[0, i] ** 2, remainder[i, left : i + 1])
+    for i in range(tables.biases[0], tables.biases[1]):
+        out[i, i] += 1 - decay[0, i] ** 2
     for part in range(len(tables.spans)):
         _, _, left, right, top, bottom = tables.spans[part]
         basis = tables.basis[top:bottom, left:right]

@@ -19,7 +19,7 @@ from cmrse_ros.filter.kernels.measurement_model import (
     residual_of,
     row_times,
 )
-from cmrse_ros.filter.kernels.tables import Belief
+from cmrse_ros.filter.kernels.tables import Belief, StateTables
 from cmrse_ros.validation.gate_statistics import Fit
 
 BLOCK = 24  # rows whose changes to the covariance are made at once
@@ -88,29 +88,33 @@ def _apply(rows: Rows, first: int, row: int, mean: Array, gains: Gains) -> bool:
 
 
 @entry
-def inflate_noise(graph: Graph, point: LinearizationPoint, rows: Rows, count: int) -> float:
+def inflate_noise(
+    tables: StateTables, graph: Graph, point: LinearizationPoint, rows: Rows, count: int
+) -> float:
     """Return the largest linearisation error of the rows at a new point, in sigmas.
 
     Unless it is below `LINEAR_ERROR`, each row's noise is inflated by its own error.
     """
     largest = 0.0
     for row in range(count):
-        error = _linearization_error(graph, point, rows, row)
+        error = _linearization_error(tables, graph, point, rows, row)
         largest = max(largest, math.inf if math.isnan(error) else error)
     if largest >= LINEAR_ERROR:
         for row in range(count):
             rows.scales[row] /= math.hypot(
-                1.0, _linearization_error(graph, point, rows, row) / LINEAR_ERROR
+                1.0, _linearization_error(tables, graph, point, rows, row) / LINEAR_ERROR
             )
     return largest
 
 
 @inline
-def _linearization_error(graph: Graph, point: LinearizationPoint, rows: Rows, row: int) -> float:
+def _linearization_error(
+    tables: StateTables, graph: Graph, point: LinearizationPoint, rows: Rows, row: int
+) -> float:
     if rows.sources[row, 0] == SLIP:
         return 0.0
     predicted = rows.offsets[row] + row_times(rows, row, point.mean)
-    return rows.scales[row] * abs(residual_of(graph, point.tips, rows.sources[row]) - predicted)
+    return rows.scales[row] * abs(residual_of(tables, graph, point, rows.sources[row]) - predicted)
 
 
 @entry

@@ -3,18 +3,19 @@ import numpy as np
 import pytest
 
 from cmrse_ros.common import poses
-from cmrse_ros.core.factors.rod_prior import linearize_prior
+from cmrse_ros.core.factors.rod_prior import linearize_prior, prior_parameters
 from cmrse_ros.core.geometry import se3
 from support import ANGLES, STRAIGHT, assert_same_jacobian, differences, twist
 
 DS, QC = 0.1, np.array([0.1, 0.2, 0.3, 40, 50, 60])
+PARAMETERS = prior_parameters(QC, 1.0)
 
 
 @numba.njit
 def prior(a, ua, b, ub):
     residual, by_a, by_b = np.empty(12), np.empty((12, 12)), np.empty((12, 12))
     relative = se3.between(se3.read_pose(a), se3.read_pose(b))
-    linearize_prior(relative, ua, ub, DS, QC**-0.5, residual, by_a, by_b)
+    linearize_prior(relative, ua, ub, DS, PARAMETERS, residual, by_a, by_b)
     return residual, by_a, by_b
 
 

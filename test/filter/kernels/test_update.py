@@ -65,7 +65,7 @@ def test_the_fit_of_a_pose_and_of_a_grating():
 def test_only_a_gap_that_matters_weakens_its_row():
     s = scene("prototype")
     residuals, scales = s.solver.graph.stations.residuals, s.factors.rows.scales
-    arguments = s.solver.graph, s.factors.point, s.factors.rows, s.factors.count
+    arguments = s.layout.tables, s.solver.graph, s.factors.point, s.factors.rows, s.factors.count
     residuals[0, 2] += 0.9 * LINEAR_ERROR
     assert inflate_noise(*arguments) == pytest.approx(0.9 * LINEAR_ERROR)
     assert scales[2] == 1

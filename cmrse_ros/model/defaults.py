@@ -1,0 +1,106 @@
+"""The values whose defaults depend on the file's `format`.
+
+Format 1 has the paper's values, and takes the robot to be built exactly as described. Format 2
+scales with the robot and allows for how real ones are built. Its constants were chosen on
+`swing_slow` and `tendon_rod_slow_free_space`, and checked on the other real recordings.
+"""
+
+import numpy as np
+
+from cmrse_ros.common.poses import Array
+from cmrse_ros.model.parts import Joint, Rod
+from cmrse_ros.model.sensors import DistributedSensor, FbgSensor, MountedSensor, Sensor
+from cmrse_ros.model.system import System
+
+# qc, times the rod's length cubed for rotations and times its length for translations.
+BENDING_QC = 1.0  # rad^2: a tendon or a load changes the curvature by about this much along a rod
+MEASURED_BENDING_QC = 30.0  # under a fibre, which also sees the sharp changes where tendons end
+TWIST_QC = 0.15  # rad^2: rods carry little torque between their ends
+TRANSLATION_QC = 0.002  # of the bending value; more would let a Kirchhoff rod shear between nodes
+_SHAPE_STATIONS = 4  # along a rod, from which its sensors rather than its prior give its shape
+
+LENGTH_SIGMA = 0.01  # of the length: tendons compress a rod, and its clamps hide its true ends
+GUESSED_LENGTH_SIGMA = 0.02  # where the shape is a guess too; with less, an error in length bows it
+BASE_SIGMA = 0.002, 0.01  # of the length, and rad: a base measured with a ruler or a tracker
+OFFSET_SIGMA = 0.001, 0.005  # of the longest rod, and rad: a coil or marker fixed by hand
+JOINT_SIGMA = 0.005, 0.0014  # of the longest rod, and rad: the paper's value on its own robot
+COMMON_SIGMA = 2e-4  # strain that all cores share: about 20 K of warming
+GATE = 0.999  # rejects one sound reading in a thousand
+
+
+def qc(system: System, name: str, length: float | None = None) -> Array:
+    """Return a rod's `qc`, at its own length or at the one given."""
+    if not scales_qc(system, rod := system.rods[name]):
+        return np.array(rod.qc)
+    length = length or rod.length
+    bending = BENDING_QC if shape_is_guessed(system, name) else MEASURED_BENDING_QC
+    turning = np.array([TWIST_QC, bending, bending]) / length**3
+    return np.concatenate([np.full(3, TRANSLATION_QC * bending / length), turning])
+
+
+def scales_qc(system: System, rod: Rod) -> bool:
+    """Return whether a rod's `qc` follows its length."""
+    return system.format > 1 and "qc" not in rod.model_fields_set
+
+
+def shape_is_guessed(system: System, name: str) -> bool:
+    """Return whether a rod's shape rests on the default prior, with no fibre to measure it."""
+    along = (s for s in system.sensors.values() if isinstance(s, DistributedSensor))
+    stations = sum(len(sensor.at) for sensor in along if sensor.part == name)
+    return scales_qc(system, system.rods[name]) and stations < _SHAPE_STATIONS
+
+
+def length_sigma(system: System, name: str) -> float:
+    """Return the standard deviation of a rod's length."""
+    if (rod := system.rods[name]).length_sigma is not None or system.format == 1:
+        return rod.length_sigma or 0.0
+    return rod.length * (GUESSED_LENGTH_SIGMA if shape_is_guessed(system, name) else LENGTH_SIGMA)
+
+
+def base_sigma(system: System, rod: Rod) -> Array:
+    """Return the standard deviations of a fixed base's pose, along its own six axes."""
+    if "base_pose" not in rod.fixed:
+        return np.zeros(6)
+    return _six(system, rod.base_sigma, BASE_SIGMA, rod.length)
+
+
+def offset_sigma(system: System, sensor: Sensor) -> Array:
+    """Return the standard deviation of a sensor's mounting, for each row of its residual."""
+    rows = len(sensor.rows())
+    if not isinstance(sensor, MountedSensor) or sensor.sigma_from_message:
+        return np.zeros(rows)
+    return _six(system, sensor.offset_sigma, OFFSET_SIGMA, _size(system))[:rows]
+
+
+def joint_weights(system: System, joint: Joint) -> Array:
+    """Return 1/sigma for each of a joint's six axes, and zero for a free one."""
+    if system.format == 1 or "sigma" in joint.model_fields_set:
+        return joint.weights()
+    return (joint.weights() > 0) / _six(system, None, JOINT_SIGMA, _size(system))
+
+
+def common_sigma(system: System, sensor: Sensor) -> float:
+    """Return the sigma of a strain that all cores of a grating share."""
+    if not isinstance(sensor, FbgSensor):
+        return 0.0
+    if sensor.common_sigma is not None:
+        return sensor.common_sigma
+    return COMMON_SIGMA if system.format > 1 else 0.0
+
+
+def gate(system: System, sensor: Sensor) -> float | None:
+    """Return the probability of a sensor's gate, or None if it has none."""
+    return sensor.gate if system.format == 1 or "gate" in sensor.model_fields_set else GATE
+
+
+def _size(system: System) -> float:
+    return max(rod.length for rod in system.rods.values())
+
+
+def _six(
+    system: System, given: tuple[float, ...] | None, default: tuple[float, float], size: float
+) -> Array:
+    """Expand one, two or six sigmas, or the default for a robot of some size."""
+    if given is None:
+        given = (default[0] * size, default[1]) if system.format > 1 else (0.0,)
+    return np.repeat(given, 6 // len(given))

@@ -1,0 +1,57 @@
+"""The usual mistakes in a system file that is valid."""
+
+from collections.abc import Iterator
+from itertools import combinations
+
+import numpy as np
+
+from cmrse_ros.model.sensors import FbgSensor, MountedSensor, Pose5DofSensor
+from cmrse_ros.model.system import System
+
+_THICKEST = 1 / 50  # of a rod's length, for the radius of its fibre's cores
+
+
+def likely_mistakes(system: System) -> Iterator[str]:
+    """Yield one sentence for each, with what would be right."""
+    yield from _in_sensors(system)
+    yield from _in_bases(system)
+
+
+def _in_sensors(system: System) -> Iterator[str]:
+    longest = max(rod.length for rod in system.rods.values())
+    for name, sensor in system.sensors.items():
+        if (
+            isinstance(sensor, FbgSensor)
+            and sensor.core_radius > _THICKEST * system.rods[sensor.part].length
+        ):
+            radius = f"{1e3 * sensor.core_radius:g} mm"
+            yield f"sensors.{name}.core_radius is {radius}; it takes metres, such as 3.75e-5."
+        if (
+            isinstance(sensor, MountedSensor)
+            and not sensor.sigma_from_message
+            and 0 < sensor.weights()[:3].max() * longest < 1
+        ):
+            yield f"sensors.{name}.sigma is larger than the robot; it takes metres, such as 0.001."
+        on_rod = isinstance(sensor, Pose5DofSensor) and sensor.part in system.rods
+        if on_rod and not (sensor.offset.rpy or sensor.offset.quat):  # type: ignore[attr-defined]
+            yield (
+                f"sensors.{name}: a 5-DoF coil lies along its z axis and a rod along x, so this coil "
+                "lies across its rod. If it lies along it, add offset: {rpy: [0, 1.5707963, 0]}."
+            )
+
+
+def _in_bases(system: System) -> Iterator[str]:
+    by_default = {name for name, rod in system.rods.items() if "fixed" not in rod.model_fields_set}
+    for name, joint in system.joints.items():
+        for place, other in ((joint.a, joint.b), (joint.b, joint.a)):
+            if place.part in by_default and system.locate(place) == 0:
+                yield (
+                    f"rods.{place.part}: the joint '{name}' hangs its base on '{other.part}', but that "
+                    "base is also fixed to the world, by default. To let it move, add fixed: []."
+                )
+    bases = {n: rod.base.matrix() for n, rod in system.rods.items() if "base_pose" in rod.fixed}
+    for first, second in combinations(bases, 2):
+        if "base" not in system.rods[second].model_fields_set and np.allclose(
+            bases[first], bases[second]
+        ):
+            yield f"rods.{second} starts at the same place as rods.{first}; give it a 'base'."

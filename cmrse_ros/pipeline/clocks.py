@@ -1,0 +1,129 @@
+"""Judges each sensor's stamps against its times of arrival, and corrects those that cannot be right.
+
+A reading's *lag* is its arrival less its stamp. Sensors on one clock have about the same lag, and on
+the receiver's clock it is small. A stamp that is too old may be true, so it stays, and the
+synchronizer drops the reading if it is too late. A stamp from the future cannot be true.
+"""
+
+from collections import deque
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from cmrse_ros.common.poses import Array
+from cmrse_ros.common.time import SECOND
+
+_LEAST_TOLERANCE = SECOND // 10  # lags this close are on one clock; transport alone differs less
+_ACTIVE = SECOND  # a sensor that has been silent for longer has no say
+_LAGS = 8  # kept for each sensor; their least is its lag without queueing
+_INTERVALS = 64  # kept for each sensor, to find its true period among bursts
+_IN_A_BURST = SECOND // 500  # at most between two readings of a burst, and a fifth of the period
+_LONGEST_BURST = SECOND // 2  # a longer pause is a dropout
+
+
+class Stamp(NamedTuple):
+    """When a reading was measured."""
+
+    time: int | None  # None for a stray stamp from the future
+    fault: str = ""  # `zero_stamps`, `ahead` or `bursts`, if it had to be corrected
+
+
+@dataclass
+class _Clock:
+    delay: int
+    lags: deque[int] = field(default_factory=lambda: deque(maxlen=_LAGS))
+    arrival: int = 0
+    zero: bool = False  # whether the last stamp was
+    ahead: int = 0  # the correction in use
+    bursts: "_Bursts" = field(default_factory=lambda: _Bursts())
+
+
+class Clocks:
+    """The clocks of some sensors, each with its declared delay in nanoseconds."""
+
+    def __init__(self, delays: Mapping[str, int], tolerance: int) -> None:
+        self._clocks = {name: _Clock(delay) for name, delay in delays.items()}
+        self._tolerance = max(tolerance, _LEAST_TOLERANCE)
+
+    def correct(self, sensor: str, stamp: int, arrival: int, value: Array) -> Stamp:
+        """Return when a reading was measured. `arrival` is by the clock that stamps should use."""
+        clock = self._clocks[sensor]
+        was_zero, clock.zero, clock.arrival = clock.zero, stamp == 0, arrival
+        if clock.zero and was_zero and abs(arrival) > self._tolerance:
+            clock.lags.clear()
+            time, fault = arrival - self._reference(arrival) - clock.delay, "zero_stamps"
+        else:
+            time, fault = stamp - clock.delay, ""
+            lag = arrival - time
+            clock.lags.append(lag := lag - min(max(lag, 0), max(clock.delay, 0)))
+            lead = 0 if abs(lag) <= self._tolerance else self._reference(arrival) - lag
+            if lead <= self._tolerance:
+                clock.ahead = 0
+            elif clock.ahead and abs(lead - clock.ahead) <= self._tolerance:
+                clock.ahead = max(clock.ahead, lead)
+                time, fault = time - clock.ahead, "ahead"
+            else:  # the next reading tells whether this one was a stray
+                clock.ahead = lead
+                return Stamp(None, "ahead")
+        spaced = clock.bursts.spaced(time, value)
+        return Stamp(spaced, fault or ("bursts" if spaced != time else ""))
+
+    def lead(self, sensor: str) -> float:
+        """Return the seconds by which a sensor's stamps are ahead of those that are taken as right."""
+        clock = self._clocks[sensor]
+        return (self._reference(clock.arrival) - min(clock.lags)) / SECOND if clock.lags else 0.0
+
+    def _reference(self, now: int) -> int:
+        """Return the lag of the right clock: the receiver's if any sensor has it, else that of most."""
+        lags = [
+            min(clock.lags)
+            for clock in self._clocks.values()
+            if clock.lags and abs(now - clock.arrival) < _ACTIVE
+        ]
+
+        def merit(lag: int) -> tuple[bool, int, int]:
+            votes = sum(abs(other - lag) <= self._tolerance for other in lags)
+            return abs(lag) <= self._tolerance, votes, -lag
+
+        return max(lags, key=merit, default=0)
+
+
+class _Bursts:
+    """Spreads out readings that arrive in bursts and were stamped on arrival.
+
+    The last of a burst is fresh. Those of the next one were measured in even steps after it.
+    """
+
+    def __init__(self) -> None:
+        self._intervals: deque[int] = deque(maxlen=_INTERVALS)
+        self._last: int | None = None
+        self._value: Array | None = None
+        self._period = self._pause = self._next = 0  # the period is zero unless there are bursts
+
+    def spaced(self, stamp: int, value: Array) -> int:
+        last, previous, self._last, self._value = self._last, self._value, stamp, value
+        if last is None or not 0 <= (interval := stamp - last) <= _LONGEST_BURST:
+            self._next = stamp
+            return stamp
+        if interval == 0 and np.array_equal(value, previous):  # type: ignore[arg-type]
+            return min(stamp, self._next) if self._period else stamp  # a message sent twice
+        if interval > _IN_A_BURST:
+            if self._intervals and (self._period or self._intervals[-1] <= _IN_A_BURST):
+                self._measure()
+            self._next = max(last, stamp - self._pause)
+        self._intervals.append(interval)
+        self._next += self._period
+        return min(stamp, self._next) if self._period else stamp
+
+    def _measure(self) -> None:
+        """Find the period over the whole bursts that are remembered, if there are bursts."""
+        intervals = np.array(self._intervals)
+        pauses = np.flatnonzero(intervals > _IN_A_BURST)
+        self._period = 0
+        if len(pauses) >= 2:
+            whole = intervals[pauses[0] :]
+            period = int(whole.mean())
+            if np.mean(whole <= min(_IN_A_BURST, period // 5)) >= 0.25:
+                self._period, self._pause = period, int(whole.max())

@@ -1,0 +1,26 @@
+"""Which free parts the simulator holds still, in place of the hand or the arm that holds a real one."""
+
+from cmrse_ros.model.sensors import MountedSensor
+from cmrse_ros.model.system import System
+
+
+def held_from_outside(system: System) -> set[str]:
+    """Return the rods with a tracked base that hangs on nothing, and one part of each loose group."""
+    ends = [place for joint in system.joints.values() for place in (joint.a, joint.b)]
+    trackers = [s.places()[0] for s in system.sensors.values() if isinstance(s, MountedSensor)]
+    joined, tracked = ({p.part for p in own if system.locate(p) == 0} for own in (ends, trackers))
+    fixed = {n for n, rod in system.rods.items() if {"base_pose", "tip_pose"} & set(rod.fixed)}
+    held = (tracked & system.rods.keys()) - joined - fixed
+    supported = fixed | held
+    for name in (*system.rods, *system.bodies):
+        while more := {
+            end.part
+            for joint in system.joints.values()
+            for end, other in ((joint.a, joint.b), (joint.b, joint.a))
+            if other.part in supported and end.part not in supported
+        }:
+            supported |= more
+        if name not in supported:
+            held.add(name)
+            supported.add(name)
+    return held

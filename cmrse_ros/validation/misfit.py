@@ -1,0 +1,155 @@
+"""Tells when no shape of the model explains the readings, and which sensor or joint is to blame.
+
+If the model and the sigmas are right, twice the least cost is chi-square distributed. Its degrees of
+freedom are the rows of sensors and joints, less the values that have no prior.
+"""
+
+from collections.abc import Sequence
+from functools import cache
+
+import numpy as np
+from scipy.special import chdtri
+
+from cmrse_ros.common.poses import Array
+from cmrse_ros.core.solver.posterior import Posterior
+from cmrse_ros.core.solver.solver import Solver
+from cmrse_ros.model import defaults
+from cmrse_ros.model.sensors import DistributedSensor
+from cmrse_ros.validation.gate_statistics import (
+    LEAST_REDUNDANCY,
+    distance_from_the_rest,
+    sum_of_squares,
+)
+from cmrse_ros.validation.labels import of_sensor
+
+# A wrong model stays wrong. A right one has three unlikely costs in a row once in 1e9 batches.
+_UNLIKELY, _IN_A_ROW = 1e-3, 3
+_LIKELY = 0.02  # the probability from which a cost ends a misfit; the gap keeps the status steady
+_GROSS = 10.0  # times the unlikely cost, for one batch to do. A kink in a smooth prior costs less
+_FIBRE_MARGIN = 2.0  # on a fibre's sigma: among so many values, a small error in it would tell
+_PRIOR_MARGIN = (
+    4.0  # on a default prior's sigma: unlike a given qc, it makes no claim about the robot
+)
+_MANY_ROWS = 24  # of fibres and gauges, from which a tracker without a gate is also tested alone
+_MOST_REJECTED = 0.25  # of a fibre's values; more are not outliers but a wrong model
+
+
+@cache
+def _limits(freedom: int) -> tuple[float, float]:
+    """Return the values of the statistic at which a misfit ends, and at which one begins."""
+    return float(chdtri(freedom, _LIKELY)), float(chdtri(freedom, _UNLIKELY))
+
+
+class MisfitTest:
+    """Judges the costs of one solver's batches."""
+
+    def __init__(self, solver: Solver) -> None:
+        self._solver, mesh, sensors = solver, solver.mesh, solver.system.sensors
+        self._fibres = {
+            name: len(s.at) * len(s.used_rows())
+            for name, s in sensors.items()
+            if isinstance(s, DistributedSensor)
+        }
+        self._scales = np.ones(len(solver.graph.stations.links))
+        for name in self._fibres:
+            self._scales[solver.slots[name].stations] = _FIBRE_MARGIN**-2
+        guessed = any(defaults.shape_is_guessed(solver.system, name) for name in mesh.rods)
+        self._prior_scale = _PRIOR_MARGIN**-2 if guessed else 1.0
+        # The prior ties each node to the one before, so it leaves a part's first node free.
+        without_prior = 6 * len(mesh.bodies) + sum(
+            6
+            + np.count_nonzero(rod.free_strains()) * (not any("strain" in end for end in rod.fixed))
+            - 6 * sum("pose" in end for end in rod.fixed)
+            for rod in solver.system.rods.values()
+        )
+        self._constraints = int(np.count_nonzero(solver.graph.joints.weights) - without_prior)
+        self._all_rows = int(np.count_nonzero(solver.graph.stations.weights))
+        sum_of_squares(solver.graph.stations.residuals, self._scales)  # loads the kernel
+        self._trackers = [
+            solver.slots[name].stations.start
+            for name, sensor in sensors.items()
+            if sum(self._fibres.values()) > _MANY_ROWS
+            and name not in self._fibres
+            and not defaults.gate(solver.system, sensor)
+        ]
+        rows = solver.graph.stations.residuals.shape[1]
+        self._scratch = np.zeros((rows + 1, rows))
+        for station in self._trackers[:1]:
+            self._distance(station, solver.equations.hessian)  # loads the kernel
+        self.reset()
+
+    def reset(self) -> None:
+        """Forget earlier batches."""
+        self._high = 0  # batches in a row whose cost was high
+
+    def fails(self, cost: float, posterior: Posterior, *, filtered: bool = False) -> bool:
+        """Take the next solution, and return whether its cost is too high to be chance.
+
+        The cost of a `filtered` solution also owes something to sensors that are not in its batch.
+        """
+        rows, squares, scaled = sum_of_squares(posterior.residuals, self._scales)
+        freedom = max(self._constraints + (self._all_rows if filtered else rows), 1)
+        joints = self._solver.graph.joints.residuals
+        closure = float(np.vdot(joints, joints)) if self._prior_scale < 1 else 0.0
+        statistic = scaled + closure + self._prior_scale * (2 * cost - squares - closure)
+        likely, unlikely = _limits(freedom)
+        if self._trackers:  # among a fibre's many rows, a tracker's few would be lost
+            distance = max(self._distance(k, posterior.covariance) for k in self._trackers)
+            statistic = max(statistic, distance / _FIBRE_MARGIN**2 * unlikely / _limits(6)[1])
+        high = statistic > (likely if self._high >= _IN_A_ROW else unlikely)
+        self._high = self._high + 1 if high else 0
+        return self._high >= _IN_A_ROW or statistic > _GROSS * unlikely
+
+    def _distance(self, station: int, covariance: Array) -> float:
+        stations = self._solver.graph.stations
+        own = covariance[stations.links[station, 0]]
+        return distance_from_the_rest(
+            stations.residuals[station], stations.jacobians[station], own, self._scratch
+        )
+
+    def judge(self, cost: float, posterior: Posterior, outliers: Sequence[str]) -> str:
+        """Take a batch's solution, and return words for its misfit, or none if it fits."""
+        fails = self.fails(cost, posterior)
+        if words := self.too_many(outliers):
+            return words
+        if fails:
+            return f"no shape of the model fits the readings; the likeliest cause is {_suspect(posterior)}"
+        return ""
+
+    def too_many(self, outliers: Sequence[str]) -> str:
+        """Return words for a fibre that disagrees as a whole, if there is one."""
+        for name, values in self._fibres.items() if len(outliers) > 2 else ():
+            if (count := len(of_sensor(name, outliers))) > max(_MOST_REJECTED * values, 2):
+                return f"sensor '{name}': {count} of its {values} values disagree with the rest"
+        return ""
+
+
+def _suspect(posterior: Posterior) -> str:
+    """Name the sensor or joint without which the cost would fall the most.
+
+    The solver must still be linearised at the posterior.
+    """
+    solver, covariance = posterior.solver, posterior.covariance
+    stations, joints = solver.graph.stations, solver.graph.joints
+    gains = {}
+    for name, slots in solver.slots.items():
+        gains[f"sensor '{name}'"] = sum(
+            _gain(posterior.residuals[k], stations.jacobians[k], covariance[stations.links[k, 0]])
+            for k in range(slots.stations.start, slots.stations.stop)
+        )
+    for k, name in enumerate(solver.system.joints):
+        a, b, row, _, block = joints.links[k]
+        shared = covariance[block] if row == a else covariance[block].T
+        both = np.block([[covariance[a], shared], [shared.T, covariance[b]]])
+        residual = np.where(joints.weights[k] > 0, joints.residuals[k], np.nan)
+        gains[f"joint '{name}'"] = _gain(residual, np.hstack(joints.jacobians[k]), both)
+    return max(gains, key=lambda name: gains[name], default="a rod's fixed ends")
+
+
+def _gain(residual: Array, jacobian: Array, covariance: Array) -> float:
+    """Return a factor's squared distance from the fit to all others, less what chance gives."""
+    used = ~np.isnan(residual)
+    jacobian = jacobian[used]
+    redundancy, axes = np.linalg.eigh(np.eye(len(jacobian)) - jacobian @ covariance @ jacobian.T)
+    checked = redundancy > LEAST_REDUNDANCY
+    return float(np.sum((residual[used] @ axes)[checked] ** 2 / redundancy[checked] - 1))

@@ -1,0 +1,57 @@
+"""Leaves out truth rows that would be scored wrongly: lost ones, and those without a time of their own."""
+
+from collections import Counter
+
+import numpy as np
+
+from cmrse_ros.common.poses import Array
+from cmrse_ros.core.solver.mesh import Mesh
+from cmrse_ros.model.sensors import Layout, Sensor
+from cmrse_ros.model.system import System
+from cmrse_ros.validation.lost import LostReadings
+
+SHARED_STAMP = (
+    "different rows have the same stamp, as when a time loses its decimals; "
+    "export the times with all their digits"
+)
+_STUCK = "it repeats one reading exactly while the sensors move, so its driver has lost the marker"
+_MOVED = 10.0  # sigmas of a sensor, which noise never reaches
+
+
+class TruthValidator:
+    """Follows a recording's samples. `dropped` counts the truth rows left out, by name and reason."""
+
+    def __init__(self, system: System) -> None:
+        self._system, mesh = system, Mesh(system)
+        self._lost = {name: LostReadings(mesh, entry) for name, entry in system.truth.items()}
+        self._sensors: dict[str, Array] = {}
+        self._sensors_at_change: dict[str, dict[str, Array]] = {}
+        self.dropped: Counter[tuple[str, str]] = Counter()
+
+    def see_sensor(self, name: str, reading: Array) -> None:
+        """Take a sensor's reading, as a witness that the robot moves."""
+        self._sensors[name] = reading
+
+    def admits(self, name: str, reading: Array) -> bool:
+        """Take a truth reading, and return whether it is a measurement."""
+        lost = self._lost[name]
+        reason = lost.reason(reading)
+        if not lost.repeats:
+            self._sensors_at_change[name] = dict(self._sensors)
+        elif not reason and lost.has_moved and lost.repeats_unusually():
+            moved = (
+                _distance(self._system.sensors[sensor], before, self._sensors[sensor]) > _MOVED
+                for sensor, before in self._sensors_at_change[name].items()
+            )
+            reason = _STUCK if any(moved) else None
+        if reason:
+            self.dropped[name, reason] += 1
+        return reason is None
+
+
+def _distance(sensor: Sensor, before: Array, after: Array) -> float:
+    """Return the largest change between two readings, in sigmas. Of a pose, the position counts."""
+    change, weights = np.abs(after - before), sensor.weights()
+    if sensor.layout is Layout.POSE:
+        change, weights = change[:3, 3], weights[:3]
+    return float(np.nan_to_num(change * weights).max())

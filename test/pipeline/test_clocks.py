@@ -1,0 +1,94 @@
+import numpy as np
+import pytest
+
+from cmrse_ros.model.editing import edited
+from cmrse_ros.pipeline.diagnosis import Diagnosis
+from cmrse_ros.pipeline.pipeline import Pipeline
+from cmrse_ros.pipeline.synchronizer import Synchronizer
+from support import changed, plain, platform_errors, robot, shipped
+
+MS, EPOCH = 1_000_000, 1_800_000_000_000
+FIBRES, RANDOM = ("left_fibre", "right_fibre"), np.random.default_rng(0)
+
+
+def run(system, events):
+    """Feed (arrival, sensor, stamp, time of measurement) in ms. Return the results and the healths."""
+    pipeline, random, results = Pipeline(system), np.random.default_rng(0), []
+    for arrival, name, stamp, time in sorted(events, key=lambda event: event[0]):
+        while pipeline.sync.deadline is not None and pipeline.sync.deadline < arrival * MS:
+            results += pipeline.results(pipeline.sync.deadline)
+        reading = robot("prototype").read((time - EPOCH) / 1e3, [name], random)[name]
+        pipeline.receive(name, round(stamp * MS), reading, arrival * MS)
+        results += pipeline.results(arrival * MS)
+    return results, {h.name: h for h in Diagnosis(pipeline).report(arrival * MS)}
+
+
+def three_sensors(stamp_of_tool, tool_first=False, recorder=0, late=0):
+    times = range(EPOCH, EPOCH + 1500, 25)
+    events = [(t + 3 + recorder, n, t, t) for t in times[4 * tool_first :] for n in FIBRES]
+    return events + [(t + 2 + recorder + late, "tool", stamp_of_tool(t), t) for t in times]
+
+
+@pytest.mark.parametrize("tool_first", [False, True])
+@pytest.mark.parametrize("recorder", [0, 86_400_000], ids=["one clock", "recorder a day ahead"])
+@pytest.mark.parametrize(
+    ("stamp", "words", "used"),
+    [
+        (lambda t: 0, "are zero", True),
+        (lambda t: t + 300, "0.30 s ahead", True),
+        (lambda t: t + 10**6, "1000.00 s ahead", True),
+        (lambda t: t - 300, "0.30 s behind", False),
+        (lambda t: t - 10**6, "1000.00 s behind", False),
+    ],
+)
+def test_the_sensor_with_the_wrong_clock_is_named(stamp, words, used, recorder, tool_first):
+    results, healths = run(plain("prototype"), three_sensors(stamp, tool_first, recorder))
+    assert words in healths["sensor tool"].message
+    assert {len(result.readings) for result in results[-40:]} == {2 + used}
+    assert abs(results[-1].stamp / MS - EPOCH - 1475) < 5
+    assert all(healths[f"sensor {name}"].values["drops"] <= 3 for name in FIBRES)
+
+
+@pytest.mark.parametrize("motion", [plain, shipped])
+@pytest.mark.parametrize(("delay", "late"), [(300, 300), (300, 0), (-300, 0)])
+def test_a_declared_delay_puts_each_reading_where_it_was_measured(motion, delay, late):
+    system = edited(motion("prototype"), {("sensors", "tool", "delay"): delay / 1e3})
+    results, healths = run(system, three_sensors(lambda t: t + delay, late=late))
+    assert {len(result.readings) for result in results[-30:]} == {3}
+    assert healths["sensor tool"].values["ahead"] == 0
+    assert results[-1].stamp == (EPOCH + 1475) * MS
+
+
+def test_a_stray_stamp_from_the_future_costs_only_its_reading():
+    results, _ = run(plain("prototype"), three_sensors(lambda t: t + 5000 * (t == EPOCH + 500)))
+    assert [len(result.readings) for result in results] == [3] * 20 + [2] + [3] * 39
+
+
+def test_bursts_that_are_stamped_on_arrival_are_spread_out():
+    system, errors = changed(shipped("prototype"), truth={}), []
+    for size in (1, 5):
+        times = np.arange(EPOCH, EPOCH + 3000, 25).reshape(-1, size).tolist()
+        events = [
+            (burst[-1], name, burst[-1] + 0.01 * k, time)
+            for burst in times
+            for k, time in enumerate(burst)
+            for name in system.sensors
+        ]
+        results, healths = run(system, events)
+        truths = [
+            robot("prototype").read((r.stamp / MS - EPOCH) / 1e3, ["true_platform"], RANDOM)
+            for r in results[-80:]
+        ]
+        assert np.diff([r.stamp for r in results[-80:]]) == pytest.approx(25 * MS, rel=0.02)
+        estimates = [r.estimate for r in results[-80:]]
+        errors.append(platform_errors(estimates, [t["true_platform"] for t in truths])[0].mean())
+    assert "bursts" in healths["sensor tool"].message
+    assert errors[1] < 1.2 * errors[0]
+
+
+def test_dropouts_and_jitter_are_not_bursts():
+    sync, random = Synchronizer("a"), np.random.default_rng(0)
+    stamps = np.cumsum(random.choice([22, 25, 28, 400], 500, p=[0.3, 0.3, 0.3, 0.1])) * MS
+    for stamp in stamps.tolist():
+        sync.push("a", stamp, stamp, stamp)
+        assert [batch.stamp for batch in sync.pop(stamp)] == [stamp]
