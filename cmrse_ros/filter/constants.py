@@ -56,6 +56,7 @@ WEAKLY_OBSERVABLE_SIGMA = 2.0  # rad from one batch, across which the Jacobians 
 
 LOCKOUT_TIME = 0.15  # s of rejection, after which a sensor is judged without the past
 DROPOUT_INTERVALS = 3.0  # of a sensor's own period; after such a gap the prediction may be wrong
+AUDIT_TIME = 0.1  # s between tests of a tracker without a gate against the fibres alone
 NARROW_REJECTION = 10.0  # times the gate's limit; a glitch worth catching lies further out
 SETTLING_UPDATES = 3  # after a start, before which the rates are too unsure to reject a reading
 

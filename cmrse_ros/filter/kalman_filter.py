@@ -18,6 +18,7 @@ from cmrse_ros.core.solver.posterior import Posterior
 from cmrse_ros.core.solver.solver import Solver
 from cmrse_ros.core.solver.warm_start import WOUND
 from cmrse_ros.filter.constants import (
+    AUDIT_TIME,
     INITIAL_NOISE,
     LONGEST_GAP,
     SETTLING_UPDATES,
@@ -84,6 +85,7 @@ class KalmanFilter:
         self._prepared: tuple[ProcessParameters, ProjectedBelief] | None = None
         self._unadapted = 0.0  # the seconds that the last correction spans, until the noise has it
         self._weakly_observable = self._started_wound = False
+        self._audited = -np.inf  # when a batch was last solved alone, to test it for misfit
         self._age = 0  # updates since the filter started
         self._rejected_early: list[str] = []
         self._undetermined_by: dict[frozenset[str], tuple[str, ...]] = {}  # sets of sensors
@@ -190,8 +192,8 @@ class KalmanFilter:
         posterior, free = self._posterior(correction, self._solver.graph.stations.residuals)
         if free:
             self._step = None
+        doubtful = self._is_doubtful(stamp, correction, posterior, rejected)
         free = free or self._undetermined_by_recent_readings(stamp)
-        doubtful = self._is_doubtful(correction, posterior, rejected)
         if doubtful and self._age <= SETTLING_UPDATES:
             self._noise.raise_for_manoeuvre()
         lost = doubtful or (self._gate and self._locks_out_a_sensor(stamp, sensors, rejected))
@@ -214,21 +216,23 @@ class KalmanFilter:
         )
 
     def _is_doubtful(
-        self, correction: Correction, posterior: Posterior, rejected: tuple[str, ...]
+        self, stamp: float, correction: Correction, posterior: Posterior, rejected: tuple[str, ...]
     ) -> bool:
-        """Return whether a glitch, a jump or a wrong model may have misled the filter.
-
-        The batch is then solved alone, which tells these apart.
-        """
+        """Return whether a glitch, a jump or a wrong model has misled the filter."""
         if not correction.readings:
             return False
         test = self._single_batch.misfit_test
-        return bool(
-            test.fails(correction.cost, posterior, filtered=True)
+        if (
+            correction.surprise() > SURPRISE**2
             or test.too_many(rejected[len(self._rejected_early) :])
-            or correction.surprise() > SURPRISE**2
             or (self._solver.largest_twist() > WOUND and not self._started_wound)
-        )
+        ):
+            return True
+        # The past lends the filter a certainty that can hide a misfit, so a batch alone decides.
+        if test.suspicious or (test.has_unchecked_trackers and stamp >= self._audited + AUDIT_TIME):
+            self._audited = stamp
+            return self._solve_recent_readings(stamp).status is Status.INCONSISTENT
+        return test.fails(correction.cost, posterior, filtered=True)
 
     def _start(self, stamp: float) -> Solution:
         """Solve the recent readings alone, and start the filter from there if they allow it."""

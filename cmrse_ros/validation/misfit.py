@@ -82,6 +82,16 @@ class MisfitTest:
         """Forget earlier batches."""
         self._high = 0  # batches in a row whose cost was high
 
+    @property
+    def suspicious(self) -> bool:
+        """Whether the last cost was high."""
+        return self._high > 0
+
+    @property
+    def has_unchecked_trackers(self) -> bool:
+        """Whether a tracker without a gate stands among the many rows of a fibre."""
+        return bool(self._trackers)
+
     def fails(self, cost: float, posterior: Posterior, *, filtered: bool = False) -> bool:
         """Take the next solution, and return whether its cost is too high to be chance.
 

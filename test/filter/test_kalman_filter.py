@@ -210,7 +210,7 @@ def swaying(time):
     return poses.exp(0.2 * np.array([1, 0, 0, 0, 5 * np.sin(1.5 * time), 0]))
 
 
-def test_smooth_motion_seldom_restarts_the_filter():
+def test_smooth_motion_never_restarts_the_filter():
     estimator, random, restarts = (
         Estimator(moving(one_rod({"tip": TIP}, nodes=11))),
         np.random.default_rng(0),
@@ -221,7 +221,7 @@ def test_smooth_motion_seldom_restarts_the_filter():
             {"tip": swaying(time) @ poses.exp(TIP["sigma"] * random.normal(size=6))}, time
         )
         restarts += time > 0.5 and solution_of(estimate).filter_state is not FilterState.TRACKING
-    assert restarts <= 1
+    assert restarts == 0
 
 
 def test_a_pose_of_nan_is_no_reading():
