@@ -11,14 +11,15 @@ import numpy as np
 
 from cmrse_ros.common.covariance import covariance_of, with_covariance
 from cmrse_ros.common.errors import ReadingError
-from cmrse_ros.common.poses import Array, decode_pose
+from cmrse_ros.common.poses import Array
 from cmrse_ros.common.time import SECOND
-from cmrse_ros.messages.pose_types import UNKNOWN
+from cmrse_ros.core.solver.mesh import Mesh
 from cmrse_ros.messages.readings import ReadingCodec
 from cmrse_ros.messages.transform_buffer import Path, TransformBuffer
 from cmrse_ros.messages.transforms import Transform
 from cmrse_ros.model.system import System
 from cmrse_ros.pipeline.pipeline import Refusal
+from cmrse_ros.validation.lost import IDENTITY, LostReadings
 
 TF_TIMEOUT = 0.1  # s that a reading waits for its transform: one period of TF at 10 Hz
 
@@ -26,7 +27,6 @@ _DISCOVERY = SECOND  # for the publishers of TF to be found, before a frame coun
 _MOST_HELD = 2000  # readings of one sensor; more than a second's
 _MOST_FRAMES = 1000  # bounds the memory where a publisher keeps inventing names
 _ABSURD = 1e20  # m; NDI's trackers mark a hidden tool with -3.7e28
-_UNKNOWN = decode_pose(*UNKNOWN)
 
 
 class _Held(NamedTuple):
@@ -56,6 +56,8 @@ class Decoder:
         self._accept, self._refuse, self._timeout = accept, refuse, round(timeout * SECOND)
         self._tracked = {n: c.tf_frame for n, c in self.codecs.items() if c.tf_frame}
         self.held: dict[str, deque[_Held]] = {}
+        self._system = system
+        self._lost: dict[str, LostReadings] = {}
         self._first_asked: int | None = None
         self._unfixed: dict[str, None] = {}  # readings' frames that `/tf_static` does not place
         self._needs_own = False
@@ -135,7 +137,13 @@ class Decoder:
             return False
         try:
             self._check_linked(name, frame, path)
-            reading = self._locate(name, reading, path, when)
+            if reason := self._missing(name, reading, path, when):
+                self._refuse(Refusal(arrival, name, reason, "missing"))
+                return True
+            if reading is None:
+                reading = self.codecs[name].from_pose(path.pose(when))
+            elif (path.up or path.down) and not _is_no_pose(reading):
+                reading = _transformed(path.pose(when), reading)
         except ValueError as error:
             self._refuse(Refusal(arrival, name, str(error)))
         else:
@@ -172,18 +180,27 @@ class Decoder:
                 f"'{self._frame}'; publish that transform, or give the frame's pose as 'origin'"
             )
 
-    def _locate(self, name: str, reading: Array | None, path: Path, stamp: int) -> Array:
-        """Return a reading in the system's frame.
+    def _missing(self, name: str, reading: Array | None, path: Path, stamp: int) -> str | None:
+        """Return why a reading marks a lost tool, where a transform would hide that from validation.
 
-        A transform would disguise a driver's mark for a hidden tool as a pose. So what is no pose
-        at all is left for validation to name, and the exact identity becomes NaN.
+        Any transform disguises the identity, and one that moves disguises a repeated reading.
         """
+        moving = path.moving()
         if reading is None:
-            pose = _UNKNOWN if _is_hidden(path, stamp) else path.pose(stamp)
-            return self.codecs[name].from_pose(pose)
-        if not (path.up or path.down) or _is_no_pose(reading):
-            return reading
-        return _transformed(_UNKNOWN if _is_identity(reading) else path.pose(stamp), reading)
+            # A link that never changes, below one that does, is a fixed offset sent on `/tf`.
+            if not moving or (len(moving) > 1 and not moving[0].has_varied):
+                return None
+            own = moving.pop(0).pose(stamp)
+            if _is_identity(own):
+                return IDENTITY
+            reading = self.codecs[name].from_pose(own)
+        elif (path.up or path.down) and _is_identity(reading):
+            return IDENTITY
+        if not moving or _is_no_pose(reading):
+            return None
+        if name not in self._lost:
+            self._lost[name] = LostReadings(Mesh(self._system), self._entries[name])
+        return self._lost[name].reason(reading)
 
 
 def _within(now: int | None, start: int, span: int) -> bool:
@@ -196,18 +213,9 @@ def _is_identity(reading: Array) -> bool:
 
 
 def _is_no_pose(reading: Array) -> bool:
+    """Return whether validation will name a reading as a placeholder, if it is left as it is."""
     zeros = reading.ndim == 2 and not reading[:3].any()
     return zeros or bool((np.abs(reading) > _ABSURD).any())
-
-
-def _is_hidden(path: Path, stamp: int) -> bool:
-    """Return whether the link that moves a tracked frame is exactly the identity.
-
-    One that always was, below another that moves, is a fixed offset that is sent on `/tf`.
-    """
-    moving = path.moving()
-    tracked = len(moving) == 1 or (len(moving) > 1 and moving[0].has_varied)
-    return tracked and _is_identity(moving[0].pose(stamp))
 
 
 def _transformed(ours_from_frame: Array, reading: Array) -> Array:

@@ -49,7 +49,7 @@ class ReadingCodec:
         self.tf_frame: str | None = getattr(sensor, "tf", None)
         self._index: int | None = getattr(sensor, "index", None)
         self._scale: float = getattr(sensor, "scale", 1.0)
-        self._uncertain: bool = getattr(sensor, "sigma_from_message", False)
+        self._uncertain = sensor.sigma_from_message
         self._layout, self._shape, self._frame = sensor.layout, sensor.shape(), system.frame
         self._is_pose = sensor.layout is Layout.POSE
         self._mounted = sensor.layout in (Layout.POSE, Layout.POINT)

@@ -156,6 +156,9 @@ class MountedSensor(Sensor):
         for key in ("topic", "index"):
             if self.tf and getattr(self, key) is not None:
                 raise MistakeAt((key,), "stands beside 'tf', which reads no topic; keep one")
+        if self.sigma_from_message and (self.tf or self.index is not None or self.aurora):
+            source = "TF" if self.tf else "an Aurora" if self.aurora else "a PoseArray"
+            raise MistakeAt(("sigma",), f"{source} gives no covariance; give a standard deviation")
         return self
 
     def places(self) -> tuple[Place, ...]:

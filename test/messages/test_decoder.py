@@ -2,8 +2,10 @@ import numpy as np
 import pytest
 
 from cmrse_ros.common import poses
+from cmrse_ros.common.covariance import covariance_of
 from cmrse_ros.messages.decoder import Decoder
 from cmrse_ros.messages.transforms import read_transforms
+from cmrse_ros.validation.lost import FROZEN, IDENTITY
 from lab_messages import POSE_TYPES, pose_message, tf_message
 from support import one_rod
 
@@ -121,7 +123,7 @@ def test_the_mark_of_a_hidden_tool_is_not_disguised_by_a_transform():
     by_topic.send(0, "camera", np.eye(4))
     by_tf.tf(0, ("camera", "tool", np.eye(4)))
     for bench in (by_topic, by_tf):
-        assert np.isnan(bench.readings[0][:3]).all()
+        assert [(r.kind, r.problem) for r in bench.refusals] == [("missing", IDENTITY)]
     by_topic.send(1, "camera", shifted(-3.697314e28))
     assert by_topic.readings[1][0, 3] == -3.697314e28
 
@@ -130,3 +132,23 @@ def test_a_fixed_offset_on_tf_may_be_the_identity():
     bench = Bench(tf="tool")
     bench.tf(0, ("world", "marker", A), ("marker", "tool", np.eye(4)))
     bench.check({0: A})
+
+
+@pytest.mark.parametrize("keys", [{}, {"tf": "tool"}])
+def test_a_repeated_reading_is_not_disguised_by_a_frame_that_moves(keys):
+    bench, noise = Bench(**keys), 1e-3 * np.random.default_rng(0).normal(size=(20, 6))
+    for time in range(30):
+        pose = B @ poses.exp(noise[min(time, 19)])
+        bench.tf(time, ("world", "camera", shifted(time + 1)), ("camera", "tool", pose))
+        if not keys:
+            bench.send(time, "camera", pose)
+    assert list(bench.readings) == list(range(22))
+    assert {(r.kind, r.problem) for r in bench.refusals} == {("missing", FROZEN)}
+
+
+def test_a_covariance_is_scaled_and_turned_with_its_reading():
+    bench, root = Bench(sigma="message", scale=0.001), np.random.default_rng(0).normal(size=(6, 6))
+    bench.tf(0, ("world", "camera", A), static=True)
+    bench.send(0, "camera", B, "nav_msgs/Odometry", covariance=root @ root.T)
+    moved = np.kron(np.diag([0.001, 1]), A[:3, :3]) @ root
+    np.testing.assert_allclose(covariance_of(bench.readings[0]), moved @ moved.T)

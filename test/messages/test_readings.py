@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 from cmrse_ros import ReadingError
 from cmrse_ros.common import poses
+from cmrse_ros.common.covariance import covariance_of, with_covariance
 from cmrse_ros.messages.readings import ReadingCodec
 from lab_messages import POSE_TYPES, pose_message
 from support import need, one_rod, shipped, simulated
@@ -65,6 +66,7 @@ def test_an_imu_gives_an_orientation_that_is_not_in_its_own_frame():
         ({}, ARRAY, 2, None, "has 2 poses; choose one with 'index'"),
         ({"index": 2}, ARRAY, 2, None, "has only 2 poses"),
         ({"index": 0}, POSE_TYPES[0], 1, None, "with its 'index', needs geometry_msgs/PoseArray"),
+        ({"sigma": "message"}, POSE_TYPES[0], 1, None, "'sigma: message', needs .*Odometry"),
         ({}, IMU, 1, -np.eye(6), "has no orientation"),
         ({"type": "position"}, IMU, 1, None, "is a sensor_msgs/Imu; 's' needs"),
     ],
@@ -94,6 +96,14 @@ def test_millimetres_go_out_and_come_back(kind, keys):
     back, raw = (codec_of(type=kind, scale=s, **keys).decode(data)[1] for s in (0.001, 1))
     np.testing.assert_allclose(back, reading, atol=1e-14)
     np.testing.assert_allclose(raw[:3, 3] if kind == "pose" else raw, 1000 * POSE[:3, 3])
+
+
+@pytest.mark.parametrize(("kind", "reading"), [("pose", POSE), ("position", POSE[:3, 3])])
+def test_a_covariance_goes_out_and_comes_back(kind, reading):
+    codec, covariance = codec_of(type=kind, sigma="message", scale=0.001), np.eye(6) + 0.1
+    back = codec.decode(codec.encode(0, with_covariance(reading, covariance)))[1]
+    np.testing.assert_allclose(back, reading, atol=1e-14)
+    np.testing.assert_allclose(covariance_of(back), covariance)
 
 
 def test_a_message_past_the_limit():

@@ -51,6 +51,8 @@ def test_entries_share_tf_and_pose_arrays():
         ([{"tf": "a", "topic": "b"}], "beside 'tf'"),
         ([{"tf": "a", "index": 0}], "beside 'tf'"),
         ([{"topic": "/tf"}], "name the one to read with 'tf'"),
+        ([{"tf": "a", "sigma": "message"}], "TF gives no covariance"),
+        ([{"index": 0, "sigma": "message"}], "a PoseArray gives no covariance"),
         ([{"tf": "world"}], "the system's own frame"),
         ([{"tf": "a b"}], "not a TF frame"),
     ],

@@ -24,7 +24,7 @@ def tips(recording):
     pipeline, results = Pipeline(recording.system), []
     for arrival, name, stamp, value in recording:
         if name in NAMES:
-            pipeline.push(name, stamp, value, arrival)
+            pipeline.receive(name, stamp, value, arrival)
             results += pipeline.results(arrival)
     return [r.stamp for r in results], [r.estimate.rods["left"].poses[-1] for r in results]
 
@@ -129,3 +129,19 @@ def test_a_frame_that_tf_lacks_is_refused_unless_origin_is_given(tmp_path, table
 def test_a_misspelt_frame_is_answered_with_those_in_the_bag(tmp_path, table):
     with pytest.raises(InputError, match="no moving TF frame 'tool_'.*the frame 'tool'"):
         bag(tmp_path, table[0], as_frames, lambda name: {"tf": f"{name}_"})
+
+
+@pytest.mark.parametrize("kind", ["geometry_msgs/PoseWithCovarianceStamped", "sensor_msgs/Imu"])
+def test_a_messages_covariance_stands_in_for_the_same_sigma(tmp_path, table, kind):
+    sigma = [0.002] * 3 + [0.03] * 3
+
+    def messages(stamp, readings):
+        for name, own in zip(NAMES, ("nav_msgs/Odometry", kind), strict=True):
+            data = pose_message(own, stamp, "", readings[name], covariance=np.diag(sigma) ** 2)
+            yield SYSTEM.topic(name), own, data
+
+    recording = bag(tmp_path, table[0], messages, lambda _: {"sigma": sigma})
+    uncertain = edited(SYSTEM, {("sensors", name, "sigma"): "message" for name in NAMES})
+    expected, found = tips(recording), tips(Recording(uncertain, recording.path))
+    assert len(found[1]) == len(table[0])
+    np.testing.assert_allclose(found[1], expected[1], atol=2e-5)  # cold starts stop elsewhere

@@ -2,6 +2,7 @@
 
 import json
 import signal
+from contextlib import closing
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ import pytest
 from cmrse_ros import Estimator, load_system
 from cmrse_ros.common import poses
 from cmrse_ros.model.editing import edited
+from cmrse_ros.recordings.bag_writer import BagWriter
 from cmrse_ros.recordings.recording import Recording
 from cmrse_ros.recordings.simulated import write_simulation
 from lab_messages import TF, pose_message, tf_message
@@ -145,3 +147,15 @@ def test_the_player_and_the_monitor_speak_arrays_frames_and_millimetres(ros, tmp
     ros.start("player_node", system=path, recording=tmp_path / "bag", loop=True)
     ros.until(lambda: monitor.score() or len(monitor.errors["true_platform"]) > 20)
     assert np.median(monitor.errors["true_platform"]) < 2e-3
+
+
+def test_the_player_keeps_a_messages_covariance(ros, tmp_path):
+    path = system_file(tmp_path, "single_rod", {("sensors", "tip", "sigma"): "message"})
+    pose, covariance = next(simulated("single_rod", 1))[1]["tip"], 1e-6 * (np.eye(6) + 0.1)
+    with closing(BagWriter(tmp_path / "bag")) as bag:
+        data = pose_message(ODOMETRY, 0, "world", pose, covariance=covariance)
+        bag.write("/sensors/tip", ODOMETRY, 0, data)
+    heard = ros.listen("geometry_msgs/PoseWithCovarianceStamped", "/sensors/tip", reliable=False)
+    ros.start("player_node", system=path, recording=tmp_path / "bag", loop=True)
+    ros.until(lambda: heard)
+    np.testing.assert_allclose(heard[0].pose.covariance, covariance.ravel())
