@@ -55,6 +55,11 @@ class EstimatorNode(BaseNode):
                 False,
                 "Broadcast TF even for an unobservable estimate, which is part guess.",
             ),
+            publish_inconsistent=self.setting(
+                "publish_inconsistent",
+                False,
+                "Publish strains, poses and TF even when no shape of the model explains the readings.",
+            ),
         )
         self._check_frames(system)
         tf_timeout = self.setting(

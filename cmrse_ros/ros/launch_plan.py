@@ -25,6 +25,7 @@ ARGUMENTS = {
         "tf_timeout",
         "marker_rate",
         "unobservable_tf",
+        "publish_inconsistent",
         "output_rate",
         "look_ahead",
     ),

@@ -41,6 +41,7 @@ def describe(arguments: Sequence[Any], sources: Sources) -> Any:
             argument("tf_timeout", "", "Seconds that a reading waits for its transform."),
             argument("marker_rate", "", "The most markers and clouds per second."),
             argument("unobservable_tf", "", "Broadcast TF even for an unobservable estimate."),
+            argument("publish_inconsistent", "", "Publish even an inconsistent estimate."),
             argument("output_rate", "", "Publish predictions at this many Hz."),
             argument("look_ahead", "", "Seconds past the present that a prediction is for."),
             OpaqueFunction(function=_nodes, args=[sources]),

@@ -220,3 +220,20 @@ def test_a_sensor_is_switched_off_and_on_while_the_node_runs(ros):
         state.clear()
         ros.until(lambda: len(state) > 20)
         assert any("bridge_coil" in message.sensors for message in state) == on
+
+
+@pytest.mark.parametrize("publish", [False, True])
+def test_an_inconsistent_estimate_reaches_controllers_only_if_that_is_asked_for(ros, publish):
+    state = ros.listen("cmrse_ros/SystemState", "/estimator/state")
+    tip = ros.listen("geometry_msgs/PoseWithCovarianceStamped", "/estimator/arm/tip")
+    ros.start("estimator_node", system="single_rod", publish_inconsistent=publish)
+    feed = ros.feeder(shipped("single_rod"))
+    ros.until(lambda: ros.node.count_publishers("/estimator/arm/tip"))
+    for _, readings, _ in simulated("single_rod", 40):
+        readings["tip"][:3, 3] *= 1.5  # beyond the rod's reach
+        feed(ros.node.get_clock().now().nanoseconds, readings)
+        ros.spin(0.025)
+    ros.until(lambda: state and state[-1].status == "inconsistent")
+    ros.spin(0.3)
+    doubted = {stamp_of(message) for message in state if message.status == "inconsistent"}
+    assert bool(doubted & set(map(stamp_of, tip))) == publish
