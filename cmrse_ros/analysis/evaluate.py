@@ -42,6 +42,7 @@ class Evaluation:
             self._add(result, truths)
         self.errors = {name: scorer.errors() for name, scorer in self._scorers.items()}
         due = sum((self._start or 0) <= stamp <= self._end for stamp in self._truth_stamps)
+        due -= sum(scorer.hidden for scorer in self._scorers.values())
         if (missed := due - sum(len(errors.times) for errors in self.errors.values())) > 0:
             recording.warn(
                 f"{recording.path}: {missed} truth rows were recorded too late to be scored"

@@ -67,11 +67,11 @@ def _play(
     ):
         while sync.deadline is not None and sync.deadline < event.arrival:
             yield from ready(sync.deadline)
-        if event.name in sync.channels:
+        if event.name in sync.inputs:
             watch(event)
         if isinstance(event, Refusal):
             continue
-        if event.name in sync.channels:
+        if event.name in sync.inputs:
             first, last = spans.get(event.name, (event.stamp, event.stamp))
             spans[event.name] = min(first, event.stamp), max(last, event.stamp)
             sync.push(event.name, event.stamp, event.value, event.arrival)
@@ -90,7 +90,7 @@ def _review(recording: Recording, sync: Synchronizer, spans: dict[str, tuple[int
         if (gap := (spans[late][0] - spans[early][1]) / SECOND) > 1:
             apart = f"'{late}' starts {gap:.0f} s after '{early}' ends, so they are never fused"
             recording.warn(f"{recording.path}: {apart}; put both on one clock")
-    for name, channel in sync.channels.items():
+    for name, channel in sync.inputs.items():
         if len(channel.intervals) > 3 and channel.period >= 5 * SECOND:
             slow = f"'{name}' has a reading every {channel.period / SECOND:g} s"
             recording.warn(f"{recording.path}: {slow}; if its times are milliseconds, give seconds")

@@ -31,10 +31,11 @@ class Scorer:
 
     def __init__(self, system: System, name: str) -> None:
         self._entry = entry = system.truth[name]
-        self._at = [system.locate(place) for place in entry.places()]
+        self._system, self._places = system, entry.places()
         self._pairs: list[tuple[float, Array, Array, Array]] = []
         self._values: list[tuple[float, float]] = []
         self._chunks: list[Errors] = []
+        self.hidden = 0  # readings that could not be scored
         self._used = entry.weights() > 0
 
     def add(self, time: float, estimate: Estimate, truth: Array) -> None:
@@ -43,7 +44,12 @@ class Scorer:
         if body := estimate.bodies.get(entry.part):
             self._pairs.append((time, body.pose.copy(), body.covariance.copy(), truth))
         else:
-            curve = estimate.rods[entry.part].sample(self._at)
+            rod = estimate.rods[entry.part]
+            at = np.array([self._system.locate(p, rod.arclengths[-1]) for p in self._places])
+            if not (out := at >= 0).any():  # it is behind the base of a driven rod
+                self.hidden += 1
+                return
+            curve = rod.sample(at.clip(0.0))
             if isinstance(entry, MountedSensor):
                 self._pairs.append((time, curve.poses[0], curve.covariances[0, :6, :6], truth))
             else:
@@ -52,7 +58,7 @@ class Scorer:
                     factor.simulate(None, u, factor.parameters(entry.station(k), np.eye(4)), exact)
                     for k, u in enumerate(curve.strains)
                 ]
-                gaps = (truth - expected)[:, self._used]
+                gaps = (truth - expected)[out][:, self._used]
                 gaps = gaps[~np.isnan(gaps)]
                 self._values.append((time, np.sqrt(np.mean(gaps**2)) if len(gaps) else np.nan))
         if len(self._pairs) >= _CHUNK:

@@ -28,7 +28,7 @@ def with_valid_truth(
     for event in events:
         for name in [n for n, row in waiting.items() if event.arrival > row.arrival + _WAIT]:
             yield from release(name)
-        if isinstance(event, Refusal):
+        if isinstance(event, Refusal) or event.name in system.actuators:
             yield event
         elif event.name in system.sensors:
             validator.see_sensor(event.name, event.value)

@@ -30,7 +30,7 @@ class RodEstimate:
     """A rod at its K nodes.
 
     Attributes:
-        arclengths: (K) in metres.
+        arclengths: (K) in metres. On a driven rod they keep their fractions of its present length.
         poses: (K, 4, 4), body to world.
         strains: (K, 6), `(1, 0, 0, 0, 0, 0)` where straight.
         covariances: (K, 12, 12) of the pose, in its body frame, and then the strain.
@@ -40,27 +40,52 @@ class RodEstimate:
         self._name, self._posterior = name, posterior
         mesh = posterior.solver.mesh
         nodes = mesh.rods[name].declared
-        self.arclengths: Array = mesh.arclengths[nodes]
-        self.poses: Array = posterior.state.poses[nodes]
-        self.strains: Array = posterior.state.strains[nodes]
-        self.covariances: Array = posterior.covariance[nodes]
-        self._nodes = nodes
+        self._nodes, span = nodes, mesh.rods[name].span
+        # Sensors and joints that ride with a driven rod take the solver's nodes along.
+        self._resampled = name in mesh.riding
+        if self._resampled:
+            at = mesh.arclengths[nodes] * (
+                posterior.arclengths[span][-1] / mesh.arclengths[span][-1]
+            )
+            curve = posterior.sample(name, at)
+        else:
+            poses, strains = posterior.state
+            curve = Curve(
+                posterior.arclengths[nodes].copy(),
+                poses[nodes],
+                strains[nodes],
+                posterior.covariance[nodes],
+            )
+        self.arclengths: Array = curve.arclengths
+        self.poses: Array = curve.poses
+        self.strains: Array = curve.strains
+        self.covariances: Array = curve.covariances
 
     @cached_property
     def strain_rates(self) -> Array | None:
         """(K, 6) per second, or None without `motion`."""
         rates = self._posterior.rates
-        return rates.values[self._nodes] if rates else None
+        return self._at_nodes(rates.values) if rates else None
 
     @cached_property
     def strain_rate_covariances(self) -> Array | None:
         """(K, 6, 6), or None without `motion`."""
         rates = self._posterior.rates
-        return rates.covariances[self._nodes] if rates else None
+        return self._at_nodes(rates.covariances) if rates else None
 
     def sample(self, arclengths: ArrayLike) -> Curve:
         """Return `arclengths`, `poses`, `strains` and `covariances` anywhere along the rod."""
         return self._posterior.sample(self._name, self._checked(arclengths))
+
+    def _at_nodes(self, values: Array) -> Array:
+        """Return the values of this rod's nodes, from those of the solver's."""
+        if not self._resampled:
+            return values[self._nodes]
+        span = self._posterior.solver.mesh.rods[self._name].span
+        places = np.interp(self.arclengths, self._posterior.arclengths[span], np.r_[span])
+        before = np.minimum(places.astype(int), span.stop - 2)
+        share = (places - before).reshape(-1, *[1] * (values.ndim - 1))
+        return (1 - share) * values[before] + share * values[before + 1]
 
     def _checked(self, arclengths: ArrayLike) -> Array:
         length = self.arclengths[-1]

@@ -12,6 +12,7 @@ from cmrse_ros.estimator.estimate import Estimate
 from cmrse_ros.estimator.method import Method, choose_method
 from cmrse_ros.model import defaults
 from cmrse_ros.model.system import System
+from cmrse_ros.validation.actuators import ActuatorTracker, Fault, with_faults
 from cmrse_ros.validation.gate import Gate
 from cmrse_ros.validation.lost import LostReadings
 from cmrse_ros.validation.readings import ReadingValidator
@@ -34,6 +35,8 @@ class Estimator:
         )
         self._validator = ReadingValidator(system)
         self._lost = {n: LostReadings(self._solver.mesh, s) for n, s in system.sensors.items()}
+        drive = self._solver.drive
+        self._actuators = ActuatorTracker(system, self._validator, drive.setting) if drive else None
         self._method = choose_method(self._solver, self._gate)
 
     @property
@@ -44,9 +47,10 @@ class Estimator:
     def update(
         self, readings: Mapping[str, ArrayLike | None], stamp: float | None = None
     ) -> Estimate:
-        """Return the estimate from one batch of readings, by sensor name.
+        """Return the estimate from one batch of readings, by the names of sensors and actuators.
 
-        A reading is a 4 by 4 pose, a position, stations by six strains, or stations by cores. Any
+        A reading is a 4 by 4 pose, a position, stations by six strains, or stations by cores. That
+        of an actuator is a number or a pose. Any
         sensor may be left out, and NaN marks a missing value. A bad reading raises `ReadingError`
         and leaves the estimator as it was. A placeholder for a hidden tool counts as missing, and
         is named in `rejected` and `warnings`. With `sigma: message`, give `(reading, covariance)`.
@@ -57,14 +61,18 @@ class Estimator:
         if type(readings) is not dict and not isinstance(readings, Mapping):
             raise InputError("readings: give a mapping from sensor names to arrays")
         seconds = None if stamp is None else _seconds(stamp)
+        self._method.check_stamp(seconds)
         measurements = self._solver.measurements
+        if self._actuators:
+            taken = self._actuators.take_from(readings := dict(readings))
         covariances = measurements.load_with_covariances(readings)
         lost = self._validator.check_batch(measurements)
         measurements.use_covariances(covariances)
         for name, reading in measurements.present().items():
             if reason := self._lost[name].reason(reading):
                 lost[name], reading[:] = reason, math.nan
-        solution = self._method.update(seconds)
+        faults = self._drive_to(self._actuators.add(taken, seconds)) if self._actuators else []
+        solution = with_faults(self._method.update(seconds), faults)
         if lost:
             solution = solution._replace(
                 rejected=(*lost, *solution.rejected), lost=tuple(lost.items())
@@ -77,7 +85,8 @@ class Estimator:
         It needs `motion` in the system file. Past `motion.horizon` its status is `stale`.
         """
         seconds = _seconds(stamp)
-        return Estimate(self._method.predict(seconds), seconds)
+        faults = self._drive_to(seconds) if self._actuators and self.system.motion else []
+        return Estimate(with_faults(self._method.predict(seconds), faults), seconds)
 
     def reset(self) -> None:
         """Forget all earlier batches."""
@@ -85,7 +94,18 @@ class Estimator:
             self._gate.reset()
         for lost in self._lost.values():
             lost.reset()
+        if self._actuators:
+            self._actuators.reset()
         self._method.reset()
+
+    def _drive_to(self, time: float) -> list[Fault]:
+        """Give the solver the lengths and the bases of a time."""
+        assert self._actuators
+        assert self._solver.drive
+        self._method.prepare()  # with those of the last update
+        setting, faults = self._actuators.setting_at(time)
+        self._solver.drive.apply(setting)
+        return faults
 
 
 def method_of(estimator: Estimator) -> Method:

@@ -15,6 +15,9 @@ T = TypeVar("T")
 class Method(Protocol):
     """Estimates from the measurements that its solver holds. Stamps are in seconds."""
 
+    def check_stamp(self, stamp: float | None) -> None:
+        """Raise `InputError` if no update can have this stamp."""
+
     def update(self, stamp: float | None) -> Solution:
         """Return the solution for the current batch."""
 

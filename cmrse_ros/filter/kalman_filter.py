@@ -5,7 +5,6 @@ It starts from the solution of one batch alone, and returns to that whenever it 
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from functools import partial
 from typing import TypeVar
 
 import numpy as np
@@ -25,6 +24,7 @@ from cmrse_ros.filter.constants import (
     SURPRISE,
     WEAKLY_OBSERVABLE_SIGMA,
 )
+from cmrse_ros.filter.driven import DrivenTables
 from cmrse_ros.filter.kernels.predict import ProjectedBelief
 from cmrse_ros.filter.kernels.tables import Belief
 from cmrse_ros.filter.marginals import NodeMarginals
@@ -64,6 +64,11 @@ class KalmanFilter:
         self._update = MeasurementUpdate(self._layout, gate)
         self._marginals = NodeMarginals(self._layout)
         self._observability = ObservabilityAnalysis(self._layout)
+        self._driven = (
+            DrivenTables(self._layout, self._marginals.interior_covariance)
+            if solver.drive
+            else None
+        )
         # An update reads the last belief and writes the spare one. Then the two change places.
         self._belief, self._spare = self._layout.belief(), self._layout.belief()
         self._load_kernels()
@@ -90,12 +95,18 @@ class KalmanFilter:
         self._rejected_early: list[str] = []
         self._undetermined_by: dict[frozenset[str], tuple[str, ...]] = {}  # sets of sensors
 
+    def check_stamp(self, stamp: float | None) -> None:
+        """Raise `InputError` for a stamp before the last update."""
+        if stamp is not None and stamp < self._stamp:
+            raise InputError(
+                f"stamp: {stamp} is before the last update, {self._stamp}; call reset to go back"
+            )
+
     def update(self, stamp: float | None) -> Solution:
         """Return the solution from the solver's measurements and all earlier ones."""
         if stamp is None:  # nothing ties this batch to the others
             self._forget()
             return self._single_batch.update(None)
-        self._check_order(stamp)
         self.prepare()
         if stamp - self._measured > LONGEST_GAP:
             self._step = None
@@ -121,7 +132,7 @@ class KalmanFilter:
         """Return the solution at a later time, and leave the filter as it is."""
         if (last := self._last) is None:
             raise InputError("there is nothing to predict from; call update with a stamp first")
-        self._check_order(stamp)
+        self.check_stamp(stamp)
         if stamp == self._stamp:
             return last
         self.prepare()
@@ -137,7 +148,9 @@ class KalmanFilter:
 
     def smooth(self, updates: Iterable[tuple[T, Solution]]) -> Iterator[tuple[T, Solution]]:
         """Yield tagged solutions again, improved by later readings. `updates` must be lazy."""
-        smoother = Smoother(self._layout, self._process, self._update, self._marginals)
+        smoother = Smoother(
+            self._layout, self._process, self._update, self._marginals, self._driven
+        )
         return smoother.run((tag, solution, self._step) for tag, solution in updates)
 
     def _load_kernels(self) -> None:
@@ -146,12 +159,6 @@ class KalmanFilter:
         self._process.predict(*self._process.prepare(first, INITIAL_NOISE), 0.0, self._spare)
         jacobians = self._update.load_kernels(self._spare)
         self._marginals.of_belief(first, jacobians, self._solver.graph.stations.residuals)
-
-    def _check_order(self, stamp: float) -> None:
-        if stamp < self._stamp:
-            raise InputError(
-                f"stamp: {stamp} is before the last update, {self._stamp}; call reset to go back"
-            )
 
     def _admit_readings(self, stamp: float) -> list[str]:
         """Leave out frozen readings, flips and duplicates, and return the sensors that remain."""
@@ -169,7 +176,15 @@ class KalmanFilter:
 
     def _predict_and_correct(self, dt: float) -> Step | None:
         assert self._prepared
-        write_prior = partial(self._process.predict, *self._prepared, dt)
+        prepared = self._prepared
+
+        def write_prior(out: Belief) -> None:
+            self._process.predict(*prepared, dt, out)
+            if self._driven:
+                self._driven.place_roots(out)
+
+        if self._driven:
+            self._driven.follow()
         correction = self._update.correct(write_prior, self._spare)
         return Step(self._prepared[0], dt, correction) if correction else None
 
@@ -242,6 +257,8 @@ class KalmanFilter:
         if alone.status is not Status.OK:
             return alone
         self._started_wound = self._solver.largest_twist() > WOUND
+        if self._driven:
+            self._driven.follow()
         roots, mean = self._layout.of_state(self._solver.state)
         with one_blas_thread():
             prior = self._process.prior(roots, mean, self._noise.density)

@@ -24,6 +24,7 @@ class NodeMarginals:
     def __init__(self, layout: StateLayout) -> None:
         self._solver, self._tables = layout.solver, layout.tables
         self._node_tables = _node_tables(layout)
+        self.interior_covariance = self._node_tables.interior_covariance
         self._point = make_point(layout, copied(self._solver.state))
         self._walk = Walk(
             allocate(2, WIDTH, len(self._point.mean)),
@@ -45,15 +46,16 @@ class NodeMarginals:
         `node_jacobians` must be those of its update. Any others would let weakly observable shapes
         leak into values that were just measured.
         """
-        solver, state = self._solver, copied(state)
-        for node in self._held:
-            state.poses[node] = solver.straight.poses[node]
+        solver = self._solver
         blocks = np.zeros(solver.equations.hessian.shape)
         largest = write_marginals(
             self._tables, self._node_tables, belief.covariance, node_jacobians, self._walk, blocks
         )
-        rates = self.lazy_rates(belief, state.poses)
-        return Posterior(solver, state, blocks, residuals.copy(), rates), largest
+        posterior = Posterior.of(solver, blocks, residuals, state)
+        for node in self._held:
+            posterior.state.poses[node] = solver.straight.poses[node]
+        posterior.make_rates = self.lazy_rates(belief, posterior.state.poses)
+        return posterior, largest
 
     def lazy_rates(self, belief: Belief, poses: Array) -> Callable[[], Rates]:
         """Return a function that gives the nodes' rates, however the belief changes meanwhile."""
@@ -73,6 +75,8 @@ class NodeMarginals:
         rates = Rates(np.zeros((len(poses), 6)), np.zeros((len(poses), 6, 6)))
         for part, by_rate in zip(self._parts, self._strains_by_rate, strict=True):
             nodes, own = part.nodes, part.rates
+            if own.start == own.stop:  # the world
+                continue
             if not part.coordinates:  # a body's rates are along the world's axes
                 by_rate = np.zeros((1, 6, 6))
                 by_rate[0, :3, :3] = by_rate[0, 3:, 3:] = poses[nodes.start, :3, :3].T

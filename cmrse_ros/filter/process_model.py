@@ -59,6 +59,9 @@ class ProcessModel:
                 self.units[own], self._gains[own] = 1 / part.modes.bend, 1.0
                 self._has_prior[own][part.modes.constants :] = True
                 self._remainder[part.shape, part.shape] = part.modes.remainder
+        for name, part in zip(layout.solver.system.rods, layout.parts, strict=False):
+            if layout.solver.system.moves_base(name):  # its error is mostly an encoder's noise
+                self._bias_decay[part.own.start : part.shape.start] = 1 / LENGTH_TIME
         self._transition = Transition(allocate(1, layout.size + rates), *np.zeros((2, rates, 2, 2)))
         self._scratch = allocate(2 * rates, layout.size + rates), np.zeros((rates, 2 * rates))
 

@@ -14,6 +14,7 @@ from scipy.linalg import solve_triangular
 from cmrse_ros.common.poses import Array
 from cmrse_ros.common.threads import one_blas_thread
 from cmrse_ros.filter.constants import SMOOTHER_MEMORY, SMOOTHER_WINDOW
+from cmrse_ros.filter.driven import DrivenTables
 from cmrse_ros.filter.kernels.tables import Belief
 from cmrse_ros.filter.marginals import NodeMarginals
 from cmrse_ros.filter.process_model import ProcessModel, ProcessParameters
@@ -36,6 +37,7 @@ class _StoredStep(NamedTuple):
     rows: Array  # L^-1 H
     gain: Array  # L^-1 H P
     innovation: Array  # whitened by L
+    setting: Array | None  # of the actuators
 
 
 class _Adjoint(NamedTuple):
@@ -54,8 +56,10 @@ class Smoother:
         process: ProcessModel,
         update: MeasurementUpdate,
         marginals: NodeMarginals,
+        driven: DrivenTables | None,
     ) -> None:
         self._process, self._update, self._marginals = process, update, marginals
+        self._drive, self._driven = layout.solver.drive, driven
         fitting = SMOOTHER_MEMORY / (_BYTES_PER_ENTRY * layout.size**2)
         self._window = int(np.clip(fitting, *SMOOTHER_WINDOW))
 
@@ -82,14 +86,21 @@ class Smoother:
         belief = Belief(*(array.copy() for array in step.correction.belief))
         jacobians = step.correction.node_jacobians.copy()
         return _StoredStep(
-            step.process, step.dt, belief, jacobians, rows, gain.copy(), innovation.copy()
+            step.process,
+            step.dt,
+            belief,
+            jacobians,
+            rows,
+            gain.copy(),
+            innovation.copy(),
+            self._setting(),
         )
 
     def _backward_pass(
         self, window: list[tuple[T, Solution, _StoredStep | None]], count: int
     ) -> list[tuple[T, Solution]]:
         """Return the first `count` solutions of a window, smoothed."""
-        results = []
+        results, present = [], self._setting()
         later: _Adjoint | None = None
         with one_blas_thread():
             for index in reversed(range(len(window))):
@@ -98,7 +109,16 @@ class Smoother:
                     smoothed = self._smoothed(solution, step, later) if step and later else solution
                     results.append((tag, smoothed))
                 later = self._step_back(step, later) if step and step.process and index else None
+        self._apply(present)
         return results[::-1]
+
+    def _setting(self) -> Array | None:
+        return self._drive.setting if self._drive else None
+
+    def _apply(self, setting: Array | None) -> None:
+        if self._drive and self._driven and setting is not None:
+            self._drive.apply(setting)
+            self._driven.follow()
 
     def _step_back(self, step: _StoredStep, later: _Adjoint | None) -> _Adjoint:
         assert step.process
@@ -118,6 +138,7 @@ class Smoother:
             mean + covariance @ later.vector,
             covariance - covariance @ later.information @ covariance,
         )
+        self._apply(step.setting)
         residuals = solution.posterior.residuals
         return solution._replace(
             posterior=self._marginals.of_belief(belief, step.node_jacobians, residuals)

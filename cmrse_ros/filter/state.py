@@ -14,6 +14,7 @@ import numpy as np
 
 from cmrse_ros.common import poses
 from cmrse_ros.common.poses import Array
+from cmrse_ros.core.factors.rod_prior import length_sigma_of
 from cmrse_ros.core.linalg.blocks import aligned, allocate
 from cmrse_ros.core.linalg.dense import GRAIN
 from cmrse_ros.core.linalg.rows import WIDTH
@@ -39,6 +40,7 @@ class Part(NamedTuple):
     modes: Modes | None
     straight: Array  # each segment's twist
     moves: Array  # (K, 12, own): to each node's twist and strain, as in `StateTables`
+    spare: int  # further columns that each of its nodes has, which `DrivenTables` fills
 
 
 class StateLayout:
@@ -48,7 +50,11 @@ class StateLayout:
         self.solver = solver
         self.parts: list[Part] = []
         self.size = rates = 0
-        for name in (*solver.system.rods, *solver.system.bodies):
+        for name in (
+            *solver.system.rods,
+            *solver.system.bodies,
+            *[""] * (solver.mesh.world is not None),
+        ):  # the world has no name
             self.parts.append(part := _part(solver, name, self.size, rates))
             self.size, rates = part.own.stop, part.rates.stop
         mounting = _mounting_biases(solver, self.size)
@@ -66,7 +72,7 @@ class StateLayout:
                 its_rates = slice(part.rates.start + 6 * part.free_root, part.rates.stop)
                 self.basis[part.shape, its_rates] = part.modes.basis
                 self.dual[its_rates, part.shape] = part.modes.dual
-        self.tables = _tables(self.parts, self.basis, biases, mounting)
+        self.tables = _tables(self.parts, self.basis, biases, mounting, not solver.drive)
 
     def of_state(self, state: State) -> tuple[Array, Array]:
         """Return the roots and the mean of a robot at rest in `state`, with its biases at zero."""
@@ -78,6 +84,8 @@ class StateLayout:
                 mean[part.shape] = part.coordinates.reduction @ np.append(
                     twists, state.strains[part.nodes] - STRAIGHT
                 )
+                if part.spare:  # its twists are those of another length, so its strains must do
+                    mean[part.shape][: -len(own) * part.spare // 2] = 0.0
         anchors = self.solver.graph.anchors
         placed[anchors.nodes] = anchors.poses
         return placed[[part.nodes.start for part in self.parts]], mean
@@ -107,7 +115,7 @@ def _mounting_biases(solver: Solver, start: int) -> MountingBiases:
 
 
 def _tables(
-    parts: list[Part], basis: Array, biases: slice, mounting: MountingBiases
+    parts: list[Part], basis: Array, biases: slice, mounting: MountingBiases, ties_rates: bool
 ) -> StateTables:
     """Return the parts as the kernels' tables, with only the columns that each node depends on."""
     nodes = [
@@ -115,10 +123,11 @@ def _tables(
         for part in parts
         for moves in part.moves
     ]
-    counts = np.array([len(used) for *_, used in nodes])
+    counts = np.array([len(used) for *_, used in nodes]) + [p.spare for p in parts for _ in p.moves]
     columns = np.zeros((len(nodes), counts.max()), np.int64)
     packed = allocate(*columns.shape, WIDTH)
     for node, (start, moves, used) in enumerate(nodes):
+        columns[node] = start
         columns[node, : len(used)], packed[node, : len(used)] = start + used, moves[:, used].T
     return StateTables(
         spans=np.array([[end for s in part[:3] for end in (s.start, s.stop)] for part in parts]),
@@ -128,6 +137,7 @@ def _tables(
         counts=counts,
         columns=columns,
         moves=packed,
+        ties_rates=ties_rates,
         mounting=mounting,
         biases=np.array([biases.start, biases.stop]),
     )
@@ -138,7 +148,7 @@ def _part(solver: Solver, name: str, start: int, rate: int) -> Part:
     nodes, coordinates, modes = mesh.span(name), None, None
     arclengths, free_root = mesh.arclengths[nodes], not mesh.held[nodes.start]
     root = np.zeros((len(arclengths), WIDTH, 6 * int(mesh.free[nodes.start, 0])))
-    root[0, :6] = _root_moves(solver, name)[:, : root.shape[2]]
+    root[0, :6] = root_moves(solver, name)[:, : root.shape[2]]
     blocks = [root, root[..., :0]]
     if rod := system.rods.get(name):
         places = [end for joint in system.joints.values() for end in (joint.a, joint.b)]
@@ -150,7 +160,7 @@ def _part(solver: Solver, name: str, start: int, rate: int) -> Part:
         blocks[1] = np.zeros((len(arclengths), WIDTH, len(coordinates.information)))
         blocks[1][1:, :6] = coordinates.twists
         blocks[1][:, 6:] = coordinates.strains * mesh.free[nodes, 6:, None]
-        if sigma := defaults.length_sigma(system, name):
+        if sigma := length_sigma_of(parameters, rod.length):
             blocks.append(np.zeros((len(arclengths), WIDTH, 1)))
             blocks[2][1:, 0, 0] = sigma * np.diff(arclengths) / rod.length
     moves, first = np.concatenate(blocks, axis=2), start + root.shape[2]
@@ -164,10 +174,11 @@ def _part(solver: Solver, name: str, start: int, rate: int) -> Part:
         modes=modes,
         straight=np.diff(arclengths)[:, None] * STRAIGHT,
         moves=moves,
+        spare=2 * int(rod.free_strains().sum()) if rod and system.length_actuator(name) else 0,
     )
 
 
-def _root_moves(solver: Solver, name: str) -> Array:
+def root_moves(solver: Solver, name: str) -> Array:
     """Return how six coordinates move a part's first node, along the world's axes."""
     if name not in solver.mesh.anchored:
         return np.eye(6)

@@ -43,6 +43,7 @@ class Markers:
         self._joints = [
             [mesh.attach(place) for place in (j.a, j.b)] for j in system.joints.values()
         ]
+        self._places = {name: sensor.places() for name, sensor in system.sensors.items()}
         self._stations = {
             name: [mesh.attach(place)[0] for place in sensor.places()]
             for name, sensor in system.sensors.items()
@@ -125,6 +126,7 @@ class Markers:
                         np.nan,
                         poses[self._stations[name], :3, 3],
                     )
+                    points[self._behind_base(name, result)] = np.nan
                     wrong = np.full(len(points), name in rejected)
                     for key in of_sensor(name, set(rejected) - {name}):
                         wrong[place_of(self._system, key)[0]] = True
@@ -136,6 +138,10 @@ class Markers:
             yield self._points(
                 "rejected", index, CUBE_LIST, 1.5 * size, _WRONG, points[known & wrong]
             )
+
+    def _behind_base(self, name: str, result: Result) -> list[bool]:
+        length = result.estimate.rods[self._system.sensors[name].part].arclengths[-1]
+        return [self._system.locate(place, length) < 0 for place in self._places[name]]
 
     def _blank_ellipsoids(self, count: int, colour: Colour) -> Iterator[Any]:
         for index in range(count):

@@ -60,7 +60,7 @@ class Outputs:
         self.frames = frames + [prefix + body for body in system.bodies]
         self._template = transform_template(system.frame, self.frames)
         self._strains = {
-            n: _strain_template(f"{prefix}{n}/0", rod.arclengths())
+            n: _strain_template(f"{prefix}{n}/0", len(rod.arclengths()))
             for n, rod in system.rods.items()
         }
         self._poses = _pose_template(system.frame)
@@ -152,7 +152,10 @@ class Outputs:
 
     def _stations(self, name: str, result: Result, values: Any, covariances: Any) -> bytes:
         return self._strains[name].fill(
-            result.stamp, values, np.sqrt(np.abs(covariances.diagonal(0, 1, 2)))
+            result.stamp,
+            result.estimate.rods[name].arclengths,
+            values,
+            np.sqrt(np.abs(covariances.diagonal(0, 1, 2))),
         )
 
     def _twist(self, name: str, result: Result) -> bytes:
@@ -212,9 +215,9 @@ class Outputs:
         return store.serialize(message)
 
 
-def _strain_template(frame: str, arclengths: Array) -> Template:
-    slots = np.full(6 * len(arclengths), SLOT)
-    return Template(store.kind(_STRAINS)(store.header(0, frame), arclengths, slots, slots))
+def _strain_template(frame: str, nodes: int) -> Template:
+    slots = np.full(6 * nodes, SLOT)
+    return Template(store.kind(_STRAINS)(store.header(0, frame), slots[:nodes], slots, slots))
 
 
 def _pose_template(frame: str) -> Template:

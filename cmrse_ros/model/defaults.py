@@ -20,6 +20,9 @@ TRANSLATION_QC = 0.002  # of the bending value; more would let a Kirchhoff rod s
 _SHAPE_STATIONS = 4  # along a rod, from which its sensors rather than its prior give its shape
 
 LENGTH_SIGMA = 0.01  # of the length: tendons compress a rod, and its clamps hide its true ends
+JOINED_LENGTH_SIGMA = (
+    0.002  # for a rod between joints or bases, where those have sigmas of their own
+)
 GUESSED_LENGTH_SIGMA = 0.02  # where the shape is a guess too; with less, an error in length bows it
 BASE_SIGMA = 0.002, 0.01  # of the length, and rad: a base measured with a ruler or a tracker
 OFFSET_SIGMA = 0.001, 0.005  # of the longest rod, and rad: a coil or marker fixed by hand
@@ -54,7 +57,10 @@ def length_sigma(system: System, name: str) -> float:
     """Return the standard deviation of a rod's length."""
     if (rod := system.rods[name]).length_sigma is not None or system.format == 1:
         return rod.length_sigma or 0.0
-    return rod.length * (GUESSED_LENGTH_SIGMA if shape_is_guessed(system, name) else LENGTH_SIGMA)
+    if shape_is_guessed(system, name):
+        return GUESSED_LENGTH_SIGMA * rod.length
+    joined = any(name in (joint.a.part, joint.b.part) for joint in system.joints.values())
+    return (JOINED_LENGTH_SIGMA if joined else LENGTH_SIGMA) * rod.length
 
 
 def base_sigma(system: System, rod: Rod) -> Array:

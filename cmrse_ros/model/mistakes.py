@@ -44,14 +44,19 @@ def _in_bases(system: System) -> Iterator[str]:
     by_default = {name for name, rod in system.rods.items() if "fixed" not in rod.model_fields_set}
     for name, joint in system.joints.items():
         for place, other in ((joint.a, joint.b), (joint.b, joint.a)):
-            if place.part in by_default and system.locate(place) == 0:
+            if (
+                place.part in by_default
+                and not system.moves_base(place.part)
+                and system.locate(place) == 0
+            ):
                 yield (
                     f"rods.{place.part}: the joint '{name}' hangs its base on '{other.part}', but that "
                     "base is also fixed to the world, by default. To let it move, add fixed: []."
                 )
     bases = {n: rod.base.matrix() for n, rod in system.rods.items() if "base_pose" in rod.fixed}
     for first, second in combinations(bases, 2):
-        if "base" not in system.rods[second].model_fields_set and np.allclose(
-            bases[first], bases[second]
-        ):
+        unplaced = "base" not in system.rods[second].model_fields_set and not system.moves_base(
+            second
+        )
+        if unplaced and np.allclose(bases[first], bases[second]):
             yield f"rods.{second} starts at the same place as rods.{first}; give it a 'base'."

@@ -80,6 +80,7 @@ def _sigma(value: Any) -> tuple[float, ...] | str | None:
 
 _FROM_MESSAGE = "message"
 _SIGMA: TypeAdapter[tuple[float, ...]] = TypeAdapter(Sigma)
+Topic = Annotated[str, AfterValidator(_topic)]
 _Probability = Annotated[Number, AfterValidator(_probability)]
 _PerGrating = Annotated[Any, PlainValidator(_per_grating)]
 _NUMBERS: TypeAdapter[tuple[float, ...]] = TypeAdapter(tuple[Number, ...])
@@ -96,7 +97,7 @@ class Sensor(Entry):
     gate: Annotated[_Probability | None, BeforeValidator(lambda v: None if v is False else v)] = (
         None
     )
-    topic: Annotated[str, AfterValidator(_topic)] | None = None
+    topic: Topic | None = None
     delay: Number = 0.0  # seconds by which its stamps are late
     table: Table = Table()
 
@@ -284,7 +285,7 @@ def sensor_types(base: type[Sensor] = Sensor) -> dict[str, type[Sensor]]:
     """Return the schema classes by their `type`, so that a new one needs no registration."""
     found = dict.fromkeys(getattr(base.model_fields["type"].annotation, "__args__", ()), base)
     for subclass in base.__subclasses__():
-        found |= sensor_types(subclass)
+        found = sensor_types(subclass) | found
     return found
 
 

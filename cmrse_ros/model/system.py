@@ -8,11 +8,19 @@ from pydantic import AfterValidator, BeforeValidator, Field, field_serializer, m
 
 from cmrse_ros.common.errors import suggest
 from cmrse_ros.model import limits
+from cmrse_ros.model.actuators import (
+    JOINT_STATES,
+    Actuator,
+    AnyActuator,
+    PoseActuator,
+    ScalarActuator,
+)
 from cmrse_ros.model.fields import Entry, Frame, Integer, MistakeAt, Named
 from cmrse_ros.model.parts import Body, Joint, Place, Rod
-from cmrse_ros.model.sensors import AnySensor, DistributedSensor, FbgSensor, MountedSensor
+from cmrse_ros.model.sensors import AnySensor, DistributedSensor, FbgSensor, MountedSensor, Sensor
 from cmrse_ros.model.settings import MotionSettings, SolverSettings
 
+WORLD = "world"  # the part that a joint names to tie another to the world
 Keys = tuple[str | int, ...]
 
 
@@ -38,21 +46,63 @@ class System(Entry):
     bodies: Named[Body] = Field(default={}, validate_default=True)
     joints: Named[Joint] = Field(default={}, validate_default=True)
     sensors: Named[AnySensor] = Field(default={}, validate_default=True)
+    actuators: Named[AnyActuator] = Field(default={}, validate_default=True)
     truth: Named[AnySensor] = Field(default={}, validate_default=True)
     solver: SolverSettings = SolverSettings()
     motion: Annotated[MotionSettings | None, BeforeValidator(_motion)] = None
 
-    def topic(self, name: str) -> str:
-        """Return the topic of a sensor or a truth entry, which is `/tf` for a TF frame."""
-        if getattr(self.sensors.get(name) or self.truth[name], "tf", None):
-            return "/tf"
-        if name in self.sensors:
-            return self.sensors[name].topic or f"sensors/{name}"
-        return self.truth[name].topic or f"truth/{name}"
+    def entries(self) -> dict[str, Sensor]:
+        """Return all that is read as a sensor is: sensors, `pose` actuators and truth entries."""
+        carriers = {n: a for n, a in self.actuators.items() if isinstance(a, PoseActuator)}
+        return {**self.sensors, **carriers, **self.truth}
 
-    def locate(self, place: Place) -> float:
-        """Return the arclength of a place, which is zero on a body."""
-        return 0.0 if place.at is None else self.rods[place.part].locate(place.at)
+    def encoders(self) -> dict[str, ScalarActuator]:
+        """Return the actuators whose reading is one number."""
+        return {n: a for n, a in self.actuators.items() if isinstance(a, ScalarActuator)}
+
+    def topic(self, name: str) -> str:
+        """Return the topic of a sensor, an actuator or a truth entry, which is `/tf` for a TF frame."""
+        section = self._section(name)
+        entry = getattr(self, section)[name]
+        if getattr(entry, "tf", None):
+            return "/tf"
+        return entry.topic or (
+            JOINT_STATES if isinstance(entry, ScalarActuator) else f"{section}/{name}"
+        )
+
+    def locate(self, place: Place, length: float | None = None) -> float:
+        """Return the arclength of a place, which is zero on a body.
+
+        Given the present `length` of a driven rod, it is negative for a place behind the base.
+        """
+        if place.at is None:
+            return 0.0
+        rod = self.rods[place.part]
+        drawn_in = 0.0 if length is None or place.at == "base" else rod.length - length
+        return rod.locate(place.at) - drawn_in
+
+    def length_actuator(self, rod: str) -> Actuator | None:
+        """Return the actuator that changes a rod's length, if it has one."""
+        return next(
+            (a for a in self.actuators.values() if (a.part, a.type) == (rod, "length")), None
+        )
+
+    def moves_base(self, rod: str) -> bool:
+        """Return whether an actuator moves a rod's base."""
+        return any(a.part == rod and a.type != "length" for a in self.actuators.values())
+
+    def is_world(self, part: str) -> bool:
+        """Return whether a joint's `part` stands for the world."""
+        return part in (WORLD, self.frame) and part not in self.rods and part not in self.bodies
+
+    def _section(self, name: str) -> str:
+        return (
+            "sensors"
+            if name in self.sensors
+            else "actuators"
+            if name in self.actuators
+            else "truth"
+        )
 
     @field_serializer("motion", mode="wrap")
     def _dump_motion(self, motion: MotionSettings | None, serialize: Any) -> Any:
@@ -72,6 +122,7 @@ class System(Entry):
         for keys, place in self._places():
             self._check_place(keys, place)
         self._check_entries()
+        self._check_actuators()
         self._check_units()
         self._check_connected()
         self._check_channels()
@@ -100,6 +151,7 @@ class System(Entry):
             ("bodies", limits.BODIES),
             ("joints", limits.JOINTS),
             ("sensors", limits.SENSORS),
+            ("actuators", limits.SENSORS),
             ("truth", limits.SENSORS),
         ):
             if (size := len(getattr(self, key))) > most:
@@ -113,7 +165,7 @@ class System(Entry):
 
     def _check_names(self) -> None:
         # Names become file names, which some systems compare without case.
-        for sections in (("rods", "bodies"), ("sensors", "truth")):
+        for sections in (("rods", "bodies"), ("sensors", "actuators", "truth")):
             seen: dict[str, str] = {}
             for section in sections:
                 for name in getattr(self, section):
@@ -127,8 +179,8 @@ class System(Entry):
     def _check_sources(self) -> None:
         """Let entries share a topic only if each takes its own pose from it."""
         taken: dict[str, dict[str | int | None, str]] = {}
-        for name, entry in {**self.sensors, **self.truth}.items():
-            section = "sensors" if name in self.sensors else "truth"
+        for name, entry in self.entries().items():
+            section = self._section(name)
             frame, index = getattr(entry, "tf", None), getattr(entry, "index", None)
             if frame == self.frame:
                 raise MistakeAt(
@@ -142,13 +194,28 @@ class System(Entry):
                         (section, name, key), f"is taken by '{other}'; give each its own"
                     )
             others[pick] = name
+        for name, encoder in self.encoders().items():
+            if (topic := self.topic(name).lstrip("/")) in taken:
+                other = next(iter(taken[topic].values()))
+                raise MistakeAt(
+                    ("actuators", name, "topic"), f"is taken by '{other}'; give each its own"
+                )
+            for other, its in self.encoders().items():
+                if self.topic(other).lstrip("/") == topic and (its.index is None) != (
+                    encoder.index is None
+                ):
+                    raise MistakeAt(
+                        ("actuators", name, "index"),
+                        f"'{other}' has the same topic, which is either a JointState or an array; "
+                        "give both an 'index', or neither",
+                    )
 
     def _check_place(self, keys: Keys, place: Place) -> None:
-        if place.part in self.bodies:
+        if place.part in self.bodies or (keys[0] == "joints" and self.is_world(place.part)):
             if place.at is not None:
-                raise MistakeAt((*keys, "at"), "a body has no arclength; use 'offset' instead")
+                raise MistakeAt((*keys, "at"), "only a rod has an arclength; use 'offset' instead")
         elif place.part not in self.rods:
-            hint = suggest(place.part, [*self.rods, *self.bodies])
+            hint = suggest(place.part, [*self.rods, *self.bodies, *[WORLD] * (keys[0] == "joints")])
             raise MistakeAt((*keys, "part"), f"no rod or body is named '{place.part}'; {hint}")
         elif place.at is None:
             raise MistakeAt((*keys, "at"), "is missing; give an arclength, 'base' or 'tip'")
@@ -163,11 +230,34 @@ class System(Entry):
             if not sensor.sigma:
                 raise MistakeAt(("sensors", name, "sigma"), "is missing; give a standard deviation")
         for name, joint in self.joints.items():
-            if joint.a.part == joint.b.part:
+            if joint.a.part == joint.b.part or all(
+                self.is_world(end.part) for end in (joint.a, joint.b)
+            ):
                 rod = self.rods.get(joint.a.part)
                 gap = abs(self.locate(joint.a) - self.locate(joint.b))
                 if rod is None or gap < 3 * limits.NODE_SPACING * rod.length:
                     raise MistakeAt(("joints", name, "b"), "joins a place to itself; name another")
+
+    def _check_actuators(self) -> None:
+        seen: dict[tuple[str, str], str] = {}
+        for name, actuator in self.actuators.items():
+            if (rod := self.rods.get(actuator.part)) is None:
+                hint = suggest(actuator.part, self.rods)
+                raise MistakeAt(
+                    ("actuators", name, "part"), f"no rod is named '{actuator.part}'; {hint}"
+                )
+            if actuator.type != "length" and "base_pose" not in rod.fixed:
+                raise MistakeAt(
+                    ("actuators", name, "part"),
+                    f"the base of '{actuator.part}' is free, so nothing can move it; "
+                    "list 'base_pose' under its 'fixed'",
+                )
+            other = seen.setdefault((actuator.part, actuator.type), name)
+            if other != name and actuator.type in ("length", "pose"):
+                raise MistakeAt(
+                    ("actuators", name, "part"),
+                    f"already has the {actuator.type} actuator '{other}'; keep one",
+                )
 
     def _check_units(self) -> None:
         farthest = 100 * sum(rod.length for rod in self.rods.values())
@@ -176,7 +266,11 @@ class System(Entry):
             (("rods", n, "base"), math.dist(r.base.xyz, first)) for n, r in self.rods.items()
         ]
         distances += [
-            ((*keys, "offset"), math.hypot(*place.offset.xyz)) for keys, place in self._places()
+            (
+                (*keys, "offset"),
+                math.dist(place.offset.xyz, first if self.is_world(place.part) else (0, 0, 0)),
+            )
+            for keys, place in self._places()
         ]
         for keys, distance in distances:
             if distance > farthest:

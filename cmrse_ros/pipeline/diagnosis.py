@@ -62,13 +62,13 @@ class Diagnosis:
 
     def __init__(self, pipeline: Pipeline) -> None:
         self._pipeline = pipeline
-        self._sensors_before = {name: Counter[str]() for name in pipeline.system.sensors}
+        self._sensors_before = {name: Counter[str]() for name in pipeline.sync.inputs}
         self._solver_before: Counter[str] = Counter()
         self._lost_before: Counter[tuple[str, str]] = Counter()
         self._rejected_before: Counter[str] = Counter()
 
     def report(self, now: int) -> list[Health]:
-        """Return the health of the solver and of each sensor."""
+        """Return the health of the solver, and of each sensor and actuator."""
         report = [self._solver(now), *(self._sensor(name, now) for name in self._sensors_before)]
         self._rejected_before = self._pipeline.rejections.copy()
         self._lost_before = self._pipeline.lost.copy()
@@ -114,7 +114,7 @@ class Diagnosis:
 
     def _sensor(self, name: str, now: int) -> Health:
         pipeline = self._pipeline
-        channel = pipeline.sync.channels[name]
+        channel = pipeline.sync.inputs[name]
         fresh = channel.counts - self._sensors_before[name]
         self._sensors_before[name] = channel.counts.copy()
         age = float("inf") if channel.arrival is None else (now - channel.arrival) / SECOND
@@ -134,7 +134,11 @@ class Diagnosis:
         }
         values["rejected"] = rejections_of(name, pipeline.rejections).total()
         findings = self._sensor_findings(name, fresh, now, age if silent else 0.0, fit)
-        return _health(f"sensor {name}", findings, values)
+        return _health(
+            f"{'sensor' if name in pipeline.system.sensors else 'actuator'} {name}",
+            findings,
+            values,
+        )
 
     def _sensor_findings(
         self, name: str, fresh: Counter[str], now: int, silence: float, fit: float
@@ -149,7 +153,7 @@ class Diagnosis:
                 yield Level.ERROR, "malformed", f"malformed reading dropped: {refusal.problem}"
             elif not fresh["used"]:
                 yield Level.ERROR, "missing", f"missing: {refusal.problem}"
-        if pipeline.sync.channels[name].arrival is None:
+        if pipeline.sync.inputs[name].arrival is None:
             topic = pipeline.system.topic(name)
             yield Level.ERROR, "absent", f"silent: nothing has come on '{topic}'"
         if silence:
@@ -177,7 +181,7 @@ class Diagnosis:
         for key, advice in _DROP_ADVICE.items():
             if fresh[key]:
                 yield Level.WARN, key, advice
-        if fresh["skipped"] and not fresh["used"]:
+        if fresh["skipped"] and not fresh["used"] and name in pipeline.system.sensors:
             yield Level.WARN, "unmatched", "its stamps match no batch; check its clock"
         if fit > _POOR_FIT:
             yield Level.WARN, "fit", f"poor fit: {fit:.1f} sigmas; check its mounting and its sigma"
@@ -186,13 +190,17 @@ class Diagnosis:
 
     def _clock_findings(self, name: str, fresh: Counter[str]) -> Iterator[_Finding]:
         lead = self._pipeline.sync.clocks.lead(name)
+        system = self._pipeline.system
+        key = f"{'sensors' if name in system.sensors else 'actuators'}.{name}.delay"
+        if (encoder := system.encoders().get(name)) and encoder.index is not None:
+            return  # an array has no stamp, and its time of arrival is meant to stand in
         behind = bool(fresh["late"]) and lead < -_LATE
         for cause, advice in _CLOCK_ADVICE.items():
             if behind if cause == "behind" else fresh[cause]:
                 yield (
                     Level.WARN,
                     cause,
-                    advice.format(seconds=abs(lead), key=f"sensors.{name}.delay"),
+                    advice.format(seconds=abs(lead), key=key),
                 )
 
 

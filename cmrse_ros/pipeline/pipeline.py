@@ -77,7 +77,7 @@ class Pipeline:
 
     def refuse(self, refusal: Refusal) -> None:
         """Count a reading that cannot be used."""
-        self.sync.channels[refusal.name].counts[refusal.kind] += 1
+        self.sync.inputs[refusal.name].counts[refusal.kind] += 1
         self.refusals[refusal.name] = refusal
 
     def results(self, now: int, *, live: bool = False) -> Iterator[Result]:

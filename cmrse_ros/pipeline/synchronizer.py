@@ -7,23 +7,25 @@ when a missing sensor is given up.
 The slowest sensor that keeps `min_rate` sets the pace, and each of its readings is joined by the
 nearest one of every other sensor. With `common=False` there is no pace: readings leave in the order
 of their stamps, and only those of the same instant share a batch.
+
+Actuators never set the pace. Their readings are interpolated to the stamp of each batch.
 """
 
-from collections import Counter, deque
+from collections import Counter
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from cmrse_ros.common.time import SECOND
 from cmrse_ros.model.system import System
+from cmrse_ros.pipeline.channel import Channel, Reading
 from cmrse_ros.pipeline.clocks import Clocks
+from cmrse_ros.pipeline.encoders import Encoder
 
 TIMEOUT = 0.03
 MIN_RATE = 15.0
 CORRECTIONS = ("zero_stamps", "ahead", "bursts")  # among a channel's counts
 DROPS = ("malformed", "late", "early", "repeated", "out_of_order")  # among a channel's counts
 
-_FIRST_PERIOD = SECOND // 40  # until a sensor's own is known
 _WINDOW = 0.6  # of a period to each side; over a half, so that jitter cannot empty it
 _INSTANT = SECOND // 1000  # stamps this close count as one without a common batch
 _JUMP = SECOND // 2  # back in time, which two readings in a row prove
@@ -38,35 +40,6 @@ class Batch(NamedTuple):
     restart: bool  # time has jumped back since the last batch
 
 
-class _Reading(NamedTuple):
-    stamp: int
-    arrival: int
-    value: Any
-
-
-@dataclass(eq=False)
-class Channel:
-    """What is known of one sensor's stream."""
-
-    delay: int = 0  # by which its readings are known to trail the instant of measurement
-    pending: deque[_Reading] = field(default_factory=deque)
-    intervals: deque[int] = field(default_factory=lambda: deque(maxlen=7))
-    period: int = _FIRST_PERIOD
-    newest: int | None = None  # stamp
-    passed: int | None = None  # the newest stamp that is no longer pending
-    arrival: int | None = None
-    silent: bool = False
-    backward: int = 0  # readings in a row that were older than `newest`
-    counts: Counter[str] = field(default_factory=Counter)
-
-    def forget(self) -> None:
-        """Drop all that belongs to the old time line."""
-        self.counts["skipped"] += len(self.pending)
-        self.pending.clear()
-        self.newest = self.passed = None
-        self.backward = 0
-
-
 class Synchronizer:
     """Batches the readings of some sensors."""
 
@@ -78,10 +51,14 @@ class Synchronizer:
         *,
         common: bool = True,
         delays: Mapping[str, float] | None = None,
+        actuators: Iterable[str] = (),
     ) -> None:
-        declared = {name: round((delays or {}).get(name, 0.0) * SECOND) for name in sensors}
-        self.channels = {name: Channel(max(delay, 0)) for name, delay in declared.items()}
-        longest = max((channel.delay for channel in self.channels.values()), default=0)
+        sensors, actuators = list(sensors), list(actuators)
+        declared = {n: round((delays or {}).get(n, 0.0) * SECOND) for n in sensors + actuators}
+        self.channels = {name: Channel(max(declared[name], 0)) for name in sensors}
+        self.encoders = {name: Encoder(max(declared[name], 0)) for name in actuators}
+        self.inputs = {**self.channels, **self.encoders}
+        longest = max((channel.delay for channel in self.inputs.values()), default=0)
         self.counts: Counter[str] = Counter()
         self.deadline: int | None = None  # when `pop` must be called even if nothing arrives
         self._timeout = round(timeout * SECOND)
@@ -104,7 +81,7 @@ class Synchronizer:
         self, sensor: str, stamp: int, value: Any, now: int, received: int | None = None
     ) -> None:
         """Take a reading that arrived at `now`, or at `received` by the clock that stamps should use."""
-        channel = self.channels[sensor]
+        channel = self.inputs[sensor]
         channel.counts["received"] += 1
         channel.arrival = now
         time, fault = self.clocks.correct(
@@ -118,6 +95,8 @@ class Synchronizer:
             channel.counts[fault] += 1
             if fault != "bursts":
                 self._discard_wrong_stamps(channel, stamp)
+        if isinstance(channel, Encoder):
+            return channel.add(stamp, value, now)
         if (
             channel.newest is not None
             and stamp <= channel.newest
@@ -125,17 +104,14 @@ class Synchronizer:
         ):
             channel.counts["repeated" if stamp == channel.newest else "out_of_order"] += 1
             return
-        if channel.newest is not None:
-            channel.intervals.append(stamp - channel.newest)
-            channel.period = sorted(channel.intervals)[(len(channel.intervals) - 1) // 2]
-        channel.newest, channel.backward = stamp, 0
+        channel.advance_to(stamp)
         lead = 1 if self._released is None else stamp - self._released
         channel.silent = lead < -self._patience
         if lead <= (0 if self._common else -2 * _INSTANT):
             channel.counts["late"] += 1
             channel.passed = stamp
             return
-        channel.pending.append(_Reading(stamp, now, value))
+        channel.pending.append(Reading(stamp, now, value))
         if len(channel.pending) > self._queue:
             channel.passed = channel.pending.popleft().stamp
             channel.counts["skipped"] += 1
@@ -156,7 +132,8 @@ class Synchronizer:
 
     def _discard_wrong_stamps(self, channel: Channel, stamp: int) -> None:
         """Undo what a sensor's stamps did before they were known to be wrong."""
-        if self._released is not None and self._released > stamp + self._patience:
+        set_pace = not isinstance(channel, Encoder)
+        if set_pace and self._released is not None and self._released > stamp + self._patience:
             self.reset()
         if channel.newest is not None and abs(channel.newest - stamp) > self._patience:
             channel.forget()
@@ -180,8 +157,8 @@ class Synchronizer:
         )
         slot, period = self._slot(first.stamp)
         end = slot + (round(_WINDOW * period) if self._common else _INSTANT)
-        chosen: dict[str, _Reading] = {}
-        awaited = []
+        chosen: dict[str, Reading] = {}
+        awaited: list[tuple[int, Channel]] = []
         for name, channel in self.channels.items():
             start = slot - round(_WINDOW * min(period, channel.period))
             reading = next((r for r in channel.pending if r.stamp >= start), None)
@@ -191,6 +168,11 @@ class Synchronizer:
                 due = slot if channel.newest is None else channel.newest + channel.period
                 if due <= end:
                     awaited.append((max(due, slot), channel))
+        if chosen and not awaited:
+            stamp = max(reading.stamp for reading in chosen.values())
+            for encoder in self.encoders.values():
+                if (next_stamp := encoder.due(stamp, self._timeout)) is not None:
+                    awaited.append((next_stamp, encoder))
         if not awaited:
             return self._release(chosen, slot)
         # A sensor is overdue once it is behind both the others' arrival and its own rhythm.
@@ -230,7 +212,7 @@ class Synchronizer:
             beat = pace.pending[0].stamp
         return beat, pace.period
 
-    def _release(self, chosen: dict[str, _Reading], slot: int) -> Batch | None:
+    def _release(self, chosen: dict[str, Reading], slot: int) -> Batch | None:
         for name, channel in self.channels.items():
             last = chosen[name].stamp if name in chosen else slot
             while channel.pending and channel.pending[0].stamp <= last:
@@ -242,14 +224,18 @@ class Synchronizer:
             return None
         stamp = max(reading.stamp for reading in chosen.values())
         self._released = stamp if self._released is None else max(stamp, self._released + 1)
-        return Batch(
-            self._released, {name: reading.value for name, reading in chosen.items()}, False
-        )
+        readings = {name: reading.value for name, reading in chosen.items()}
+        for name, encoder in self.encoders.items():
+            if (value := encoder.at(self._released)) is not None:
+                readings[name] = value
+        return Batch(self._released, readings, False)
 
 
 def synchronizer_for(
     system: System, timeout: float = TIMEOUT, min_rate: float = MIN_RATE, *, common: bool
 ) -> Synchronizer:
-    """Return the synchronizer of a system's sensors."""
-    delays = {name: sensor.delay for name, sensor in system.sensors.items()}
-    return Synchronizer(system.sensors, timeout, min_rate, common=common, delays=delays)
+    """Return the synchronizer of a system's sensors and actuators."""
+    delays = {name: own.delay for name, own in (*system.sensors.items(), *system.actuators.items())}
+    return Synchronizer(
+        system.sensors, timeout, min_rate, common=common, delays=delays, actuators=system.actuators
+    )

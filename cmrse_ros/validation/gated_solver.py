@@ -9,7 +9,7 @@ from cmrse_ros.common.errors import InputError
 from cmrse_ros.common.poses import Array
 from cmrse_ros.core.solver.gauss_newton import RIDGE, newton_step
 from cmrse_ros.core.solver.posterior import Posterior
-from cmrse_ros.core.solver.solver import Outcome, Solver, copied
+from cmrse_ros.core.solver.solver import Outcome, Solver
 from cmrse_ros.core.solver.warm_start import Checkpoint, WarmStart
 from cmrse_ros.validation.gate import Gate
 from cmrse_ros.validation.gate_statistics import write_fit
@@ -43,6 +43,9 @@ class GatedSolver:
         self._warm_start.reset()
         self.misfit_test.reset()
 
+    def check_stamp(self, stamp: float | None) -> None:
+        """Accept any stamp."""
+
     def update(self, stamp: float | None) -> Solution:
         """Return the solution for the solver's measurements. The stamp makes no difference."""
         if self._gate:
@@ -71,9 +74,7 @@ class GatedSolver:
         undetermined = self._observability.undetermined(outcome)
         if gate and before:
             outcome = self._without_outliers(gate, outcome, undetermined, before)
-        posterior = Posterior(
-            solver, copied(solver.state), outcome.covariance, solver.graph.stations.residuals.copy()
-        )
+        posterior = Posterior.of(solver, outcome.covariance, solver.graph.stations.residuals)
         self._warm_start.accept(posterior.state.poses, not undetermined)
         rejected = tuple(gate.rejected) if gate else ()
         misfit = ""

@@ -12,7 +12,7 @@ from cmrse_ros.core.solver.mesh import Mesh
 from cmrse_ros.model.sensors import Layout, MountedSensor, Sensor
 
 _FARTHEST = 20.0  # robot sizes from a fixed end; millimetres taken for metres lie far beyond
-_ANYWHERE = 1e4  # m, for a robot that has no fixed end
+_ANYWHERE = 1e4  # m, for a robot that has no fixed end, or is carried
 _FIBRE_STRAIN = 0.2  # glass breaks long before
 _ROD_STRAIN = 1e6  # 1/m
 _ROTATION_ERROR = 2e-2  # lets through rotations that were printed with three decimals
@@ -20,11 +20,14 @@ _ROTATION_ERROR = 2e-2  # lets through rotations that were printed with three de
 
 def workspace(mesh: Mesh) -> tuple[Array, float]:
     """Return the centre and the radius of a ball far larger than the robot's reach."""
-    held = mesh.straight_poses()[mesh.held, :3, 3]
-    if not len(held):
+    held = mesh.straight_poses()[: mesh.world][mesh.held[: mesh.world], :3, 3]
+    if not len(held) or any(a.type == "pose" for a in mesh.system.actuators.values()):
         return np.zeros(3), _ANYWHERE
     offsets = [
-        place.offset.xyz for joint in mesh.system.joints.values() for place in (joint.a, joint.b)
+        place.offset.xyz
+        for joint in mesh.system.joints.values()
+        for place in (joint.a, joint.b)
+        if not mesh.system.is_world(place.part)
     ]
     size = mesh.reach + np.abs(offsets).sum() + np.ptp(held, axis=0).max()
     return held.mean(axis=0), _FARTHEST * float(size)
@@ -71,7 +74,7 @@ def explain_invalid(layout: Layout, reading: Array, index: int) -> str:
     if layout is Layout.STRAIN:
         return f"{value:g} is not a rod's strain; give SI units, (1, 0, 0, 0, 0, 0) when straight"
     if layout is Layout.POINT or index in (3, 7, 11):
-        return f"{value:g} is far out of the robot's reach and looks like millimetres; give metres"
+        return f"{value:g} is far out of the robot's reach and looks like millimetres; give metres, or scale: 0.001"
     # `decode_pose` scales the rotation by the squared length of its quaternion.
     with np.errstate(all="ignore"):
         lengths = np.linalg.norm(reading[:3, :3], axis=0) ** 0.5

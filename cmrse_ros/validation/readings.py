@@ -20,14 +20,15 @@ from cmrse_ros.validation.ranges import explain_invalid, first_invalid, valid_ra
 EMPTY = "its readings are empty, or hold nothing but NaN"
 _ZEROS = "it reads all zeros, which drivers send for a tool that they cannot see"
 _NDI_MISSING = "it reads -3.697314E28, which NDI's trackers send for a tool that they cannot see"
+_LARGEST_NUMBER = 1e12  # of an encoder, whatever its unit
 _BAD_FLOATS = -3.697314e28 * np.array([1.0, 1e-3])  # as it is, and taken from millimetres to metres
 
 
 class ReadingValidator:
-    """Checks the readings of a system's sensors and truth entries, one by one or as a batch."""
+    """Checks the readings of a system's sensors, actuators and truth entries, one by one or as a batch."""
 
     def __init__(self, system: System) -> None:
-        self._entries = {**system.sensors, **system.truth}
+        self._entries = system.entries()
         self._sensors = system.sensors
         ball = workspace(Mesh(system))
         self._limits = {
@@ -50,6 +51,8 @@ class ReadingValidator:
 
         Raises `ReadingError` if they are not valid.
         """
+        if name not in self._entries:
+            return _check_number(name, reading.item())
         if reason := self._check_values(name, reading):
             return reason
         entry = self._entries[name]
@@ -78,6 +81,14 @@ class ReadingValidator:
         if layout is Layout.POSE and not reading[:3].any():
             return _ZEROS
         raise ReadingError(name, explain_invalid(layout, reading, index))
+
+
+def _check_number(name: str, value: float) -> str | None:
+    if abs(value) > _LARGEST_NUMBER:
+        raise ReadingError(
+            name, f"{value:g} is not an encoder's reading; mark a missing one with NaN"
+        )
+    return EMPTY if math.isnan(value) else None
 
 
 def _measured_rows(entry: Sensor) -> int | None:

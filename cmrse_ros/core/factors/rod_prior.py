@@ -20,6 +20,7 @@ from cmrse_ros.core.linalg.rows import load, store
 # A segment's parameters are the qc of its six pose rows, that of its six strain rows, and then these.
 _LENGTH_VARIANCE = 12  # per metre
 _SHORTEST = 13  # a shorter segment is weighted as this one, since more weight would cost digits
+_SHORTEST_SHARE = 0.5e-3  # of the length: below the least spacing of the nodes of a system file
 _HELD_TWIST = 1e-4  # of qc, for the twist between the nodes of a rod that has none at them
 
 
@@ -27,9 +28,24 @@ def prior_parameters(
     qc: Array, length: float, length_sigma: float = 0.0, *, twist: bool = True
 ) -> Array:
     """Return the parameters of each segment of a rod."""
-    parameters = np.concatenate([qc, qc, [length_sigma**2 / length, 0.5e-3 * length]])
+    parameters = np.concatenate([qc, qc, [length_sigma**2 / length, _SHORTEST_SHARE * length]])
     parameters[3] *= 1.0 if twist else _HELD_TWIST
     return parameters
+
+
+def length_sigma_of(parameters: Array, length: float) -> float:
+    """Return the sigma of a rod's length, from the parameters of a segment."""
+    return math.sqrt(parameters[_LENGTH_VARIANCE] * length)
+
+
+@kernel
+def write_length(
+    at_longest: Array, length: float, qc_scale: float, length_sigma: float, out: Array
+) -> None:
+    """Write the parameters for another length. A qc that follows it grows with `qc_scale`."""
+    for i in range(12):
+        out[i] = at_longest[i] * (qc_scale if i % 6 < 3 else qc_scale**3)
+    out[_LENGTH_VARIANCE], out[_SHORTEST] = length_sigma**2 / length, _SHORTEST_SHARE * length
 
 
 @kernel

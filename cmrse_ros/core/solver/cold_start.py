@@ -31,7 +31,7 @@ def cold_start(solver: Solver) -> Outcome:
     settings = solver.system.solver
     random = np.random.default_rng(0)
     margin = _DECISIVE if guessed_parts(solver.system) else _ROUGH
-    best, bar, best_steps, costs = copied(solver.straight), np.inf, 0, []
+    best, bar, best_steps, costs = solver.straight_state(), np.inf, 0, []
     for attempt in range(1 if solver.measurements.empty() else _MOST_GUESSES):
         solver.set_state(_guess(solver, random, attempt))
         cost, steps = _tighten(solver, (_LOOSE, 0.0) if attempt else (np.inf, _LOOSE, 0.0))
@@ -87,10 +87,11 @@ def _tighten(solver: Solver, stages: tuple[float, ...]) -> tuple[float, int]:
 
 
 def _guess(solver: Solver, random: np.random.Generator, attempt: int) -> State:
-    state = copied(solver.straight)
-    for name, rod in solver.system.rods.items():
+    state = solver.straight_state()
+    for name in solver.system.rods:
+        length = solver.arclengths[solver.mesh.rods[name].span][-1]
         bend = random.normal(size=3) * (0.5, 1.5, 1.5) * min(attempt, 1)
-        _bend(solver, state, name, np.array([1.0, 0.0, 0.0, *(bend / rod.length)]))
+        _bend(solver, state, name, np.array([1.0, 0.0, 0.0, *(bend / length)]))
     place_loose_parts(solver.mesh, state.poses, solver.measurements.views)
     return state
 
@@ -99,13 +100,13 @@ def _bend(solver: Solver, state: State, name: str, strain: Array) -> None:
     """Give a rod a constant strain, as far as its fixed ends allow."""
     rod, span = solver.system.rods[name], solver.mesh.rods[name].span
     own, free = state.poses[span], solver.mesh.free[span]
-    arc = poses.exp(solver.mesh.arclengths[span, None] * strain)
+    arc = poses.exp(solver.arclengths[span, None] * strain)
     if rod.tip is None:
         own[:] = own[0] @ arc
     elif not solver.mesh.held[span.start]:
         own[:] = own[-1] @ poses.inverse(arc[-1]) @ arc
     else:
         gap = poses.log(poses.inverse(own[0] @ arc[-1]) @ own[-1])
-        part = solver.mesh.arclengths[span, None] / rod.length
+        part = solver.arclengths[span, None] / solver.arclengths[span][-1]
         own[1:-1] = (own[0] @ arc @ poses.exp(part * gap))[1:-1]
     state.strains[span] = np.where(free[:, 6:], strain, state.strains[span])

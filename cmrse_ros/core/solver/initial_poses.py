@@ -7,7 +7,7 @@ import numpy as np
 from cmrse_ros.common.poses import Array, inverse
 from cmrse_ros.core.solver.mesh import Mesh
 from cmrse_ros.model.sensors import Layout, MountedSensor
-from cmrse_ros.model.system import System
+from cmrse_ros.model.system import WORLD, System
 
 
 def guessed_parts(system: System) -> set[str]:
@@ -23,6 +23,7 @@ def place_loose_parts(mesh: Mesh, poses: Array, readings: Mapping[str, Array]) -
     """Move each loose part, as a whole, onto its tracker or else onto a part that is in place."""
     system = mesh.system
     placed = guessed_parts(system) | {n for n in mesh.rods if mesh.held[mesh.span(n)].any()}
+    placed |= {WORLD, system.frame} - system.rods.keys() - system.bodies.keys()
 
     def move(part: str, current: Array, target: Array) -> None:
         span = mesh.span(part)

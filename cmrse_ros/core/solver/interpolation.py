@@ -48,7 +48,7 @@ def interpolate(
         before = out.arclengths[index] - nodes.arclengths[a]
         after = nodes.arclengths[a + 1] - out.arclengths[index]
         pose, strain, covariance = out.poses[index], out.strains[index], out.covariances[index]
-        nearest = a if before < after else a + 1
+        nearest = a if before <= after else a + 1
         se3.write_pose(pose, se3.read_pose(nodes.poses[nearest]))
         se3.write_twist(strain, 0, se3.read_twist(nodes.strains[nearest], 0))
         if min(before, after) > _AT_NODE * (before + after):

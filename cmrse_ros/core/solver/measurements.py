@@ -21,6 +21,7 @@ class Measurements:
     def __init__(self, mesh: Mesh, slots: Mapping[str, SensorSlots], stations: Stations) -> None:
         self.values = values = stations.values
         sensors = mesh.system.sensors
+        self._names = [*sensors, *mesh.system.actuators]
         self.views = {
             name: values[slots[name].values].reshape(s.shape()) for name, s in sensors.items()
         }
@@ -41,7 +42,7 @@ class Measurements:
         for name, reading in readings.items():
             view = self.views.get(name)
             if view is None:
-                raise ReadingError(name, f"is not in the system; {suggest(name, self.views)}")
+                raise ReadingError(name, f"is not in the system; {suggest(name, self._names)}")
             if (
                 type(reading) is np.ndarray
                 and reading.shape == view.shape
@@ -49,7 +50,7 @@ class Measurements:
             ):
                 view[...] = reading
             elif reading is not None:
-                view[...] = _converted(name, reading, view.shape)
+                view[...] = as_array(name, reading, view.shape)
 
     def load_with_covariances(self, readings: Mapping[str, Any]) -> dict[str, Array]:
         """Replace all values, and return the covariances of the sensors that have `sigma: message`.
@@ -60,7 +61,7 @@ class Measurements:
         for name in self._whitenings and self._whitenings.keys() & readings.keys():
             if isinstance(reading := readings[name], tuple) and len(reading) == 2:
                 readings = {**readings, name: reading[0]}
-                covariances[name] = _converted(name, reading[1], (6, 6))
+                covariances[name] = as_array(name, reading[1], (6, 6))
             elif (covariance := covariance_of(reading)) is not None:
                 covariances[name] = covariance
         self.load(readings)
@@ -89,7 +90,8 @@ class Measurements:
         return not self.present()
 
 
-def _converted(name: str, reading: Any, shape: tuple[int, ...]) -> Array:
+def as_array(name: str, reading: Any, shape: tuple[int, ...]) -> Array:
+    """Return a reading as an array of floats, or raise `ReadingError` if it has another shape."""
     try:
         array = np.ma.filled(np.ma.asarray(reading).astype(float, casting="same_kind"), np.nan)
     except (TypeError, ValueError):

@@ -39,7 +39,16 @@ class Mesh:
             )
             arclengths += own
         self.bodies = {name: len(arclengths) + index for index, name in enumerate(system.bodies)}
-        self.arclengths = np.array(arclengths + [0.0] * len(self.bodies))
+        ends = [end for joint in system.joints.values() for end in (joint.a, joint.b)]
+        # The world is one more node, which is fixed, if a joint needs it.
+        self.world = (
+            len(arclengths) + len(self.bodies)
+            if any(system.is_world(e.part) for e in ends)
+            else None
+        )
+        self.arclengths = np.array(
+            arclengths + [0.0] * (len(self.bodies) + (self.world is not None))
+        )
         self.arclengths.flags.writeable = False
         self.size = len(self.arclengths)
         self.reach = sum(rod.length for rod in system.rods.values())
@@ -47,23 +56,33 @@ class Mesh:
         self.held = ~self.free[:, 0]  # whether the system file fixes each node's pose
         # A base that is in doubt is a variable, which an anchor factor holds near its place.
         self.anchored = [
-            name for name, rod in system.rods.items() if defaults.base_sigma(system, rod).any()
+            name
+            for name, rod in system.rods.items()
+            if defaults.base_sigma(system, rod).any() or system.moves_base(name)
         ]
         self.free[[self.rods[name].span.start for name in self.anchored], :6] = True
         self.units = self._units()
+        self.is_knot = np.zeros(self.size, bool)  # whether a sensor or a joint sits on each node
+        places = ends + [place for sensor in system.sensors.values() for place in sensor.places()]
+        self.is_knot[[self._node(place) for place in places]] = True
+        self.riding = {  # the driven rods with knots between their ends
+            name
+            for name, rod in self.rods.items()
+            if system.length_actuator(name) and self.is_knot[rod.span][1:-1].any()
+        }
 
     def span(self, part: str) -> slice:
-        """Return the nodes of a rod or a body."""
+        """Return the nodes of a rod, a body or the world."""
         if part in self.rods:
             return self.rods[part].span
-        return slice(self.bodies[part], self.bodies[part] + 1)
+        node = self.bodies.get(part, self.world)
+        assert node is not None
+        return slice(node, node + 1)
 
     def attach(self, place: Place) -> tuple[int, Array]:
         """Return the node of a place, and its offset from that node."""
-        span, at = self.span(place.part), self.system.locate(place)
-        node = span.start + int(np.abs(self.arclengths[span] - at).argmin())
-        offset = place.offset.matrix()
-        offset[0, 3] += at - self.arclengths[node]
+        node, offset = self._node(place), place.offset.matrix()
+        offset[0, 3] += self.system.locate(place) - self.arclengths[node]
         return node, offset
 
     def straight_poses(self) -> Array:
@@ -83,6 +102,10 @@ class Mesh:
                 result[self.bodies[name]] = body.pose.matrix()
         return result
 
+    def _node(self, place: Place) -> int:
+        span = self.span(place.part)
+        return span.start + int(np.abs(self.arclengths[span] - self.system.locate(place)).argmin())
+
     def _arclengths(self) -> dict[str, list[float]]:
         system = self.system
         nodes = {name: rod.arclengths().tolist() for name, rod in system.rods.items()}
@@ -100,6 +123,8 @@ class Mesh:
     def _free(self) -> Array:
         free = np.ones((self.size, 12), bool)
         free[list(self.bodies.values()), 6:] = False
+        if self.world is not None:
+            free[self.world] = False
         for name, rod in self.system.rods.items():
             own = free[self.rods[name].span]
             own[:, 6:] = rod.free_strains()

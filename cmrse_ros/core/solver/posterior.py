@@ -10,7 +10,7 @@ import numpy as np
 from cmrse_ros.common.poses import Array
 from cmrse_ros.core.solver.graph import State
 from cmrse_ros.core.solver.interpolation import SCRATCH_BLOCKS, Curve, interpolate
-from cmrse_ros.core.solver.solver import Solver
+from cmrse_ros.core.solver.solver import Solver, copied
 
 _LEAST_PIVOT = 1e-100  # any positive number marks a value as free
 
@@ -22,7 +22,7 @@ class Rates(NamedTuple):
     covariances: Array
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Posterior:
     """Every node of one estimate, hidden ones too. Only the solver's constant tables are used."""
 
@@ -30,7 +30,19 @@ class Posterior:
     state: State
     covariance: Array  # in the blocks of the solver's sparsity pattern
     residuals: Array  # of each station, whitened
+    arclengths: Array  # as the actuators had them
+    parameters: Array  # of the segments' priors, likewise
     make_rates: Callable[[], Rates] | None = None
+
+    @classmethod
+    def of(
+        cls, solver: Solver, covariance: Array, residuals: Array, state: State | None = None
+    ) -> "Posterior":
+        """Return a posterior at the solver's state or another, which later work does not change."""
+        geometry = solver.arclengths, solver.graph.segments.parameters
+        if solver.drive:
+            geometry = geometry[0].copy(), geometry[1].copy()
+        return cls(solver, copied(state or solver.state), covariance, residuals.copy(), *geometry)
 
     @cached_property
     def rates(self) -> Rates | None:
@@ -41,7 +53,7 @@ class Posterior:
         """Return a rod at some arclengths."""
         solver, rod = self.solver, self.solver.mesh.rods[name]
         nodes = Curve(
-            solver.mesh.arclengths[rod.span],
+            self.arclengths[rod.span],
             self.state.poses[rod.span],
             self.state.strains[rod.span],
             self.covariance[rod.span],
@@ -52,7 +64,7 @@ class Posterior:
         free = np.full(12, _LEAST_PIVOT)
         free[6:] *= solver.system.rods[name].free_strains()
         segments = np.clip(np.searchsorted(nodes.arclengths, at) - 1, 0, len(first) - 1)
-        parameters = solver.graph.segments.parameters[rod.segments.start]
+        parameters = self.parameters[rod.segments.start]
         count = len(at)
         out = Curve(at, np.empty((count, 4, 4)), np.empty((count, 6)), np.empty((count, 12, 12)))
         scratch = np.empty((SCRATCH_BLOCKS, 12, 12))

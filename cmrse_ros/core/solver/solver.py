@@ -11,6 +11,7 @@ from cmrse_ros.core.linalg.cholmod import CholmodStep
 from cmrse_ros.core.linalg.rows import WIDTH
 from cmrse_ros.core.solver import gauss_newton
 from cmrse_ros.core.solver.assembly import linearize
+from cmrse_ros.core.solver.drive import Drive
 from cmrse_ros.core.solver.graph import State, build_graph
 from cmrse_ros.core.solver.measurements import Measurements
 from cmrse_ros.core.solver.mesh import STRAIGHT, Mesh
@@ -61,11 +62,27 @@ class Solver:
         ]
         self.fibres = np.concatenate([np.empty(0, int), *(np.r_[f] for f in fibres)])
         self._radii = self.graph.stations.parameters[self.fibres, ::3]
-        self._twist_weights = np.zeros((len(mesh.rods), mesh.size))
-        for weights, rod in zip(self._twist_weights, mesh.rods.values(), strict=True):
-            weights[rod.span] = np.convolve(self.graph.segments.lengths[rod.segments], [0.5, 0.5])
+        self.arclengths = mesh.arclengths.copy()  # as the actuators now have them
+        self.drive: Drive | None = None
+        if system.actuators:
+            scratch = self.equations.scratch
+            self.drive = Drive(mesh, self.graph, self.arclengths, self.state.poses, scratch)
+        self._rod_starts = np.array([rod.segments.start for rod in mesh.rods.values()])
+        self._segment_tips = self.graph.segments.links[:, 0] + 1
         cholmod = system.solver.backend == "cholmod"
         self._cholmod = CholmodStep(self.pattern, mesh.free) if cholmod else None
+
+    def straight_state(self) -> State:
+        """Return straight rods, with the lengths and the bases that the actuators now give them."""
+        state = copied(self.straight)
+        anchors = dict(zip(self.mesh.anchored, self.graph.anchors.poses, strict=True))
+        for name in {actuator.part for actuator in self.system.actuators.values()}:
+            span = self.mesh.rods[name].span
+            own, along = state.poses[span], np.tile(np.eye(4), (span.stop - span.start, 1, 1))
+            along[:, 0, 3] = self.arclengths[span]
+            stop = -1 if self.system.rods[name].tip else None
+            own[:stop] = (anchors.get(name, own[0]) @ along)[:stop]
+        return state
 
     def set_state(self, state: State) -> None:
         """Start the next minimisation from `state`."""
@@ -94,7 +111,8 @@ class Solver:
 
     def twists(self) -> Array:
         """Return the angle by which each rod is twisted from its base to its tip."""
-        return self._twist_weights.dot(self.state.strains[:, 3])
+        turns = self.graph.segments.lengths * self.state.strains[self._segment_tips, 3]
+        return np.add.reduceat(turns, self._rod_starts)
 
     def largest_twist(self) -> float:
         """Return the largest of those angles, without its sign."""

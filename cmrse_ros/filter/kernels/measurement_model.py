@@ -174,7 +174,7 @@ def write_rows(
         rows.offsets[row] = residual - row_times(rows, row, point.mean)
     # A joint also ties the rates of its two sides, which is what gives a body its twist.
     rates, size = tables.basis.shape
-    for row in range(readings, joined):
+    for row in range(readings, joined if tables.ties_rates else readings):
         _begin(rows, count, SLIP, rows.sources[row, 1], rows.sources[row, 2])
         for rate in range(rates):
             _add(

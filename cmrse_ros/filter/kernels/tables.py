@@ -30,6 +30,7 @@ class StateTables(NamedTuple):
     counts: Array  # of each node's columns
     columns: Array
     moves: Array  # (nodes, columns, 12): what each adds to the node's twist and to its strain
+    ties_rates: bool  # whether joints do; actuators move them in ways that no rate holds
     mounting: MountingBiases
     biases: Array  # where the coordinates of the mounting errors start and stop
 

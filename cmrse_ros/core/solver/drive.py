@@ -1,0 +1,201 @@
+"""Puts the actuators' values into a graph, in one compiled call and without rebuilding it."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from cmrse_ros.common.poses import Array
+from cmrse_ros.core.factors import actuators
+from cmrse_ros.core.geometry import se3
+from cmrse_ros.core.jit import entry, kernel
+from cmrse_ros.core.linalg.blocks import allocate, clear
+from cmrse_ros.core.linalg.dense import copy_scaled
+from cmrse_ros.core.linalg.rows import WIDTH
+from cmrse_ros.core.solver.graph import Graph, base_sigma
+from cmrse_ros.core.solver.mesh import Mesh
+from cmrse_ros.model import defaults
+from cmrse_ros.model.actuators import PoseActuator, ScalarActuator
+from cmrse_ros.model.parts import Place
+
+# A setting has one row for each actuator: its value or its flattened pose, and then its sigmas.
+SIGMAS, SETTING_WIDTH = 16, 22
+_ON_THE_BASE = 1e-9  # m by which rounding may put a place behind the base
+
+
+class _Lengths(NamedTuple):
+    """The rods with a `length` actuator, and the factors that ride on them."""
+
+    rods: Array  # the actuator, the first node, the node after the last, and the first segment
+    doubts: Array  # the length's sigma in metres and as a share of it; 1 if qc scales with it
+    parameters: Array  # of each one's prior at its longest
+    longest: Array  # the arclength of every node
+    is_knot: Array
+    station_rods: Array  # the actuator, or -1 for a station that is never behind a base
+    station_depths: Array  # its distance from the tip
+    station_weights: Array
+    joint_rods: Array  # likewise, for both ends of each joint
+    joint_depths: Array
+    joint_weights: Array
+
+
+class _Bases(NamedTuple):
+    """The bases that actuators move."""
+
+    rods: (
+        Array  # the anchor, the first node, the node after the last, and the `pose` actuator or -1
+    )
+    steps: Array  # the slides and turns of each, in order, and then -1
+    mounts: Array  # the file's `base`
+    sigmas: Array
+    axes: Array  # the unit twist of every actuator
+    roots: Array  # scratch
+
+
+class Drive:
+    """The actuators of one system. `setting` is the last one applied."""
+
+    def __init__(
+        self, mesh: Mesh, graph: Graph, arclengths: Array, poses: Array, scratch: Array
+    ) -> None:
+        self._tables = _lengths(mesh, graph), _bases(mesh), graph, arclengths, poses, scratch
+        self.setting = np.zeros((len(mesh.system.actuators), SETTING_WIDTH))
+        for row, actuator in zip(self.setting, mesh.system.actuators.values(), strict=True):
+            if isinstance(actuator, PoseActuator):
+                row[:SIGMAS], row[SIGMAS:] = np.eye(4).ravel(), 1 / actuator.weights()
+            else:
+                row[0] = mesh.system.rods[actuator.part].length * (actuator.type == "length")
+                row[SIGMAS] = actuator.sigma
+        self.apply(self.setting)
+
+    def apply(self, setting: Array) -> None:
+        """Set the lengths and the anchors, and move each rod of the state along with its base."""
+        self.setting = setting
+        _apply(setting, *self._tables)
+
+
+@entry
+def _apply(
+    setting: Array,
+    lengths: _Lengths,
+    bases: _Bases,
+    graph: Graph,
+    arclengths: Array,
+    poses: Array,
+    scratch: Array,
+) -> None:
+    for index in range(len(lengths.rods)):
+        actuator, first, stop, segment = lengths.rods[index]
+        length, doubts, own = setting[actuator, 0], lengths.doubts[index], arclengths[first:stop]
+        actuators.space_nodes(lengths.longest[first:stop], lengths.is_knot[first:stop], length, own)
+        sigma = math.hypot(setting[actuator, SIGMAS], doubts[0] + doubts[1] * length)
+        qc_scale = lengths.longest[stop - 1] / length if doubts[2] else 1.0
+        end = segment + stop - first - 1
+        actuators.write_segments(
+            own,
+            lengths.parameters[index],
+            qc_scale,
+            sigma,
+            graph.segments.lengths[segment:end],
+            graph.segments.parameters[segment:end],
+        )
+    for k in range(len(lengths.station_rods)):
+        out = _is_out(setting, lengths.station_rods[k], lengths.station_depths[k])
+        copy_scaled(graph.stations.weights[k], out, lengths.station_weights[k])
+    for k in range(len(lengths.joint_rods)):
+        out = _is_out(setting, lengths.joint_rods[k, 0], lengths.joint_depths[k, 0])
+        out *= _is_out(setting, lengths.joint_rods[k, 1], lengths.joint_depths[k, 1])
+        copy_scaled(graph.joints.weights[k], out, lengths.joint_weights[k])
+    for index in range(len(bases.rods)):
+        _move_base(setting, bases, index, graph, poses, scratch)
+
+
+@kernel
+def _is_out(setting: Array, actuator: int, depth: float) -> float:
+    """Return 1 for a place that is not behind the base, and else 0."""
+    return 1.0 if actuator < 0 or depth <= setting[actuator, 0] + _ON_THE_BASE else 0.0
+
+
+@kernel
+def _move_base(
+    setting: Array, bases: _Bases, index: int, graph: Graph, poses: Array, scratch: Array
+) -> None:
+    anchor, first, stop, carrier = bases.rods[index]
+    roots, count, pose = bases.roots, 0, se3.read_pose(bases.mounts[index])
+    clear(roots)
+    if carrier >= 0:
+        for count in range(1, 7):
+            roots[count - 1, count - 1] = setting[carrier, SIGMAS + count - 1]
+        pose = actuators.add_step(se3.unpack_pose(setting[carrier], 0), pose, roots, count)
+    for actuator in bases.steps[index]:
+        if actuator >= 0:
+            axis = bases.axes[actuator]
+            step = se3.exp(actuators.screw(axis, setting[actuator, 0]))
+            pose = actuators.add_step(pose, step, roots, count)
+            se3.write_twist(roots[count], 0, actuators.screw(axis, setting[actuator, SIGMAS]))
+            count += 1
+    anchors, pose = graph.anchors, se3.orthonormalized(pose)
+    actuators.write_whitening(roots, count, bases.sigmas[index], scratch, anchors.whitening[anchor])
+    before = se3.read_pose(anchors.poses[anchor])
+    for node in range(first, stop):
+        moved = se3.compose(pose, se3.between(before, se3.read_pose(poses[node])))
+        se3.write_pose(poses[node], se3.orthonormalized(moved))
+    se3.write_pose(anchors.poses[anchor], pose)
+
+
+def _lengths(mesh: Mesh, graph: Graph) -> _Lengths:
+    system = mesh.system
+    driven = {a.part: k for k, a in enumerate(system.actuators.values()) if a.type == "length"}
+
+    def riding(places: list[Place]) -> tuple[Array, Array]:
+        rods = [driven.get(p.part, -1) if p.at != "base" else -1 for p in places]
+        depths = [
+            system.rods[p.part].length - system.locate(p) if p.part in driven else 0.0
+            for p in places
+        ]
+        return np.array(rods, np.int64), np.array(depths, float)
+
+    rods, doubts = [], []
+    for name, actuator in driven.items():
+        nodes, rod = mesh.rods[name], system.rods[name]
+        rods.append((actuator, nodes.span.start, nodes.span.stop, nodes.segments.start))
+        sigma, given = defaults.length_sigma(system, name), rod.length_sigma is not None
+        doubts.append(
+            (sigma * given, sigma / rod.length * (not given), defaults.scales_qc(system, rod))
+        )
+    ends = riding([end for joint in system.joints.values() for end in (joint.a, joint.b)])
+    return _Lengths(
+        np.array(rods, np.int64).reshape(-1, 4),
+        np.array(doubts, float).reshape(-1, 3),
+        graph.segments.parameters[[rod[3] for rod in rods]],
+        mesh.arclengths.copy(),
+        mesh.is_knot,
+        *riding([place for sensor in system.sensors.values() for place in sensor.places()]),
+        graph.stations.weights.copy(),
+        ends[0].reshape(-1, 2),
+        ends[1].reshape(-1, 2),
+        graph.joints.weights.copy(),
+    )
+
+
+def _bases(mesh: Mesh) -> _Bases:
+    system, listed = mesh.system, list(mesh.system.actuators.values())
+    moved = [name for name in mesh.anchored if system.moves_base(name)]
+    rods, steps = np.zeros((len(moved), 4), np.int64), np.full((len(moved), len(listed)), -1)
+    for index, name in enumerate(moved):
+        own = {k: actuator.type for k, actuator in enumerate(listed) if actuator.part == name}
+        carrier = next((k for k, kind in own.items() if kind == "pose"), -1)
+        span = mesh.rods[name].span
+        rods[index] = mesh.anchored.index(name), span.start, span.stop, carrier
+        screws = [k for k, kind in own.items() if kind in ("slide", "turn")]
+        steps[index, : len(screws)] = screws
+    return _Bases(
+        rods=rods,
+        steps=steps,
+        mounts=np.reshape([system.rods[name].base.matrix() for name in moved], (-1, 4, 4)),
+        sigmas=np.reshape([base_sigma(mesh, name) for name in moved], (-1, 6)),
+        axes=np.array(
+            [a.twist() if isinstance(a, ScalarActuator) else np.zeros(6) for a in listed]
+        ),
+        roots=allocate(6 + len(listed), WIDTH),
+    )

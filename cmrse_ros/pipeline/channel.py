@@ -1,0 +1,48 @@
+"""What is known of one sensor's or actuator's stream. Times are whole nanoseconds."""
+
+from collections import Counter, deque
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from cmrse_ros.common.time import SECOND
+
+_FIRST_PERIOD = SECOND // 40  # until a stream's own is known
+_INTERVALS = 7  # whose median is the period
+
+
+class Reading(NamedTuple):
+    """A reading that waits for its batch."""
+
+    stamp: int
+    arrival: int
+    value: Any
+
+
+@dataclass(eq=False)
+class Channel:
+    """One stream."""
+
+    delay: int = 0  # by which its readings are known to trail the instant of measurement
+    pending: deque[Reading] = field(default_factory=deque)
+    intervals: deque[int] = field(default_factory=lambda: deque(maxlen=_INTERVALS))
+    period: int = _FIRST_PERIOD
+    newest: int | None = None  # stamp
+    passed: int | None = None  # the newest stamp that is no longer pending
+    arrival: int | None = None
+    silent: bool = False
+    backward: int = 0  # readings in a row that were older than `newest`
+    counts: Counter[str] = field(default_factory=Counter)
+
+    def advance_to(self, stamp: int) -> None:
+        """Note the stamp of a new reading."""
+        if self.newest is not None:
+            self.intervals.append(stamp - self.newest)
+            self.period = sorted(self.intervals)[(len(self.intervals) - 1) // 2]
+        self.newest, self.backward = stamp, 0
+
+    def forget(self) -> None:
+        """Drop all that belongs to the old time line."""
+        self.counts["skipped"] += len(self.pending)
+        self.pending.clear()
+        self.newest = self.passed = None
+        self.backward = 0

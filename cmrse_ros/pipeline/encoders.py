@@ -1,0 +1,72 @@
+"""An actuator's readings, which come at their own rate and are interpolated to each batch's stamp."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from cmrse_ros.common import poses
+from cmrse_ros.common.time import SECOND
+from cmrse_ros.pipeline.channel import Channel, Reading
+from cmrse_ros.validation.actuators import Aged
+
+_KEPT = 4096  # readings that wait for a batch: four seconds at 1 kHz
+_LONGEST_GAP = SECOND // 2  # a longer one is a dropout, and nothing is interpolated across it
+_LAGGING = SECOND // 8  # behind the last batch
+_BACKWARD = 3  # older readings in a row, which mean that the clock has jumped back
+
+
+@dataclass(eq=False)
+class Encoder(Channel):
+    """One actuator's stream. `pending` starts with the last reading before the last batch."""
+
+    def add(self, stamp: int, value: Any, now: int) -> None:
+        """Take a reading: an array of one number, or a pose."""
+        if self.newest is not None and stamp <= self.newest:
+            self.backward += stamp < self.newest
+            if self.backward < _BACKWARD:
+                self.counts["repeated" if stamp == self.newest else "out_of_order"] += 1
+                return
+            self.forget()
+        self.advance_to(stamp)
+        # One that lags far behind the batches is not awaited.
+        self.silent = self.passed is not None and stamp < self.passed - _LAGGING - self.delay
+        self.pending.append(Reading(stamp, now, value.item() if value.size == 1 else value))
+        if len(self.pending) > _KEPT:
+            self.pending.popleft()
+
+    def due(self, stamp: int, timeout: int) -> int | None:
+        """Return the stamp of the reading to wait for, so as to interpolate at `stamp`, if any.
+
+        A slow encoder is not worth the wait, and the estimator extrapolates it.
+        """
+        if self.silent or (self.newest is not None and self.newest >= stamp):
+            return None
+        if self.newest is None:
+            return stamp
+        steps = -((self.newest - stamp) // self.period)
+        due = self.newest + steps * self.period
+        return due if due - stamp <= timeout or steps > 1 else None
+
+    def at(self, stamp: int) -> Any:
+        """Return the reading at a stamp, which must not fall. None if there is none up to then."""
+        pending, self.passed = self.pending, stamp
+        while len(pending) > 1 and pending[1].stamp <= stamp:
+            pending.popleft()
+        if not pending:
+            return None
+        before = pending[0]
+        if before.stamp > stamp:  # the first reading serves if it is as near as any could be
+            return before.value if before.stamp - stamp <= self.period else None
+        self.counts["used"] += 1
+        if (
+            len(pending) == 1
+            or before.stamp == stamp
+            or pending[1].stamp - before.stamp > _LONGEST_GAP
+        ):
+            return Aged(before.value, (stamp - before.stamp) / SECOND)
+        after = pending[1]
+        share = (stamp - before.stamp) / (after.stamp - before.stamp)
+        if isinstance(before.value, float):
+            return before.value + share * (after.value - before.value)
+        return before.value @ poses.exp(
+            share * poses.log(poses.inverse(before.value) @ after.value)
+        )

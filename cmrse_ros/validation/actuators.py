@@ -1,0 +1,175 @@
+"""Follows the actuators' readings in time, and judges them: silent, out of range, or not valid.
+
+Between readings an actuator goes on at its last speed, and its sigma grows with the time.
+"""
+
+import math
+from collections import deque
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cmrse_ros.common import poses
+from cmrse_ros.common.poses import Array
+from cmrse_ros.core.solver.drive import SIGMAS
+from cmrse_ros.core.solver.measurements import as_array
+from cmrse_ros.model.actuators import Actuator, PoseActuator, ScalarActuator
+from cmrse_ros.model.system import System
+from cmrse_ros.validation.readings import ReadingValidator
+from cmrse_ros.validation.solution import Solution, Status
+
+_HORIZON = 0.25  # s of silence after which an estimate is stale, unless `motion` gives another
+_PERIOD = 0.025  # s that an update without a stamp stands for
+_SPEED_WINDOW = 0.04  # s over which a speed is measured: long enough to average an encoder's steps
+_SPEED_ERROR = 0.5  # of that speed
+_ACCELERATION = 2.0  # in rod lengths or radians per s^2: a brisk start or stop
+_SHORTEST = 2e-3  # of the longest length; a rod that is drawn in further keeps this much
+_RANGE_MARGIN = 2e-3  # of the longest length, and five sigmas, by which a reading may overshoot
+
+
+class Aged(NamedTuple):
+    """A reading that was taken some seconds before the stamp of its batch."""
+
+    reading: Any
+    age: float
+
+
+class _Track:
+    """The recent values of one actuator."""
+
+    def __init__(self, name: str, actuator: Actuator, length: float) -> None:
+        self.name, self.actuator, self.length = name, actuator, length
+        self.values: deque[tuple[float, Any]] = deque()
+
+    def add(self, time: float, value: Any) -> None:
+        values = self.values
+        while values and values[-1][0] >= time:
+            values.pop()
+        values.append((time, value))
+        while len(values) > 2 and values[1][0] <= time - _SPEED_WINDOW:
+            values.popleft()
+
+    def write(self, age: float, horizon: float, row: Array) -> None:
+        """Write the value and the sigmas `age` seconds after the last reading."""
+        (before, first), (time, last) = self.values[0], self.values[-1]
+        moves = age > 0 and 0 < time - before <= 2 * horizon
+        ahead = min(age, horizon) / (time - before) if moves else 0.0
+        drift = _ACCELERATION * min(age, 4 * horizon) ** 2 / 2
+        if isinstance(actuator := self.actuator, ScalarActuator):
+            change = ahead * (last - first)
+            unit = 1.0 if actuator.type == "turn" else self.length
+            row[0] = last + change
+            row[SIGMAS] = math.hypot(actuator.sigma, _SPEED_ERROR * change, unit * drift)
+        elif age > 0:
+            twist = ahead * poses.log(poses.inverse(first) @ last)
+            units = np.repeat([self.length, 1.0], 3)
+            row[:SIGMAS] = (last @ poses.exp(twist)).ravel()
+            row[SIGMAS:] = np.sqrt(
+                row[SIGMAS:] ** 2 + (_SPEED_ERROR * twist) ** 2 + (units * drift) ** 2
+            )
+        else:
+            row[:SIGMAS] = last.ravel()
+
+
+class Fault(NamedTuple):
+    """What an actuator does to the status of an estimate."""
+
+    status: Status
+    words: str
+
+
+class ActuatorTracker:
+    """Turns the readings of a system's actuators into settings for its `Drive`."""
+
+    def __init__(self, system: System, validator: ReadingValidator, first_setting: Array) -> None:
+        self._validator, self._first_setting = validator, first_setting.copy()
+        self._horizon = system.motion.horizon if system.motion else _HORIZON
+        self._tracks = [
+            _Track(n, a, system.rods[a.part].length) for n, a in system.actuators.items()
+        ]
+        self._origins = {
+            name: actuator.origin.matrix()
+            for name, actuator in system.actuators.items()
+            if isinstance(actuator, PoseActuator)
+        }
+        self._time = 0.0
+
+    def reset(self) -> None:
+        """Forget all readings."""
+        for track in self._tracks:
+            track.values.clear()
+
+    def take_from(self, readings: dict[str, Any]) -> list[tuple[_Track, float, Any]]:
+        """Remove the actuators' readings from a batch, and return them validated, for `add`."""
+        taken = []
+        for track in self._tracks:
+            reading, age = readings.pop(track.name, None), 0.0
+            if type(reading) is Aged:
+                reading, age = reading
+            if reading is not None and (value := self._value(track, reading)) is not None:
+                taken.append((track, age, value))
+        return taken
+
+    def add(self, taken: list[tuple[_Track, float, Any]], stamp: float | None) -> float:
+        """Note the readings of a batch, and return its time."""
+        time = self._time + _PERIOD if stamp is None else stamp
+        if time < self._time:
+            self.reset()
+        self._time = time
+        for track, age, value in taken:
+            track.add(time - age, value)
+        return time
+
+    def setting_at(self, time: float) -> tuple[Array, list[Fault]]:
+        """Return the setting at a time from the last batch on, and what is wrong with it."""
+        setting, faults = self._first_setting.copy(), []
+        for track, row in zip(self._tracks, setting, strict=True):
+            if not track.values:
+                faults.append(Fault(Status.STALE, f"actuator '{track.name}' has had no reading"))
+                continue
+            age = time - track.values[-1][0]
+            track.write(age, self._horizon, row)
+            if age > self._horizon:
+                words = f"actuator '{track.name}' has been silent for {age:.2f} s"
+                faults.append(Fault(Status.STALE, words))
+            if track.actuator.type == "length":
+                faults += _out_of_range(track)
+                row[0] = min(max(row[0], _SHORTEST * track.length), track.length)
+        return setting, faults
+
+    def _value(self, track: _Track, reading: Any) -> Any:
+        """Return the value of a reading, or None if it is missing."""
+        if isinstance(actuator := track.actuator, ScalarActuator):
+            if not isinstance(reading, float | Real):
+                reading = as_array(track.name, np.squeeze(np.asarray(reading, object)).tolist(), ())
+            if not abs(reading := float(reading)) < 1e9 and self._validator.check(
+                track.name, np.array([reading])
+            ):
+                return None
+            return actuator.zero + actuator.scale * reading
+        pose = as_array(track.name, reading, (4, 4))
+        if self._validator.check(track.name, pose) or np.isnan(pose).any():
+            return None
+        return self._origins[track.name] @ pose
+
+
+def _out_of_range(track: _Track) -> list[Fault]:
+    assert isinstance(track.actuator, ScalarActuator)
+    value, margin = track.values[-1][1], _RANGE_MARGIN * track.length + 5 * track.actuator.sigma
+    if -margin <= value <= track.length + margin:
+        return []
+    words = (
+        f"actuator '{track.name}' gives a length of {value:.4g} m, outside 0 to {track.length:g}; "
+        f"check its 'zero' and 'scale', and that rods.{track.actuator.part}.length is the longest"
+    )
+    return [Fault(Status.INCONSISTENT, words)]
+
+
+def with_faults(solution: Solution, faults: list[Fault]) -> Solution:
+    """Return a solution with the status that its actuators' faults give it."""
+    if not faults:
+        return solution
+    if silent := [fault.words for fault in faults if fault.status is Status.STALE]:
+        return solution._replace(status=Status.STALE, undetermined=tuple(silent), misfit="")
+    return solution._replace(status=Status.INCONSISTENT, misfit=faults[0].words)
