@@ -85,6 +85,7 @@ class EstimatorNode(BaseNode):
         simulated = self.get_parameter("use_sim_time").value
         self._simulated_time = SimulatedTime(self.now) if simulated else None
         self._time = self._simulated_time or time.monotonic_ns
+        self._ros_time = self.now if simulated else time.time_ns  # the same, and quicker to read
         self._last_time = self._time()
         decoder = Decoder(system, system.sensors, self._receive, self._pipeline.refuse, tf_timeout)
         decoder.own_frames = self._outputs.frames
@@ -164,9 +165,11 @@ class EstimatorNode(BaseNode):
                     "set the parameter 'tf_prefix', or rename the part"
                 )
 
-    def _receive(self, name: str, stamp: int, reading: Array, _arrival: int) -> None:
+    def _receive(self, name: str, stamp: int, reading: Array, arrival: int) -> None:
         """Take a reading in the system's frame. It may have waited for TF since its arrival."""
-        self._pipeline.receive(name, stamp, reading, self._time())
+        now = self._time()
+        received = self._ros_time() - (now - arrival)
+        self._pipeline.receive(name, stamp, reading, now, received)
         if self._simulated_time:
             self._simulated_time.note_reading()
 
