@@ -74,7 +74,10 @@ def explain_invalid(layout: Layout, reading: Array, index: int) -> str:
     if layout is Layout.STRAIN:
         return f"{value:g} is not a rod's strain; give SI units, (1, 0, 0, 0, 0, 0) when straight"
     if layout is Layout.POINT or index in (3, 7, 11):
-        return f"{value:g} is far out of the robot's reach and looks like millimetres; give metres, or scale: 0.001"
+        return (
+            f"{value:g} is far out of the robot's reach and looks like millimetres; "
+            "give metres, or scale: 0.001"
+        )
     # `decode_pose` scales the rotation by the squared length of its quaternion.
     with np.errstate(all="ignore"):
         lengths = np.linalg.norm(reading[:3, :3], axis=0) ** 0.5
