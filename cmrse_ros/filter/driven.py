@@ -45,8 +45,8 @@ class DrivenTables:
         ]
         self._bases = [
             (name, list(parts).index(name), mesh.anchored.index(name), parts[name].nodes.start)
-            for name in system.rods
-            if system.moves_base(name)
+            for name in mesh.anchored
+            if system.moves_base(name) or system.length_actuator(name)
         ]
         self._setting: Array | None = None
 

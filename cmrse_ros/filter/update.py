@@ -138,5 +138,10 @@ class MeasurementUpdate:
         write_updated_fit(stations, model.rows, model.readings, belief, self._gate.fit)
         if (rejected := self._gate.reject_worst()) is None:
             return False
-        stations.residuals[rejected] = np.nan
+        if (
+            stations.common.max() > 0
+        ):  # whitening has mixed the outlier into its grating's other rows
+            model.move_to(belief.roots, model.point.mean)
+        else:
+            stations.residuals[rejected] = np.nan
         return True

@@ -40,14 +40,15 @@ class _Lengths(NamedTuple):
 
 
 class _Bases(NamedTuple):
-    """The bases that actuators move."""
+    """The anchored bases of the rods that have actuators."""
 
     rods: (
         Array  # the anchor, the first node, the node after the last, and the `pose` actuator or -1
     )
     steps: Array  # the slides and turns of each, in order, and then -1
     mounts: Array  # the file's `base`
-    sigmas: Array
+    sigmas: Array  # the doubt about each base, at the rod's longest
+    sizes: Array  # the `length` actuator that this doubt follows or -1, and the longest length
     axes: Array  # the unit twist of every actuator
     roots: Array  # scratch
 
@@ -135,7 +136,11 @@ def _move_base(
             se3.write_twist(roots[count], 0, actuators.screw(axis, setting[actuator, SIGMAS]))
             count += 1
     anchors, pose = graph.anchors, se3.orthonormalized(pose)
-    actuators.write_whitening(roots, count, bases.sigmas[index], scratch, anchors.whitening[anchor])
+    sigmas, follows = roots[-1], int(bases.sizes[index, 0])
+    copy_scaled(sigmas[:6], 1.0, bases.sigmas[index])
+    if follows >= 0:
+        copy_scaled(sigmas[:3], setting[follows, 0] / bases.sizes[index, 1], sigmas)
+    actuators.write_whitening(roots, count, sigmas, scratch, anchors.whitening[anchor])
     before = se3.read_pose(anchors.poses[anchor])
     for node in range(first, stop):
         moved = se3.compose(pose, se3.between(before, se3.read_pose(poses[node])))
@@ -180,11 +185,14 @@ def _lengths(mesh: Mesh, graph: Graph) -> _Lengths:
 
 def _bases(mesh: Mesh) -> _Bases:
     system, listed = mesh.system, list(mesh.system.actuators.values())
-    moved = [name for name in mesh.anchored if system.moves_base(name)]
+    moved = [name for name in mesh.anchored if any(actuator.part == name for actuator in listed)]
     rods, steps = np.zeros((len(moved), 4), np.int64), np.full((len(moved), len(listed)), -1)
+    sizes = np.array([(-1, system.rods[name].length) for name in moved]).reshape(-1, 2)
     for index, name in enumerate(moved):
         own = {k: actuator.type for k, actuator in enumerate(listed) if actuator.part == name}
         carrier = next((k for k, kind in own.items() if kind == "pose"), -1)
+        if system.format > 1 and system.rods[name].base_sigma is None:
+            sizes[index, 0] = next((k for k, kind in own.items() if kind == "length"), -1)
         span = mesh.rods[name].span
         rods[index] = mesh.anchored.index(name), span.start, span.stop, carrier
         screws = [k for k, kind in own.items() if kind in ("slide", "turn")]
@@ -194,8 +202,9 @@ def _bases(mesh: Mesh) -> _Bases:
         steps=steps,
         mounts=np.reshape([system.rods[name].base.matrix() for name in moved], (-1, 4, 4)),
         sigmas=np.reshape([base_sigma(mesh, name) for name in moved], (-1, 6)),
+        sizes=sizes,
         axes=np.array(
             [a.twist() if isinstance(a, ScalarActuator) else np.zeros(6) for a in listed]
         ),
-        roots=allocate(6 + len(listed), WIDTH),
+        roots=allocate(7 + len(listed), WIDTH),
     )
