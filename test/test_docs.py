@@ -11,7 +11,7 @@ import sys
 import numpy as np
 import pytest
 
-from cmrse_ros import load_system
+from cmrse_ros import Estimator, load_system
 from cmrse_ros.cli import main
 from support import ROOT, config
 
@@ -40,6 +40,12 @@ def test_the_readmes_commands(monkeypatch, tmp_path):
 def test_the_first_system_file(tmp_path):
     (tmp_path / "s.yaml").write_text(blocks("docs/system-file.md", "yaml")[0])
     assert list(load_system(tmp_path / "s.yaml").sensors) == ["tip"]
+
+
+def test_the_files_of_driven_robots(tmp_path):
+    for text in blocks("docs/actuators.md", "yaml"):
+        (tmp_path / "s.yaml").write_text(text)
+        assert Estimator(load_system(tmp_path / "s.yaml")).update({}).status != "ok"
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
