@@ -171,3 +171,17 @@ def _add_stations(stations: Stations, hessian: Array, gradient: Array) -> None:
             if not math.isnan(residual[row]):
                 store(gradient, node, load(gradient, node) + residual[row] * load(jacobian, row))
         add_gram(hessian[node], 1.0, jacobian, jacobian, rows)
+
+
+@kernel
+def write_prior_rows(graph: Graph, state: State, residuals: Array, jacobians: Array) -> None:
+    """Write the rows of the segments and then of the anchors, in the layout of `factor_rows.py`."""
+    segments = len(graph.segments.links)
+    for index in range(segments + len(graph.anchors.nodes)):
+        blocks = jacobians[index]
+        if index < segments:
+            _linearize_segment(graph.segments, index, state, blocks)
+        else:
+            _linearize_anchor(graph.anchors, index - segments, state, blocks)
+        for row in range(12 if index < segments else 6):
+            residuals[index, row] = blocks[0, 0, row]
