@@ -27,6 +27,7 @@ from cmrse_ros.model.fields import (
     fold,
 )
 from cmrse_ros.model.sensors import PoseSensor, Topic
+from cmrse_ros.model.tables import Table
 
 JOINT_STATES = "joint_states"  # the topic of a scalar actuator, unless it names another
 
@@ -63,6 +64,7 @@ class ScalarActuator(Entry):
     topic: Topic | None = None
     joint: Annotated[str, Field(min_length=1, max_length=256)] | None = None
     index: Annotated[Integer, Field(ge=0, lt=limits.SENSORS)] | None = None
+    table: Table = Table()
 
     @model_validator(mode="after")
     def _consistent(self) -> "ScalarActuator":
