@@ -4,7 +4,7 @@ There is no clock here: the caller says when each message arrived, and what time
 """
 
 from collections import deque
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +14,7 @@ from cmrse_ros.common.errors import ReadingError
 from cmrse_ros.common.poses import Array
 from cmrse_ros.common.time import SECOND
 from cmrse_ros.core.solver.mesh import Mesh
+from cmrse_ros.messages.encoders import EncoderCodec, encoder_codecs
 from cmrse_ros.messages.readings import ReadingCodec
 from cmrse_ros.messages.transform_buffer import Path, TransformBuffer
 from cmrse_ros.messages.transforms import Transform
@@ -45,14 +46,15 @@ class Decoder:
     def __init__(
         self,
         system: System,
-        names: Iterable[str],
+        names: Collection[str],
         accept: Callable[[str, int, Array, int], None],
         refuse: Callable[[Refusal], None],
         timeout: float = TF_TIMEOUT,
     ) -> None:
-        self.codecs = {name: ReadingCodec(system, name) for name in names}
+        self._frame, self._entries = system.frame, system.entries()
+        self.codecs = {n: ReadingCodec(system, n) for n in names if n in self._entries}
+        self.encoders = encoder_codecs(system, names)
         self.buffer = TransformBuffer()
-        self._frame, self._entries = system.frame, {**system.sensors, **system.truth}
         self._accept, self._refuse, self._timeout = accept, refuse, round(timeout * SECOND)
         self._tracked = {n: c.tf_frame for n, c in self.codecs.items() if c.tf_frame}
         self.held: dict[str, deque[_Held]] = {}
@@ -83,6 +85,15 @@ class Decoder:
             self.release(arrival)
         else:
             self._accept(name, stamp, reading, arrival)
+
+    def add_encoders(self, codec: EncoderCodec, data: bytes, arrival: int) -> None:
+        """Take a message from the topic of one of `encoders`."""
+        stamp, readings = codec.decode(data)
+        for name, reading in readings.items():
+            if isinstance(reading, str):
+                self._refuse(Refusal(arrival, name, reading))
+            else:
+                self._accept(name, stamp, reading, arrival)
 
     def add_transforms(self, transforms: list[Transform], arrival: int, *, static: bool) -> None:
         """Take a message of `/tf` or `/tf_static`.
@@ -185,6 +196,8 @@ class Decoder:
 
         Any transform disguises the identity, and one that moves disguises a repeated reading.
         """
+        if name in self._system.actuators:  # an arm at rest repeats its pose, which may be any
+            return None
         moving = path.moving()
         if reading is None:
             # A link that never changes, below one that does, is a fixed offset sent on `/tf`.

@@ -37,13 +37,13 @@ Decoded = tuple[int, Array, str]
 
 
 class ReadingCodec:
-    """Converts the readings of one sensor or truth entry.
+    """Converts the readings of one sensor, `pose` actuator or truth entry.
 
     It writes `message_type`, and reads all of `accepted_types`.
     """
 
     def __init__(self, system: System, name: str) -> None:
-        entries = {**system.sensors, **system.truth}
+        entries = system.entries()
         sensor = entries[name]
         self.name, self.topic = name, system.topic(name)
         self.tf_frame: str | None = getattr(sensor, "tf", None)

@@ -10,6 +10,7 @@ from pathlib import Path
 from cmrse_ros.common.errors import RecordingError
 from cmrse_ros.common.poses import Array
 from cmrse_ros.messages.decoder import Decoder
+from cmrse_ros.messages.encoders import EncoderCodec, encoder_codecs
 from cmrse_ros.messages.readings import ReadingCodec
 from cmrse_ros.messages.store import short_name
 from cmrse_ros.messages.transform_buffer import TransformBuffer
@@ -24,7 +25,7 @@ _LISTED_FRAMES = 30
 
 
 class BagSource:
-    """The readings of some sensors and truth entries in a bag."""
+    """The readings of some sensors, actuators and truth entries in a bag."""
 
     def __init__(self, system: System, path: Path, names: Sequence[str], warn: Warn) -> None:
         self._system, self._path, self._bag = system, path, BagReader(path, warn)
@@ -33,7 +34,8 @@ class BagSource:
         self._tf, self._tf_static = (
             found if len(found := self._find(topic)) == 1 else [] for topic in ("tf", "tf_static")
         )
-        self._codecs = {name: ReadingCodec(system, name) for name in names}
+        self._codecs = {n: ReadingCodec(system, n) for n in names if n in system.entries()}
+        encoders = encoder_codecs(system, names)
         matches, wanted, present = {}, {}, list(self._filled)
         for name, codec in self._codecs.items():
             if codec.tf_frame:
@@ -41,20 +43,41 @@ class BagSource:
                 matches[name] = self._tf if self._transforms_of(codec.tf_frame) else []
             else:
                 wanted[name], matches[name] = "/" + codec.topic.lstrip("/"), self._find(codec.topic)
+        for own in encoders:
+            wanted |= dict.fromkeys(own.names, "/" + own.topic.lstrip("/"))
+            matches |= dict.fromkeys(own.names, self._find(own.topic))
         if any(codec.tf_frame for codec in self._codecs.values()):
             present += [f"the frame '{frame}'" for frame in self._survey[1]][:_LISTED_FRAMES]
         self._topics = one_match_each(system, path, matches, wanted, present, warn)
-        self.names = list(self._topics)
-        for name, topic in self._topics.items():
-            codec, kind = self._codecs[name], self._bag.topics[topic][0]
-            if not codec.tf_frame and short_name(kind) not in codec.accepted_types:
-                raise RecordingError(f"{path}: {topic} holds {kind}; {codec.needs()}")
+        self._frames = {name: c.tf_frame for name, c in self._codecs.items() if c.tf_frame}
+        for name, codec in self._codecs.items():
+            if name in self._topics and not codec.tf_frame:
+                self._check_type(self._topics[name], codec)
+        for own in encoders:
+            if topic := self._topics.get(own.names[0]):
+                self._check_type(topic, own)
+                self._drop_absent(topic, own, warn)
+        self.names = [name for name in names if name in self._topics]
+
+    def _check_type(self, topic: str, codec: ReadingCodec | EncoderCodec) -> None:
+        if short_name(kind := self._bag.topics[topic][0]) not in codec.accepted_types:
+            raise RecordingError(f"{self._path}: {topic} holds {kind}; {codec.needs()}")
+
+    def _drop_absent(self, topic: str, codec: EncoderCodec, warn: Warn) -> None:
+        """Leave out the encoders that no message of their topic has."""
+        for stored in self._bag.messages([topic]):
+            codec.decode(stored.data)
+            if not codec.unread:
+                return
+        for name in sorted(codec.unread):
+            warn(f"{self._path}: {topic} {codec.absence(name)}; going on without {name}")
+            del self._topics[name]
 
     def size(self) -> int:
         """Return how many readings there are."""
         return sum(
             self._transforms_of(frame)
-            if (frame := self._codecs[name].tf_frame)
+            if (frame := self._frames.get(name))
             else self._bag.topics[topic][1]
             for name, topic in self._topics.items()
         )
@@ -86,16 +109,23 @@ class BagSource:
         decoder.add_transforms(self._first_static, 0, static=True)
         readers: dict[str, list[str]] = {}
         for name, topic in self._topics.items():
-            if not self._codecs[name].tf_frame:
+            if name in self._codecs and name not in self._frames:
                 readers.setdefault(topic, []).append(name)
+        encoders: dict[str, list[EncoderCodec]] = {}
+        for codec in decoder.encoders:
+            encoders.setdefault(self._topics[codec.names[0]], []).append(codec)
+        topics = [*readers, *encoders, *self._tf, *self._tf_static]
         backlog: deque[bytes] = deque(maxlen=_BACKLOG)
-        for topic, kind, time, data in self._bag.messages([*readers, *self._tf, *self._tf_static]):
+        for topic, kind, time, data in self._bag.messages(topics):
             if decoder.held:
                 decoder.release(time)
                 yield
             if topic in readers:
                 for name in readers[topic]:
                     decoder.add_message(name, short_name(kind), data, time)
+            elif topic in encoders:
+                for codec in encoders[topic]:
+                    decoder.add_encoders(codec, data, time)
             elif topic in self._tf_static:
                 decoder.add_transforms(list(read_transforms(data)), time, static=True)
             else:

@@ -1,13 +1,13 @@
 """Finds a table's header, and so its layout."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
 from cmrse_ros.common.text import open_text
 from cmrse_ros.model.tables import TUM_COLUMNS
-from cmrse_ros.recordings.csv_layouts import message_tracks, motive_tracks, plain_track
+from cmrse_ros.recordings.csv_layouts import joint_key, message_tracks, motive_tracks, plain_track
 from cmrse_ros.recordings.csv_text import (
     BLANKS,
     DELIMITERS,
@@ -32,15 +32,26 @@ class Header(NamedTuple):
     repeats: frozenset[str] = frozenset()  # what its rows hold in the column of times
 
 
-def read_header(path: Path, given: Sequence[str] | None = None) -> Header:
-    """Return a file's header, or raise ValueError. `given` names the columns in its place."""
+def read_header(
+    path: Path, given: Sequence[str] | None = None, encoders: Collection[str] = ()
+) -> Header:
+    """Return a file's header, or raise ValueError. `given` names the columns in its place.
+
+    `encoders` are further columns that count as values.
+    """
+    joints = {joint_key(column) for column in encoders}
     with open_text(path) as stream:
         lines = list(islice(Lines(stream), _TITLE_LINES))
-    own = _own_header(lines)
+    own = _own_header(lines, joints)
     if own is None and given is None and path.suffix.lower() == ".tum":
         given = TUM_COLUMNS
     if given:
-        return _given_header(lines, given, own)
+        return _given_header(lines, plain_track(given, joints), len(given), own)
+    if own is None and joints:
+        raise ValueError(
+            "has no header with the column 'time' and an actuator's; start with a row such as "
+            f"time,{','.join(encoders)}, or name the columns in each one's key 'table.columns'"
+        )
     if own is None:
         raise ValueError(
             "has no header with a column 'time'; start with a row such as time,x,y,z, or name the "
@@ -49,15 +60,16 @@ def read_header(path: Path, given: Sequence[str] | None = None) -> Header:
     return own
 
 
-def _own_header(lines: list[str]) -> Header | None:
+def _own_header(lines: list[str], joints: Collection[str]) -> Header | None:
     for number, line in enumerate(lines, 1):
         for delimiter in DELIMITERS:
             cells = header_cells(line, delimiter)
             names = [column_name(cell) for cell in cells]
             if names[:1] == ["format_version"] and "take_name" in names:
                 return _motive_header(lines, number, delimiter)
-            plain = plain_track(cells)
-            has_values = "time" in plain.cells and _has_values(plain)
+            plain = plain_track(cells, joints)
+            has_joints = any(key in plain.cells for key in joints)
+            has_values = "time" in plain.cells and (has_joints or _has_values(plain))
             tracks = [plain] if has_values else message_tracks(cells)
             # Without values it may be a title, unless it is written just as ours is.
             if not tracks and delimiter != BLANKS and "time" in names and sum(map(bool, names)) > 2:
@@ -116,8 +128,7 @@ def _add_units(track: Track, units: Sequence[str]) -> None:
             raise ValueError(f"column {key}: is in both {track.units[key]} and {unit}; keep one")
 
 
-def _given_header(lines: list[str], given: Sequence[str], own: Header | None) -> Header:
-    track = plain_track(given)
+def _given_header(lines: list[str], track: Track, width: int, own: Header | None) -> Header:
     track.hint = "add it to the key 'table.columns'"
     if "time" not in track.cells:
         raise ValueError("the key 'table.columns' lacks 'time'; name the column of times so")
@@ -135,15 +146,15 @@ def _given_header(lines: list[str], given: Sequence[str], own: Header | None) ->
     for number, line in enumerate(lines):
         for delimiter in (*DELIMITERS[1:], ","):  # a comma may also mark decimals, so it is last
             cells = header_cells(line, delimiter)
-            if line.lstrip().startswith(("#", "%")) or not _is_data(cells, len(given), time):
+            if line.lstrip().startswith(("#", "%")) or not _is_data(cells, width, time):
                 continue
             for above in lines[:number]:
-                if len(heads := header_cells(above, delimiter)) >= len(given):
+                if len(heads := header_cells(above, delimiter)) >= width:
                     whole = _is_unit_row(heads, time)
                     _add_units(track, [unit_of(c) if whole else split_unit(c)[1] for c in heads])
-            return Header(number, delimiter, len(given), [track])
+            return Header(number, delimiter, width, [track])
     raise ValueError(
-        f"has no row of {len(given)} cells with a number for its time; give each column a name in "
+        f"has no row of {width} cells with a number for its time; give each column a name in "
         "the key 'table.columns'"
     )
 

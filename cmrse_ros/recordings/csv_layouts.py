@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 from cmrse_ros.recordings.csv_text import column_name
 from cmrse_ros.recordings.csv_tracks import WRAPPER, Track
@@ -27,12 +27,24 @@ _HEADER_FIELDS = {
 }
 
 
-def plain_track(cells: Sequence[str]) -> Track:
-    """Read our own columns, TUM's and EuRoC's. Our own bare names go before any other spelling."""
+def joint_key(column: str) -> str:
+    """Return the key of an encoder's column. Its space keeps it apart from all other keys."""
+    return f"joint {column_name(column)}"
+
+
+def plain_track(cells: Sequence[str], joints: Collection[str] = ()) -> Track:
+    """Read our own columns, TUM's and EuRoC's. Our own bare names go before any other spelling.
+
+    `joints` are the keys of the encoders' columns to look for.
+    """
     track = Track(hint="name the columns in the key 'table.columns'")
     bare = {column_name(cell) for cell in cells}
     for place, cell in enumerate(cells):
         text, unit = split_unit(cell)
+        if joint_key(cell) in joints:  # brackets may be part of its name
+            track.add(joint_key(cell), place)
+        elif joint_key(text) in joints:
+            track.add(joint_key(text), place, unit)
         name = _ALIASES.get(column_name(text), column_name(text))
         if euroc := _EUROC.fullmatch(name):
             name, track.usual_time_unit = euroc[1] or f"q{euroc[2]}", "ns"

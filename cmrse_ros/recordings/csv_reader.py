@@ -2,7 +2,7 @@
 
 import csv
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from itertools import chain, islice
 from pathlib import Path
@@ -13,7 +13,7 @@ from cmrse_ros.common.text import open_text
 from cmrse_ros.common.time import SECOND
 from cmrse_ros.model.system import System
 from cmrse_ros.recordings.csv_header import Header, read_header
-from cmrse_ros.recordings.csv_rows import Row, RowDecoder
+from cmrse_ros.recordings.csv_rows import CellDecoder, Row, RowDecoder
 from cmrse_ros.recordings.csv_text import Lines, column_name, rows
 from cmrse_ros.recordings.csv_tracks import child_frame, choose_tracks
 from cmrse_ros.recordings.source import Warn
@@ -39,7 +39,12 @@ def read_csv(
     path: Path, system: System, name: str, warn: Warn
 ) -> Iterator[tuple[int, int, Array | str]]:
     """Yield each row's line number, stamp, and reading or why it has none. Nothing is judged."""
-    sensor = system.sensors.get(name) or system.truth[name]
+    sensor = system.entries()[name]
+    if sensor.sigma_from_message and name in system.sensors:
+        raise RecordingError(
+            f"{path}: no covariance is read from a table, but '{name}' has 'sigma: message'; give "
+            f"sensors.{name}.sigma a standard deviation, or use a bag"
+        )
     with reading(path):
         header = read_header(path, sensor.table.columns)
         tracks = choose_tracks(header.tracks, name, sensor, system.topic(name))
@@ -56,8 +61,22 @@ def read_csv(
     stamped = any(row.stamp for _, row in first)
     if "stamp" in tracks[0].cells and first and not stamped:
         warn(f"{path}: the messages of '{name}' have no stamps; using their times of receipt")
+    yield from _in_order(path, chain(first, decoded), stamped=stamped)
+
+
+def read_rows(
+    path: Path, header: Header, decoder: CellDecoder, warn: Warn
+) -> Iterator[tuple[int, int, Array | str]]:
+    """Yield the same for a table of one track, whose rows have a time but no stamp."""
+    decoded = _rows(path, header, header.tracks[0].cells["time"], [decoder], warn)
+    return _in_order(path, decoded, stamped=False)
+
+
+def _in_order(
+    path: Path, decoded: Iterable[tuple[int, Row]], *, stamped: bool
+) -> Iterator[tuple[int, int, Array | str]]:
     newest = -math.inf
-    for line, row in chain(first, decoded):
+    for line, row in decoded:
         stamp = row.stamp if stamped else row.time
         if stamp >= newest - _DISORDER:
             newest = max(newest, stamp)
@@ -75,7 +94,7 @@ def read_csv(
 
 
 def _rows(
-    path: Path, header: Header, time: int, decoders: list[RowDecoder], warn: Warn
+    path: Path, header: Header, time: int, decoders: Sequence[CellDecoder], warn: Warn
 ) -> Iterator[tuple[int, Row]]:
     width, length = max(decoder.width for decoder in decoders), 0
     with reading(path), open_text(path) as stream:

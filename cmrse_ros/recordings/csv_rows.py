@@ -11,6 +11,7 @@ from cmrse_ros.common.poses import Array, decode_pose
 from cmrse_ros.common.text import parse_number
 from cmrse_ros.common.time import SECOND
 from cmrse_ros.model.sensors import Layout, MountedSensor, Sensor
+from cmrse_ros.model.tables import Table
 from cmrse_ros.recordings import csv_units
 from cmrse_ros.recordings.csv_columns import columns
 from cmrse_ros.recordings.csv_tracks import Track, child_frame
@@ -35,7 +36,53 @@ class Row(NamedTuple):
     value: Array
 
 
-class RowDecoder:
+class CellDecoder:
+    """Reads the times and numbers of a track."""
+
+    width: int  # cells that a row must have
+
+    def __init__(self, table: Table, track: Track, *, decimal_commas: bool) -> None:
+        self._table, self._track, self._commas = table, track, decimal_commas
+        self._tick = self._time_unit()
+
+    def decode(self, cells: list[str]) -> Row | None:
+        """Return a row's reading, if it has one."""
+        raise NotImplementedError
+
+    def _time_unit(self) -> int:
+        own, given = self._track.units.get("time"), self._table.time_unit
+        tick = csv_units.factor("time", own or given or self._track.usual_time_unit, csv_units.TIME)
+        if given and csv_units.TIME[given] != tick:
+            raise ValueError(
+                f"gives its times in {own}, but the key 'table.time_unit' says {given}; remove that key"
+            )
+        return int(tick)
+
+    def _time(self, text: str, tick: int) -> int:
+        if math.isnan(number := self._number("time", text)):
+            raise ValueError("has no time; give every row one, in seconds")
+        if abs(number) * tick > _LATEST * SECOND:
+            raise ValueError(
+                f"the time {text} looks like milliseconds or nanoseconds; give seconds, or set the "
+                "key 'table.time_unit'"
+            )
+        if tick == 1 and number % 1 and not self._table.time_unit:
+            raise ValueError(
+                f"the time {text} is not in whole nanoseconds, as this layout's are; set the key "
+                "'table.time_unit'"
+            )
+        return round(Decimal(text.strip().replace(",", ".").replace("\N{MINUS SIGN}", "-")) * tick)
+
+    def _number(self, column: str, text: str) -> float:
+        if text.strip().lower() in _MISSING:
+            return math.nan
+        try:
+            return parse_number(text, comma_is_decimal=self._commas)
+        except ValueError as error:
+            raise ValueError(f"column {column}: {error}") from None
+
+
+class RowDecoder(CellDecoder):
     """Reads one sensor's track. `frame` is the system's."""
 
     def __init__(self, sensor: Sensor, track: Track, frame: str, *, decimal_commas: bool) -> None:
@@ -50,10 +97,10 @@ class RowDecoder:
             raise ValueError(f"has the column {twice[0]} twice; keep one")
         if surplus := [k for k in track.cells if _STATION_COLUMN.fullmatch(k) and k not in keys]:
             raise ValueError(f"has the column {surplus[0]}, but this sensor ends at {keys[-1]}")
-        self._sensor, self._track, self._frame, self._commas = sensor, track, frame, decimal_commas
+        super().__init__(sensor.table, track, decimal_commas=decimal_commas)
+        self._sensor, self._frame = sensor, frame
         self._cells = [track.cells[key] for key in keys]
         self._factors = [self._factor(*pair) for pair in zip(keys, columns(sensor), strict=True)]
-        self._tick = self._time_unit()
         used = ("time", "stamp", "nanoseconds", "frame", "child", *keys)
         self.width = max(track.cells.get(key, 0) for key in used) + 1
         self.children: set[str] = set()  # the first few child frames
@@ -125,35 +172,3 @@ class RowDecoder:
                 "metres and 0.001 for millimetres"
             )
         return factor or scale
-
-    def _time_unit(self) -> int:
-        own, given = self._track.units.get("time"), self._sensor.table.time_unit
-        tick = csv_units.factor("time", own or given or self._track.usual_time_unit, csv_units.TIME)
-        if given and csv_units.TIME[given] != tick:
-            raise ValueError(
-                f"gives its times in {own}, but the key 'table.time_unit' says {given}; remove that key"
-            )
-        return int(tick)
-
-    def _time(self, text: str, tick: int) -> int:
-        if math.isnan(number := self._number("time", text)):
-            raise ValueError("has no time; give every row one, in seconds")
-        if abs(number) * tick > _LATEST * SECOND:
-            raise ValueError(
-                f"the time {text} looks like milliseconds or nanoseconds; give seconds, or set the "
-                "key 'table.time_unit'"
-            )
-        if tick == 1 and number % 1 and not self._sensor.table.time_unit:
-            raise ValueError(
-                f"the time {text} is not in whole nanoseconds, as this layout's are; set the key "
-                "'table.time_unit'"
-            )
-        return round(Decimal(text.strip().replace(",", ".").replace("\N{MINUS SIGN}", "-")) * tick)
-
-    def _number(self, column: str, text: str) -> float:
-        if text.strip().lower() in _MISSING:
-            return math.nan
-        try:
-            return parse_number(text, comma_is_decimal=self._commas)
-        except ValueError as error:
-            raise ValueError(f"column {column}: {error}") from None

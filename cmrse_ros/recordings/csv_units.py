@@ -1,5 +1,6 @@
 """The units that a table may give, in its column names or in a row under them."""
 
+import math
 import re
 import unicodedata
 from collections.abc import Mapping
@@ -30,7 +31,10 @@ CURVATURE = {
     for length in ("m", "cm", "mm")
     for form in ("1/{}", "rad/{}", "{}^-1", "{}-1")
 }
-ANGLE = dict.fromkeys(("rad", "radian", "radians"), 1.0)
+ANGLE = {
+    **dict.fromkeys(("rad", "radian", "radians"), 1.0),
+    **dict.fromkeys(("deg", "degree", "degrees", "\N{DEGREE SIGN}"), math.pi / 180),
+}
 
 _NONE = ("-", "--", "none", "unitless", "dimensionless", "n/a", "na")
 _BRACKETED = re.compile(r"([^\[(]*)[\[(]([^\[\]()]*)[\])]")
@@ -38,6 +42,7 @@ _LETTERS = str.maketrans(
     {
         "\N{GREEK SMALL LETTER MU}": "u",
         "\udcb5": "u",  # the micro sign of a legacy code page
+        chr(0xDCB0): "\N{DEGREE SIGN}",  # likewise
         "\N{GREEK SMALL LETTER EPSILON}": "e",
         "\N{MINUS SIGN}": "-",
         " ": None,

@@ -22,7 +22,7 @@ def shift_past_zero(first_stamp: int) -> int:
 
 
 class Recording:
-    """The readings of a system's sensors and truth, less those in `without`.
+    """The readings of a system's sensors, actuators and truth, less the sensors in `without`.
 
     It can be read many times, and never holds more than a few readings.
     """
@@ -31,6 +31,11 @@ class Recording:
         self.system, self.path = system, path
         self.warnings: list[str] = []
         for name in (without := list(without)):
+            if name in system.actuators:
+                raise RecordingError(
+                    f"'{name}' is an actuator, and every estimate needs its reading; only sensors "
+                    "can be left out. To hold it still, remove it from the system file"
+                )
             if name not in system.sensors:
                 raise RecordingError(
                     f"no sensor is named '{name}'; {suggest(name, system.sensors)}"
@@ -39,7 +44,7 @@ class Recording:
             raise RecordingError(
                 f"{path}: does not exist; give a bag, or a table or a folder of them"
             )
-        names = [name for name in (*system.sensors, *system.truth) if name not in without]
+        names = [n for n in (*system.sensors, *system.actuators, *system.truth) if n not in without]
         reader = BagSource if is_bag(path) else TableSource
         self._source: Source = reader(system, path, names, self.warn)
         self._validator = ReadingValidator(system)

@@ -13,7 +13,7 @@ Warn = Callable[[str], None]
 
 
 class Sample(NamedTuple):
-    """One reading of a sensor or a truth entry."""
+    """One reading of a sensor, an actuator or a truth entry."""
 
     arrival: int  # when it was recorded; in a table, its stamp
     name: str
@@ -28,7 +28,7 @@ Located = tuple[Sample | Refusal, str]
 class Source(Protocol):
     """Decodes a recording. It does not judge the readings."""
 
-    names: list[str]  # of the sensors and truth entries that it holds
+    names: list[str]  # of the sensors, actuators and truth entries that it holds
 
     def size(self) -> int:
         """Return about how many events there are."""
@@ -53,7 +53,7 @@ def one_match_each(
             )
     sources = {name: found[0] for name, found in matches.items() if found}
     missing = [name for name in matches if name not in sources]
-    lack = f"{path}: has no {', '.join(wanted[name] for name in missing)}"
+    lack = f"{path}: has no {', '.join(dict.fromkeys(wanted[name] for name in missing))}"
     lack += f"; it has {', '.join(present) or 'nothing'}"
     if not sources.keys() & system.sensors.keys():
         raise RecordingError(lack if missing else f"{path}: no sensor is left to read")

@@ -5,6 +5,8 @@ from functools import cached_property
 from pathlib import Path, PurePosixPath
 
 from cmrse_ros.common.errors import RecordingError
+from cmrse_ros.messages.encoders import ENCODER_TABLE
+from cmrse_ros.model.actuators import ScalarActuator
 from cmrse_ros.model.sensors import FbgSensor
 from cmrse_ros.model.system import System
 from cmrse_ros.recordings.csv_header import read_header
@@ -28,14 +30,15 @@ class TableFinder:
         self.files = [path] if self.is_lone else tables
 
     def find(self, name: str) -> list[Path]:
-        """Return the files that the first rule to find any gives for a sensor or truth entry."""
-        sensor = self._system.sensors.get(name) or self._system.truth[name]
+        """Return the files that the first rule to find any gives for an entry or an encoder."""
+        sensor = self._system.entries().get(name) or self._system.encoders()[name]
         if sensor.table.file and (named := self._matching(sensor.table.file)):
             return named
+        stem = ENCODER_TABLE if isinstance(sensor, ScalarActuator) else name.lower()
         for suffix in _SUFFIXES:
-            if own := [file for file in self.files if file.name.lower() == name.lower() + suffix]:
+            if own := [file for file in self.files if file.name.lower() == stem + suffix]:
                 return own
-        if sensor.table.file:
+        if sensor.table.file or isinstance(sensor, ScalarActuator):
             return []
         if isinstance(sensor, FbgSensor) and sensor.fbgs:
             numbers = {file: CHANNEL_FILE.fullmatch(file.name) for file in self.files}

@@ -6,9 +6,12 @@ from pathlib import Path
 
 from cmrse_ros.common.poses import Array
 from cmrse_ros.common.time import SECOND
-from cmrse_ros.model.sensors import FbgSensor
+from cmrse_ros.messages.encoders import ENCODER_TABLE, encoder_columns
+from cmrse_ros.model.actuators import ScalarActuator
+from cmrse_ros.model.sensors import FbgSensor, Sensor
 from cmrse_ros.model.system import System
 from cmrse_ros.pipeline.pipeline import Refusal
+from cmrse_ros.recordings.csv_encoders import EncoderTable
 from cmrse_ros.recordings.csv_reader import read_csv, reading
 from cmrse_ros.recordings.fbgs_log import CHANNEL_FILE, is_log
 from cmrse_ros.recordings.fbgs_reader import FibreLogs
@@ -19,11 +22,14 @@ _APART = SECOND  # between two tables' spans of time, beyond which they cannot s
 
 
 class TableSource:
-    """The readings of some sensors and truth entries in a folder of tables, or in a lone table."""
+    """The readings of some sensors, actuators and truth entries in a folder of tables, or in one."""
 
     def __init__(self, system: System, path: Path, names: Sequence[str], warn: Warn) -> None:
         self._system, self._path, self._warn = system, path, warn
-        self._entries = {**system.sensors, **system.truth}
+        self._entries: dict[str, Sensor | ScalarActuator] = {
+            **system.encoders(),
+            **system.entries(),
+        }
         finder = TableFinder(system, path)
         found = {name: finder.find(name) for name in self._entries}
         sensors = [name for name in names if name in system.sensors]
@@ -40,10 +46,26 @@ class TableSource:
         present = [] if all(matches.values()) else finder.contents()
         chosen = one_match_each(system, path, matches, wanted, present, warn)
         self._files = {name: finder.folder / file for name, file in chosen.items()}
+        self._encoders = self._encoder_tables()
+        read = {name for table in self._encoders for name in table.names}
+        self._files = {n: f for n, f in self._files.items() if n in read or n in system.entries()}
         self.names = list(self._files)
+
+    def _encoder_tables(self) -> list[EncoderTable]:
+        """Group the encoders whose readings share a row and an arrival, to read each row once."""
+        groups: dict[tuple[Path, object, int], dict[str, ScalarActuator]] = {}
+        for name, encoder in self._system.encoders().items():
+            if name in self._files:
+                table = encoder.table.model_dump_json(exclude={"name"})
+                groups.setdefault((self._files[name], table, self._lead(name)), {})[name] = encoder
+        columns = encoder_columns(self._system)
+        tables = (EncoderTable(key[0], own, columns, self._warn) for key, own in groups.items())
+        return [table for table in tables if table.names]
 
     def _wanted(self, name: str) -> str:
         table = self._entries[name].table
+        if name in self._system.encoders():
+            return table.file or f"{ENCODER_TABLE}.csv"
         return table.file or (f"table with '{table.name}'" if table.name else f"{name}.csv")
 
     def size(self) -> int:
@@ -58,9 +80,12 @@ class TableSource:
     def events(self) -> Iterator[Located]:
         """Yield each row's reading."""
         spans: dict[str, tuple[int, int]] = {}
-        for event, where in heapq.merge(
-            *map(self._events, self._files), key=lambda e: e[0].arrival
-        ):
+        entries = self._system.entries()
+        streams = [
+            *map(self._encoder_events, self._encoders),
+            *(self._events(name) for name in self._files if name in entries),
+        ]
+        for event, where in heapq.merge(*streams, key=lambda e: e[0].arrival):
             start, _ = spans.get(event.name, (event.arrival, 0))
             spans[event.name] = start, event.arrival
             yield event, where
@@ -75,12 +100,26 @@ class TableSource:
                     f"{start / SECOND:.3f} s; if their clocks differ, set the key 'table.time_offset'"
                 )
 
-    def _events(self, name: str) -> Iterator[Located]:
+    def _lead(self, name: str) -> int:
+        """Return by how much a row arrives before its stamp.
+
+        A table has no times of arrival, so a row arrives the moment it was measured. But the stamp
+        of an encoder in an array is its arrival.
+        """
         entry = self._entries[name]
-        offset, delay = round(entry.table.time_offset * SECOND), round(entry.delay * SECOND)
+        in_array = isinstance(entry, ScalarActuator) and entry.index is not None
+        return 0 if in_array else round(entry.delay * SECOND)
+
+    def _encoder_events(self, table: EncoderTable) -> Iterator[Located]:
+        first = table.names[0]
+        offset, lead = round(self._entries[first].table.time_offset * SECOND), self._lead(first)
+        for line, stamp, name, value in table.readings():
+            yield Sample(stamp + offset - lead, name, stamp + offset, value), f"{table.path}:{line}"
+
+    def _events(self, name: str) -> Iterator[Located]:
+        offset, lead = round(self._entries[name].table.time_offset * SECOND), self._lead(name)
         for where, stamp, value in self._readings(name):
-            # A table has no times of arrival, so each row arrives the moment it was measured.
-            arrival = stamp + offset - delay
+            arrival = stamp + offset - lead
             if isinstance(value, str):
                 yield Refusal(arrival, name, value), where
             else:

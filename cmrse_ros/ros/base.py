@@ -6,7 +6,7 @@ import math
 import signal
 import sys
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -23,6 +23,7 @@ from cmrse_ros.common.health import Health
 from cmrse_ros.common.share import system_file
 from cmrse_ros.common.time import SECOND
 from cmrse_ros.messages import store
+from cmrse_ros.messages.encoders import EncoderCodec, encoder_codecs
 from cmrse_ros.messages.readings import ReadingCodec
 from cmrse_ros.model.loader import load_system
 from cmrse_ros.model.system import System
@@ -33,6 +34,7 @@ from cmrse_ros.ros.waiting import Waiter
 T = TypeVar("T", bool, int, float, str)
 
 TF_DEPTH = 100  # messages, as in tf2
+ACTUATOR_DEPTH = 400  # messages: 0.4 s at 1 kHz, and the most that Fast DDS keeps by default
 
 _LONGEST_WAIT = 0.1  # signals are only noticed between waits
 
@@ -95,11 +97,21 @@ class BaseNode(Node):
         return load_system(system_file(str(path)))
 
     def reading_publisher(self, system: System, name: str) -> tuple[ReadingCodec, Any]:
-        """Return the codec and the publisher of a sensor or a truth entry."""
+        """Return the codec and the publisher of a sensor, a `pose` actuator or a truth entry."""
         codec = ReadingCodec(system, name)
         qos = qos_profile_sensor_data if name in system.sensors else 50
+        qos = ACTUATOR_DEPTH if name in system.actuators else qos
         qos = TF_DEPTH if codec.tf_frame else qos
         return codec, self.create_publisher(message_class(codec.message_type), codec.topic, qos)
+
+    def encoder_publishers(
+        self, system: System, names: Collection[str] | None = None
+    ) -> list[tuple[EncoderCodec, Any]]:
+        """Return the codec and the publisher of each topic of the encoders, or of some of them."""
+        return [
+            (c, self.create_publisher(message_class(c.message_type), c.topic, ACTUATOR_DEPTH))
+            for c in encoder_codecs(system, names)
+        ]
 
     def subscribe(
         self, short: str, topic: str, callback: Callable[[bytes], None], qos: QoSProfile | int

@@ -1,0 +1,154 @@
+"""Encoder readings to and from their messages: one `JointState` or `Float64MultiArray` a topic.
+
+Readings are raw, before `zero` and `scale`. To write `readings`, a mapping that holds a number for
+some encoders by name, and may hold anything else:
+
+    for codec in encoder_codecs(system):  # to a bag
+        if data := codec.encode(stamp, readings):
+            bag.write(codec.topic, codec.message_type, stamp, data)
+
+    folder.write_encoders(system, stamp, readings)  # a `CsvFolder`, under `encoder_columns`
+
+A node gets each codec with its publisher from `BaseNode.encoder_publishers`. A `pose` actuator is
+written as a sensor is, by `ReadingCodec` and `CsvFolder.write_reading`.
+"""
+
+import math
+from collections.abc import Collection, Mapping
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from cmrse_ros.common.poses import Array
+from cmrse_ros.messages.arrays import (
+    FLOAT_ARRAY,
+    JOINT_STATE,
+    ArrayReader,
+    float_array,
+    joint_state,
+)
+from cmrse_ros.model.system import System
+
+ENCODER_TABLE = "actuators"  # the name of their CSV file
+
+_LISTED = 30  # joints in a message to the user
+_REMEMBERED = 1000  # joints; bounds the memory where a publisher keeps inventing names
+
+
+class EncoderCodec:
+    """Converts the readings of the encoders `names`, which share a topic."""
+
+    def __init__(self, system: System, names: Collection[str]) -> None:
+        encoders = {name: system.encoders()[name] for name in names}
+        self.names, self.topic = list(names), system.topic(next(iter(names)))
+        self._indices = {n: e.index for n, e in encoders.items() if e.index is not None}
+        self._joints = {name: encoder.joint or name for name, encoder in encoders.items()}
+        self.message_type = FLOAT_ARRAY if self._indices else JOINT_STATE
+        self.accepted_types = (self.message_type,)
+        self._size = 1 + max(
+            other.index or 0
+            for name, other in system.encoders().items()
+            if system.topic(name).lstrip("/") == self.topic.lstrip("/")
+        )
+        self._reader = ArrayReader(self.message_type)
+        self._places = lru_cache(_LISTED)(self._find_places)
+        self._seen: dict[str, None] = {}  # the joints of all messages so far
+        self._heard = False
+        self.unread = set(names)  # the encoders for which no message has had a number
+
+    def needs(self) -> str:
+        """Say which type would be right."""
+        if self._indices:
+            return f"'{self.names[0]}', with its 'index', needs {FLOAT_ARRAY}"
+        return f"'{self.names[0]}' needs {JOINT_STATE}, or an 'index' for a {FLOAT_ARRAY}"
+
+    def encode(self, stamp: int, readings: Mapping[str, Any]) -> bytes | None:
+        """Return the message with this topic's share of some readings, or None if it has none."""
+        own = {name: np.asarray(readings[name]).item() for name in self.names if name in readings}
+        if not own:
+            return None
+        if self._indices:
+            numbers = np.full(self._size, np.nan)
+            numbers[[self._indices[name] for name in own]] = list(own.values())
+            return float_array(numbers)
+        positions = {self._joints[name]: value for name, value in own.items()}
+        return joint_state(stamp, list(positions), np.array(list(positions.values()), float))
+
+    def decode(self, data: bytes) -> tuple[int, dict[str, Array | str]]:
+        """Return the stamp, and for each encoder in a message its reading or what is wrong."""
+        self._heard = True
+        try:
+            stamp, joints, numbers = self._reader.read(data)
+        except ValueError as error:
+            return 0, dict.fromkeys(self.names, str(error))
+        readings: dict[str, Array | str] = {}
+        for name, place in self._places(joints, len(numbers)).items():
+            if isinstance(place, str):
+                readings[name] = place
+            elif not (self._indices and math.isnan(numbers[place])):  # NaN fills an array's gaps
+                readings[name] = numbers[place : place + 1]
+        if self.unread:
+            self.unread.difference_update(readings)
+        return stamp, readings
+
+    def absence(self, name: str) -> str:
+        """Say why the messages so far have held nothing for an encoder, if there were any."""
+        if not self._heard or name not in self.unread:
+            return ""
+        if self._indices:
+            return f"has no number at index {self._indices[name]}"
+        if (joint := self._joints[name]) in self._seen:
+            return f"gives no position for the joint '{joint}'"
+        listed = [repr(other[:64]) for other in self._seen]
+        listed[_LISTED:] = ["..."] * (len(listed) > _LISTED)
+        return (
+            f"has no joint '{joint}', only {', '.join(listed) or 'messages without names'}; "
+            f"set the key 'actuators.{name}.joint'"
+        )
+
+    def _find_places(self, joints: tuple[str, ...], count: int) -> dict[str, int | str]:
+        """Return where each encoder is among `count` numbers, or why that is in doubt."""
+        if self._indices:
+            return {
+                name: index
+                if index < count
+                else f"has only {count} numbers, and 'index' is {index}, counted from 0"
+                for name, index in self._indices.items()
+                if count
+            }
+        self._seen |= dict.fromkeys(joints[: _REMEMBERED - len(self._seen)])
+        places: dict[str, int | str] = {}
+        for name, joint in self._joints.items():
+            if not count or joint not in joints:  # another publisher may have its position
+                continue
+            if count != len(joints):
+                places[name] = f"has {len(joints)} names and {count} positions; give one for each"
+            elif joints.count(joint) > 1:
+                places[name] = f"names the joint '{joint}' twice; give each joint its own name"
+            else:
+                places[name] = joints.index(joint)
+        return places
+
+
+def encoder_codecs(system: System, names: Collection[str] | None = None) -> list[EncoderCodec]:
+    """Return a codec for each topic of the encoders, or of those that are among `names`."""
+    topics: dict[str, list[str]] = {}
+    for name in system.encoders():
+        if names is None or name in names:
+            topics.setdefault(system.topic(name), []).append(name)
+    return [EncoderCodec(system, own) for own in topics.values()]
+
+
+def encoder_columns(system: System) -> dict[str, str]:
+    """Return each encoder's CSV column: its `joint`, or its name if that would be another's too."""
+    encoders = system.encoders()
+    sources: dict[str, set[object]] = {"time": {None}}  # by column, which has no letter case
+    for name, encoder in encoders.items():
+        joint = encoder.joint or name
+        source = system.topic(name), joint, encoder.index
+        sources.setdefault(joint.lower(), set()).add(source)
+    return {
+        name: encoder.joint if encoder.joint and len(sources[encoder.joint.lower()]) == 1 else name
+        for name, encoder in encoders.items()
+    }
