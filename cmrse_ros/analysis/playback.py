@@ -72,8 +72,9 @@ def _play(
         if isinstance(event, Refusal):
             continue
         if event.name in sync.inputs:
-            first, last = spans.get(event.name, (event.stamp, event.stamp))
-            spans[event.name] = min(first, event.stamp), max(last, event.stamp)
+            if event.stamp:  # zero is on no clock
+                first, last = spans.get(event.name, (event.stamp, event.stamp))
+                spans[event.name] = min(first, event.stamp), max(last, event.stamp)
             sync.push(event.name, event.stamp, event.value, event.arrival)
             yield from ready(event.arrival)
         else:

@@ -45,13 +45,16 @@ class Clocks:
 
     def __init__(self, delays: Mapping[str, int], tolerance: int) -> None:
         self._clocks = {name: _Clock(delay) for name, delay in delays.items()}
+        self.unstamped: set[str] = set()  # whose messages have no room for a stamp
         self._tolerance = max(tolerance, _LEAST_TOLERANCE)
 
     def correct(self, sensor: str, stamp: int, arrival: int, value: Array) -> Stamp:
         """Return when a reading was measured. `arrival` is by the clock that stamps should use."""
         clock = self._clocks[sensor]
         was_zero, clock.zero, clock.arrival = clock.zero, stamp == 0, arrival
-        if clock.zero and was_zero and abs(arrival) > self._tolerance:
+        if clock.zero and (
+            sensor in self.unstamped or (was_zero and abs(arrival) > self._tolerance)
+        ):
             clock.lags.clear()
             time, fault = arrival - self._reference(arrival) - clock.delay, "zero_stamps"
         else:

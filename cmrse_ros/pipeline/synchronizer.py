@@ -236,6 +236,8 @@ def synchronizer_for(
 ) -> Synchronizer:
     """Return the synchronizer of a system's sensors and actuators."""
     delays = {name: own.delay for name, own in (*system.sensors.items(), *system.actuators.items())}
-    return Synchronizer(
+    sync = Synchronizer(
         system.sensors, timeout, min_rate, common=common, delays=delays, actuators=system.actuators
     )
+    sync.clocks.unstamped = {n for n, own in system.encoders().items() if own.index is not None}
+    return sync
