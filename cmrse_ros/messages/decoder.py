@@ -58,7 +58,7 @@ class Decoder:
         self._accept, self._refuse, self._timeout = accept, refuse, round(timeout * SECOND)
         self._tracked = {n: c.tf_frame for n, c in self.codecs.items() if c.tf_frame}
         self.held: dict[str, deque[_Held]] = {}
-        self._system = system
+        self.system = system
         self._lost: dict[str, LostReadings] = {}
         self._first_asked: int | None = None
         self._unfixed: dict[str, None] = {}  # readings' frames that `/tf_static` does not place
@@ -196,7 +196,7 @@ class Decoder:
 
         Any transform disguises the identity, and one that moves disguises a repeated reading.
         """
-        if name in self._system.actuators:  # an arm at rest repeats its pose, which may be any
+        if name in self.system.actuators:  # an arm at rest repeats its pose, which may be any
             return None
         moving = path.moving()
         if reading is None:
@@ -212,7 +212,7 @@ class Decoder:
         if not moving or _is_no_pose(reading):
             return None
         if name not in self._lost:
-            self._lost[name] = LostReadings(Mesh(self._system), self._entries[name])
+            self._lost[name] = LostReadings(Mesh(self.system), self._entries[name])
         return self._lost[name].reason(reading)
 
 

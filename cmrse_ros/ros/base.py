@@ -114,9 +114,9 @@ class BaseNode(Node):
         ]
 
     def subscribe(
-        self, short: str, topic: str, callback: Callable[[bytes], None], qos: QoSProfile | int
+        self, short: str, topic: str, callback: Callable[..., None], qos: QoSProfile | int
     ) -> Any:
-        """Subscribe to a topic's serialised messages."""
+        """Subscribe to a topic's serialised messages. A second argument gets rclpy's message info."""
         return self.create_subscription(message_class(short), topic, callback, qos, raw=True)
 
     def every(self, seconds: float, callback: Callable[[], None]) -> None:

@@ -87,7 +87,8 @@ class EstimatorNode(BaseNode):
         self._time = self._simulated_time or time.monotonic_ns
         self._ros_time = self.now if simulated else time.time_ns  # the same, and quicker to read
         self._last_time = self._time()
-        decoder = Decoder(system, system.sensors, self._receive, self._pipeline.refuse, tf_timeout)
+        names = [*system.sensors, *system.actuators]
+        decoder = Decoder(system, names, self._receive, self._pipeline.refuse, tf_timeout)
         decoder.own_frames = self._outputs.frames
         self._inputs = Inputs(self, decoder, self._time, qos_profile_sensor_data.depth)
         self.inputs = self._inputs.subscriptions
@@ -158,7 +159,7 @@ class EstimatorNode(BaseNode):
 
     def _check_frames(self, system: System) -> None:
         """Refuse to broadcast a frame that is also read, which would feed the estimate back."""
-        for name, entry in {**system.sensors, **system.truth}.items():
+        for name, entry in system.entries().items():
             if (frame := getattr(entry, "tf", None)) in self._outputs.frames:
                 raise InputError(
                     f"'{name}' reads the TF frame '{frame}', which this node would broadcast too; "
@@ -175,9 +176,11 @@ class EstimatorNode(BaseNode):
 
     def _health(self) -> list[Health]:
         """Return the pipeline's diagnosis, with what only the node can know."""
-        sensors = {f"sensor {name}": name for name in self._pipeline.system.sensors}
+        system = self._pipeline.system
+        names = {f"sensor {name}": name for name in system.sensors}
+        names |= {f"actuator {name}": name for name in system.actuators}
         report = [
-            self._inputs.explain(sensors[entry.name], entry) if entry.name in sensors else entry
+            self._inputs.explain(names[entry.name], entry) if entry.name in names else entry
             for entry in self._diagnosis.report(self._time())
         ]
         return [*report, self._simulated_time.health()] if self._simulated_time else report

@@ -1,7 +1,7 @@
-"""The subscriptions behind some sensors or truth entries: their topics, and TF where needed."""
+"""The subscriptions behind some sensors, actuators or truth entries: their topics, and TF where needed."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
@@ -10,12 +10,17 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from cmrse_ros.common.errors import suggest
 from cmrse_ros.common.health import Health, Level
 from cmrse_ros.messages.decoder import Decoder
+from cmrse_ros.messages.encoders import EncoderCodec
 from cmrse_ros.messages.transforms import TF_MESSAGE, read_transforms
-from cmrse_ros.ros.base import BaseNode
+from cmrse_ros.ros.base import ACTUATOR_DEPTH, BaseNode
 from cmrse_ros.ros.topics import CHECK_PERIOD, TypedTopic
 from cmrse_ros.ros.transforms import TF_QOS, TF_STATIC_QOS
 
 _RELEASE_PERIOD = 0.005  # s between looks at readings that wait for a transform
+
+
+def _best_effort(depth: int) -> QoSProfile:
+    return QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 
 class Inputs:
@@ -35,10 +40,16 @@ class Inputs:
                 readers.setdefault(codec.topic, []).append(name)
         self._topics: dict[str, TypedTopic] = {}  # by entry
         for topic, names in readers.items():
-            qos = QoSProfile(depth=depth * len(names), reliability=ReliabilityPolicy.BEST_EFFORT)
+            fast = not decoder.system.actuators.keys().isdisjoint(names)
+            qos = _best_effort(ACTUATOR_DEPTH if fast else depth * len(names))
             types = decoder.codecs[names[0]].accepted_types
             own = TypedTopic(node, topic, types, partial(self._receive, names), qos)
             self._topics |= dict.fromkeys(names, own)
+        self._encoders = {name: codec for codec in decoder.encoders for name in codec.names}
+        for encoders in decoder.encoders:
+            receive, qos = partial(self._receive_encoders, encoders), _best_effort(ACTUATOR_DEPTH)
+            own = TypedTopic(node, encoders.topic, encoders.accepted_types, receive, qos)
+            self._topics |= dict.fromkeys(encoders.names, own)
         self._tf: Any = None
         self._tf_static: Any = None
         self.subscriptions: list[Any] = []
@@ -55,7 +66,7 @@ class Inputs:
                 for _ in range(subscription.qos_profile.depth):
                     if not (taken := subscription.handle.take_message(subscription.msg_type, True)):
                         break
-                    subscription.callback(taken[0])
+                    subscription.callback(*taken)
         if not self._decoder.held:
             return math.inf
         self._decoder.release(self._time())
@@ -67,10 +78,15 @@ class Inputs:
         """Return an entry's health, with what only its subscriptions can know."""
         if health.cause == "off":
             return health
+        codec = self._encoders.get(name) or self._decoder.codecs[name]
         if name in self._topics and (problem := self._topics[name].problem):
-            message = f"wrong type: {problem}; {self._decoder.codecs[name].needs()}"
+            message = f"wrong type: {problem}; {codec.needs()}"
             return health._replace(level=Level.ERROR, message=message, cause="wrong_type")
-        if problem := self._frame_problem(self._decoder.codecs[name].tf_frame):
+        if isinstance(codec, EncoderCodec):
+            if absence := codec.absence(name):
+                message = f"silent: '{self._topics[name].name}' {absence}"
+                return health._replace(level=Level.ERROR, message=message, cause="no_joint")
+        elif problem := self._frame_problem(codec.tf_frame):
             return health._replace(level=Level.ERROR, message=problem, cause="no_frame")
         if health.level is Level.OK and (frame := self._decoder.lacking.get(name)):
             note = f"'origin' stands in for the frame {frame[:128]!r}, which TF lacks"
@@ -109,7 +125,11 @@ class Inputs:
         for name in names:
             self._decoder.add_message(name, message_type, data, self._time())
 
-    def _receive_tf(self, data: bytes) -> None:
+    def _receive_encoders(self, codec: EncoderCodec, _message_type: str, data: bytes) -> None:
+        arrival = self._time() - self._topics[codec.names[0]].waited()
+        self._decoder.add_encoders(codec, data, arrival)
+
+    def _receive_tf(self, data: bytes, _info: Mapping[str, Any]) -> None:
         transforms = read_transforms(data)
         if (first := next(transforms, None)) and not self._decoder.is_idle_echo(first):
             self._decoder.add_transforms([first, *transforms], self._time(), static=False)

@@ -64,19 +64,24 @@ class Monitor(BaseNode):
                 entry = self._system.truth[name]
                 assert isinstance(entry, MountedSensor)
                 position = reading[:3, 3] if entry.layout is Layout.POSE else reading
-                estimated = self._pose_at(self._states[index][1], entry) @ entry.offset.matrix()
+                if (pose := self._pose_at(self._states[index][1], entry)) is None:
+                    continue
+                estimated = pose @ entry.offset.matrix()
                 error = estimated[:, 3] - entry.origin.matrix() @ [*position, 1.0]
                 self.errors[name].append(float(np.linalg.norm(error)))
 
-    def _pose_at(self, state: Any, entry: MountedSensor) -> Array:
-        """Return a place's pose, on the arc between the nodes around it."""
+    def _pose_at(self, state: Any, entry: MountedSensor) -> Array | None:
+        """Return a place's pose, on the arc between the nodes around it. None behind the base."""
         if entry.part in state.body_names:
             return poses.pose_from_row(
                 *state.body_poses.reshape(-1, 7)[state.body_names.index(entry.part)]
             )
         rod = state.rod_names.index(entry.part)
         own = slice(int(state.rod_nodes[:rod].sum()), int(state.rod_nodes[: rod + 1].sum()))
-        arclengths, at = state.arclengths[own], self._system.locate(entry.places()[0])
+        arclengths = state.arclengths[own]
+        length = arclengths[-1] if self._system.length_actuator(entry.part) else None
+        if (at := self._system.locate(entry.places()[0], length)) < 0:
+            return None
         node = min(bisect_right(arclengths, at), len(arclengths) - 1)
         a, b = (
             poses.pose_from_row(*row)

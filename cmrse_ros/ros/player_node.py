@@ -2,20 +2,23 @@
 
 import sys
 import time
-from itertools import islice
+from collections import Counter
+from itertools import groupby, takewhile
 
 from cmrse_ros.common.errors import RecordingError
 from cmrse_ros.common.time import SECOND
 from cmrse_ros.messages import store
 from cmrse_ros.recordings.recording import Recording, shift_past_zero
+from cmrse_ros.recordings.source import Sample
 from cmrse_ros.ros.base import BaseNode, message_class, run
 
 _CLOCK_PERIOD = 0.01
+_EARLY = 2 * SECOND  # of a recording, from which its clocks are judged
 _SETTLE = SECOND // 2  # for discovery to finish at both ends, and for the last messages to leave
 
 
 class PlayerNode(BaseNode):
-    """Starts once every sensor's topic has a subscriber."""
+    """Starts once the topic of every sensor and actuator has a subscriber."""
 
     def __init__(self) -> None:
         super().__init__("player")
@@ -28,18 +31,17 @@ class PlayerNode(BaseNode):
         self._restamp = self.setting(
             "restamp", False, "Shift the stamps to the present, instead of publishing /clock."
         )
-        self._channels = {
-            name: self.reading_publisher(system, name) for name in self._recording.names
-        }
-        self._awaited = [
-            publisher for name, (_, publisher) in self._channels.items() if name in system.sensors
-        ]
+        names, entries = self._recording.names, system.entries()
+        self._channels = {n: self.reading_publisher(system, n) for n in names if n in entries}
+        self._encoders = self.encoder_publishers(system, names)
+        self._awaited = [p for name, (_, p) in self._channels.items() if name not in system.truth]
+        self._awaited += [publisher for _, publisher in self._encoders]
         if not self._restamp:
             self._clock_publisher = self.create_publisher(
                 message_class("rosgraph_msgs/Clock"), "/clock", 10
             )
         self._rewind()
-        self.get_logger().info("waiting for a subscriber to each sensor")
+        self.get_logger().info("waiting for a subscriber to each sensor and actuator")
 
     def _rewind(self) -> None:
         self._samples = iter(self._recording)
@@ -47,9 +49,15 @@ class PlayerNode(BaseNode):
         if self._next is None:
             raise RecordingError(f"{self._recording.path}: holds no readings")
         self._first, self._last = self._next, self._next.arrival
+        early = list(takewhile(lambda s: s.arrival <= self._last + _EARLY, self._recording))
+        stamped = {sample.name for sample in early if sample.stamp}
+        zeros = Counter(sample.name for sample in early if sample.name not in stamped)
+        self._unstamped = {name for name, count in zeros.items() if count > 1}
+        timed = [sample for sample in early if sample.name not in self._unstamped]
         # Stamps and arrivals may run on different clocks; the promptest early sample ties them.
-        lag = min(sample.arrival - sample.stamp for sample in islice(self._recording, 200))
+        lag = min((sample.arrival - sample.stamp for sample in timed), default=0)
         self._origin = self._first.arrival - lag
+        self._earliest = min([self._origin, *(sample.stamp for sample in timed)])
         self._start: int | None = None
         self._shift = 0
 
@@ -60,7 +68,7 @@ class PlayerNode(BaseNode):
                 return 0.05
             self._start = time.monotonic_ns() + _SETTLE
             present = self.now() + _SETTLE - self._origin
-            self._shift = present if self._restamp else shift_past_zero(self._first.stamp)
+            self._shift = present if self._restamp else shift_past_zero(self._earliest)
         elapsed = round((time.monotonic_ns() - self._start) * self._speed)
         position = self._first.arrival + elapsed
         if elapsed >= 0 and not self._restamp:
@@ -69,15 +77,36 @@ class PlayerNode(BaseNode):
             )
             self._clock_publisher.publish(store.serialize(clock))
         while self._next and self._next.arrival <= position:
-            codec, publisher = self._channels[self._next.name]
-            publisher.publish(codec.encode(self._next.stamp + self._shift, self._next.value))
-            self._last, self._next = self._next.arrival, next(self._samples, None)
+            self._last, together = self._next.arrival, []
+            while self._next and self._next.arrival == self._last:
+                together.append(self._next)
+                self._next = next(self._samples, None)
+            self._publish(together)
         if self._next:
             return min((self._next.arrival - position) / self._speed / SECOND, _CLOCK_PERIOD)
         if self._loop:
             self._rewind()
         self.finished |= not self._loop and position > self._last + _SETTLE * self._speed
         return _CLOCK_PERIOD
+
+    def _publish(self, samples: list[Sample]) -> None:
+        """Publish samples that arrived together. Encoders of one stamp share their messages."""
+        for stamp, own in groupby(samples, self._stamp):
+            encoders = {}
+            for sample in own:
+                if sample.name in self._channels:
+                    codec, publisher = self._channels[sample.name]
+                    publisher.publish(codec.encode(stamp, sample.value))
+                else:
+                    encoders[sample.name] = sample.value
+            for shared, publisher in self._encoders:
+                if data := shared.encode(stamp, encoders):
+                    publisher.publish(data)
+
+    def _stamp(self, sample: Sample) -> int:
+        """Return the stamp to publish. Zero, for a message that had none, stays zero."""
+        unstamped = sample.name in self._unstamped and not sample.stamp
+        return 0 if unstamped else sample.stamp + self._shift
 
 
 def main() -> int:

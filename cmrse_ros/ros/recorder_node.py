@@ -6,6 +6,8 @@ from functools import partial
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 from cmrse_ros.common.files import check_new
+from cmrse_ros.messages.arrays import FLOAT_ARRAY
+from cmrse_ros.messages.encoders import EncoderCodec, encoder_codecs
 from cmrse_ros.messages.readings import ReadingCodec
 from cmrse_ros.messages.transforms import TF_MESSAGE
 from cmrse_ros.recordings.bag_writer import BagWriter
@@ -24,12 +26,14 @@ class RecorderNode(BaseNode):
         system = self.system_setting()
         path = self.path_setting("output", "The bag to make.")
         check_new(path)
-        codecs = [ReadingCodec(system, name) for name in (*system.sensors, *system.truth)]
-        self._codecs = {self.resolve_topic_name(c.topic): c for c in codecs if not c.tf_frame}
-        self._topics = [
-            TypedTopic(self, c.topic, c.accepted_types, partial(self._record, topic), _QOS)
+        entries = (ReadingCodec(system, name) for name in system.entries())
+        codecs: list[ReadingCodec | EncoderCodec] = [c for c in entries if not c.tf_frame]
+        codecs += encoder_codecs(system)
+        self._codecs = {self.resolve_topic_name(c.topic): c for c in codecs}
+        self._topics = {
+            topic: TypedTopic(self, c.topic, c.accepted_types, partial(self._record, topic), _QOS)
             for topic, c in self._codecs.items()
-        ]
+        }
         for topic, kind, qos in (
             ("/tf", TF_MESSAGE, _QOS),
             ("/tf_static", TF_MESSAGE, TF_STATIC_QOS),
@@ -47,7 +51,7 @@ class RecorderNode(BaseNode):
         self._bag.close()
 
     def _check(self) -> None:
-        for topic in self._topics:
+        for topic in self._topics.values():
             before = topic.problem
             topic.check()
             if topic.problem not in (before, ""):
@@ -55,7 +59,9 @@ class RecorderNode(BaseNode):
                 self.get_logger().warning(f"not recorded: {topic.problem}; {needs}")
 
     def _record(self, topic: str, kind: str, data: bytes) -> None:
-        self._bag.write(topic, kind, self.now(), data)
+        # An array has no stamp, so its time of arrival must not depend on how busy we are.
+        waited = self._topics[topic].waited() if kind == FLOAT_ARRAY else 0
+        self._bag.write(topic, kind, self.now() - waited, data)
 
 
 def main() -> int:
