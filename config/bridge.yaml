@@ -1,12 +1,14 @@
 # The prototype with a third rod that touches only the other two, never the ground.
-format: 1
+format: 2
+# The simulated robot is built exactly. For a real one, remove length_sigma: it wants the default.
 rods:
-  left: {length: 0.24, nodes: 13}
+  left: {length: 0.24, nodes: 13, length_sigma: 0}
   right:
     length: 0.2
     nodes: 11
+    length_sigma: 0
     base: {xyz: [0, 0, -0.2]}
-  bridge: {length: 0.22, nodes: 12, fixed: []}
+  bridge: {length: 0.22, nodes: 12, length_sigma: 0, fixed: []}
 bodies:
   platform: {}
 joints:

@@ -1,14 +1,19 @@
 # Two rods grip the side of a third to stiffen it.
-format: 1
+format: 2
+# The simulated robot is built exactly. For a real one, remove length_sigma and base_sigma: it wants the defaults.
 rods:
-  main: {length: 0.3, nodes: 16}
+  main: {length: 0.3, nodes: 16, length_sigma: 0, base_sigma: 0}
   near:
     length: 0.17
     nodes: 9
+    length_sigma: 0
+    base_sigma: 0
     base: {xyz: [0, 0.08, 0.03]}
   far:
     length: 0.27
     nodes: 14
+    length_sigma: 0
+    base_sigma: 0
     base: {xyz: [0, -0.08, 0.03]}
 joints:
   near_grip:

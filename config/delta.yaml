@@ -1,12 +1,13 @@
-# Three chains hold one platform. In each, a rigid link joins a lower rod to an upper one.
-format: 1
+# Three chains on sliding bases hold one platform. In each, a rigid link joins a lower rod to an upper one.
+format: 2
+# The simulated robot is built exactly. For a real one, remove length_sigma: it wants the default.
 rods:
-  lower0: {length: 0.1, nodes: 6, base: {xyz: [0, 0.05, 0], rpy: [0.0, 0, 0]}}
-  upper0: {length: 0.1, nodes: 6, fixed: []}
-  lower1: {length: 0.1, nodes: 6, base: {xyz: [0, -0.025, 0.0433], rpy: [2.094395, 0, 0]}}
-  upper1: {length: 0.1, nodes: 6, fixed: []}
-  lower2: {length: 0.1, nodes: 6, base: {xyz: [0, -0.025, -0.0433], rpy: [4.18879, 0, 0]}}
-  upper2: {length: 0.1, nodes: 6, fixed: []}
+  lower0: {length: 0.1, nodes: 6, length_sigma: 0, base: {xyz: [0, 0.05, 0], rpy: [0.0, 0, 0]}}
+  upper0: {length: 0.1, nodes: 6, length_sigma: 0, fixed: []}
+  lower1: {length: 0.1, nodes: 6, length_sigma: 0, base: {xyz: [0, -0.025, 0.0433], rpy: [2.094395, 0, 0]}}
+  upper1: {length: 0.1, nodes: 6, length_sigma: 0, fixed: []}
+  lower2: {length: 0.1, nodes: 6, length_sigma: 0, base: {xyz: [0, -0.025, -0.0433], rpy: [4.18879, 0, 0]}}
+  upper2: {length: 0.1, nodes: 6, length_sigma: 0, fixed: []}
 bodies:
   platform: {}
   link0: {}
@@ -45,6 +46,10 @@ sensors:
   coil0: {type: pose, part: link0, sigma: [0.001, 0.001, 0.001, 0.01, 0.01, 0.01]}
   coil1: {type: pose, part: link1, sigma: [0.001, 0.001, 0.001, 0.01, 0.01, 0.01]}
   coil2: {type: pose, part: link2, sigma: [0.001, 0.001, 0.001, 0.01, 0.01, 0.01]}
+actuators:
+  slider0: {type: slide, part: lower0, axis: x, sigma: 5.0e-5}
+  slider1: {type: slide, part: lower1, axis: x, sigma: 5.0e-5}
+  slider2: {type: slide, part: lower2, axis: x, sigma: 5.0e-5}
 truth:
   true_platform: {type: pose, part: platform}
   true_upper0: {type: position, part: upper0, at: 0.05}

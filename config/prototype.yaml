@@ -1,15 +1,18 @@
 # The two-rod prototype of Lilge, Barfoot and Burgner-Kahrs: a fibre in each rod, and a tracker
 # coil on the bar that joins their tips. The sigmas are the noise of the paper's simulations.
-format: 1
+format: 2
 motion: {}  # remove it for the lowest latency, at about three times the error
+# The simulated robot is built exactly. For a real one, remove qc and base_sigma: it wants the defaults.
 rods:
   left:
     length: 0.24
     nodes: 25
+    base_sigma: 0
     qc: [0.02, 0.02, 0.02, 200, 2000, 2000]  # a tenth of the paper's in twist, which fibres do not see
   right:
     length: 0.2
     nodes: 21
+    base_sigma: 0
     qc: [0.02, 0.02, 0.02, 200, 2000, 2000]
     base: {xyz: [0, 0, -0.2]}
 bodies:
@@ -26,7 +29,6 @@ sensors:
     type: pose
     part: platform
     sigma: [0.002, 0.002, 0.002, 0.05, 0.05, 0.05]
-    gate: 0.999
     aurora: {tool: 1, reference: 0}
   left_fibre:
     type: fbg
@@ -36,7 +38,6 @@ sensors:
     core_radius: 3.75e-5
     angle_offset: -0.2516
     sigma: 1.0e-5
-    gate: 0.999
     fbgs: {channels: [1, 2, 3, 4]}
   right_fibre:
     type: fbg
@@ -46,7 +47,6 @@ sensors:
     core_radius: 3.75e-5
     angle_offset: -0.7194
     sigma: 1.0e-5
-    gate: 0.999
     fbgs: {channels: [5, 6, 7, 8]}
 truth:
   true_platform: {type: pose, part: platform}

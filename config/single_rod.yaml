@@ -1,10 +1,9 @@
 # One upright rod with a tracker coil at its tip.
-format: 1
+format: 2
 rods:
   arm:
     length: 0.3
     nodes: 11
-    qc: [0.02, 0.02, 0.02, 100, 100, 100]
     base: {rpy: [0, -1.5707963, 0]}
 sensors:
   tip:

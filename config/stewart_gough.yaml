@@ -1,12 +1,13 @@
-# Six legs that may spin at their tips, so each one's twist is measured at its foot.
-format: 1
+# Six legs that are pushed in and out. They may spin at their tips, so each one's twist is measured at its foot.
+format: 2
+# The simulated robot is built exactly. For a real one, remove length_sigma: it wants the default.
 rods:
-  leg0: {length: 0.15, nodes: 8, base: {xyz: [0, 0.0423, 0.0154]}}
-  leg1: {length: 0.15, nodes: 8, base: {xyz: [0, -0.0078, 0.0443]}}
-  leg2: {length: 0.15, nodes: 8, base: {xyz: [0, -0.0345, 0.0289]}}
-  leg3: {length: 0.15, nodes: 8, base: {xyz: [0, -0.0345, -0.0289]}}
-  leg4: {length: 0.15, nodes: 8, base: {xyz: [0, -0.0078, -0.0443]}}
-  leg5: {length: 0.15, nodes: 8, base: {xyz: [0, 0.0423, -0.0154]}}
+  leg0: {length: 0.18, nodes: 8, length_sigma: 0, base: {xyz: [0, 0.0423, 0.0154]}}
+  leg1: {length: 0.18, nodes: 8, length_sigma: 0, base: {xyz: [0, -0.0078, 0.0443]}}
+  leg2: {length: 0.18, nodes: 8, length_sigma: 0, base: {xyz: [0, -0.0345, 0.0289]}}
+  leg3: {length: 0.18, nodes: 8, length_sigma: 0, base: {xyz: [0, -0.0345, -0.0289]}}
+  leg4: {length: 0.18, nodes: 8, length_sigma: 0, base: {xyz: [0, -0.0078, -0.0443]}}
+  leg5: {length: 0.18, nodes: 8, length_sigma: 0, base: {xyz: [0, 0.0423, -0.0154]}}
 bodies:
   platform: {}
 joints:
@@ -42,6 +43,13 @@ sensors:
   leg3_foot: {type: strain, part: leg3, at: [base], axes: [rx, ry, rz], sigma: 0.3}
   leg4_foot: {type: strain, part: leg4, at: [base], axes: [rx, ry, rz], sigma: 0.3}
   leg5_foot: {type: strain, part: leg5, at: [base], axes: [rx, ry, rz], sigma: 0.3}
+actuators:
+  leg0_push: {type: length, part: leg0, zero: 0.15, sigma: 5.0e-5}
+  leg1_push: {type: length, part: leg1, zero: 0.15, sigma: 5.0e-5}
+  leg2_push: {type: length, part: leg2, zero: 0.15, sigma: 5.0e-5}
+  leg3_push: {type: length, part: leg3, zero: 0.15, sigma: 5.0e-5}
+  leg4_push: {type: length, part: leg4, zero: 0.15, sigma: 5.0e-5}
+  leg5_push: {type: length, part: leg5, zero: 0.15, sigma: 5.0e-5}
 truth:
   true_platform: {type: pose, part: platform}
-  true_leg0: {type: position, part: leg0, at: 0.075}
+  true_leg0: {type: position, part: leg0, at: 0.105}

@@ -44,8 +44,14 @@ def case(name):
     return CASES / name
 
 
-def config(name):
+def current_config(name):
     return ROOT / "config" / f"{name}.yaml"
+
+
+def config(name):
+    """Return a shipped system's file as it was released, which never changes, or else today's."""
+    released = ROOT / "test" / "released" / "systems" / f"{name}.yaml"
+    return released if released.is_file() else current_config(name)
 
 
 @cache
@@ -66,9 +72,10 @@ def robot(name):
 def simulated(name, count, noise=1.0, seed=0, rate=40):
     """Yield the time, the readings and the truth of frames."""
     system, random = shipped(name), np.random.default_rng(seed)
+    inputs = [*system.sensors, *system.actuators]
     for time in np.arange(count) / rate:
-        truth = robot(name).read(time, [*system.sensors, *system.truth], random, noise)
-        yield time, {sensor: truth.pop(sensor) for sensor in system.sensors}, truth
+        truth = robot(name).read(time, [*inputs, *system.truth], random, noise)
+        yield time, {key: truth.pop(key) for key in inputs}, truth
 
 
 def recorded(name, folder, count, rate=40, noise=1.0):

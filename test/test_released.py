@@ -16,7 +16,7 @@ from cmrse_ros.devices.fbgs import zeroing
 from cmrse_ros.devices.fbgs.fibre import fibres_of
 from cmrse_ros.messages import store
 from cmrse_ros.recordings.bag_reader import BagReader
-from support import ROOT, SHIPPED, evaluated, need, recorded
+from support import ROOT, SHIPPED, current_config, evaluated, need, recorded
 
 RELEASED = Path(__file__).parent / "released"
 INTERFACE = json.loads((RELEASED / "interface.json").read_text())
@@ -57,6 +57,21 @@ def test_a_system_file_gives_the_same_estimate(path):
     for name, rod in Estimator(system).update(readings, 0.0).rods.items():
         found = np.append(rod.poses[-1, :3, 3], np.sqrt(rod.covariances[-1].diagonal()[:3]))
         np.testing.assert_allclose(found, stored[f"{path.stem}/tips/{name}"], atol=1e-7)
+
+
+@pytest.mark.parametrize("path", SYSTEMS, ids=lambda path: path.stem)
+def test_a_shipped_system_takes_the_released_readings(path):
+    released, stored = load_system(path), np.load(RELEASED / "systems/results.npz")
+    system = load_system(current_config(path.stem))
+    if system.actuators:
+        system = load_system(current_config(f"{path.stem}_static"))
+        assert system.model_dump() == released.model_dump()
+    readings = {name: stored[f"{path.stem}/readings/{name}"] for name in released.sensors}
+    estimate = Estimator(system).update(readings, 0.0)
+    assert (estimate.status, estimate.rejected) == ("ok", ())
+    for name, rod in estimate.rods.items():
+        position, sigmas = stored[f"{path.stem}/tips/{name}"].reshape(2, 3)
+        assert np.linalg.norm(rod.poses[-1, :3, 3] - position) < np.linalg.norm(sigmas)
 
 
 @pytest.mark.parametrize("form", ["csv", "mcap", "sqlite"])

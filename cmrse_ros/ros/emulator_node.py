@@ -23,7 +23,7 @@ from cmrse_ros.ros.simulator_node import SimulatorNode
 
 
 class EmulatorNode(SimulatorNode):
-    """Sensors with no hardware key, and the truth, are published as the simulator does."""
+    """Sensors with no hardware key, actuators and the truth are published as the simulator does."""
 
     # A driver's stamps trail the instants of measurement a little, and truth is scored against
     # the estimate before it. So the truth is taken just after those instants, not at them.

@@ -11,7 +11,7 @@ def held_from_outside(system: System) -> set[str]:
     joined, tracked = ({p.part for p in own if system.locate(p) == 0} for own in (ends, trackers))
     fixed = {n for n, rod in system.rods.items() if {"base_pose", "tip_pose"} & set(rod.fixed)}
     held = (tracked & system.rods.keys()) - joined - fixed
-    supported = fixed | held
+    supported = fixed | held | {end.part for end in ends if system.is_world(end.part)}
     for name in (*system.rods, *system.bodies):
         while more := {
             end.part
@@ -24,3 +24,13 @@ def held_from_outside(system: System) -> set[str]:
             held.add(name)
             supported.add(name)
     return held
+
+
+def tied_to_the_world(system: System) -> set[str]:
+    """Return the parts that a joint ties to the world, which may leave them free to swing or slide."""
+    return {
+        end.part
+        for joint in system.joints.values()
+        for end, other in ((joint.a, joint.b), (joint.b, joint.a))
+        if system.is_world(other.part)
+    }

@@ -32,3 +32,7 @@ def test_the_real_recording():
 def test_the_demo_records_a_bag_and_plays_it(tmp_path):
     demo("single_rod", "--record", tmp_path / "bag")
     assert demo("single_rod", tmp_path / "bag")["true_tip"] < 3
+
+
+def test_a_driven_robot():
+    assert demo("needle")["true_tip"] < 3

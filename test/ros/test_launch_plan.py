@@ -2,7 +2,7 @@ import pytest
 
 from cmrse_ros import InputError
 from cmrse_ros.ros.launch_plan import LaunchPlan
-from support import config
+from support import current_config
 
 FILE = """
 /**: {ros__parameters: {timeout: 0.2, min_rate: 5}}
@@ -24,17 +24,20 @@ def planned(tmp_path):
 
 def test_without_arguments_the_nodes_keep_their_defaults():
     plan = LaunchPlan({"timeout": "", "global_params": []})
-    assert plan.parameters("estimator") == {"system": str(config("prototype"))}
+    assert plan.parameters("estimator") == {"system": str(current_config("prototype"))}
 
 
 def test_a_namespace_is_the_prefix_unless_one_is_given():
     assert LaunchPlan({"namespace": "/lab/a/"}).parameters("estimator")["tf_prefix"] == "lab/a"
     plan = LaunchPlan({"namespace": "a", "tf_prefix": "007", "system": "delta"})
-    assert plan.parameters("estimator") == {"tf_prefix": "007", "system": str(config("delta"))}
+    assert plan.parameters("estimator") == {
+        "tf_prefix": "007",
+        "system": str(current_config("delta")),
+    }
 
 
 def test_sections_are_matched_by_namespace_and_arguments_override_them(planned):
-    shared = {"min_rate": 5, "sensors.tool.enabled": False, "system": str(config("bridge"))}
+    shared = {"min_rate": 5, "sensors.tool.enabled": False, "system": str(current_config("bridge"))}
     assert planned().parameters("estimator") == shared | {"timeout": 0.2}
     right = planned(namespace="right").parameters("estimator")
     assert right == shared | {"timeout": 0.2, "tf_prefix": "right"}

@@ -26,3 +26,14 @@ def test_readings_and_truth_share_stamps_at_40_hz(ros):
     )
     node.send_signal(signal.SIGINT)
     assert node.wait(10) == 0
+
+
+def test_encoders_have_a_rate_of_their_own(ros):
+    states = ros.listen("sensor_msgs/JointState", "/joint_states")
+    ros.start("simulator_node", system=config("needle"), actuator_rate=100, noise=0)
+    ros.until(lambda: len(states) > 50)
+    assert np.diff([stamp_of(message) for message in states]).min() == 10_000_000
+    last = states[-1]
+    exact = robot("needle").read(stamp_of(last) / 1e9, last.name, np.random.default_rng(), 0.0)
+    assert list(exact) == ["depth", "spin"]
+    np.testing.assert_allclose(last.position, list(exact.values()), atol=1e-5)

@@ -9,7 +9,7 @@ from support import one_rod
 def tip(tendons, force):
     statics = Statics(one_rod({}))
     coordinates = statics.solve(np.zeros(statics.size), Load(np.array([tendons]), np.array(force)))
-    return statics.shape(coordinates, "arm")[1][-1]
+    return statics.parts["arm"].shape(coordinates)[1][-1]
 
 
 def test_tendons_alone_bend_an_arc():
