@@ -15,6 +15,7 @@ def likely_mistakes(system: System) -> Iterator[str]:
     """Yield one sentence for each, with what would be right."""
     yield from _in_sensors(system)
     yield from _in_bases(system)
+    yield from _on_driven_rods(system)
 
 
 def _in_sensors(system: System) -> Iterator[str]:
@@ -60,3 +61,16 @@ def _in_bases(system: System) -> Iterator[str]:
         )
         if unplaced and np.allclose(bases[first], bases[second]):
             yield f"rods.{second} starts at the same place as rods.{first}; give it a 'base'."
+
+
+def _on_driven_rods(system: System) -> Iterator[str]:
+    places = {f"joints.{n}.{k}": getattr(j, k) for n, j in system.joints.items() for k in "ab"}
+    places |= {
+        f"sensors.{n}": s.places()[0] for n, s in system.sensors.items() if len(s.places()) == 1
+    }
+    for key, place in places.items():
+        if place.at == 0 and system.length_actuator(place.part):
+            yield (
+                f"{key}.at is 0, which rides with '{place.part}' and so is behind its base unless "
+                "the rod is fully out. If it stays at the base, write 'base'."
+            )

@@ -1,4 +1,5 @@
 import json
+import re
 
 import pytest
 
@@ -56,3 +57,43 @@ def test_motion_that_will_have_no_effect(tmp_path, capsys):
 def test_files_that_a_new_user_wrote(name, words, capsys):
     main(["check", str(case("..") / "faults" / "system_files" / f"{name}.yaml")])
     assert words in capsys.readouterr().out
+
+
+def checked(text, tmp_path, capsys):
+    (tmp_path / "s.yaml").write_text(text)
+    return main(["check", str(tmp_path / "s.yaml")]), capsys.readouterr().out
+
+
+def test_format_2_is_recommended_and_may_be_the_cure(tmp_path, capsys):
+    text = (
+        "rods: {arm: {length: 0.55, nodes: 11}}\n"
+        "sensors: {tip: {type: pose, part: arm, at: tip, sigma: 0.001}}"
+    )
+    code, out = checked(text, tmp_path, capsys)
+    assert (code, out.count("has format 1")) == (1, 1)
+    assert out.endswith("enough if you write 'format: 2'.\n")
+    code, out = checked("format: 2\n" + text, tmp_path, capsys)
+    assert code == 0
+    assert "format" not in out.partition("valid")[2]
+
+
+def test_a_lone_fibre_needs_no_other_sensor(tmp_path, capsys):
+    text = config("needle").read_text().replace("twist: false", "twist: true")
+    code, out = checked(text, tmp_path, capsys)
+    assert code == 1
+    assert "add 'twist: false' to rods.needle" in out
+    assert "add a sensor" not in out
+
+
+def test_a_length_at_which_too_few_gratings_are_out(tmp_path, capsys):
+    text = config("needle").read_text()
+    assert "unobservable" not in checked(text, tmp_path, capsys)[1]
+    code, out = checked(text.replace(", 0.12, 0.14, 0.16, 0.175, 0.19]", "]"), tmp_path, capsys)
+    assert code == 0
+    assert re.search(r"Drawn in, with 'needle' at 9\d mm: unobservable", out)
+
+
+def test_a_place_that_is_always_behind_the_base(tmp_path, capsys):
+    foot = "sensors:\n  foot: {type: strain, part: needle, at: [0], sigma: 1}"
+    text = config("needle").read_text().replace("sensors:", foot)
+    assert "sensors.foot.at is 0, which rides" in checked(text, tmp_path, capsys)[1]
