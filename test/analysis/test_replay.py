@@ -25,7 +25,12 @@ def topics(bag):
 def test_replay_gives_the_live_nodes_numbers(ros, tmp_path):
     system = shipped("prototype")
     write_simulation(system, tmp_path / "in", "mcap", 2)
-    assert main(["replay", "prototype", str(tmp_path / "in"), "-o", str(tmp_path / "out")]) == 0
+    assert (
+        main(
+            ["replay", str(config("prototype")), str(tmp_path / "in"), "-o", str(tmp_path / "out")]
+        )
+        == 0
+    )
     offline = topics(tmp_path / "out")["/estimator/state"]
 
     live = ros.listen("cmrse_ros/SystemState", "/estimator/state")
