@@ -169,7 +169,8 @@ class EstimatorNode(BaseNode):
     def _receive(self, name: str, stamp: int, reading: Array, arrival: int) -> None:
         """Take a reading in the system's frame. It may have waited for TF since its arrival."""
         now = self._time()
-        received = (self._ros_time() or now) - (now - arrival)  # there is none without /clock
+        if (received := self._inputs.received) is None:
+            received = (self._ros_time() or now) - (now - arrival)  # there is none without /clock
         self._pipeline.receive(name, stamp, reading, now, received)
         if self._simulated_time:
             self._simulated_time.note_reading()

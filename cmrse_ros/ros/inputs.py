@@ -50,6 +50,7 @@ class Inputs:
             receive, qos = partial(self._receive_encoders, encoders), _best_effort(ACTUATOR_DEPTH)
             own = TypedTopic(node, encoders.topic, encoders.accepted_types, receive, qos)
             self._topics |= dict.fromkeys(encoders.names, own)
+        self.received: int | None = None  # of the encoders being passed on; see `TypedTopic`
         self._tf: Any = None
         self._tf_static: Any = None
         self.subscriptions: list[Any] = []
@@ -126,8 +127,9 @@ class Inputs:
             self._decoder.add_message(name, message_type, data, self._time())
 
     def _receive_encoders(self, codec: EncoderCodec, _message_type: str, data: bytes) -> None:
-        arrival = self._time() - self._topics[codec.names[0]].waited()
-        self._decoder.add_encoders(codec, data, arrival)
+        self.received = self._topics[codec.names[0]].received()
+        self._decoder.add_encoders(codec, data, self._time())
+        self.received = None
 
     def _receive_tf(self, data: bytes, _info: Mapping[str, Any]) -> None:
         transforms = read_transforms(data)

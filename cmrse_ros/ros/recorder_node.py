@@ -60,8 +60,8 @@ class RecorderNode(BaseNode):
 
     def _record(self, topic: str, kind: str, data: bytes) -> None:
         # An array has no stamp, so its time of arrival must not depend on how busy we are.
-        waited = self._topics[topic].waited() if kind == FLOAT_ARRAY else 0
-        self._bag.write(topic, kind, self.now() - waited, data)
+        received = self._topics[topic].received() if kind == FLOAT_ARRAY else None
+        self._bag.write(topic, kind, received or self.now(), data)
 
 
 def main() -> int:

@@ -60,14 +60,13 @@ class TypedTopic:
         self._subscribe(wanted)
         self._node.get_logger().info(f"'{self.name}' carries {wanted}", throttle_duration_sec=1.0)
 
-    def waited(self) -> int:
-        """Return the nanoseconds for which the message in hand has lain in the queue, if known.
+    def received(self) -> int | None:
+        """Return the ROS time at which the middleware got the message in hand, if that is known.
 
         Messages that pile up while the node is busy keep their own times of arrival this way.
         """
-        received = 0 if self._simulated else self._info.get("received_timestamp")
-        waited = time.time_ns() - received if received else 0
-        return waited if 0 < waited < _LONGEST_WAIT else 0
+        received = None if self._simulated else self._info.get("received_timestamp")
+        return received if received and 0 <= time.time_ns() - received < _LONGEST_WAIT else None
 
     def _subscribe(self, message_type: str) -> None:
         self._type = message_type
