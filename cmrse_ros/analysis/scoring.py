@@ -58,7 +58,8 @@ class Scorer:
                     factor.simulate(None, u, factor.parameters(entry.station(k), np.eye(4)), exact)
                     for k, u in enumerate(curve.strains)
                 ]
-                gaps = (truth - expected)[out][:, self._used]
+                gaps = entry.components(truth) - entry.components(np.array(expected))
+                gaps = gaps[out][:, self._used]
                 gaps = gaps[~np.isnan(gaps)]
                 self._values.append((time, np.sqrt(np.mean(gaps**2)) if len(gaps) else np.nan))
         if len(self._pairs) >= _CHUNK:

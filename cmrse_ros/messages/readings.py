@@ -8,7 +8,8 @@ import numpy as np
 from cmrse_ros.common.covariance import covariance_of, with_covariance
 from cmrse_ros.common.errors import ReadingError
 from cmrse_ros.common.poses import Array, decode_pose, row_from_pose
-from cmrse_ros.messages import store
+from cmrse_ros.messages import bends, store
+from cmrse_ros.messages.arrays import FLOAT_ARRAY
 from cmrse_ros.messages.pose_types import (
     POINT,
     POSE,
@@ -21,7 +22,7 @@ from cmrse_ros.messages.pose_types import (
 from cmrse_ros.messages.template import SLOT, ListTemplate, Template
 from cmrse_ros.messages.transforms import TF_MESSAGE, transform_template
 from cmrse_ros.model import limits
-from cmrse_ros.model.sensors import Layout
+from cmrse_ros.model.sensors import CurvatureSensor, Layout
 from cmrse_ros.model.system import System
 
 _USUAL_TYPES = {
@@ -29,6 +30,7 @@ _USUAL_TYPES = {
     Layout.POINT: POINT,
     Layout.STRAIN: "cmrse_ros/StrainArray",
     Layout.CORES: "cmrse_ros/FbgStrain",
+    Layout.BENDS: "cmrse_ros/StrainArray",
 }
 _SAME_ARCLENGTH = 1e-4  # m; lets through arclengths that were rounded
 
@@ -51,6 +53,9 @@ class ReadingCodec:
         self._scale: float = getattr(sensor, "scale", 1.0)
         self._uncertain = sensor.sigma_from_message
         self._layout, self._shape, self._frame = sensor.layout, sensor.shape(), system.frame
+        self._bends = sensor if isinstance(sensor, CurvatureSensor) else None
+        if self._bends:
+            self._shape = len(self._bends.at), 6  # as its usual message has it
         self._is_pose = sensor.layout is Layout.POSE
         self._mounted = sensor.layout in (Layout.POSE, Layout.POINT)
         self._arclengths = np.array([system.locate(place) for place in sensor.places()])
@@ -80,7 +85,7 @@ class ReadingCodec:
             return (POSE_ARRAY,)
         usual = _USUAL_TYPES[self._layout]
         if not self._mounted:
-            return (usual,)
+            return (usual, FLOAT_ARRAY) if self._bends else (usual,)
         suitable = [
             name
             for name, kind in POSE_TYPES.items()
@@ -98,6 +103,8 @@ class ReadingCodec:
 
     def encode(self, stamp: int, reading: Array) -> bytes:
         """Return the message of a reading, which `decode` turns into that reading again."""
+        if self._bends:
+            reading = bends.as_strains(self._bends, reading)
         if not self._mounted:
             return self._template.fill(stamp, reading)
         if self._is_pose:
@@ -126,7 +133,7 @@ class ReadingCodec:
         elif message_type == POSE_ARRAY:
             places = range(self._array_size)
             fields = ([pose if k == self._index else store.pose(UNKNOWN) for k in places],)
-        elif self._layout is Layout.STRAIN:
+        elif self._layout is not Layout.CORES:
             fields = self._arclengths, slots, np.empty(0)
         else:
             fields = self._shape[1], slots
@@ -141,11 +148,14 @@ class ReadingCodec:
         if message_type == self._usual_type and (stamp := self._usual.match(data)) is not None:
             if self._mounted:
                 return stamp, self._reading(self._usual.numbers(data)), ""
-            return stamp, self._usual.array(data, self._shape), ""
+            values = self._usual.array(data, self._shape)
+            return stamp, bends.from_strains(self._bends, values) if self._bends else values, ""
         try:
             message = self._deserialize(data, message_type)
             if self._mounted:
                 return self._pose(message, message_type)
+            if self._bends and message_type == FLOAT_ARRAY:
+                return 0, bends.from_array(self._bends, message), ""
             return store.stamp_of(message), self._stations(message), ""
         except ValueError as error:
             raise ReadingError(self.name, str(error)) from None
@@ -174,7 +184,7 @@ class ReadingCodec:
             raise ValueError(
                 f"has {len(message.strain)} values; give {stations} stations of {width}"
             )
-        if self._layout is Layout.STRAIN and len(given := message.arclength):
+        if self._layout is not Layout.CORES and len(given := message.arclength):
             same = (
                 len(given) == stations and np.abs(given - self._arclengths).max() < _SAME_ARCLENGTH
             )
@@ -182,7 +192,8 @@ class ReadingCodec:
                 raise ValueError(
                     "its arclengths differ from 'at' in the system file; give those or none"
                 )
-        return message.strain.reshape(self._shape)
+        values = message.strain.reshape(self._shape)
+        return bends.from_strains(self._bends, values) if self._bends else values
 
     def _pose(self, message: Any, message_type: str) -> Decoded | None:
         kind = POSE_TYPES[message_type]

@@ -2,10 +2,11 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from enum import Enum
 from typing import Annotated, Any, ClassVar, Literal
 
+import numpy as np
 from pydantic import (
     AfterValidator,
     BeforeValidator,
@@ -35,6 +36,7 @@ from cmrse_ros.model.fields import (
     as_list,
     distinct,
     fold,
+    one_of,
     row_weights,
 )
 from cmrse_ros.model.hardware import AuroraCoil, FbgsChannels
@@ -49,6 +51,7 @@ class Layout(Enum):
     POINT = "point"  # 3
     STRAIN = "strain"  # stations by 6
     CORES = "cores"  # stations by cores
+    BENDS = "bends"  # stations by curvature and angle
 
 
 def _topic(value: str) -> str:
@@ -72,6 +75,11 @@ def _per_grating(value: Any) -> float | tuple[float, ...]:
     return numbers if as_list(value) is value else numbers[0]
 
 
+def _check_radians(key: str, angles: Iterable[float]) -> None:
+    if max(map(abs, angles)) > 2 * math.pi + 0.01:
+        raise MistakeAt((key,), "looks like degrees; give radians, within one turn")
+
+
 def _sigma(value: Any) -> tuple[float, ...] | str | None:
     if value is None or (isinstance(value, str) and fold(value) == _FROM_MESSAGE):
         return fold(value)
@@ -83,6 +91,7 @@ _SIGMA: TypeAdapter[tuple[float, ...]] = TypeAdapter(Sigma)
 Topic = Annotated[str, AfterValidator(_topic)]
 _Probability = Annotated[Number, AfterValidator(_probability)]
 _PerGrating = Annotated[Any, PlainValidator(_per_grating)]
+_Order = Literal["pairs", "blocks"]
 _NUMBERS: TypeAdapter[tuple[float, ...]] = TypeAdapter(tuple[Number, ...])
 
 
@@ -128,6 +137,10 @@ class Sensor(Entry):
     def rows(self) -> tuple[str, ...]:
         """Return the names of one station's residuals."""
         return AXES
+
+    def components(self, reading: Array) -> Array:
+        """Return a reading in the form in which two can be subtracted, and `weights` apply."""
+        return reading
 
     def used_rows(self) -> tuple[str, ...]:
         """Return those of `rows` that count."""
@@ -223,14 +236,38 @@ class StrainSensor(DistributedSensor):
     offset: Pose = Pose()
 
 
-class FbgSensor(DistributedSensor):
+class GratingSensor(DistributedSensor):
+    """A fibre on the rod's centre line. Each grating may have its own angle and gain."""
+
+    angle_offset: _PerGrating = 0.0
+    gain: _PerGrating = 1.0
+
+    @model_validator(mode="after")
+    def _calibration_fits(self) -> "GratingSensor":
+        for key in ("angle_offset", "gain"):
+            if isinstance(values := getattr(self, key), tuple) and len(values) != len(self.at):
+                raise MistakeAt(
+                    (key,),
+                    f"has {len(values)} numbers; give one, or one for each of {len(self.at)} gratings",
+                )
+        if not all(0.1 <= abs(gain) <= 10 for gain in as_list(self.gain)):
+            raise MistakeAt(("gain",), "is the reading over the true strain; give a number near 1")
+        _check_radians("angle_offset", as_list(self.angle_offset))
+        return self
+
+    def station(self, index: int) -> "GratingSensor":
+        """Return the sensor with one grating's gain and angle."""
+        values = {key: getattr(self, key) for key in ("angle_offset", "gain")}
+        own = {key: value[index] for key, value in values.items() if isinstance(value, tuple)}
+        return self.model_copy(update=own) if own else self
+
+
+class FbgSensor(GratingSensor):
     """A multi-core fibre with Bragg gratings, on the rod's centre line."""
 
     layout = Layout.CORES
     type: Annotated[Literal["fbg"], BeforeValidator(fold)]
     core_radius: Positive
-    angle_offset: _PerGrating = 0.0
-    gain: _PerGrating = 1.0
     common_sigma: NonNegative | None = None
     core_angles: Annotated[tuple[Number, ...], AfterValidator(distinct)] = (
         0.0,
@@ -250,35 +287,43 @@ class FbgSensor(DistributedSensor):
             )
         if (self.common_sigma or 0) > 0.2:
             raise MistakeAt(("common_sigma",), "looks like microstrain; give a ratio, such as 2e-4")
-        for key in ("angle_offset", "gain"):
-            if isinstance(values := getattr(self, key), tuple) and len(values) != len(self.at):
-                raise MistakeAt(
-                    (key,),
-                    f"has {len(values)} numbers; give one, or one for each of {len(self.at)} gratings",
-                )
-        if not all(0.1 <= abs(gain) <= 10 for gain in as_list(self.gain)):
-            raise MistakeAt(("gain",), "is the reading over the true strain; give a number near 1")
         if self.core_radius > 0.05:
             raise MistakeAt(("core_radius",), "is too large; give metres, such as 3.75e-5")
-        for key, angles in (
-            ("angle_offset", as_list(self.angle_offset)),
-            ("core_angles", self.core_angles),
-        ):
-            if max(map(abs, angles)) > 2 * math.pi + 0.01:
-                raise MistakeAt((key,), "looks like degrees; give radians, within one turn")
+        _check_radians("core_angles", self.core_angles)
         if self.fbgs:
             self.fbgs.check(len(self.at), len(self.rows()), self.center_core)
         return self
 
-    def station(self, index: int) -> "FbgSensor":
-        """Return the sensor with one grating's gain and angle."""
-        values = {key: getattr(self, key) for key in ("angle_offset", "gain")}
-        own = {key: value[index] for key, value in values.items() if isinstance(value, tuple)}
-        return self.model_copy(update=own) if own else self
-
     def rows(self) -> tuple[str, ...]:
         """Return one name for each core, the centre first."""
         return tuple(f"c{core}" for core in range(self.center_core + len(self.core_angles)))
+
+
+class CurvatureSensor(GratingSensor):
+    """A fibre whose program gives only each grating's curvature, and the angle of its bend."""
+
+    layout = Layout.BENDS
+    type: Annotated[Literal["curvature"], BeforeValidator(fold)]
+    scale: Positive = 1.0  # 1/m for each unit of a curvature in a message or a table
+    order: Annotated[_Order, one_of(_Order)] | None = None  # of a flat array's numbers
+
+    @model_validator(mode="after")
+    def _one_sigma(self) -> "CurvatureSensor":
+        if len(self.sigma or ()) > 1:
+            raise MistakeAt(
+                ("sigma",), "takes one number, in 1/m; the angle's doubt follows from that"
+            )
+        return self
+
+    def rows(self) -> tuple[str, ...]:
+        """Return the names of a reading's two values. The residuals are its `components`."""
+        return "curvature", "angle"
+
+    def components(self, reading: Array) -> Array:
+        """Return each curvature times the cosine and the sine of its angle."""
+        curvatures = reading[:, :1]
+        angles = np.where(curvatures == 0, 0.0, reading[:, 1:])
+        return curvatures * np.hstack([np.cos(angles), np.sin(angles)])
 
 
 def sensor_types(base: type[Sensor] = Sensor) -> dict[str, type[Sensor]]:

@@ -17,13 +17,15 @@ from cmrse_ros.recordings.csv_columns import columns
 from cmrse_ros.recordings.csv_tracks import Track, child_frame
 
 _MISSING = ("", "na", "n/a", "#n/a", "null", "none")
-_STATION_COLUMN = re.compile(r"s\d+_(c\d+|r?[xyz])|strain\d+")
+_STATION_COLUMN = re.compile(r"s\d+_(c\d+|r?[xyz]|curvature|angle)|strain\d+")
 _LATEST = 2**31 - 1  # seconds that a ROS stamp holds
 _LISTED = 12  # frames in a message
 _UNITS_OF_COLUMN = {
     r"[xyz]": csv_units.LENGTH,
     r"s\d+_c\d+": csv_units.STRAIN,
     r"s\d+_r[xyz]": csv_units.CURVATURE,
+    r"s\d+_curvature": csv_units.CURVATURE,
+    r"s\d+_angle": csv_units.ANGLE,
     r".*": csv_units.RATIO,
 }
 
@@ -154,7 +156,7 @@ class RowDecoder(CellDecoder):
         units = next(u for pattern, u in _UNITS_OF_COLUMN.items() if re.fullmatch(pattern, column))
         unit = self._track.units.get(key)
         factor = csv_units.factor(column, unit, units) if unit else None
-        if units is not csv_units.LENGTH:
+        if units is not csv_units.LENGTH and not column.endswith("_curvature"):
             return factor or 1.0
         scale, is_given = (
             getattr(self._sensor, "scale", 1.0),
@@ -165,6 +167,8 @@ class RowDecoder(CellDecoder):
                 f"gives {column} in {unit}, but the sensor's 'scale' is {scale:g}; "
                 f"remove that key, or make it {factor:g}"
             )
+        if units is csv_units.CURVATURE:
+            return factor or scale
         others = {csv_units.LENGTH.get(self._track.units.get(axis, "m")) for axis in "xyz"}
         if not (factor or is_given) and (self._track.needs_length_unit or others != {1.0}):
             raise ValueError(

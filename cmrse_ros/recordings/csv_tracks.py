@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from cmrse_ros.common.errors import suggest
-from cmrse_ros.model.sensors import Sensor
+from cmrse_ros.model.sensors import Layout, Sensor
 from cmrse_ros.recordings.csv_columns import columns
 
 # The fields that messages wrap around a pose. They follow the topic in a column's name.
@@ -45,7 +45,7 @@ class Track:
     def keys(self, sensor: Sensor) -> tuple[str, ...]:
         """Return the keys under which it would hold a sensor's values."""
         wanted = columns(sensor)
-        if "strain0" in self.cells and wanted[0].startswith("s0_"):
+        if "strain0" in self.cells and sensor.layout in (Layout.STRAIN, Layout.CORES):
             return tuple(f"strain{place}" for place in range(len(wanted)))
         return wanted
 

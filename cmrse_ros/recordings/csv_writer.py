@@ -12,7 +12,7 @@ from cmrse_ros.common.errors import InputError
 from cmrse_ros.common.poses import Array, row_from_pose
 from cmrse_ros.common.time import SECOND
 from cmrse_ros.messages.encoders import ENCODER_TABLE, encoder_columns
-from cmrse_ros.model.sensors import Layout, MountedSensor, Sensor
+from cmrse_ros.model.sensors import CurvatureSensor, Layout, MountedSensor, Sensor
 from cmrse_ros.model.system import System
 from cmrse_ros.model.tables import Table
 from cmrse_ros.recordings.csv_columns import columns, stamp_text
@@ -45,6 +45,8 @@ class CsvFolder(ExitStack):
         row = np.array(row_from_pose(reading) if sensor.layout is Layout.POSE else reading).ravel()
         if isinstance(sensor, MountedSensor):
             row[:3] /= sensor.scale
+        elif isinstance(sensor, CurvatureSensor):
+            row[::2] /= sensor.scale
         self.write(name, columns(sensor), _table_time(sensor.table, stamp), [row.tolist()])
 
     def write_encoders(self, system: System, stamp: int, readings: Mapping[str, Any]) -> None:

@@ -8,11 +8,12 @@ from cmrse_ros.common.poses import Array
 from cmrse_ros.common.time import SECOND
 from cmrse_ros.messages.encoders import ENCODER_TABLE, encoder_columns
 from cmrse_ros.model.actuators import ScalarActuator
-from cmrse_ros.model.sensors import FbgSensor, Sensor
+from cmrse_ros.model.sensors import CurvatureSensor, FbgSensor, Sensor
 from cmrse_ros.model.system import System
 from cmrse_ros.pipeline.pipeline import Refusal
 from cmrse_ros.recordings.csv_encoders import EncoderTable
 from cmrse_ros.recordings.csv_reader import read_csv, reading
+from cmrse_ros.recordings.fbgs_bends import BendLog
 from cmrse_ros.recordings.fbgs_log import CHANNEL_FILE, is_log
 from cmrse_ros.recordings.fbgs_reader import FibreLogs
 from cmrse_ros.recordings.source import Located, Sample, Warn, one_match_each
@@ -36,11 +37,14 @@ class TableSource:
         unclaimed = finder.is_lone and not any(found.values())
         if unclaimed and len(sensors) == 1 and not self._entries[sensors[0]].table.file:
             found[sensors[0]] = [path]
-        self._logs: dict[str, FibreLogs] = {}
+        self._logs: dict[str, FibreLogs | BendLog] = {}
         for name in names:
-            if isinstance(self._entries[name], FbgSensor) and (files := _logs_among(found[name])):
-                self._logs[name] = FibreLogs(files, system, name, warn)
-                found[name] = self._logs[name].files[:1]
+            entry = self._entries[name]
+            if isinstance(entry, FbgSensor) and (files := _logs_among(found[name])):
+                self._logs[name] = logs = FibreLogs(files, system, name, warn)
+                found[name] = logs.files[:1]
+            elif isinstance(entry, CurvatureSensor) and (files := _logs_among(found[name])):
+                self._logs[name] = BendLog(files[0], name, entry, warn)
         matches = {n: [str(file.relative_to(finder.folder)) for file in found[n]] for n in names}
         wanted = {name: self._wanted(name) for name in names}
         present = [] if all(matches.values()) else finder.contents()

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from cmrse_ros.common.poses import Array
-from cmrse_ros.model.sensors import Sensor
+from cmrse_ros.model.sensors import Layout, Sensor
 from cmrse_ros.validation.gate_statistics import count_repeats
 
 _REPEATS = 10
@@ -41,6 +41,8 @@ class FrozenValues:
 
     def __init__(self, sensor: Sensor) -> None:
         self._weights = sensor.weights()
+        if sensor.layout is Layout.BENDS:  # an angle may well stay while its grating bends
+            self._weights = self._weights * [1, 0]
         self._last = np.full(sensor.shape(), np.nan)
         self._since: dict[tuple[int, int], Array] = {}  # the core's values when each froze
         self._repeats = np.zeros(sensor.shape(), np.int64)

@@ -45,9 +45,11 @@ class Gate:
         self.fit = Fit(np.full((count, rows), np.nan), np.zeros((count, rows, rows)))
         self._excess = np.zeros((count, rows))
         self._gates = Limits(np.zeros(count, bool), np.full((count, rows), np.inf))
+        self._is_pose = np.zeros(count, bool)
         for name in sensors:
             own = solver.slots[name].stations
-            self._gates.whole[own] = name not in self._fibres
+            self._is_pose[own] = name not in self._fibres
+            self._gates.whole[own] = self._is_pose[own] | (sensors[name].layout is Layout.BENDS)
             self._gates.limits[own] = chdtri(np.arange(rows) + 1, 1 - (gates[name] or 0))
         self._poses = [name for name in sensors if name not in self._fibres]
         self._many_valued = [
@@ -108,7 +110,7 @@ class Gate:
 
         If the worst is a grating, others that are nearly as bad go with it.
         """
-        excess, whole = self._excess, self._gates.whole
+        excess, whole = self._excess, self._is_pose
         if write_excess(self.fit, self._gates, excess) <= 1:
             return None
         for name in spared:
@@ -128,11 +130,13 @@ class Gate:
             peaks[1:-1] >= np.maximum(peaks[:-2], peaks[2:])
         )
         for station in np.flatnonzero(stations).tolist():
-            rows[station, row := int(excess[station].argmax())] = True
+            row = int(excess[station].argmax())
+            rows[station, slice(None) if self._gates.whole[station] else row] = True
             self._reject_value(station, row)
         return rows
 
     def _reject_value(self, station: int, row: int) -> None:
+        """Reject one value. A curvature that is NaN takes its whole grating out."""
         name = self._owners[station]
         station -= self._solver.slots[name].stations.start
         self._solver.measurements.views[name][station, row] = np.nan

@@ -14,7 +14,7 @@ from cmrse_ros.common.poses import Array
 from cmrse_ros.core.solver.posterior import Posterior
 from cmrse_ros.core.solver.solver import Solver
 from cmrse_ros.model import defaults
-from cmrse_ros.model.sensors import DistributedSensor
+from cmrse_ros.model.sensors import DistributedSensor, Layout
 from cmrse_ros.validation.gate_statistics import (
     LEAST_REDUNDANCY,
     distance_from_the_rest,
@@ -129,7 +129,9 @@ class MisfitTest:
     def too_many(self, outliers: Sequence[str]) -> str:
         """Return words for a fibre that disagrees as a whole, if there is one."""
         for name, values in self._fibres.items() if len(outliers) > 2 else ():
-            if (count := len(of_sensor(name, outliers))) > max(_MOST_REJECTED * values, 2):
+            each = 1 + (self._solver.system.sensors[name].layout is Layout.BENDS)  # for one label
+            count = each * len(of_sensor(name, outliers))
+            if count > max(_MOST_REJECTED * values, 2 * each):
                 return f"sensor '{name}': {count} of its {values} values disagree with the rest"
         return ""
 

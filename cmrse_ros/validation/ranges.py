@@ -15,6 +15,7 @@ _FARTHEST = 20.0  # robot sizes from a fixed end; millimetres taken for metres l
 _ANYWHERE = 1e4  # m, for a robot that has no fixed end, or is carried
 _FIBRE_STRAIN = 0.2  # glass breaks long before
 _ROD_STRAIN = 1e6  # 1/m
+_BEND_ANGLE = 4 * math.pi  # rad; room for an angle that was unwrapped along the fibre
 _ROTATION_ERROR = 2e-2  # lets through rotations that were printed with three decimals
 
 
@@ -44,6 +45,8 @@ def valid_range(sensor: Sensor, centre: Array, radius: float) -> tuple[Array, Ar
         margin[:3, :3], margin[:3, 3], margin[3] = 1.01, radius, 1e-6
     elif sensor.layout is Layout.POINT:
         middle[:], margin[:] = centre, radius
+    elif sensor.layout is Layout.BENDS:
+        margin[:] = _ROD_STRAIN, _BEND_ANGLE
     else:
         margin[:] = _FIBRE_STRAIN if sensor.layout is Layout.CORES else _ROD_STRAIN
     return (middle - margin).ravel(), (middle + margin).ravel()
@@ -71,6 +74,12 @@ def explain_invalid(layout: Layout, reading: Array, index: int) -> str:
         return "holds an infinite value; mark a missing one with NaN"
     if layout is Layout.CORES:
         return f"{value:g} looks like microstrain or a wavelength; give strain as a ratio, such as 3e-4"
+    if layout is Layout.BENDS:
+        return (
+            f"the angle {value:g} looks like degrees; give radians, after each curvature"
+            if index % 2
+            else f"{value:g} is not a rod's curvature; give it in 1/m"
+        )
     if layout is Layout.STRAIN:
         return f"{value:g} is not a rod's strain; give SI units, (1, 0, 0, 0, 0, 0) when straight"
     if layout is Layout.POINT or index in (3, 7, 11):

@@ -51,7 +51,7 @@ class TruthValidator:
 
 def _distance(sensor: Sensor, before: Array, after: Array) -> float:
     """Return the largest change between two readings, in sigmas. Of a pose, the position counts."""
-    change, weights = np.abs(after - before), sensor.weights()
+    change, weights = np.abs(sensor.components(after) - sensor.components(before)), sensor.weights()
     if sensor.layout is Layout.POSE:
         change, weights = change[:3, 3], weights[:3]
     return float(np.nan_to_num(change * weights).max())

@@ -43,6 +43,20 @@ def test_what_is_written_is_read_back(tmp_path):
     assert not warnings
 
 
+@pytest.mark.parametrize(
+    ("text", "table"),
+    [
+        ("__time,/js/a/position,/tip/pose/position/x\n1,0.1,\n2,,5\n", {"name": "/js/a/position"}),
+        (
+            "%time,field.header.stamp,field.name0,field.position0\n1000000000,7,a,0.1\n",
+            {"name": "field.position0", "time_unit": "ns"},
+        ),
+    ],
+)
+def test_a_column_of_an_export_of_joint_states(tmp_path, text, table):
+    assert read(tmp_path, text, depth={"table": table})[0] == {"depth": [(1, 0.1)]}
+
+
 def test_a_missing_or_empty_column_is_named(tmp_path):
     found, (missing, empty) = read(tmp_path, "time,depth,stage,spinn\n0,0.1,,3\n")
     assert found == {"depth": [(0, 0.1)]}

@@ -9,12 +9,13 @@ import pytest
 
 from cmrse_ros import Estimator, load_system
 from cmrse_ros.common import poses
+from cmrse_ros.messages.arrays import FLOAT_ARRAY
 from cmrse_ros.model.editing import edited
 from cmrse_ros.recordings.bag_writer import BagWriter
 from cmrse_ros.recordings.recording import Recording
 from cmrse_ros.recordings.simulated import write_simulation
 from lab_messages import TF, pose_message, tf_message
-from support import config, need, shipped, simulated
+from support import config, need, one_rod, shipped, simulated
 
 RIG, CAMERA = poses.exp(0.3 * np.random.default_rng(0).normal(size=(2, 6)))
 ODOMETRY = "nav_msgs/Odometry"
@@ -159,3 +160,18 @@ def test_the_player_keeps_a_messages_covariance(ros, tmp_path):
     ros.start("player_node", system=path, recording=tmp_path / "bag", loop=True)
     ros.until(lambda: heard)
     np.testing.assert_allclose(heard[0].pose.covariance, covariance.ravel())
+
+
+def test_curvatures_in_an_array_without_a_stamp(ros, tmp_path):
+    fibre = {"type": "curvature", "part": "arm", "at": [0, 0.1, 0.2], "sigma": 0.1}
+    system = one_rod({"fibre": fibre | {"order": "blocks", "scale": 100}}, twist=False)
+    dump = system.model_dump(exclude_unset=True, mode="json")
+    (path := tmp_path / "system.yaml").write_text(json.dumps(dump))
+    state = ros.listen("cmrse_ros/SystemState", "/estimator/state")
+    array = publisher(ros, FLOAT_ARRAY, "/sensors/fibre")
+    ros.start("estimator_node", system=path)
+    message = array.msg_type(data=[0.05] * 3 + [np.pi / 2] * 3)
+    stream(ros, lambda _: array.publish(message), lambda: len(state) > 5)
+    assert state[-1].status == "ok"
+    arc = [np.sin(1) / 5, 0, (1 - np.cos(1)) / 5]  # of 5/m towards z
+    np.testing.assert_allclose(state[-1].poses[-7:-4], arc, atol=1e-4)
