@@ -13,8 +13,8 @@ from cmrse_ros.model.system import System
 
 
 def aurora_sensors(system: System) -> dict[str, AuroraCoil]:
-    """Return the coil of each sensor and truth entry that has one."""
-    entries = {**system.sensors, **system.truth}
+    """Return the coil of each sensor, `pose` actuator and truth entry that has one."""
+    entries = system.entries()
     return {
         name: s.aurora for name, s in entries.items() if isinstance(s, MountedSensor) and s.aurora
     }
@@ -57,7 +57,7 @@ class Coils:
 
     def __init__(self, system: System) -> None:
         self._sensors = aurora_sensors(system)
-        entries = {**system.sensors, **system.truth}
+        entries = system.entries()
         self._points = {name for name in self._sensors if entries[name].layout is Layout.POINT}
         self._with_rom = {coil for entry in self._sensors.values() for _, coil, _ in entry.roms()}
         self._needed = max(

@@ -1,7 +1,8 @@
 import pytest
+from driven_rod import driven
 
 from cmrse_ros import InputError
-from cmrse_ros.devices.aurora.coils import Coils, read_roms
+from cmrse_ros.devices.aurora.coils import Coils, named_coils, read_roms
 from cmrse_ros.devices.aurora.tools import Tool
 from cmrse_ros.devices.aurora.wire import Sample
 from support import one_rod
@@ -96,3 +97,7 @@ def test_a_bad_rom_file_is_named(tmp_path, content, words):
         (tmp_path / "b.rom").write_bytes(content)
     with pytest.raises(InputError, match=f"sensor 'b': aurora.rom: .*b.rom: .*{words}"):
         read_roms(system(a={"tool": 0, "rom": "a.rom"}, b={"tool": 0, "rom": "b.rom"}), tmp_path)
+
+
+def test_a_coil_can_be_what_carries_a_rod():
+    assert named_coils(driven(flange={"aurora": {"tool": 1}})) == [1]
