@@ -14,6 +14,8 @@ from cmrse_ros.messages import markers, store
 from cmrse_ros.ros.base import BaseNode, run
 
 _UPRIGHT = [1.0, 0.0, 0.0, 0.0]
+_FRAMING = 12.0  # seconds for which the camera backs away from a robot that grows
+_OUTGROWN = 1.4  # times the size that was framed
 
 
 def _xyz(value: Any) -> list[float]:
@@ -48,7 +50,7 @@ class ViewerNode(BaseNode):
         }
         self._handles: dict[tuple[Any, ...], Any] = {}
         self._expiry = float("inf")
-        self._framed = False
+        self._framed_size, self._framing_until = 0.0, float("inf")
         self.subscribe("visualization_msgs/MarkerArray", "estimator/markers", self._draw, 1)
         print(f"view: http://127.0.0.1:{self._server.get_port()}", flush=True)
 
@@ -74,7 +76,7 @@ class ViewerNode(BaseNode):
                     time.monotonic() + marker.lifetime.sec + marker.lifetime.nanosec / SECOND
                 )
         arrays = {key: np.array(rows, np.float32) for key, rows in groups.items()}
-        if not self._framed:
+        if time.monotonic() < self._framing_until:
             self._frame(np.concatenate(list(arrays.values()))[:, :3])
         self._show(arrays)
         self._legend.content = (
@@ -109,14 +111,17 @@ class ViewerNode(BaseNode):
                 )
 
     def _frame(self, points: Array) -> None:
-        """Point the camera at the robot, from its flattest side."""
+        """Point the camera at the robot, from its flattest side, unless it is in view."""
         centre, extent = (points.min(axis=0) + points.max(axis=0)) / 2, np.ptp(points, axis=0)
+        if (size := float(np.linalg.norm(extent))) <= _OUTGROWN * self._framed_size:
+            return
         side = [0.3, -1.0, 0.3] if extent[1] <= max(extent[0], extent[2]) else [1.0, -0.3, 0.5]
-        position = centre + 0.8 * np.linalg.norm(extent) * np.array(side)
+        position = centre + 0.8 * size * np.array(side)
         cameras: list[Any] = [self._server.initial_camera]
         for camera in cameras + [client.camera for client in self._server.get_clients().values()]:
             camera.position, camera.look_at = position, centre
-        self._framed = True
+        self._framed_size = size
+        self._framing_until = min(self._framing_until, time.monotonic() + _FRAMING)
 
 
 def instances(marker: Any) -> tuple[str, list[list[float]]]:
