@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,6 +11,8 @@ from cmrse_ros.common.errors import InputError
 from cmrse_ros.common.poses import Array
 from cmrse_ros.core.solver.interpolation import Curve
 from cmrse_ros.core.solver.posterior import Posterior
+from cmrse_ros.core.solver.sensitivity import actuator_jacobian, compliance
+from cmrse_ros.estimator.loads import LoadEstimate
 from cmrse_ros.validation.solution import Solution
 
 
@@ -149,6 +152,38 @@ class Estimate:
             )
             for name, node in posterior.solver.mesh.bodies.items()
         }
+
+    @cached_property
+    def loads(self) -> dict[str, LoadEstimate]:
+        """Each load by name, less its tare."""
+        posterior, tare = self._posterior, self._solution.tare
+        return {
+            name: LoadEstimate(
+                posterior.state.strains[node] - tare.get(name, 0.0),
+                posterior.covariance[node, 6:, 6:],
+            )
+            for name, node in posterior.solver.mesh.unknowns.loads.items()
+        }
+
+    @property
+    def slack(self) -> tuple[str, ...]:
+        """The tendons that are read by displacement, and carry nothing."""
+        flags = self._posterior.slack
+        return (
+            () if flags is None else tuple(compress(self._posterior.solver.system.tendons(), flags))
+        )
+
+    def jacobian(self, part: str) -> Array:
+        """Return how a rod's tip or a body moves with the actuators, by the mechanics at this shape.
+
+        The six rows are its velocity and its angular velocity, along the axes of the system's frame.
+        Each actuator but a `pose` has a column, in the order of the file, for a unit of its value.
+        """
+        return actuator_jacobian(self._posterior, part)
+
+    def compliance(self, part: str) -> Array:
+        """Return how far a rod's tip or a body gives way to a wrench on it: 6 by 6, in the same axes."""
+        return compliance(self._posterior, part)
 
     @cached_property
     def fits(self) -> dict[str, float]:

@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike
 from cmrse_ros.common.errors import InputError
 from cmrse_ros.core.solver.solver import Solver
 from cmrse_ros.estimator.estimate import Estimate
+from cmrse_ros.estimator.loads import Tare
 from cmrse_ros.estimator.method import Method, choose_method
-from cmrse_ros.model import defaults
 from cmrse_ros.model.system import System
 from cmrse_ros.validation.actuators import ActuatorTracker, Fault, with_faults
-from cmrse_ros.validation.gate import Gate
+from cmrse_ros.validation.gate import gate_for
 from cmrse_ros.validation.lost import LostReadings
 from cmrse_ros.validation.readings import ReadingValidator
 from cmrse_ros.validation.solution import Status
@@ -28,11 +28,8 @@ class Estimator:
         if not isinstance(system, System):
             raise InputError("give a System, as in Estimator(load_system('system.yaml'))")
         self._solver = Solver(system)
-        self._gate = (
-            Gate(self._solver)
-            if any(defaults.gate(system, s) for s in system.sensors.values())
-            else None
-        )
+        self._gate = gate_for(self._solver)
+        self._tare = Tare(self._solver.mesh.unknowns.loads)
         self._validator = ReadingValidator(system)
         self._lost = {n: LostReadings(self._solver.mesh, s) for n, s in system.sensors.items()}
         drive = self._solver.drive
@@ -77,6 +74,9 @@ class Estimator:
             solution = solution._replace(
                 rejected=(*lost, *solution.rejected), lost=tuple(lost.items())
             )
+        if self._solver.mechanics:
+            self._tare.add(solution)
+            solution = solution._replace(tare=self._tare.offsets)
         return Estimate(solution, seconds)
 
     def predict(self, stamp: float) -> Estimate:
@@ -86,16 +86,22 @@ class Estimator:
         """
         seconds = _seconds(stamp)
         faults = self._drive_to(seconds) if self._actuators and self.system.motion else []
-        return Estimate(with_faults(self._method.predict(seconds), faults), seconds)
+        solution = with_faults(self._method.predict(seconds), faults)
+        return Estimate(solution._replace(tare=self._tare.offsets), seconds)
+
+    def tare(self, load: str | None = None) -> None:
+        """Take one load, or all, to be zero now, and subtract their recent mean from later estimates."""
+        self._tare.take(self.system.loads if load is None else [load])
 
     def reset(self) -> None:
-        """Forget all earlier batches."""
+        """Forget all earlier batches. A tare stays."""
         if self._gate:
             self._gate.reset()
         for lost in self._lost.values():
             lost.reset()
         if self._actuators:
             self._actuators.reset()
+        self._tare.forget()
         self._method.reset()
 
     def _drive_to(self, time: float) -> list[Fault]:

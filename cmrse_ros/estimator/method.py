@@ -5,6 +5,7 @@ from typing import Protocol, TypeVar
 
 from cmrse_ros.core.solver.solver import Solver
 from cmrse_ros.filter.kalman_filter import KalmanFilter
+from cmrse_ros.filter.with_mechanics import FilterWithMechanics
 from cmrse_ros.validation.gate import Gate
 from cmrse_ros.validation.gated_solver import GatedSolver
 from cmrse_ros.validation.solution import Solution
@@ -36,4 +37,6 @@ class Method(Protocol):
 
 def choose_method(solver: Solver, gate: Gate | None) -> Method:
     """Return the method that the system file asks for."""
-    return KalmanFilter(solver, gate) if solver.system.motion else GatedSolver(solver, gate)
+    if not solver.system.motion:
+        return GatedSolver(solver, gate)
+    return FilterWithMechanics(solver, gate) if solver.mechanics else KalmanFilter(solver, gate)

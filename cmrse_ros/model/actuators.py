@@ -1,5 +1,6 @@
-"""Actuators: what changes a rod's length or moves its base, and how that is measured."""
+"""Actuators: what changes a rod's length, moves its base or bends it, and how that is measured."""
 
+import math
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
@@ -20,16 +21,21 @@ from cmrse_ros.model.fields import (
     Entry,
     Integer,
     MistakeAt,
+    NonNegative,
     Number,
     Positive,
     as_list,
     count,
     fold,
+    one_of,
 )
+from cmrse_ros.model.parts import Arclength, Place
 from cmrse_ros.model.sensors import PoseSensor, Topic
 from cmrse_ros.model.tables import Table
 
 JOINT_STATES = "joint_states"  # the topic of a scalar actuator, unless it names another
+MOVE_A_BASE = ("slide", "turn", "pose")
+_Reading = Literal["tension", "displacement"]
 
 
 def _axis(value: Any) -> Any:
@@ -68,9 +74,9 @@ class ScalarActuator(Entry):
 
     @model_validator(mode="after")
     def _consistent(self) -> "ScalarActuator":
-        if self.type == "length" and self.axis:
-            raise MistakeAt(("axis",), "has no effect on a length; remove it")
-        if self.type != "length" and not self.axis:
+        if self.type not in MOVE_A_BASE and self.axis:
+            raise MistakeAt(("axis",), f"has no effect on a {self.type}; remove it")
+        if self.type in MOVE_A_BASE and not self.axis:
             raise MistakeAt(
                 ("axis",), "is missing; give one in the base's frame, such as [0, 1, 0]"
             )
@@ -85,6 +91,33 @@ class ScalarActuator(Entry):
             start = 3 * (self.type == "turn")
             twist[start : start + 3] = np.array(self.axis) / np.linalg.norm(self.axis)
         return twist
+
+
+class Tendon(ScalarActuator):
+    """A tendon beside a rod. Its value is a tension in newtons, or metres that it is drawn in."""
+
+    type: Annotated[Literal["tendon"], BeforeValidator(fold)]  # type: ignore[assignment]
+    reading: Annotated[_Reading, one_of(_Reading)]
+    radius: Positive
+    angle: Number = 0.0  # from y towards z
+    to: Arclength = "tip"
+    stretch: NonNegative = 0.0  # m/N
+
+    @model_validator(mode="after")
+    def _plausible(self) -> "Tendon":
+        if abs(self.angle) > 2 * math.pi + 0.01:
+            raise MistakeAt(("angle",), "looks like degrees; give radians, within one turn")
+        if self.stretch and self.reading == "tension":
+            raise MistakeAt(("stretch",), "has no effect on a tension; remove it")
+        return self
+
+    def end(self) -> Place:
+        """Return where it ends."""
+        return Place(part=self.part, at=self.to)
+
+    def lever(self) -> tuple[float, float]:
+        """Return its y and z in the rod's cross-section."""
+        return self.radius * math.cos(self.angle), self.radius * math.sin(self.angle)
 
 
 class PoseActuator(PoseSensor):
@@ -111,6 +144,7 @@ Actuator = ScalarActuator | PoseActuator
 _TYPES: dict[str, type[Actuator]] = {
     **dict.fromkeys(("length", "slide", "turn"), ScalarActuator),
     "pose": PoseActuator,
+    "tendon": Tendon,
 }
 
 

@@ -28,22 +28,37 @@ BASE_SIGMA = 0.002, 0.01  # of the length, and rad: a base measured with a ruler
 OFFSET_SIGMA = 0.001, 0.005  # of the longest rod, and rad: a coil or marker fixed by hand
 JOINT_SIGMA = 0.005, 0.0014  # of the longest rod, and rad: the paper's value on its own robot
 COMMON_SIGMA = 2e-4  # strain that all cores share: about 20 K of warming
+MODEL_ERROR = 0.1  # rad by which statics misses a rod's bend: friction, and a stiffness 5% off
 GATE = 0.999  # rejects one sound reading in a thousand
 
 
 def qc(system: System, name: str, length: float | None = None) -> Array:
     """Return a rod's `qc`, at its own length or at the one given."""
-    if not scales_qc(system, rod := system.rods[name]):
-        return np.array(rod.qc)
+    rod = system.rods[name]
     length = length or rod.length
+    if rod.stiffness:  # statics gives the shape, and this is only the noise on it
+        density = model_error(rod) ** 2
+        stretching = (
+            np.array(rod.qc[:3])
+            if rod.model == "cosserat"
+            else np.full(3, TRANSLATION_QC * density / length)
+        )
+        return np.concatenate([stretching, np.full(3, density / length**3)])
+    if not scales_qc(system, rod):
+        return np.array(rod.qc)
     bending = BENDING_QC if shape_is_guessed(system, name) else MEASURED_BENDING_QC
     turning = np.array([TWIST_QC, bending, bending]) / length**3
     return np.concatenate([np.full(3, TRANSLATION_QC * bending / length), turning])
 
 
+def model_error(rod: Rod) -> float:
+    """Return the sigma, in radians, of the part of a rod's bend that statics does not explain."""
+    return rod.model_error or MODEL_ERROR
+
+
 def scales_qc(system: System, rod: Rod) -> bool:
     """Return whether a rod's `qc` follows its length."""
-    return system.format > 1 and "qc" not in rod.model_fields_set
+    return system.format > 1 and "qc" not in rod.model_fields_set and not rod.stiffness
 
 
 def shape_is_guessed(system: System, name: str) -> bool:

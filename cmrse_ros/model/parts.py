@@ -3,7 +3,14 @@
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import BeforeValidator, PlainValidator, TypeAdapter, ValidationError, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    PlainValidator,
+    TypeAdapter,
+    ValidationError,
+    model_validator,
+)
 
 from cmrse_ros.common.errors import suggest
 from cmrse_ros.common.poses import Array
@@ -76,6 +83,10 @@ class Rod(Entry):
     twist: bool = True
     length_sigma: NonNegative | None = None
     base_sigma: PoseSigma | None = None
+    stiffness: Annotated[tuple[Positive, ...], count(3)] | None = None  # GJ, EIy, EIz in N m^2
+    density: NonNegative = 0.0  # kg/m
+    rest_curvature: Annotated[tuple[Number, ...], count(3)] = (0.0, 0.0, 0.0)  # rad/m
+    model_error: Annotated[Positive, Field(ge=1e-4, le=10)] | None = None  # rad
 
     @model_validator(mode="after")
     def _consistent(self) -> "Rod":
@@ -99,6 +110,19 @@ class Rod(Entry):
         closest = limits.NODE_SPACING * self.length
         if np.diff(nodes).min() < closest * (1 - _ROUNDING):
             raise MistakeAt(("nodes",), f"must rise in steps of at least {closest:g} m")
+        return self
+
+    @model_validator(mode="after")
+    def _statics_apply(self) -> "Rod":
+        for key in ("rest_curvature", "model_error"):
+            if not self.stiffness and np.any(getattr(self, key) or 0):
+                raise MistakeAt((key,), "has no effect; add 'stiffness', or remove it")
+        if self.stiffness and not self.twist:
+            raise MistakeAt(("twist",), "is settled by 'stiffness'; remove it, and give a large GJ")
+        if self.stiffness and {"base_strain", "tip_strain"} & set(self.fixed):
+            raise MistakeAt(
+                ("fixed",), "'stiffness' settles the strain at the ends; list only poses"
+            )
         return self
 
     def arclengths(self) -> Array:
@@ -127,6 +151,7 @@ class Body(Entry):
     """A rigid body; `pose` is only a first guess."""
 
     pose: Pose | None = None
+    mass: NonNegative = 0.0  # kg, at its origin
 
 
 class Place(Entry):

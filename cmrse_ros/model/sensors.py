@@ -51,6 +51,7 @@ class Layout(Enum):
     POINT = "point"  # 3
     STRAIN = "strain"  # stations by 6
     CORES = "cores"  # stations by cores
+    WRENCH = "wrench"  # 3 or 6
     BENDS = "bends"  # stations by curvature and angle
 
 
@@ -67,6 +68,12 @@ def _probability(value: float) -> float:
         raise ValueError(
             f"{value:g} is no gate; give a probability from 0.5 to below 1, such as 0.999"
         )
+    return value
+
+
+def _names_a_load(value: str) -> str:
+    if value:
+        raise ValueError("has no effect, since the entry under 'loads' gives the place; remove it")
     return value
 
 
@@ -324,6 +331,39 @@ class CurvatureSensor(GratingSensor):
         curvatures = reading[:, :1]
         angles = np.where(curvatures == 0, 0.0, reading[:, 1:])
         return curvatures * np.hstack([np.cos(angles), np.sin(angles)])
+
+
+class LoadSensor(Sensor):
+    """A measurement of a load, along the axes of the system's frame and about the load's point."""
+
+    layout = Layout.WRENCH
+    part: Annotated[str, AfterValidator(_names_a_load)] = ""
+    load: str
+    axes: Axes | None = None
+
+    def places(self) -> tuple[Place, ...]:
+        """Return the load, which the solver holds as a part of its own."""
+        return (Place(part=self.load),)
+
+    def shape(self) -> tuple[int, ...]:
+        """Return the shape of a force or a wrench."""
+        return (len(self.rows()),)
+
+
+class ForceSensor(LoadSensor):
+    """The force of a load, in newtons."""
+
+    type: Annotated[Literal["force"], BeforeValidator(fold)]
+
+    def rows(self) -> tuple[str, ...]:
+        """Return the three directions."""
+        return AXES[:3]
+
+
+class WrenchSensor(LoadSensor):
+    """The force of a load, and then its moment in newton metres."""
+
+    type: Annotated[Literal["wrench"], BeforeValidator(fold)]
 
 
 def sensor_types(base: type[Sensor] = Sensor) -> dict[str, type[Sensor]]:

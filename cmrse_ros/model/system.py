@@ -10,14 +10,25 @@ from cmrse_ros.common.errors import suggest
 from cmrse_ros.model import limits
 from cmrse_ros.model.actuators import (
     JOINT_STATES,
+    MOVE_A_BASE,
     Actuator,
     AnyActuator,
     PoseActuator,
     ScalarActuator,
+    Tendon,
 )
-from cmrse_ros.model.fields import Entry, Frame, Integer, MistakeAt, Named
+from cmrse_ros.model.fields import Entry, Frame, Integer, MistakeAt, Named, Number, count
+from cmrse_ros.model.loads import Load
+from cmrse_ros.model.mechanics import check_mechanics
 from cmrse_ros.model.parts import Body, Joint, Place, Rod
-from cmrse_ros.model.sensors import AnySensor, DistributedSensor, FbgSensor, MountedSensor, Sensor
+from cmrse_ros.model.sensors import (
+    AnySensor,
+    DistributedSensor,
+    FbgSensor,
+    LoadSensor,
+    MountedSensor,
+    Sensor,
+)
 from cmrse_ros.model.settings import MotionSettings, SolverSettings
 
 WORLD = "world"  # the part that a joint names to tie another to the world
@@ -47,6 +58,8 @@ class System(Entry):
     joints: Named[Joint] = Field(default={}, validate_default=True)
     sensors: Named[AnySensor] = Field(default={}, validate_default=True)
     actuators: Named[AnyActuator] = Field(default={}, validate_default=True)
+    gravity: Annotated[tuple[Number, ...], count(3)] | None = None
+    loads: Named[Load] = Field(default={}, validate_default=True)
     truth: Named[AnySensor] = Field(default={}, validate_default=True)
     solver: SolverSettings = SolverSettings()
     motion: Annotated[MotionSettings | None, BeforeValidator(_motion)] = None
@@ -59,6 +72,14 @@ class System(Entry):
     def encoders(self) -> dict[str, ScalarActuator]:
         """Return the actuators whose reading is one number."""
         return {n: a for n, a in self.actuators.items() if isinstance(a, ScalarActuator)}
+
+    def tendons(self) -> dict[str, Tendon]:
+        """Return the actuators that are tendons."""
+        return {n: a for n, a in self.actuators.items() if isinstance(a, Tendon)}
+
+    def has_mechanics(self) -> bool:
+        """Return whether a rod has `stiffness` or a tendon."""
+        return bool(self.tendons()) or any(rod.stiffness for rod in self.rods.values())
 
     def topic(self, name: str) -> str:
         """Return the topic of a sensor, an actuator or a truth entry, which is `/tf` for a TF frame."""
@@ -89,7 +110,7 @@ class System(Entry):
 
     def moves_base(self, rod: str) -> bool:
         """Return whether an actuator moves a rod's base."""
-        return any(a.part == rod and a.type != "length" for a in self.actuators.values())
+        return any(a.part == rod and a.type in MOVE_A_BASE for a in self.actuators.values())
 
     def is_world(self, part: str) -> bool:
         """Return whether a joint's `part` stands for the world."""
@@ -123,6 +144,7 @@ class System(Entry):
             self._check_place(keys, place)
         self._check_entries()
         self._check_actuators()
+        check_mechanics(self)
         self._check_units()
         self._check_connected()
         self._check_channels()
@@ -132,8 +154,12 @@ class System(Entry):
         for name, joint in self.joints.items():
             yield ("joints", name, "a"), joint.a
             yield ("joints", name, "b"), joint.b
+        for name, load in self.loads.items():
+            yield ("loads", name), load
         for section, entries in (("sensors", self.sensors), ("truth", self.truth)):
             for name, sensor in entries.items():
+                if isinstance(sensor, LoadSensor):
+                    continue
                 if isinstance(sensor, DistributedSensor) and sensor.part in self.bodies:
                     raise MistakeAt(
                         (section, name, "part"), "a rigid body has no strain; name a rod"
@@ -150,6 +176,7 @@ class System(Entry):
             ("rods", limits.RODS),
             ("bodies", limits.BODIES),
             ("joints", limits.JOINTS),
+            ("loads", limits.JOINTS),
             ("sensors", limits.SENSORS),
             ("actuators", limits.SENSORS),
             ("truth", limits.SENSORS),
@@ -165,7 +192,7 @@ class System(Entry):
 
     def _check_names(self) -> None:
         # Names become file names, which some systems compare without case.
-        for sections in (("rods", "bodies"), ("sensors", "actuators", "truth")):
+        for sections in (("rods", "bodies", "loads"), ("sensors", "actuators", "truth")):
             seen: dict[str, str] = {}
             for section in sections:
                 for name in getattr(self, section):
@@ -246,7 +273,7 @@ class System(Entry):
                 raise MistakeAt(
                     ("actuators", name, "part"), f"no rod is named '{actuator.part}'; {hint}"
                 )
-            if actuator.type != "length" and "base_pose" not in rod.fixed:
+            if actuator.type in MOVE_A_BASE and "base_pose" not in rod.fixed:
                 raise MistakeAt(
                     ("actuators", name, "part"),
                     f"the base of '{actuator.part}' is free, so nothing can move it; "

@@ -14,7 +14,8 @@ from cmrse_ros.common import poses
 from cmrse_ros.common.poses import Array
 from cmrse_ros.core.solver.drive import SIGMAS
 from cmrse_ros.core.solver.measurements import as_array
-from cmrse_ros.model.actuators import Actuator, PoseActuator, ScalarActuator
+from cmrse_ros.core.solver.unknowns import usual_tension
+from cmrse_ros.model.actuators import Actuator, PoseActuator, ScalarActuator, Tendon
 from cmrse_ros.model.system import System
 from cmrse_ros.validation.readings import ReadingValidator
 from cmrse_ros.validation.solution import Solution, Status
@@ -38,8 +39,12 @@ class Aged(NamedTuple):
 class _Track:
     """The recent values of one actuator."""
 
-    def __init__(self, name: str, actuator: Actuator, length: float) -> None:
-        self.name, self.actuator, self.length = name, actuator, length
+    def __init__(self, name: str, actuator: Actuator, system: System) -> None:
+        self.name, self.actuator, self.length = name, actuator, system.rods[actuator.part].length
+        self.unit = 1.0 if actuator.type == "turn" else self.length  # as much as a radian
+        if isinstance(actuator, Tendon):
+            tension = actuator.reading == "tension"
+            self.unit = usual_tension(system, actuator) if tension else actuator.radius
         self.values: deque[tuple[float, Any]] = deque()
 
     def add(self, time: float, value: Any) -> None:
@@ -58,9 +63,8 @@ class _Track:
         drift = _ACCELERATION * min(age, 4 * horizon) ** 2 / 2
         if isinstance(actuator := self.actuator, ScalarActuator):
             change = ahead * (last - first)
-            unit = 1.0 if actuator.type == "turn" else self.length
             row[0] = last + change
-            row[SIGMAS] = math.hypot(actuator.sigma, _SPEED_ERROR * change, unit * drift)
+            row[SIGMAS] = math.hypot(actuator.sigma, _SPEED_ERROR * change, self.unit * drift)
         elif age > 0:
             twist = ahead * poses.log(poses.inverse(first) @ last)
             units = np.repeat([self.length, 1.0], 3)
@@ -85,9 +89,7 @@ class ActuatorTracker:
     def __init__(self, system: System, validator: ReadingValidator, first_setting: Array) -> None:
         self._validator, self._first_setting = validator, first_setting.copy()
         self._horizon = system.motion.horizon if system.motion else _HORIZON
-        self._tracks = [
-            _Track(n, a, system.rods[a.part].length) for n, a in system.actuators.items()
-        ]
+        self._tracks = [_Track(n, a, system) for n, a in system.actuators.items()]
         self._origins = {
             name: actuator.origin.matrix()
             for name, actuator in system.actuators.items()

@@ -141,3 +141,9 @@ class Gate:
         station -= self._solver.slots[name].stations.start
         self._solver.measurements.views[name][station, row] = np.nan
         self.rejected.append(value_label(self._solver.system, name, station, row))
+
+
+def gate_for(solver: Solver) -> Gate | None:
+    """Return a gate, if any of the solver's sensors has one."""
+    system = solver.system
+    return Gate(solver) if any(defaults.gate(system, s) for s in system.sensors.values()) else None

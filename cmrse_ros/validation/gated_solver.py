@@ -41,6 +41,8 @@ class GatedSolver:
     def reset(self) -> None:
         """Make the next start a cold one."""
         self._warm_start.reset()
+        if self._solver.mechanics:
+            self._solver.mechanics.reset()
         self.misfit_test.reset()
 
     def check_stamp(self, stamp: float | None) -> None:
@@ -63,10 +65,10 @@ class GatedSolver:
         """Refuse, likewise."""
         raise InputError(_NEEDS_MOTION)
 
-    def solve(self) -> Solution:
+    def solve(self, *, gated: bool = True) -> Solution:
         """Return the solution of a batch for which `Gate.begin` has been called."""
         solver = self._solver
-        before = self._warm_start.checkpoint() if self._gate else None
+        before = self._warm_start.checkpoint() if self._gate and gated else None
         outcome = self._warm_start.minimize()
         gate = self._gate
         if gate and before and solver.largest_twist() > _FLIPPED_TWIST:

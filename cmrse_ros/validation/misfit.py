@@ -63,6 +63,8 @@ class MisfitTest:
             for rod in solver.system.rods.values()
         )
         self._constraints = int(np.count_nonzero(solver.graph.joints.weights) - without_prior)
+        if solver.mechanics:
+            self._constraints += solver.mechanics.constraints()
         self._all_rows = int(np.count_nonzero(solver.graph.stations.weights))
         sum_of_squares(solver.graph.stations.residuals, self._scales)  # loads the kernel
         self._trackers = [

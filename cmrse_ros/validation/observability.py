@@ -26,9 +26,11 @@ class Observability:
 
     def __init__(self, solver: Solver) -> None:
         self._solver = solver
-        rods = solver.system.rods.values()
+        system = solver.system
         self._needs_readings = any(
-            not {"base_strain", "tip_strain"} & set(rod.fixed) for rod in rods
+            not {"base_strain", "tip_strain"} & set(rod.fixed)
+            and not (system.actuators and (rod.stiffness or name in solver.mesh.unknowns.integrals))
+            for name, rod in system.rods.items()
         )
         self._loose_joints = np.flatnonzero((solver.graph.joints.weights == 0).any(axis=1))
         self._masked_poses = [

@@ -21,7 +21,8 @@ _ROTATION_ERROR = 2e-2  # lets through rotations that were printed with three de
 
 def workspace(mesh: Mesh) -> tuple[Array, float]:
     """Return the centre and the radius of a ball far larger than the robot's reach."""
-    held = mesh.straight_poses()[: mesh.world][mesh.held[: mesh.world], :3, 3]
+    parts = mesh.world or mesh.placed
+    held = mesh.straight_poses()[:parts][mesh.held[:parts], :3, 3]
     if not len(held) or any(a.type == "pose" for a in mesh.system.actuators.values()):
         return np.zeros(3), _ANYWHERE
     offsets = [

@@ -1,8 +1,11 @@
 """What a method of estimation returns: a posterior, and the judgement of it."""
 
+from collections.abc import Mapping
 from enum import Enum
+from types import MappingProxyType
 from typing import NamedTuple
 
+from cmrse_ros.common.poses import Array
 from cmrse_ros.core.solver.posterior import Posterior
 
 
@@ -40,3 +43,4 @@ class Solution(NamedTuple):
     lost: tuple[tuple[str, str], ...] = ()  # sensors whose readings were not measurements, and why
     filter_state: FilterState | None = None  # None without the filter
     log_likelihood: float = 0.0  # while tracking: of the readings, given all earlier ones
+    tare: Mapping[str, Array] = MappingProxyType({})  # what to take off each load

@@ -40,6 +40,7 @@ def space_nodes(longest: Array, is_knot: Array, length: float, arclengths: Array
 def write_segments(
     arclengths: Array,
     at_longest: Array,
+    longest: float,
     qc_scale: float,
     length_sigma: float,
     lengths: Array,
@@ -48,7 +49,9 @@ def write_segments(
     """Write the lengths and the priors of one rod's segments."""
     for segment in range(len(lengths)):
         lengths[segment] = arclengths[segment + 1] - arclengths[segment]
-        write_length(at_longest, arclengths[-1], qc_scale, length_sigma, parameters[segment])
+        write_length(
+            at_longest, longest, arclengths[-1], qc_scale, length_sigma, parameters[segment]
+        )
 
 
 @kernel

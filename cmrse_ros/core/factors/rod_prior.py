@@ -21,6 +21,7 @@ from cmrse_ros.core.linalg.rows import load, store
 _LENGTH_VARIANCE = 12  # per metre
 _SHORTEST = 13  # a shorter segment is weighted as this one, since more weight would cost digits
 _SHORTEST_SHARE = 0.5e-3  # of the length: below the least spacing of the nodes of a system file
+_SHORTEST_BALANCED = 0.02  # likewise under statics, whose far smaller qc gives more weight
 _HELD_TWIST = 1e-4  # of qc, for the twist between the nodes of a rod that has none at them
 
 
@@ -33,6 +34,23 @@ def prior_parameters(
     return parameters
 
 
+def under_statics(parameters: Array, length: float, *, cosserat: bool) -> Array:
+    """Return parameters that only tie poses to strains, since the balance says how strains change."""
+    parameters = parameters.copy()
+    parameters[9 if cosserat else 6 : 12], parameters[_SHORTEST] = (
+        np.inf,
+        _SHORTEST_BALANCED * length,
+    )
+    return parameters
+
+
+def for_interpolation(parameters: Array) -> Array:
+    """Return parameters with a prior on every strain, which those `under_statics` lack."""
+    parameters = parameters.copy()
+    parameters[6:12] = np.where(np.isinf(parameters[6:12]), parameters[:6], parameters[6:12])
+    return parameters
+
+
 def length_sigma_of(parameters: Array, length: float) -> float:
     """Return the sigma of a rod's length, from the parameters of a segment."""
     return math.sqrt(parameters[_LENGTH_VARIANCE] * length)
@@ -40,12 +58,18 @@ def length_sigma_of(parameters: Array, length: float) -> float:
 
 @kernel
 def write_length(
-    at_longest: Array, length: float, qc_scale: float, length_sigma: float, out: Array
+    at_longest: Array,
+    longest: float,
+    length: float,
+    qc_scale: float,
+    length_sigma: float,
+    out: Array,
 ) -> None:
     """Write the parameters for another length. A qc that follows it grows with `qc_scale`."""
     for i in range(12):
         out[i] = at_longest[i] * (qc_scale if i % 6 < 3 else qc_scale**3)
-    out[_LENGTH_VARIANCE], out[_SHORTEST] = length_sigma**2 / length, _SHORTEST_SHARE * length
+    out[_LENGTH_VARIANCE] = length_sigma**2 / length
+    out[_SHORTEST] = at_longest[_SHORTEST] * (length / longest)
 
 
 @kernel

@@ -4,6 +4,7 @@ import math
 
 from cmrse_ros.common.poses import Array
 from cmrse_ros.core.factors.anchor import linearize_anchor
+from cmrse_ros.core.factors.balance import Balances, linearize_balance
 from cmrse_ros.core.factors.joint import linearize_joint
 from cmrse_ros.core.factors.noise import whiten, whiten_common_mode
 from cmrse_ros.core.factors.rod_prior import linearize_prior
@@ -26,7 +27,7 @@ def linearize(graph: Graph, state: State, equations: Equations, closed: bool) ->
     for block in range(len(hessian)):
         clear(hessian[block])
     clear(gradient)
-    segments, anchors, joints, stations = graph
+    segments, anchors, joints, stations, balances = graph
     squares = 0.0
     for index in range(len(segments.links)):
         squares += _linearize_segment(segments, index, state, scratch)
@@ -50,7 +51,7 @@ def linearize(graph: Graph, state: State, equations: Equations, closed: bool) ->
         )
     squares += _linearize_stations(stations, state)
     _add_stations(stations, hessian, gradient)
-    return 0.5 * squares
+    return 0.5 * (squares + _add_balances(balances, state, hessian, gradient))
 
 
 @kernel
@@ -171,6 +172,28 @@ def _add_stations(stations: Stations, hessian: Array, gradient: Array) -> None:
             if not math.isnan(residual[row]):
                 store(gradient, node, load(gradient, node) + residual[row] * load(jacobian, row))
         add_gram(hessian[node], 1.0, jacobian, jacobian, rows)
+
+
+@kernel
+def _add_balances(
+    balances: Balances | None, state: State, hessian: Array, gradient: Array
+) -> float:
+    """Linearise and add the factors of mechanics, and return their squares."""
+    if balances is None:
+        return 0.0
+    squares, jacobians = 0.0, balances.jacobians
+    for index in range(len(balances.links)):
+        linearize_balance(balances, index, state.poses, state.strains)
+        link, residual = balances.links[index], balances.residuals[index]
+        for slot in range(link[0], link[1]):
+            node, jacobian = balances.nodes[slot], jacobians[slot]
+            add_gram(hessian[node], 1.0, jacobian, jacobian, link[2])
+            add_combination(gradient, node, 1.0, jacobian, residual, link[2])
+        squares += _squares(residual)
+    for index in range(len(balances.pairs)):
+        pair = balances.pairs[index]
+        add_gram(hessian[pair[3]], 1.0, jacobians[pair[0]], jacobians[pair[1]], pair[2])
+    return squares
 
 
 @kernel

@@ -13,6 +13,7 @@ from cmrse_ros.core.linalg.blocks import allocate, clear
 from cmrse_ros.core.linalg.dense import copy_scaled
 from cmrse_ros.core.linalg.rows import WIDTH
 from cmrse_ros.core.solver.graph import Graph, base_sigma
+from cmrse_ros.core.solver.mechanics import Mechanics
 from cmrse_ros.core.solver.mesh import Mesh
 from cmrse_ros.model import defaults
 from cmrse_ros.model.actuators import PoseActuator, ScalarActuator
@@ -57,8 +58,15 @@ class Drive:
     """The actuators of one system. `setting` is the last one applied."""
 
     def __init__(
-        self, mesh: Mesh, graph: Graph, arclengths: Array, poses: Array, scratch: Array
+        self,
+        mesh: Mesh,
+        graph: Graph,
+        arclengths: Array,
+        poses: Array,
+        scratch: Array,
+        mechanics: Mechanics | None,
     ) -> None:
+        self._mechanics, self._arclengths = mechanics, arclengths
         self._tables = _lengths(mesh, graph), _bases(mesh), graph, arclengths, poses, scratch
         self.setting = np.zeros((len(mesh.system.actuators), SETTING_WIDTH))
         for row, actuator in zip(self.setting, mesh.system.actuators.values(), strict=True):
@@ -73,6 +81,8 @@ class Drive:
         """Set the lengths and the anchors, and move each rod of the state along with its base."""
         self.setting = setting
         _apply(setting, *self._tables)
+        if self._mechanics:
+            self._mechanics.follow(setting[:, 0], setting[:, SIGMAS], self._arclengths)
 
 
 @entry
@@ -95,6 +105,7 @@ def _apply(
         actuators.write_segments(
             own,
             lengths.parameters[index],
+            lengths.longest[stop - 1],
             qc_scale,
             sigma,
             graph.segments.lengths[segment:end],
@@ -185,7 +196,9 @@ def _lengths(mesh: Mesh, graph: Graph) -> _Lengths:
 
 def _bases(mesh: Mesh) -> _Bases:
     system, listed = mesh.system, list(mesh.system.actuators.values())
-    moved = [name for name in mesh.anchored if any(actuator.part == name for actuator in listed)]
+    moved = [
+        name for name in mesh.anchored if system.moves_base(name) or system.length_actuator(name)
+    ]
     rods, steps = np.zeros((len(moved), 4), np.int64), np.full((len(moved), len(listed)), -1)
     sizes = np.array([(-1, system.rods[name].length) for name in moved]).reshape(-1, 2)
     for index, name in enumerate(moved):

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cmrse_ros.common.poses import Array
-from cmrse_ros.core.factors.rod_prior import prior_parameters
+from cmrse_ros.core.factors.balance import Balances, place_pairs
+from cmrse_ros.core.factors.rod_prior import prior_parameters, under_statics
 from cmrse_ros.core.factors.sensors import FACTORS, PARAMETERS
 from cmrse_ros.core.linalg.blocks import allocate
 from cmrse_ros.core.linalg.rows import WIDTH
@@ -69,6 +70,7 @@ class Graph(NamedTuple):
     anchors: Anchors
     joints: Joints
     stations: Stations
+    balances: Balances | None  # without mechanics, none of their code is compiled
 
 
 class SensorSlots(NamedTuple):
@@ -78,25 +80,23 @@ class SensorSlots(NamedTuple):
     values: slice
 
 
-def build_graph(mesh: Mesh) -> tuple[Graph, Pattern, dict[str, SensorSlots]]:
+def build_graph(
+    mesh: Mesh, balances: Balances | None = None
+) -> tuple[Graph, Pattern, dict[str, SensorSlots]]:
     """Return a system's factors, the sparsity pattern of their Hessian, and each sensor's slots."""
     system = mesh.system
     starts = np.concatenate([np.arange(r.span.start, r.span.stop - 1) for r in mesh.rods.values()])
     ends = [(mesh.attach(joint.a), mesh.attach(joint.b)) for joint in system.joints.values()]
     joined = [(a[0], b[0]) for a, b in ends]
-    pattern, edges = analyse(mesh.size, [(int(a), int(a) + 1) for a in starts] + joined)
+    links = [(int(a), int(a) + 1) for a in starts] + joined
+    coupled = balances.nodes[balances.pairs[:, :2]].tolist() if balances else []
+    pattern, edges = analyse(mesh.size, links + coupled)
+    if balances:
+        place_pairs(balances, edges[len(links) :])
     parameters = np.concatenate(
         [
-            np.tile(
-                prior_parameters(
-                    defaults.qc(system, name),
-                    rod.length,
-                    defaults.length_sigma(system, name),
-                    twist=rod.twist,
-                ),
-                (len(starts[mesh.rods[name].segments]), 1),
-            )
-            for name, rod in system.rods.items()
+            np.tile(_prior_parameters(mesh, name), (len(starts[rod.segments]), 1))
+            for name, rod in mesh.rods.items()
         ]
     )
     segments = Segments(
@@ -111,7 +111,9 @@ def build_graph(mesh: Mesh) -> tuple[Graph, Pattern, dict[str, SensorSlots]]:
         whitening=np.reshape([np.diag(1 / sigma) for sigma in sigmas], (-1, 6, 6)),
     )
     joints = Joints(
-        links=np.hstack([np.array(joined, np.int64).reshape(-1, 2), edges[len(starts) :]]),
+        links=np.hstack(
+            [np.array(joined, np.int64).reshape(-1, 2), edges[len(starts) : len(links)]]
+        ),
         offsets=np.array([(a[1], b[1]) for a, b in ends]).reshape(-1, 2, 4, 4),
         weights=np.array(
             [defaults.joint_weights(system, j) for j in system.joints.values()]
@@ -120,7 +122,16 @@ def build_graph(mesh: Mesh) -> tuple[Graph, Pattern, dict[str, SensorSlots]]:
         jacobians=allocate(len(ends), 2, 6, WIDTH),
     )
     stations, slots = _build_stations(mesh)
-    return Graph(segments, anchors, joints, stations), pattern, slots
+    return Graph(segments, anchors, joints, stations, balances), pattern, slots
+
+
+def _prior_parameters(mesh: Mesh, name: str) -> Array:
+    system, rod = mesh.system, mesh.system.rods[name]
+    qc, sigma = defaults.qc(system, name), defaults.length_sigma(system, name)
+    parameters = prior_parameters(qc, rod.length, sigma, twist=rod.twist)
+    if rod.stiffness:
+        return under_statics(parameters, rod.length, cosserat=rod.model == "cosserat")
+    return parameters
 
 
 def base_sigma(mesh: Mesh, name: str) -> Array:

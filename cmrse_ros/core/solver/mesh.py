@@ -1,4 +1,7 @@
-"""The nodes of a system: those of its rods, one at every place between them, and one per body."""
+"""The nodes of a system: those of its rods, one at every place between them, and one per body.
+
+A system with mechanics has further nodes for its `Unknowns`.
+"""
 
 from bisect import bisect
 from typing import NamedTuple
@@ -7,6 +10,7 @@ import numpy as np
 
 from cmrse_ros.common import poses
 from cmrse_ros.common.poses import Array
+from cmrse_ros.core.solver.unknowns import Unknowns, points_of_action
 from cmrse_ros.model import defaults, limits
 from cmrse_ros.model.parts import Place
 from cmrse_ros.model.system import System
@@ -46,11 +50,12 @@ class Mesh:
             if any(system.is_world(e.part) for e in ends)
             else None
         )
-        self.arclengths = np.array(
-            arclengths + [0.0] * (len(self.bodies) + (self.world is not None))
-        )
+        self.placed = len(arclengths) + len(self.bodies) + (self.world is not None)  # have a pose
+        spans = {name: rod.span for name, rod in self.rods.items()}
+        self.unknowns = Unknowns(system, spans, np.array(arclengths), self.placed)
+        self.size = self.placed + len(self.unknowns.sigmas)
+        self.arclengths = np.array(arclengths + [0.0] * (self.size - len(arclengths)))
         self.arclengths.flags.writeable = False
-        self.size = len(self.arclengths)
         self.reach = sum(rod.length for rod in system.rods.values())
         self.free = self._free()
         self.held = ~self.free[:, 0]  # whether the system file fixes each node's pose
@@ -62,9 +67,8 @@ class Mesh:
         ]
         self.free[[self.rods[name].span.start for name in self.anchored], :6] = True
         self.units = self._units()
-        self.is_knot = np.zeros(self.size, bool)  # whether a sensor or a joint sits on each node
-        places = ends + [place for sensor in system.sensors.values() for place in sensor.places()]
-        self.is_knot[[self._node(place) for place in places]] = True
+        self.is_knot = np.zeros(self.size, bool)  # whether anything is attached to each node
+        self.is_knot[[self._node(place) for place in self._places()]] = True
         self.riding = {  # the driven rods with knots between their ends
             name
             for name, rod in self.rods.items()
@@ -72,10 +76,10 @@ class Mesh:
         }
 
     def span(self, part: str) -> slice:
-        """Return the nodes of a rod, a body or the world."""
+        """Return the nodes of a rod, a body, a load or the world."""
         if part in self.rods:
             return self.rods[part].span
-        node = self.bodies.get(part, self.world)
+        node = self.bodies.get(part, self.unknowns.loads.get(part, self.world))
         assert node is not None
         return slice(node, node + 1)
 
@@ -109,22 +113,31 @@ class Mesh:
     def _arclengths(self) -> dict[str, list[float]]:
         system = self.system
         nodes = {name: rod.arclengths().tolist() for name, rod in system.rods.items()}
-        places = [place for joint in system.joints.values() for place in (joint.a, joint.b)]
-        places += [place for sensor in system.sensors.values() for place in sensor.places()]
-        for place in places:
+        for place in self._places():
             if own := nodes.get(place.part):
                 at = system.locate(place)
                 index = bisect(own, at)
                 nearest = min(abs(at - other) for other in own[max(index - 1, 0) : index + 1])
                 if nearest >= limits.NODE_SPACING * own[-1]:
                     own.insert(index, at)
+        # Where a wrench acts inside a rod, its curvature may jump. So each side gets a node.
+        for place in points_of_action(system):
+            if (own := nodes.get(place.part)) and system.rods[place.part].stiffness:
+                index = int(np.abs(np.array(own) - system.locate(place)).argmin())
+                if 0 < index < len(own) - 1 and own[index] != own[index + 1]:
+                    own.insert(index, own[index])
         return nodes
+
+    def _places(self) -> list[Place]:
+        stations = [place for sensor in self.system.sensors.values() for place in sensor.places()]
+        return points_of_action(self.system) + stations
 
     def _free(self) -> Array:
         free = np.ones((self.size, 12), bool)
         free[list(self.bodies.values()), 6:] = False
         if self.world is not None:
             free[self.world] = False
+        free[self.placed :, :6], free[self.placed :, 6:] = False, self.unknowns.sigmas > 0
         for name, rod in self.system.rods.items():
             own = free[self.rods[name].span]
             own[:, 6:] = rod.free_strains()
@@ -142,4 +155,5 @@ class Mesh:
         units[:, :3] = max(rod.length for rod in self.system.rods.values())
         for name, rod in self.system.rods.items():
             units[self.rods[name].span, 9:] = 1 / rod.length
+        units[self.placed :, 6:] = np.where(self.unknowns.sigmas > 0, self.unknowns.sigmas, 1.0)
         return units

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cmrse_ros.common.poses import Array
+from cmrse_ros.core.factors.rod_prior import for_interpolation
 from cmrse_ros.core.solver.graph import State
 from cmrse_ros.core.solver.interpolation import SCRATCH_BLOCKS, Curve, interpolate
 from cmrse_ros.core.solver.solver import Solver, copied
@@ -33,6 +34,8 @@ class Posterior:
     arclengths: Array  # as the actuators had them
     parameters: Array  # of the segments' priors, likewise
     make_rates: Callable[[], Rates] | None = None
+    setting: Array | None = None  # of the actuators
+    slack: Array | None = None  # of each tendon, in a system with mechanics
 
     @classmethod
     def of(
@@ -42,7 +45,13 @@ class Posterior:
         geometry = solver.arclengths, solver.graph.segments.parameters
         if solver.drive:
             geometry = geometry[0].copy(), geometry[1].copy()
-        return cls(solver, copied(state or solver.state), covariance, residuals.copy(), *geometry)
+        posterior = cls(
+            solver, copied(state or solver.state), covariance, residuals.copy(), *geometry
+        )
+        if solver.mechanics:
+            posterior.setting = solver.drive.setting if solver.drive else None
+            posterior.slack = solver.mechanics.tendons.slack.copy()
+        return posterior
 
     @cached_property
     def rates(self) -> Rates | None:
@@ -64,7 +73,7 @@ class Posterior:
         free = np.full(12, _LEAST_PIVOT)
         free[6:] *= solver.system.rods[name].free_strains()
         segments = np.clip(np.searchsorted(nodes.arclengths, at) - 1, 0, len(first) - 1)
-        parameters = self.parameters[rod.segments.start]
+        parameters = for_interpolation(self.parameters[rod.segments.start])
         count = len(at)
         out = Curve(at, np.empty((count, 4, 4)), np.empty((count, 6)), np.empty((count, 12, 12)))
         scratch = np.empty((SCRATCH_BLOCKS, 12, 12))

@@ -14,6 +14,7 @@ from cmrse_ros.core.solver.assembly import linearize
 from cmrse_ros.core.solver.drive import Drive
 from cmrse_ros.core.solver.graph import State, build_graph
 from cmrse_ros.core.solver.measurements import Measurements
+from cmrse_ros.core.solver.mechanics import Mechanics
 from cmrse_ros.core.solver.mesh import STRAIGHT, Mesh
 from cmrse_ros.core.solver.retraction import spanning_tree
 from cmrse_ros.model.sensors import FbgSensor
@@ -38,9 +39,12 @@ class Solver:
     def __init__(self, system: System) -> None:
         self.system = system
         self.mesh = mesh = Mesh(system)
-        self.graph, self.pattern, self.slots = build_graph(mesh)
+        self.mechanics = mechanics = Mechanics(mesh) if system.has_mechanics() else None
+        balances = mechanics.balances if mechanics else None
+        self.graph, self.pattern, self.slots = build_graph(mesh, balances)
         self.measurements = Measurements(mesh, self.slots, self.graph.stations)
         self.straight = State(mesh.straight_poses(), np.tile(STRAIGHT, (mesh.size, 1)))
+        self.straight.strains[mesh.placed :] = 0.0
         self.state = copied(self.straight)
         scales = mesh.free / mesh.units**2
         metric = scales.copy()
@@ -66,7 +70,9 @@ class Solver:
         self.drive: Drive | None = None
         if system.actuators:
             scratch = self.equations.scratch
-            self.drive = Drive(mesh, self.graph, self.arclengths, self.state.poses, scratch)
+            self.drive = Drive(
+                mesh, self.graph, self.arclengths, self.state.poses, scratch, mechanics
+            )
         self._rod_starts = np.array([rod.segments.start for rod in mesh.rods.values()])
         self._segment_tips = self.graph.segments.links[:, 0] + 1
         cholmod = system.solver.backend == "cholmod"
@@ -91,6 +97,21 @@ class Solver:
 
     def minimize(
         self, tolerance: float, iterations: int, damping: float, *, marginals: bool = True
+    ) -> Outcome:
+        """Minimise the cost. With the marginals, also settle what `Mechanics.revise` decides."""
+        outcome = self._gauss_newton(tolerance, iterations, damping, marginals)
+        if self.mechanics and marginals:
+            for _ in range(self.mechanics.most_revisions):
+                if not self.mechanics.revise(self.state.strains, outcome.covariance):
+                    break
+                again = self._gauss_newton(
+                    tolerance, self.system.solver.max_iterations, damping, True
+                )
+                outcome = again._replace(iterations=outcome.iterations + again.iterations)
+        return outcome
+
+    def _gauss_newton(
+        self, tolerance: float, iterations: int, damping: float, marginals: bool
     ) -> Outcome:
         """Run Gauss-Newton, in one compiled call unless CHOLMOD solves."""
         tables = self.graph, self.pattern, self.equations, self.work

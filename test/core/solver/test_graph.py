@@ -6,7 +6,7 @@ from support import shipped
 
 
 def test_the_tables_of_the_prototype():
-    (segments, _, joints, stations), pattern, slots = build_graph(Mesh(shipped("prototype")))
+    (segments, _, joints, stations, _), pattern, slots = build_graph(Mesh(shipped("prototype")))
     assert segments.links[:, 0].tolist() == [*range(24), *range(25, 45)]
     np.testing.assert_allclose(segments.lengths, 0.01)
     assert joints.links[:, :2].tolist() == [[24, 46], [45, 46]]
