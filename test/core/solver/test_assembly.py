@@ -27,7 +27,7 @@ def test_the_gradient_is_the_slope_of_the_cost(name):
 
 def test_the_cost_is_the_sum_of_its_parts():
     solver = scene("bridge").solver
-    cost, (_, _, joints, stations), _ = solver.linearize(), solver.graph
+    cost, (_, _, joints, stations, _) = solver.linearize(), solver.graph
     priors = prior_cost(solver.graph, solver.state, solver.equations.scratch)
     assert priors > 0.1
     measured = (np.sum(joints.residuals**2) + np.nansum(stations.residuals**2)) / 2
