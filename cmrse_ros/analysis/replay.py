@@ -28,6 +28,7 @@ def _six(*prefixes: str) -> list[str]:
 
 _BODY = ("status", *POSE_COLUMNS, *_six("sigma", "twist"))
 _ROD = ("status", "node", "arclength", *POSE_COLUMNS, *_six("u", "sigma", "sigma_u", "rate_u"))
+_LOAD = ("status", *AXES, *_six("sigma"), "significant")
 _SOLVER = ("status", "cost", "iterations", "sensors", "rejected")
 
 
@@ -91,6 +92,9 @@ def _write_rows(folder: CsvFolder, result: Result) -> None:
             ]
         )
         folder.write(name, _BODY, stamp, [(status, *row.tolist())])
+    for name, load in estimate.loads.items():
+        row = np.append(load.wrench, np.sqrt(load.covariance.diagonal()))
+        folder.write(name, _LOAD, stamp, [(status, *row.tolist(), int(load.significant))])
 
 
 def _known(rates: Array | None, like: Array) -> Array:

@@ -8,10 +8,11 @@ from cmrse_ros.common import poses
 from cmrse_ros.common.poses import Array
 from cmrse_ros.core.factors.sensors import FACTORS
 from cmrse_ros.estimator.estimate import Estimate
-from cmrse_ros.model.sensors import Layout, MountedSensor
+from cmrse_ros.model.sensors import Layout, LoadSensor, MountedSensor
 from cmrse_ros.model.system import System
 
 _CHUNK = 512
+_NO_ROWS, _NO_WRENCHES = np.empty(0), np.empty((0, 6))
 
 
 class Errors(NamedTuple):
@@ -24,6 +25,15 @@ class Errors(NamedTuple):
     rotation: Array  # the angle
     rotation_nees: Array
     values: Array  # the RMS difference, for strain and fbg truth
+    # These have rows only for the truth of a load. A wrench is the force and then the moment.
+    wrench: Array = _NO_WRENCHES  # the estimate
+    wrench_sigmas: Array = _NO_WRENCHES
+    true_wrench: Array = _NO_WRENCHES
+    force: Array = _NO_ROWS  # the length of the error, along the axes that the truth has
+    force_nees: Array = _NO_ROWS
+    moment: Array = _NO_ROWS
+    moment_nees: Array = _NO_ROWS
+    significant: Array = _NO_ROWS  # 1 or 0
 
 
 class Scorer:
@@ -34,6 +44,7 @@ class Scorer:
         self._system, self._places = system, entry.places()
         self._pairs: list[tuple[float, Array, Array, Array]] = []
         self._values: list[tuple[float, float]] = []
+        self._significant: list[bool] = []
         self._chunks: list[Errors] = []
         self.hidden = 0  # readings that could not be scored
         self._used = entry.weights() > 0
@@ -41,7 +52,11 @@ class Scorer:
     def add(self, time: float, estimate: Estimate, truth: Array) -> None:
         """Score one reading."""
         entry = self._entry
-        if body := estimate.bodies.get(entry.part):
+        if isinstance(entry, LoadSensor):
+            load = estimate.loads[entry.load]
+            self._pairs.append((time, load.wrench, load.covariance.copy(), truth))
+            self._significant.append(load.significant)
+        elif body := estimate.bodies.get(entry.part):
             self._pairs.append((time, body.pose.copy(), body.covariance.copy(), truth))
         else:
             rod = estimate.rods[entry.part]
@@ -70,22 +85,51 @@ class Scorer:
         if self._pairs:
             self._reduce()
         times, values = np.reshape(self._values, (-1, 2)).T
-        none, vectors = np.full(len(times), np.nan), np.full((len(times), 3), np.nan)
-        chunks = [*self._chunks, Errors(times, vectors, vectors, none, none, none, values)]
+        chunks = [*self._chunks, _blank(times)._replace(values=values)]
         return Errors(*map(np.concatenate, zip(*chunks, strict=True)))
 
     def _reduce(self) -> None:
+        reduce = self._reduce_loads if self._entry.layout is Layout.WRENCH else self._reduce_poses
+        reduce(*map(np.array, zip(*self._pairs, strict=True)))
+        self._pairs.clear()
+
+    def _noise(self) -> tuple[Array, Array]:
+        """Return the truth's own variance along each of the six axes, and whether it has that axis."""
+        entry, noise, used = self._entry, np.zeros(6), np.zeros(6, bool)
+        used[: len(self._used)] = self._used
+        noise[used] = entry.weights()[self._used] ** -2.0 if isinstance(entry.sigma, tuple) else 0.0
+        return noise, used
+
+    def _reduce_loads(
+        self, times: Array, wrenches: Array, covariances: Array, truths: Array
+    ) -> None:
+        noise, used = self._noise()
+        true = np.full(wrenches.shape, np.nan)
+        true[:, used] = truths[:, self._used]
+        error, spread, figures = wrenches - true, covariances + np.diag(noise), {}
+        for name, half in (("force", np.arange(6) < 3), ("moment", np.arange(6) >= 3)):
+            axes = used & half
+            figures[name] = np.linalg.norm(error[:, axes], axis=1) * (1.0 if axes.any() else np.nan)
+            figures[f"{name}_nees"] = _nees(error, spread, axes)
+        self._chunks.append(
+            _blank(times)._replace(
+                wrench=wrenches,
+                wrench_sigmas=np.sqrt(np.abs(covariances.diagonal(0, 1, 2))),
+                true_wrench=true,
+                significant=np.array(self._significant, float),
+                **figures,
+            )
+        )
+        self._significant.clear()
+
+    def _reduce_poses(self, times: Array, nodes: Array, covariances: Array, truths: Array) -> None:
         entry = self._entry
         assert isinstance(entry, MountedSensor)
-        times, nodes, covariances, truths = map(np.array, zip(*self._pairs, strict=True))
-        self._pairs.clear()
         offset, origin = entry.offset.matrix(), entry.origin.matrix()
         frames, to_frame = nodes @ offset, poses.adjoint(poses.inverse(offset))
         covariances = to_frame @ covariances @ to_frame.T
         spread = poses.position_covariance(frames, covariances)
-        noise, used = np.zeros(6), np.zeros(6, bool)
-        used[: len(self._used)] = self._used
-        noise[used] = entry.weights()[self._used] ** -2.0 if isinstance(entry.sigma, tuple) else 0.0
+        noise, used = self._noise()
         points = truths[:, :3, 3] if entry.layout is Layout.POSE else truths
         position = frames[:, :3, 3] - points @ origin[:3, :3].T - origin[:3, 3]
         if not used[:3].all():  # masks are in the readings' frame
@@ -108,6 +152,11 @@ class Scorer:
                 values=np.full(len(times), np.nan),
             )
         )
+
+
+def _blank(times: Array) -> Errors:
+    none, vectors = np.full(len(times), np.nan), np.full((len(times), 3), np.nan)
+    return Errors(times, vectors, vectors, none, none, none, none)
 
 
 def _turns(frames: Array, true_rotations: Array, roll: bool) -> Array:
@@ -136,12 +185,16 @@ def _nees(errors: Array, covariances: Array, axes: Array) -> Array:
 
 
 def statistics(errors: Errors) -> dict[str, float | None]:
-    """Return the paper's table for one truth place, in metres and radians, with NEES."""
+    """Return the paper's table for one truth entry, in SI units, with NEES."""
     scored = ~np.isnan([errors.position.sum(axis=1), errors.rotation, errors.values]).all(axis=0)
+    if len(errors.wrench):
+        scored = ~np.isnan([errors.force, errors.moment]).all(axis=0)
     figures: dict[str, float | None] = {"count": int(scored.sum())}
     for name, values in (
         ("position", np.linalg.norm(errors.position, axis=1)),
         ("rotation", errors.rotation),
+        ("force", errors.force),
+        ("moment", errors.moment),
     ):
         known = values[~np.isnan(values)]
         for key, function in (("mean", np.mean), ("std", np.std), ("rms", rms), ("max", np.max)):
@@ -151,6 +204,9 @@ def statistics(errors: Errors) -> dict[str, float | None]:
         ("position_nees", errors.position_nees),
         ("rotation_nees", errors.rotation_nees),
         ("inside_3_sigma", inside),
+        ("force_nees", errors.force_nees),
+        ("moment_nees", errors.moment_nees),
+        ("significant", errors.significant),
     ):
         figures[key] = None if np.isnan(values).all() else float(np.nanmean(values))
     figures["value_rms"] = None if np.isnan(errors.values).all() else rms(errors.values)

@@ -7,6 +7,12 @@ from cmrse_ros.validation.labels import sensor_of
 
 _KEYS = ("mean", "std", "rms", "max")
 _HEADS = ("mean", "std", "RMS", "max")
+_ERRORS = (  # with the unit in which each is shown, and its factor
+    ("position", "mm", 1e3),
+    ("rotation", "degrees", 180 / math.pi),
+    ("force", "mN", 1e3),
+    ("moment", "mN m", 1e3),
+)
 
 
 class Table(NamedTuple):
@@ -42,7 +48,7 @@ def tables(summary: dict[str, Any]) -> list[Table]:
     """Return the tables that have something to show."""
     truth = summary["truth"]
     result = []
-    for kind, unit, scale in (("position", "mm", 1e3), ("rotation", "degrees", 180 / math.pi)):
+    for kind, unit, scale in _ERRORS:
         rows = [["truth", "rows", *_HEADS, "NEES/dof"]]
         for name, own in truth.items():
             if own[f"{kind}_mean"] is not None:
@@ -56,6 +62,10 @@ def tables(summary: dict[str, Any]) -> list[Table]:
                 rows.append(
                     ["(all)", "", "", "", _cell(summary["position_rms"], scale), "", "", ""]
                 )
+        elif kind != "rotation":
+            rows[0].append("significant")
+            for row in rows[1:]:
+                row.append(_cell(truth[row[0]]["significant"], form=".1%"))
         result.append(Table(f"{kind.capitalize()} error in {unit}", rows))
     strains = [
         [n, _cell(own["value_rms"], form=".3g")]

@@ -50,16 +50,32 @@ class ArrayReader:
         An array has the stamp zero and no joints.
         """
         try:
-            for own in self._known:
-                if data.startswith(own.text, self._text_start) and data[:2] == own.encapsulation:
-                    break
-            else:
-                self._known.appendleft(own := self._parse(data))
+            own = self._preamble(data)
             seconds, nanoseconds = own.stamp.unpack_from(data, _BODY) if self._stamped else (0, 0)
             numbers = np.array(own.numbers.unpack_from(data, own.start))
         except (KeyError, struct.error):
             raise ValueError(f"is not a valid {self._type}") from None
         return seconds * SECOND + nanoseconds, own.names, numbers
+
+    def efforts(self, data: bytes) -> Array:
+        """Return the efforts of a `JointState` that `read` has taken, or raise `ValueError`."""
+        own, order = self._preamble(data), _ORDERS[data[:2]]
+        at = own.start + own.numbers.size
+        try:
+            for _ in ("velocity", "effort"):
+                (count,) = struct.unpack_from(f"{order}I", data, at)
+                start = at + 4 + (_BODY - at - 4) % 8 * bool(count)
+                at = start + 8 * count
+            return np.array(struct.unpack_from(f"{order}{count}d", data, start))
+        except struct.error:
+            raise ValueError(f"is not a valid {self._type}") from None
+
+    def _preamble(self, data: bytes) -> _Preamble:
+        for own in self._known:
+            if data.startswith(own.text, self._text_start) and data[:2] == own.encapsulation:
+                return own
+        self._known.appendleft(own := self._parse(data))
+        return own
 
     def _parse(self, data: bytes) -> _Preamble:
         if len(data) > limits.MESSAGE_BYTES:
@@ -91,9 +107,9 @@ class ArrayReader:
         return _Preamble(data[:2], data[self._text_start : at], names, stamp, numbers, start)
 
 
-def joint_state(stamp: int, joints: Sequence[str], positions: Array) -> bytes:
-    """Return a `JointState` without velocities and efforts."""
-    fields = store.header(stamp, ""), list(joints), positions, np.empty(0), np.empty(0)
+def joint_state(stamp: int, joints: Sequence[str], positions: Array, efforts: Array) -> bytes:
+    """Return a `JointState` without velocities."""
+    fields = store.header(stamp, ""), list(joints), positions, np.empty(0), efforts
     return store.serialize(store.kind(JOINT_STATE)(*fields))
 
 

@@ -18,6 +18,7 @@ from cmrse_ros.messages.encoders import EncoderCodec, encoder_codecs
 from cmrse_ros.messages.readings import ReadingCodec
 from cmrse_ros.messages.transform_buffer import Path, TransformBuffer
 from cmrse_ros.messages.transforms import Transform
+from cmrse_ros.model.sensors import Layout
 from cmrse_ros.model.system import System
 from cmrse_ros.pipeline.pipeline import Refusal
 from cmrse_ros.validation.lost import IDENTITY, LostReadings
@@ -153,6 +154,8 @@ class Decoder:
                 return True
             if reading is None:
                 reading = self.codecs[name].from_pose(path.pose(when))
+            elif self._is_force(name):
+                reading = (reading.reshape(-1, 3) @ path.pose(when)[:3, :3].T).ravel()
             elif (path.up or path.down) and not _is_no_pose(reading):
                 reading = _transformed(path.pose(when), reading)
         except ValueError as error:
@@ -160,6 +163,9 @@ class Decoder:
         else:
             self._accept(name, stamp, reading, arrival)
         return True
+
+    def _is_force(self, name: str) -> bool:
+        return self._entries[name].layout is Layout.WRENCH
 
     def _note_needs(self, frame: str, path: Path) -> None:
         if path.complete and not path.moving():
@@ -186,9 +192,10 @@ class Decoder:
         elif "origin" in self._entries[name].model_fields_set:
             self.lacking[name] = path.root(frame)
         else:
+            other = "" if self._is_force(name) else ", or give the frame's pose as 'origin'"
             raise ValueError(
                 f"is in the frame {path.root(frame)[:128]!r}, which TF does not join to "
-                f"'{self._frame}'; publish that transform, or give the frame's pose as 'origin'"
+                f"'{self._frame}'; publish that transform{other}"
             )
 
     def _missing(self, name: str, reading: Array | None, path: Path, stamp: int) -> str | None:
@@ -196,7 +203,8 @@ class Decoder:
 
         Any transform disguises the identity, and one that moves disguises a repeated reading.
         """
-        if name in self.system.actuators:  # an arm at rest repeats its pose, which may be any
+        # An arm at rest repeats its pose, which may be any, and a force may well be zero.
+        if name in self.system.actuators or self._is_force(name):
             return None
         moving = path.moving()
         if reading is None:

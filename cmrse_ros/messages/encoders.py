@@ -1,7 +1,8 @@
 """Encoder readings to and from their messages: one `JointState` or `Float64MultiArray` a topic.
 
-Readings are raw, before `zero` and `scale`. To write `readings`, a mapping that holds a number for
-some encoders by name, and may hold anything else:
+Readings are raw, before `zero` and `scale`. A tension is a joint's `effort`, and all else its
+`position`. To write `readings`, a mapping that holds a number for some encoders by name, and may
+hold anything else:
 
     for codec in encoder_codecs(system):  # to a bag
         if data := codec.encode(stamp, readings):
@@ -28,12 +29,19 @@ from cmrse_ros.messages.arrays import (
     float_array,
     joint_state,
 )
+from cmrse_ros.model.actuators import ScalarActuator
 from cmrse_ros.model.system import System
 
 ENCODER_TABLE = "actuators"  # the name of their CSV file
 
 _LISTED = 30  # joints in a message to the user
 _REMEMBERED = 1000  # joints; bounds the memory where a publisher keeps inventing names
+_FIELDS = ("position", "effort")
+
+
+def _field(encoder: ScalarActuator) -> str:
+    """Return the field of a `JointState` that holds an encoder's reading."""
+    return "effort" if encoder.is_tension else "position"
 
 
 class EncoderCodec:
@@ -44,6 +52,8 @@ class EncoderCodec:
         self.names, self.topic = list(names), system.topic(next(iter(names)))
         self._indices = {n: e.index for n, e in encoders.items() if e.index is not None}
         self._joints = {name: encoder.joint or name for name, encoder in encoders.items()}
+        self._fields = {name: _field(encoder) for name, encoder in encoders.items()}
+        self._needs_efforts = not self._indices and "effort" in self._fields.values()
         self.message_type = FLOAT_ARRAY if self._indices else JOINT_STATE
         self.accepted_types = (self.message_type,)
         self._size = 1 + max(
@@ -72,18 +82,26 @@ class EncoderCodec:
             numbers = np.full(self._size, np.nan)
             numbers[[self._indices[name] for name in own]] = list(own.values())
             return float_array(numbers)
-        positions = {self._joints[name]: value for name, value in own.items()}
-        return joint_state(stamp, list(positions), np.array(list(positions.values()), float))
+        joints = list(dict.fromkeys(self._joints[name] for name in own))
+        fields = []
+        for field in _FIELDS:  # each is empty, or has a number for every joint
+            given = {self._joints[n]: value for n, value in own.items() if self._fields[n] == field}
+            fields.append(np.array([given.get(j, np.nan) for j in joints if given], float))
+        return joint_state(stamp, joints, *fields)
 
     def decode(self, data: bytes) -> tuple[int, dict[str, Array | str]]:
         """Return the stamp, and for each encoder in a message its reading or what is wrong."""
         self._heard = True
         try:
             stamp, joints, numbers = self._reader.read(data)
+            counts = len(numbers), 0
+            if self._needs_efforts:
+                efforts = self._reader.efforts(data)
+                counts, numbers = (len(numbers), len(efforts)), np.concatenate([numbers, efforts])
         except ValueError as error:
             return 0, dict.fromkeys(self.names, str(error))
         readings: dict[str, Array | str] = {}
-        for name, place in self._places(joints, len(numbers)).items():
+        for name, place in self._places(joints, *counts).items():
             if isinstance(place, str):
                 readings[name] = place
             elif not (self._indices and math.isnan(numbers[place])):  # NaN fills an array's gaps
@@ -99,7 +117,7 @@ class EncoderCodec:
         if self._indices:
             return f"has no number at index {self._indices[name]}"
         if (joint := self._joints[name]) in self._seen:
-            return f"gives no position for the joint '{joint}'"
+            return f"gives no {self._fields[name]} for the joint '{joint}'"
         listed = [repr(other[:64]) for other in self._seen]
         listed[_LISTED:] = ["..."] * (len(listed) > _LISTED)
         return (
@@ -107,8 +125,10 @@ class EncoderCodec:
             f"set the key 'actuators.{name}.joint'"
         )
 
-    def _find_places(self, joints: tuple[str, ...], count: int) -> dict[str, int | str]:
-        """Return where each encoder is among `count` numbers, or why that is in doubt."""
+    def _find_places(
+        self, joints: tuple[str, ...], count: int, efforts: int
+    ) -> dict[str, int | str]:
+        """Return where each encoder is among `count` numbers and the efforts, or why that is unclear."""
         if self._indices:
             return {
                 name: index
@@ -120,14 +140,16 @@ class EncoderCodec:
         self._seen |= dict.fromkeys(joints[: _REMEMBERED - len(self._seen)])
         places: dict[str, int | str] = {}
         for name, joint in self._joints.items():
-            if not count or joint not in joints:  # another publisher may have its position
+            field = self._fields[name]
+            start, size = (count, efforts) if field == "effort" else (0, count)
+            if not size or joint not in joints:  # another publisher may have its number
                 continue
-            if count != len(joints):
-                places[name] = f"has {len(joints)} names and {count} positions; give one for each"
+            if size != len(joints):
+                places[name] = f"has {len(joints)} names and {size} {field}s; give one for each"
             elif joints.count(joint) > 1:
                 places[name] = f"names the joint '{joint}' twice; give each joint its own name"
             else:
-                places[name] = joints.index(joint)
+                places[name] = start + joints.index(joint)
         return places
 
 
@@ -146,7 +168,7 @@ def encoder_columns(system: System) -> dict[str, str]:
     sources: dict[str, set[object]] = {"time": {None}}  # by column, which has no letter case
     for name, encoder in encoders.items():
         joint = encoder.joint or name
-        source = system.topic(name), joint, encoder.index
+        source = system.topic(name), joint, encoder.index, _field(encoder)
         sources.setdefault(joint.lower(), set()).add(source)
     return {
         name: encoder.joint if encoder.joint and len(sources[encoder.joint.lower()]) == 1 else name

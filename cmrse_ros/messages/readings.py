@@ -21,6 +21,7 @@ from cmrse_ros.messages.pose_types import (
 )
 from cmrse_ros.messages.template import SLOT, ListTemplate, Template
 from cmrse_ros.messages.transforms import TF_MESSAGE, transform_template
+from cmrse_ros.messages.wrenches import VECTOR, WRENCH, wrench_field, wrench_reading
 from cmrse_ros.model import limits
 from cmrse_ros.model.sensors import CurvatureSensor, Layout
 from cmrse_ros.model.system import System
@@ -31,6 +32,7 @@ _USUAL_TYPES = {
     Layout.STRAIN: "cmrse_ros/StrainArray",
     Layout.CORES: "cmrse_ros/FbgStrain",
     Layout.BENDS: "cmrse_ros/StrainArray",
+    Layout.WRENCH: WRENCH,
 }
 _SAME_ARCLENGTH = 1e-4  # m; lets through arclengths that were rounded
 
@@ -46,7 +48,7 @@ class ReadingCodec:
 
     def __init__(self, system: System, name: str) -> None:
         entries = system.entries()
-        sensor = entries[name]
+        self._sensor = sensor = entries[name]
         self.name, self.topic = name, system.topic(name)
         self.tf_frame: str | None = getattr(sensor, "tf", None)
         self._index: int | None = getattr(sensor, "index", None)
@@ -84,6 +86,8 @@ class ReadingCodec:
         if self._index is not None:
             return (POSE_ARRAY,)
         usual = _USUAL_TYPES[self._layout]
+        if self._layout is Layout.WRENCH and self._shape == (3,):
+            return usual, VECTOR
         if not self._mounted:
             return (usual, FLOAT_ARRAY) if self._bends else (usual,)
         suitable = [
@@ -133,6 +137,8 @@ class ReadingCodec:
         elif message_type == POSE_ARRAY:
             places = range(self._array_size)
             fields = ([pose if k == self._index else store.pose(UNKNOWN) for k in places],)
+        elif message_type == WRENCH:
+            fields = (wrench_field(slots.tolist()),)
         elif self._layout is not Layout.CORES:
             fields = self._arclengths, slots, np.empty(0)
         else:
@@ -154,6 +160,8 @@ class ReadingCodec:
             message = self._deserialize(data, message_type)
             if self._mounted:
                 return self._pose(message, message_type)
+            if self._layout is Layout.WRENCH:
+                return store.stamp_of(message), *wrench_reading(self._sensor, message, self._frame)
             if self._bends and message_type == FLOAT_ARRAY:
                 return 0, bends.from_array(self._bends, message), ""
             return store.stamp_of(message), self._stations(message), ""

@@ -84,6 +84,11 @@ class ScalarActuator(Entry):
             raise MistakeAt(("index",), "needs 'topic', which names the Float64MultiArray")
         return self
 
+    @property
+    def is_tension(self) -> bool:
+        """Whether its value is in newtons."""
+        return getattr(self, "reading", None) == "tension"
+
     def twist(self) -> Array:
         """Return the twist by which one unit of its value moves the base."""
         twist = np.zeros(6)

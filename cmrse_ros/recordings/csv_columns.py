@@ -14,6 +14,8 @@ def columns(sensor: Sensor) -> tuple[str, ...]:
         return POSE_COLUMNS
     if sensor.layout is Layout.POINT:
         return POSE_COLUMNS[:3]
+    if sensor.layout is Layout.WRENCH:
+        return sensor.rows()
     return tuple(
         f"s{station}_{row}" for station in range(sensor.shape()[0]) for row in sensor.rows()
     )

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from cmrse_ros.common.poses import Array
-from cmrse_ros.model.actuators import ScalarActuator
+from cmrse_ros.model.actuators import ScalarActuator, Tendon
 from cmrse_ros.recordings import csv_units
 from cmrse_ros.recordings.csv_header import read_header
 from cmrse_ros.recordings.csv_layouts import joint_key
@@ -88,14 +88,20 @@ class _Decoder(CellDecoder):
 def _factor(column: str, unit: str | None, encoder: ScalarActuator) -> float:
     """Return what turns a column into the reading that `scale` expects, so a unit applies once."""
     units = csv_units.ANGLE if encoder.type == "turn" else csv_units.LENGTH
+    units = csv_units.FORCE if encoder.is_tension else units
     if not unit:
         return 1.0
+    if isinstance(encoder, Tendon) and unit in (csv_units.FORCE | csv_units.LENGTH).keys() - units:
+        raise ValueError(
+            f"column {column}: is in {csv_units.symbol(unit)!r}; give its tendon "
+            f"'reading: {'displacement' if encoder.is_tension else 'tension'}', or another column"
+        )
     if unit not in units:  # counts, or the turns of a motor
         if "scale" in encoder.model_fields_set:
             return 1.0
         raise ValueError(
-            f"column {column}: is in {unit[:20]!r}; give its actuator the key 'scale', in "
-            f"{next(iter(units))} for each"
+            f"column {column}: is in {csv_units.symbol(unit)!r}; give its actuator the key 'scale', in "
+            f"{csv_units.symbol(next(iter(units)))} for each"
         )
     factor, scale = units[unit], abs(encoder.scale)
     if factor == 1 or math.isclose(scale, factor, rel_tol=_CALIBRATION):
@@ -103,6 +109,7 @@ def _factor(column: str, unit: str | None, encoder: ScalarActuator) -> float:
     if math.isclose(scale, 1, rel_tol=_CALIBRATION):
         return factor
     raise ValueError(
-        f"gives {column} in {unit}, and its actuator's 'scale' of {encoder.scale:g} may or may not "
-        "include that; remove the unit from the table, and 'scale' applies to the numbers as they are"
+        f"gives {column} in {csv_units.symbol(unit)}, and its actuator's 'scale' of "
+        f"{encoder.scale:g} may or may not include that; remove the unit from the table, and "
+        "'scale' applies to the numbers as they are"
     )

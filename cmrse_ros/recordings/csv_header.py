@@ -81,7 +81,9 @@ def _own_header(lines: list[str], joints: Collection[str]) -> Header | None:
 
 
 def _has_values(track: Track) -> bool:
-    return track.cells.keys() >= {"x", "y", "z"} or any(k.startswith("s0_") for k in track.cells)
+    keys = track.cells.keys()
+    vector = keys >= {"x", "y", "z"} or keys >= {"fx", "fy", "fz"}
+    return vector or any(key.startswith("s0_") for key in keys)
 
 
 def _motive_header(lines: list[str], number: int, delimiter: str) -> Header:

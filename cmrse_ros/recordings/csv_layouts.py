@@ -13,8 +13,10 @@ _EUROC = re.compile(r"p_rs_r_([xyz])|q_rs_([xyzw])")
 _ARRAY_ITEM = re.compile(r"\b(poses|transforms|strain)[./\[]?(\d+)\]?(?=[./]|$)")
 _MESSAGE_VALUE = re.compile(
     r"(?P<path>.*?)/(?:(?:(?:position|translation|point)/(?P<axis>[xyz]))"
-    r"|(?:orientation|rotation)/(?P<part>[xyzw])|strain\[(?P<item>\d+)\])"
+    r"|(?:orientation|rotation)/(?P<part>[xyzw])|strain\[(?P<item>\d+)\]"
+    r"|(?:force|vector)/(?P<force>[xyz])|torque/(?P<moment>[xyz]))"
 )
+_KEY_PREFIXES = {"axis": "", "part": "q", "item": "strain", "force": "f", "moment": "m"}
 _HEADER_FIELDS = {
     "header/stamp": "stamp",
     "header/stamp/sec": "stamp",
@@ -46,6 +48,8 @@ def plain_track(cells: Sequence[str], joints: Collection[str] = ()) -> Track:
         elif joint_key(text) in joints:
             track.add(joint_key(text), place, unit)
         name = _ALIASES.get(column_name(text), column_name(text))
+        if column_name(text) in ("tx", "ty", "tz"):  # TUM's position, or a torque beside `fx`
+            track.add(column_name(text), place, unit)
         if euroc := _EUROC.fullmatch(name):
             name, track.usual_time_unit = euroc[1] or f"q{euroc[2]}", "ns"
         if name == column_name(cell) or name not in bare:
@@ -64,9 +68,7 @@ def message_tracks(cells: Sequence[str]) -> list[Track]:
     for place, path in enumerate(paths):
         if value := _MESSAGE_VALUE.fullmatch(path):
             track = tracks.setdefault(value["path"], Track(value["path"], sparse=True))
-            key = value["axis"] or (
-                f"q{value['part']}" if value["part"] else f"strain{value['item']}"
-            )
+            key = next(start + value[kind] for kind, start in _KEY_PREFIXES.items() if value[kind])
             track.add(key, place)
     places = {path: place for place, path in enumerate(paths)}
     for track in tracks.values():

@@ -145,6 +145,11 @@ class RowDecoder(CellDecoder):
 
     def _check_frame(self, frame: str) -> None:
         sensor = self._sensor
+        if sensor.layout is Layout.WRENCH and frame not in ("", self._frame):
+            raise ValueError(
+                f"is in the frame {frame[:128]!r}, and a table has no TF; give the load along the "
+                f"axes of '{self._frame}', or use a bag"
+            )
         placed = not isinstance(sensor, MountedSensor) or "origin" in sensor.model_fields_set
         if not placed and frame not in ("", self._frame):
             raise ValueError(
@@ -152,7 +157,19 @@ class RowDecoder(CellDecoder):
                 "that frame's pose as the sensor's 'origin'"
             )
 
+    def _load_factor(self, key: str, column: str) -> float:
+        is_force = key in self._keys[:3]
+        units = csv_units.FORCE if is_force else csv_units.MOMENT
+        if unit := self._track.units.get(key):
+            return csv_units.factor(column, unit, units)
+        siblings = self._keys[:3] if is_force else self._keys[3:]
+        if any(units.get(self._track.units.get(other, ""), 1.0) != 1.0 for other in siblings):
+            raise ValueError(f"does not give the unit of {column}; give one to all three axes")
+        return 1.0
+
     def _factor(self, key: str, column: str) -> float:
+        if self._sensor.layout is Layout.WRENCH:
+            return self._load_factor(key, column)
         units = next(u for pattern, u in _UNITS_OF_COLUMN.items() if re.fullmatch(pattern, column))
         unit = self._track.units.get(key)
         factor = csv_units.factor(column, unit, units) if unit else None

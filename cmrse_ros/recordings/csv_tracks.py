@@ -9,8 +9,8 @@ from cmrse_ros.model.sensors import Layout, Sensor
 from cmrse_ros.recordings.csv_columns import columns
 
 # The fields that messages wrap around a pose. They follow the topic in a column's name.
-WRAPPER = re.compile(r"/(pose|transform|poses\[\d+\])$")
-_ONLY_FIELDS = re.compile(r"(/?(pose|transform|(poses|transforms)\[\d+\]))*")
+WRAPPER = re.compile(r"/(pose|transform|wrench|poses\[\d+\])$")
+_ONLY_FIELDS = re.compile(r"(/?(pose|transform|wrench|(poses|transforms)\[\d+\]))*")
 
 
 @dataclass
@@ -18,7 +18,8 @@ class Track:
     """Which cell holds what. The keys are our own column names, and these further ones.
 
     `stamp` and `nanoseconds` hold a header's stamp, where `time` is that of receipt. `frame` and
-    `child` hold its frames. `strain0` and so on hold a message's flat array.
+    `child` hold its frames. `strain0` and so on hold a message's flat array. `fx` and so on hold
+    a force, and `mx` or `tx` its moment.
     """
 
     name: str = ""  # none where the table does not say what it holds
@@ -47,6 +48,9 @@ class Track:
         wanted = columns(sensor)
         if "strain0" in self.cells and sensor.layout in (Layout.STRAIN, Layout.CORES):
             return tuple(f"strain{place}" for place in range(len(wanted)))
+        if sensor.layout is Layout.WRENCH and "fx" in self.cells:
+            moment = next((letter for letter in "mtr" if f"{letter}x" in self.cells), "m")
+            return tuple(letter + axis for letter in ("f", moment) for axis in "xyz")[: len(wanted)]
         return wanted
 
     def fits(self, sensor: Sensor) -> bool:

@@ -35,7 +35,17 @@ ANGLE = {
     **dict.fromkeys(("rad", "radian", "radians"), 1.0),
     **dict.fromkeys(("deg", "degree", "degrees", "\N{DEGREE SIGN}"), math.pi / 180),
 }
+FORCE = {
+    **dict.fromkeys(("n", "newton", "newtons"), 1.0),
+    **dict.fromkeys(("mn", "millinewton", "millinewtons"), 1e-3),
+}
+MOMENT = {
+    force + times + length: FORCE[force] * LENGTH[length]
+    for times in ("", "*", ".", "-", "_", "\N{MIDDLE DOT}", "\N{DOT OPERATOR}", chr(0xDCB7))
+    for force, length in (("n", "m"), ("n", "cm"), ("mn", "m"), ("n", "mm"))
+}
 
+_SYMBOLS = {"n": "N", "mn": "mN", "nm": "N m", "ncm": "N cm", "mnm": "mN m"}  # in messages
 _NONE = ("-", "--", "none", "unitless", "dimensionless", "n/a", "na")
 _BRACKETED = re.compile(r"([^\[(]*)[\[(]([^\[\]()]*)[\])]")
 _LETTERS = str.maketrans(
@@ -64,13 +74,18 @@ def split_unit(cell: str) -> tuple[str, str]:
 
 def is_unit(unit: str) -> bool:
     """Return whether any column could have a unit."""
-    return any(unit in units for units in (TIME, LENGTH, STRAIN, CURVATURE, ANGLE))
+    return any(unit in units for units in (TIME, LENGTH, STRAIN, CURVATURE, ANGLE, FORCE, MOMENT))
+
+
+def symbol(unit: str) -> str:
+    """Return a unit as a message spells it."""
+    return _SYMBOLS.get(unit, unit[:20])
 
 
 def factor(column: str, unit: str, units: Mapping[str, float]) -> float:
     """Return what converts a column, or raise ValueError if its unit is not among `units`."""
     if unit not in units:
         examples = {value: name for name, value in reversed(list(units.items()))}
-        choices = ", ".join(sorted(examples.values()))
-        raise ValueError(f"column {column}: cannot be in {unit[:20]!r}; give it in {choices}")
+        choices = ", ".join(sorted(map(symbol, examples.values())))
+        raise ValueError(f"column {column}: cannot be in {symbol(unit)!r}; give it in {choices}")
     return units[unit]

@@ -11,7 +11,7 @@ import numpy as np
 from cmrse_ros.common.poses import Array, inverse
 from cmrse_ros.core.solver.initial_poses import place_loose_parts
 from cmrse_ros.core.solver.mesh import Mesh
-from cmrse_ros.model.sensors import MountedSensor, Sensor
+from cmrse_ros.model.sensors import LoadSensor, MountedSensor, Sensor
 
 IDENTITY = "it reads exactly the identity, which drivers send for a tool that they cannot see"
 FROZEN = "it repeats one reading exactly although it has noise, so its driver has lost the tool"
@@ -32,6 +32,7 @@ class LostReadings:
         self._starts_near_origin = isinstance(sensor, MountedSensor) and bool(
             np.linalg.norm(_position_at_rest(mesh, sensor)) < self._near
         )
+        self._is_load = isinstance(sensor, LoadSensor)
         self.reset()
 
     def reset(self) -> None:
@@ -50,6 +51,8 @@ class LostReadings:
         """Take the next valid reading, and return why it is not a measurement, if it is not."""
         if self._position and self._is_placeholder(reading, self._position):
             return IDENTITY
+        if self._is_load and not reading.any():  # drivers round a small force to exactly zero
+            return None
         data = reading.tobytes()
         if not self._history or data != self._history[-1]:
             self._history.append(data)

@@ -15,6 +15,7 @@ _FARTHEST = 20.0  # robot sizes from a fixed end; millimetres taken for metres l
 _ANYWHERE = 1e4  # m, for a robot that has no fixed end, or is carried
 _FIBRE_STRAIN = 0.2  # glass breaks long before
 _ROD_STRAIN = 1e6  # 1/m
+_LOAD = 1e6  # N or N m; no slender rod carries as much
 _BEND_ANGLE = 4 * math.pi  # rad; room for an angle that was unwrapped along the fibre
 _ROTATION_ERROR = 2e-2  # lets through rotations that were printed with three decimals
 
@@ -46,6 +47,8 @@ def valid_range(sensor: Sensor, centre: Array, radius: float) -> tuple[Array, Ar
         margin[:3, :3], margin[:3, 3], margin[3] = 1.01, radius, 1e-6
     elif sensor.layout is Layout.POINT:
         middle[:], margin[:] = centre, radius
+    elif sensor.layout is Layout.WRENCH:
+        margin[:] = _LOAD
     elif sensor.layout is Layout.BENDS:
         margin[:] = _ROD_STRAIN, _BEND_ANGLE
     else:
@@ -81,6 +84,8 @@ def explain_invalid(layout: Layout, reading: Array, index: int) -> str:
             if index % 2
             else f"{value:g} is not a rod's curvature; give it in 1/m"
         )
+    if layout is Layout.WRENCH:
+        return f"{value:g} is not a load on a rod; give newtons, and then newton metres"
     if layout is Layout.STRAIN:
         return f"{value:g} is not a rod's strain; give SI units, (1, 0, 0, 0, 0, 0) when straight"
     if layout is Layout.POINT or index in (3, 7, 11):

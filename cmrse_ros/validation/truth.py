@@ -34,6 +34,8 @@ class TruthValidator:
 
     def admits(self, name: str, reading: Array) -> bool:
         """Take a truth reading, and return whether it is a measurement."""
+        if self._system.truth[name].layout is Layout.WRENCH:
+            return True  # a known weight, or no contact, stays the same while the robot moves
         lost = self._lost[name]
         reason = lost.reason(reading)
         if not lost.repeats:

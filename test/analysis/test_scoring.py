@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from loaded_rod import loaded, pushed
 
 from cmrse_ros import Estimator
 from cmrse_ros.analysis.scoring import Scorer, statistics
@@ -44,3 +45,21 @@ def test_strain_truth_and_a_fixed_place():
         0.5, rel=0.01
     )
     assert score(np.eye(4), type="pose", at="base")["position_nees"] is None
+
+
+def test_a_loads_errors_count_only_the_axes_of_its_truth():
+    truth = {"t": {"type": "wrench", "load": "touch", "axes": ["x", "y", "rz"], "sigma": 0.01}}
+    system = loaded(truth=truth, load_sigma=[0.5] * 3 + [1e-3] * 3)
+    scorer, nees = Scorer(system, "t"), []
+    error = np.array([0.03, 0.04, 9, 9, 9, 0.002])
+    for force in (0.0, 0.3):
+        estimate = Estimator(system).update(pushed(force))
+        load = estimate.loads["touch"]
+        scorer.add(force, estimate, load.wrench + error)
+        spread = load.covariance[:2, :2] + 1e-4 * np.eye(2)
+        nees.append(error[:2] @ np.linalg.solve(spread, error[:2]) / 2)
+    figures = statistics(scorer.errors())
+    assert (figures["count"], figures["significant"], figures["position_mean"]) == (2, 0.5, None)
+    assert [figures["force_mean"], figures["moment_mean"]] == pytest.approx([0.05, 0.002])
+    assert figures["force_nees"] == pytest.approx(np.mean(nees))
+    assert figures["moment_nees"] == pytest.approx(0.04, rel=0.02)
