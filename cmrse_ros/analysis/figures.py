@@ -9,10 +9,12 @@ from plotly.subplots import make_subplots
 
 from cmrse_ros.analysis.evaluate import Evaluation
 from cmrse_ros.analysis.scoring import Errors
+from cmrse_ros.analysis.snapshot import Snapshot, of_estimate
 from cmrse_ros.common.poses import Array
-from cmrse_ros.model.sensors import MountedSensor
 
 _POINTS = 1500  # of a line
+_ALONG = 61  # points along a rod
+_CURVATURES = {"bending about y": 4, "bending about z": 5, "twist": 3}  # their places in a strain
 _BAND = {
     "fill": "toself",
     "fillcolor": "rgba(50,115,240,0.18)",
@@ -39,9 +41,8 @@ def _line(x: Any, y: Any, name: str, **style: Any) -> Any:
 def _band(x: Array, low: Array, high: Array, **style: Any) -> Any:
     step = len(x) // _POINTS + 1
     x, low, high = x[::step], low[::step], high[::step]
-    return go.Scatter(
-        x=[*x, *x[::-1]], y=np.concatenate([high, low[::-1]]), name="3 sigma", **_BAND, **style
-    )
+    x, y = np.concatenate([x, x[::-1]]), np.concatenate([high, low[::-1]])
+    return go.Scatter(x=x, y=y, name="3 sigma", **_BAND, **style)
 
 
 def over_time(evaluation: Evaluation) -> Any:
@@ -89,7 +90,7 @@ def envelope(errors: Errors) -> Any:
             _line(errors.times, 1e3 * errors.position[:, axis], "error", line=line), 1, axis + 1
         )
     figure.update_xaxes(title_text="time, s").update_yaxes(title_text="error, mm", col=1)
-    return figure.update_layout(height=240, showlegend=False)
+    return figure.update_layout(height=270, showlegend=False)
 
 
 def along_rod(evaluation: Evaluation, rod: str) -> Any:
@@ -113,47 +114,108 @@ def along_rod(evaluation: Evaluation, rod: str) -> Any:
             )
             figure.add_trace(box.update(width=30 * system.rods[rod].length))
     return figure.update_layout(
-        height=280, xaxis_title="arclength, mm", yaxis_title="position error, mm"
+        height=300, showlegend=True, xaxis_title="arclength, mm", yaxis_title="position error, mm"
     )
+
+
+def curvature(evaluation: Evaluation, rod: str) -> Any:
+    """Return a rod's bending and twist along it, with their 3 sigma and a slider over time."""
+    figure = make_subplots(1, 3, subplot_titles=list(_CURVATURES), horizontal_spacing=0.06)
+    frames, extents, bands = {}, [], []
+    for time, estimate, _ in evaluation.snapshots.items:
+        shape = estimate.rods[rod]
+        curve = shape.sample(np.linspace(0.0, shape.arclengths[-1], _ALONG))
+        values = curve.strains[:, list(_CURVATURES.values())].T
+        variances = curve.covariances.diagonal(0, 1, 2)[:, 6:][:, list(_CURVATURES.values())].T
+        at, bounds = 1e3 * curve.arclengths, 3 * np.sqrt(np.abs(variances))
+        frames[time] = [
+            trace.update(xaxis=f"x{column}", yaxis=f"y{column}")
+            for column, (value, bound) in enumerate(zip(values, bounds, strict=True), 1)
+            for trace in (
+                _band(at, value - bound, value + bound),
+                _line(at, value, "estimate", line={"width": 2, "color": "#222"}),
+            )
+        ]
+        extents.append(np.abs(values).max(axis=1))
+        bands.append(bounds.max(axis=1))
+    # The axes hold every estimate with its usual band, and stay put while the slider moves.
+    reach = np.maximum(1.05 * (np.nanmax(extents, axis=0) + np.nanmedian(bands, axis=0)), 0.1)
+    for column, limit in enumerate(reach, 1):
+        figure.update_yaxes(range=[-limit, limit], col=column)
+    length = 1e3 * evaluation.recording.system.rods[rod].length
+    figure.update_xaxes(title_text="arclength, mm", range=[0, length])
+    figure.update_yaxes(title_text="curvature, 1/m", col=1)
+    return _animated(figure, frames, 55).update_layout(height=380, showlegend=False)
 
 
 def shape(evaluation: Evaluation) -> Any:
     """Return the robot and its truth in 3D, with a slider over time."""
     system = evaluation.recording.system
-    frames, everything = [], []
+    frames, everything = {}, []
     for time, estimate, truths in evaluation.snapshots.items:
-        parts = {name: (rod.poses[:, :3, 3], "lines") for name, rod in estimate.rods.items()}
-        parts |= {
-            name: (body.pose[None, :3, 3], "markers") for name, body in estimate.bodies.items()
-        }
-        points = [
-            (entry.origin.matrix() @ [*(s.value[:3, 3] if s.value.ndim == 2 else s.value), 1])[:3]
-            for s in truths
-            if isinstance(entry := system.truth[s.name], MountedSensor)
-        ]
-        parts["(truth)"] = np.reshape(points, (-1, 3)), "markers"
+        now = of_estimate(system, estimate)
+        now.readings = {sample.name: sample.value for sample in reversed(truths)}
+        parts = _outline(now)
         everything += [xyz for xyz, _ in parts.values()]
-        traces = [
+        frames[time] = [
             go.Scatter3d(
                 **dict(zip("xyz", (1e3 * xyz.T).astype(np.float32), strict=True)),
-                name=name, mode=mode, line={"width": 8},
-                marker={"size": 3, "color": "black"} if name == "(truth)" else {"size": 6},
+                name=name,
+                **style,
             )
-            for name, (xyz, mode) in parts.items()
-        ]  # fmt: skip
-        frames.append(go.Frame(data=traces, name=f"{time:.3f}"))
+            for name, (xyz, style) in parts.items()
+        ]
     low, high = (
         1e3 * extreme(np.concatenate(everything), axis=0) for extreme in (np.nanmin, np.nanmax)
     )
     half = 0.55 * (high - low).max()
     scene = {
-        f"{axis}axis": {"title": f"{axis}, mm", "range": [middle - half, middle + half]}
+        f"{axis}axis": {
+            "title": f"{axis}, mm",
+            "range": [middle - half, middle + half],
+            "nticks": 6,
+        }
         for axis, middle in zip("xyz", (low + high) / 2, strict=True)
     }
-    jump = {"mode": "immediate", "frame": {"duration": 0}}
+    camera = {"eye": {"x": 0.9, "y": -2.0, "z": 0.8}, "center": {"x": 0, "y": 0, "z": -0.12}}
+    return _animated(go.Figure(), frames, 0).update_layout(
+        height=680, scene={**scene, "aspectmode": "cube", "camera": camera}
+    )
+
+
+def _outline(now: Snapshot) -> dict[str, tuple[Array, dict[str, Any]]]:
+    """Return the points and the style of each part, with the offsets that lead to its joints."""
+    system, gap = now.system, np.full((1, 3), np.nan)
+    parts: dict[str, tuple[Array, dict[str, Any]]] = {}
+    for name, nodes in now.parts.items():
+        if name in system.rods:
+            own = nodes.poses_at(np.linspace(0.0, nodes.arclengths[-1], _ALONG))
+            style = {"mode": "lines", "line": {"width": 8}}
+        else:
+            own = nodes.poses
+            style = {"mode": "lines+markers", "line": {"width": 10}, "marker": {"size": 4}}
+        links = [piece for link in now.links(name) for piece in (gap, link)]
+        parts[name] = np.concatenate([own[:, :3, 3], *links]), style
+    fixed = [name for name, rod in system.rods.items() if "base_pose" in rod.fixed]
+    for name, found, marker in (
+        ("(bases)", [now.parts[n].poses[0] for n in fixed], {"color": "grey", "symbol": "square"}),
+        ("(truth)", [now.measured(name) for name in system.truth], {"color": "black"}),
+    ):
+        points = np.reshape([pose[:3, 3] for pose in found if pose is not None], (-1, 3))
+        parts[name] = points, {"mode": "markers", "marker": {"size": 4, **marker}}
+    return parts
+
+
+def _animated(figure: Any, frames: dict[float, list[Any]], below: int) -> Any:
+    """Give a figure the traces of each time, and a slider that lies some pixels below it."""
+    figure.add_traces(next(iter(frames.values())))
+    figure.frames = [go.Frame(data=traces, name=f"{time:.3f}") for time, traces in frames.items()]
+    jump = {"mode": "immediate", "frame": {"duration": 0}, "transition": {"duration": 0}}
     steps = [
-        {"method": "animate", "label": frame.name, "args": [[frame.name], jump]} for frame in frames
+        {"method": "animate", "label": frame.name, "args": [[frame.name], jump]}
+        for frame in figure.frames
     ]
-    slider = {"steps": steps, "currentvalue": {"prefix": "time, s: "}}
-    figure = go.Figure(frames[0].data, frames=frames)
-    return figure.update_layout(height=620, scene={**scene, "aspectmode": "cube"}, sliders=[slider])
+    value = {"prefix": "time, s: ", "font": {"size": 12}}
+    return figure.update_layout(
+        sliders=[{"steps": steps, "currentvalue": value, "pad": {"t": below}, "minorticklen": 0}]
+    )

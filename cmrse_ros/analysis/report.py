@@ -10,6 +10,7 @@ from plotly.offline import get_plotlyjs
 from cmrse_ros.analysis import figures
 from cmrse_ros.analysis.evaluate import Evaluation
 from cmrse_ros.analysis.tables import Table, tables
+from cmrse_ros.analysis.verdict import verdict
 from cmrse_ros.common.files import staged
 
 _STYLE = """
@@ -17,19 +18,24 @@ body { font: 15px system-ui, sans-serif; max-width: 1050px; margin: 2em auto; pa
 table { border-collapse: collapse; font-variant-numeric: tabular-nums }
 th, td { padding: 2px 12px; text-align: right; border-bottom: 1px solid #ddd }
 th:first-child, td:first-child { text-align: left }
-h3 { margin-bottom: 0.3em } .warning { color: #a40 }
+h3 { margin-bottom: 0.3em } .warning { color: #a40; overflow-wrap: anywhere }
+.OK { --level: #1a7f37 } .WARN { --level: #b26a00 } .ERROR { --level: #cf222e }
+.verdict { border-left: 6px solid var(--level); background: #f6f7f9; padding: 0.8em 1em }
+.verdict b { font-size: 1.25em } .verdict ul { margin: 0.5em 0 0 } li::marker { color: var(--level) }
 """
 
 
 def write_report(evaluation: Evaluation, title: str, path: Path) -> None:
     """Write the page, in place of an earlier one."""
     summary = evaluation.summary()
-    parts = [f"<h1>Evaluation</h1><p>{escape(title)}</p>"]
+    parts = [f"<h1>Evaluation</h1><p>{escape(title)}</p>", _verdict(summary)]
     parts += [f'<p class="warning">{escape(warning)}</p>' for warning in summary["warnings"]]
     parts += map(_table, tables(summary))
+    parts += ["<h2>Shape</h2>", _plot(figures.shape(evaluation))]
     parts += ["<h2>Over time</h2>", _plot(figures.over_time(evaluation)), "<h2>Along each rod</h2>"]
     for rod in evaluation.recording.system.rods:
-        parts += [f"<h3>{escape(rod)}</h3>", _plot(figures.along_rod(evaluation, rod))]
+        parts += [f"<h3>{escape(rod)}: curvature</h3>", _plot(figures.curvature(evaluation, rod))]
+        parts += [f"<h3>{escape(rod)}: position</h3>", _plot(figures.along_rod(evaluation, rod))]
     scored = {
         name: errors
         for name, errors in evaluation.errors.items()
@@ -38,7 +44,6 @@ def write_report(evaluation: Evaluation, title: str, path: Path) -> None:
     parts += ["<h2>Errors inside their 3-sigma envelopes</h2>"] * bool(scored)
     for name, errors in scored.items():
         parts += [f"<h3>{escape(name)}</h3>", _plot(figures.envelope(errors))]
-    parts += ["<h2>Shape</h2>", _plot(figures.shape(evaluation))]
     head = f'<meta charset="utf-8"><title>cmrse evaluate</title><style>{_STYLE}</style>'
     head += f"<script>{get_plotlyjs()}</script>"
     with staged(path, replace=path.suffix.lower() in (".html", ".htm")) as draft:
@@ -47,6 +52,15 @@ def write_report(evaluation: Evaluation, title: str, path: Path) -> None:
             "utf-8",
             "replace",
         )
+
+
+def _verdict(summary: dict[str, Any]) -> str:
+    headline, findings = verdict(summary)
+    items = "".join(f'<li class="{f.level.name}">{escape(f.text)}</li>' for f in findings)
+    return (
+        f'<div class="verdict {headline.level.name}"><b>{escape(headline.text)}</b>'
+        f"<ul>{items}</ul></div>"
+    )
 
 
 def _table(table: Table) -> str:
@@ -58,7 +72,9 @@ def _table(table: Table) -> str:
 
 
 def _plot(figure: Any) -> str:
-    figure.update_layout(template="plotly_white", margin={"l": 60, "r": 10, "t": 25, "b": 45})
+    # The top margin holds Plotly's buttons above the titles, and the others grow with their text.
+    figure.update_layout(template="plotly_white", margin={"l": 70, "r": 30, "t": 50, "b": 50})
+    figure.update_xaxes(automargin=True).update_yaxes(automargin=True)
     return str(
         figure.to_html(
             full_html=False, include_plotlyjs=False, auto_play=False, config={"displaylogo": False}

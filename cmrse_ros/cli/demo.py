@@ -2,8 +2,12 @@
 
 import importlib
 import math
+import os
+import shlex
+import sys
 import tempfile
 from argparse import Namespace
+from collections.abc import Collection
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,6 +19,7 @@ from rich.text import Text
 
 from cmrse_ros.common.errors import InputError
 from cmrse_ros.common.files import check_new
+from cmrse_ros.common.share import system_file
 from cmrse_ros.devices.aurora.driver import library_installed
 from cmrse_ros.devices.rig import emulated_nodes, free_port
 from cmrse_ros.estimator.estimator import Estimator
@@ -69,7 +74,8 @@ def _run(system: System, options: Namespace, nodes: dict[str, dict[str, Any]]) -
                 console.print(_headline(monitor))
 
         monitor = run_demo(system, nodes, duration, show)
-    console.print("\n".join(_summary(monitor)))
+    console.print("\n".join(["Summary", *_what_ran(system, options, nodes), *_summary(monitor)]))
+    console.print("\n".join(_next_steps(options)))
     return 0 if monitor.statuses else 1
 
 
@@ -100,7 +106,10 @@ def _nodes(system: System, options: Namespace, scratch: Path) -> dict[str, dict[
     nodes = {name: {"system": options.system.absolute(), **own} for name, own in nodes.items()}
     if options.view:
         _require("viser", "--view needs viser; install the extra 'view'")
-        nodes["viewer_node"] = {"port": free_port(options.port)}
+        nodes["viewer_node"] = {
+            "system": options.system.absolute(),
+            "port": free_port(options.port),
+        }
     return nodes
 
 
@@ -126,9 +135,56 @@ def _status(monitor: "Monitor") -> Table:
     return table
 
 
+def _what_ran(system: System, options: Namespace, nodes: Collection[str]) -> list[str]:
+    sections = {
+        "rod": system.rods,
+        "body": system.bodies,
+        "sensor": system.sensors,
+        "actuator": system.actuators,
+        "load": system.loads,
+    }
+    plurals = {"body": "bodies"}
+    counts = ", ".join(
+        f"{len(own)} {word if len(own) == 1 else plurals.get(word, word + 's')}"
+        for word, own in sections.items()
+        if own
+    )
+    if options.recording:
+        source = f"played from {options.recording}"
+    elif "simulator_node" in nodes:
+        source = "simulated"
+    else:
+        source = "simulated, and read by the drivers from emulated devices"
+    return [f"  robot    {_short(options.system)}: {counts}", f"  readings {source}"]
+
+
+def _next_steps(options: Namespace) -> list[str]:
+    system, recording = shlex.quote(_short(options.system)), options.recording or options.record
+    other = "needle" if system == "stewart_gough" else "stewart_gough"
+    steps = {f"cmrse view {system}": "see its frames and sensors, as the system file has them"}
+    if recording:
+        both = f"{system} {shlex.quote(str(recording))}"
+        steps[f"cmrse view {both}"] = "play and scrub the recording"
+        steps[f"cmrse evaluate {both} --report report.html"] = "score it, with plots"
+    else:
+        steps[f"cmrse demo {system} --view --record run"] = "watch it move, and keep the readings"
+    steps[f"cmrse demo {other} --view"] = "another robot; 'cmrse demo --help' lists them"
+    width = max(map(len, steps))
+    lines = [f"  {command.ljust(width)}  # {purpose}" for command, purpose in steps.items()]
+    activate = Path(sys.prefix, "bin", "activate")
+    if activate.is_file() and "VIRTUAL_ENV" not in os.environ:  # as under `make demo`
+        lines.insert(0, f"  . {shlex.quote(str(activate))}")
+    return ["Try next", *lines, f"For a robot of your own, start from a copy of {options.system}."]
+
+
+def _short(path: Path) -> str:
+    """Return a system as a user would type it."""
+    return path.stem if system_file(path.stem) == path else str(path)
+
+
 def _summary(monitor: "Monitor") -> list[str]:
     statuses = ", ".join(f"{count} {status}" for status, count in monitor.statuses.most_common())
-    lines = ["Summary", f"  rate     {monitor.rate():.1f} Hz; estimates: {statuses or 'none'}"]
+    lines = [f"  rate     {monitor.rate():.1f} Hz; estimates: {statuses or 'none'}"]
     if monitor.latencies:
         median, high, highest = 1e3 * np.percentile(monitor.latencies, [50, 99, 100])
         lines.append(

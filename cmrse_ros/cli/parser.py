@@ -58,7 +58,7 @@ def make_parser() -> argparse.ArgumentParser:
     demo.add_argument(
         "--record", type=Path, metavar="BAG", help="record the readings and the truth"
     )
-    demo.add_argument("--view", action="store_true", help="draw the markers in a browser")
+    demo.add_argument("--view", action="store_true", help="draw the robot in a browser")
     demo.add_argument(
         "--port", type=_between(1, 65535, int), default=8080, help="of the view (8080)"
     )
@@ -72,6 +72,21 @@ def make_parser() -> argparse.ArgumentParser:
         "validate a system file, and say what its sensors leave undetermined",
         recording=False,
     )
+
+    view = command(
+        "view",
+        "draw a system file, a recording or a running estimator in a browser",
+        recording=False,
+    )
+    view.add_argument(
+        "recording", metavar="RECORDING", type=Path, nargs="?", help="a bag or CSV files to play"
+    )
+    view.add_argument("--live", action="store_true", help="follow a running estimator; needs ROS")
+    view.add_argument("--namespace", default="", help="of that estimator")
+    view.add_argument(
+        "--port", type=_between(1, 65535, int), default=8080, help="on 127.0.0.1 (8080)"
+    )
+    view.set_defaults(timeout=TIMEOUT, min_rate=MIN_RATE)
 
     simulate = command(
         "simulate", "write a recording of the simulated robot, with truth", recording=False
@@ -129,7 +144,7 @@ def make_parser() -> argparse.ArgumentParser:
         own.add_argument(
             "--min-rate", type=_between(1e-3, 1e6), default=MIN_RATE, help="as the node's parameter"
         )
-    for own in (replay, evaluate, calibrate, tune):
+    for own in (view, replay, evaluate, calibrate, tune):
         own.add_argument(
             "--without",
             action="append",

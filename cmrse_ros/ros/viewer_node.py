@@ -1,150 +1,168 @@
-"""Draws the estimator's markers in a browser, for machines without RViz."""
+"""Draws a running estimator in a browser, for machines without RViz."""
 
+import math
 import sys
 import time
-from collections import defaultdict
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+from rclpy.exceptions import InvalidNamespaceException
+from rclpy.parameter import Parameter
 
+from cmrse_ros.analysis.snapshot import Wrench, of_message
 from cmrse_ros.common.errors import InputError
+from cmrse_ros.common.health import Health, Level
 from cmrse_ros.common.poses import Array
+from cmrse_ros.common.share import system_file
 from cmrse_ros.common.time import SECOND
-from cmrse_ros.messages import markers, store
+from cmrse_ros.messages import store
+from cmrse_ros.messages.decoder import Decoder
+from cmrse_ros.model.loader import load_system
+from cmrse_ros.model.sensors import LoadSensor, MountedSensor
+from cmrse_ros.model.system import System
+from cmrse_ros.pipeline import diagnosis
 from cmrse_ros.ros.base import BaseNode, run
+from cmrse_ros.ros.inputs import Inputs
+from cmrse_ros.view import panel
+from cmrse_ros.view.drawing import Drawing, Layer
+from cmrse_ros.view.markers import draw_markers
+from cmrse_ros.view.page import PERIOD, Page
+from cmrse_ros.view.recent import Recent
+from cmrse_ros.view.scene import draw
+from cmrse_ros.view.timeline import LIFETIME
 
-_UPRIGHT = [1.0, 0.0, 0.0, 0.0]
 _FRAMING = 12.0  # seconds for which the camera backs away from a robot that grows
 _OUTGROWN = 1.4  # times the size that was framed
-
-
-def _xyz(value: Any) -> list[float]:
-    return [value.x, value.y, value.z]
+_HEALTH_LIFETIME = 4 * diagnosis.PERIOD / SECOND
+_STATE, _MARKERS = "cmrse_ros/SystemState", "visualization_msgs/MarkerArray"
+_DIAGNOSTICS = "diagnostic_msgs/DiagnosticArray"
 
 
 class ViewerNode(BaseNode):
-    """Serves the scene on 127.0.0.1. Markers of one name, shape and colour become one mesh."""
+    """Serves the scene on 127.0.0.1. Without a system file it has only the markers to draw."""
 
-    def __init__(self) -> None:
-        super().__init__("viewer")
+    def __init__(self, **options: Any) -> None:
+        super().__init__("viewer", **options)
         port = self.setting(
             "port", 8080, "The port on 127.0.0.1; the next free one if it is taken.", 1, 65535
         )
-        try:
-            import trimesh
-            import viser
-        except ImportError:
-            raise InputError("the view needs viser; install the extra 'view'") from None
-        self._server = viser.ViserServer("127.0.0.1", port, label="cmrse_ros", verbose=False)
-        self._server.gui.configure_theme(
-            show_share_button=False,
-            show_logo=False,
-            control_layout="floating",
-            control_width="small",
+        name = self.setting("system", "", "The estimator's system file, for names and truth.")
+        path = system_file(str(Path(name).expanduser())) if name else None
+        self._system = system = load_system(path) if path else None
+        self.page = Page(
+            port, path.name if path else "cmrse_ros", panel.legend(system), [Layer.DETAILS]
         )
-        self._legend = self._server.gui.add_markdown("Waiting for markers.")
-        self._meshes: dict[str, Any] = {
-            "sphere": trimesh.creation.icosphere(2, 0.5),
-            "cube": trimesh.creation.box().subdivide(),
-            "tube": trimesh.creation.cylinder(0.5, 1.0, 12),
-        }
-        self._handles: dict[tuple[Any, ...], Any] = {}
-        self._expiry = float("inf")
-        self._framed_size, self._framing_until = 0.0, float("inf")
-        self.subscribe("visualization_msgs/MarkerArray", "estimator/markers", self._draw, 1)
-        print(f"view: http://127.0.0.1:{self._server.get_port()}", flush=True)
+        self._newest: bytes | None = None  # the message that is yet to be drawn
+        self._due = self._expiry = self._health_expiry = self._framed_size = 0.0
+        self._framing_until = math.inf
+        self._health: dict[str, Health] = {}
+        self._readings: Recent[Array] = Recent()
+        self._loads: Recent[Wrench] = Recent()
+        self._inputs: Inputs | None = None
+        self._estimator = self.resolve_topic_name("estimator")
+        self._source = self.subscribe(
+            _STATE if system else _MARKERS,
+            "estimator/state" if system else "estimator/markers",
+            self._receive,
+            1,
+        )
+        self.subscribe(_DIAGNOSTICS, "/diagnostics", self._diagnostics, 50)
+        print(f"view: {self.page.url}", flush=True)
 
     def step(self) -> float:
-        """Hide the robot once its markers have outlived their lifetime."""
-        if time.monotonic() > self._expiry:
-            self._show({})
-            self._legend.content, self._expiry = "No estimates are arriving.", float("inf")
-        return 0.1
+        """Draw the newest estimate, or hide the robot once there has been none for a while."""
+        if (now := time.monotonic()) >= self._due:
+            self._due = now + PERIOD
+            if now > self._health_expiry:
+                self._health = {}
+            if data := self._newest:
+                self._newest, self._expiry = None, now + LIFETIME
+                self._show(
+                    *(self._state(self._system, data) if self._system else self._markers(data))
+                )
+            elif now > self._expiry:
+                detail = f"Nothing is arriving on '{self._source.topic_name}'."
+                words = panel.banner("No estimates", Level.ERROR, detail)
+                self._show(Drawing(), words + panel.health([*self._health.values()]))
+            self.page.refresh()
+        return self._due - time.monotonic()
 
     def close(self) -> None:
         """Stop serving."""
-        self._server.stop()
+        self.page.close()
 
-    def _draw(self, data: bytes) -> None:
-        groups: dict[tuple[Any, ...], list[list[float]]] = defaultdict(list)
-        for marker in store.deserialize("visualization_msgs/MarkerArray", data).markers:
-            if marker.action == markers.ADD:
-                shape, copies = instances(marker)
-                colour = marker.color
-                groups[marker.ns, shape, colour.r, colour.g, colour.b, colour.a] += copies
-                self._expiry = (
-                    time.monotonic() + marker.lifetime.sec + marker.lifetime.nanosec / SECOND
-                )
-        arrays = {key: np.array(rows, np.float32) for key, rows in groups.items()}
-        if time.monotonic() < self._framing_until:
-            self._frame(np.concatenate(list(arrays.values()))[:, :3])
-        self._show(arrays)
-        self._legend.content = (
-            "Blue: 3-sigma ellipsoids.  \nGreen: readings.  \nYellow: joints.  \n"
-            "Red: not to be trusted."
-        )
+    def _receive(self, data: bytes) -> None:
+        self._newest = data
 
-    def _show(self, groups: dict[tuple[Any, ...], Array]) -> None:
-        with self._server.atomic():
-            for key, handle in self._handles.items():
-                handle.visible = key in groups
-            for key, rows in groups.items():
-                placed: dict[str, Any] = {
-                    "batched_positions": rows[:, :3].copy(),
-                    "batched_wxyzs": rows[:, 3:7].copy(),
-                    "batched_scales": rows[:, 7:].copy(),
-                }
-                if key in self._handles:
-                    for name, value in placed.items():
-                        setattr(self._handles[key], name, value)
-                    continue
-                space, shape, *colour, opacity = key
-                self._handles[key] = self._server.scene.add_batched_meshes_simple(
-                    f"/{space}/{len(self._handles)}",
-                    self._meshes[shape].vertices,
-                    self._meshes[shape].faces,
-                    batched_colors=(255 * np.array(colour)).astype(np.uint8),
-                    opacity=opacity if opacity < 1 else None,
-                    flat_shading=shape == "cube",
-                    lod="off",
-                    **placed,
-                )
+    def _state(self, system: System, data: bytes) -> tuple[Drawing, str]:
+        state = store.deserialize(_STATE, data)
+        theirs = state.header.frame_id, {*state.rod_names}, {*state.body_names}
+        if theirs != (system.frame, {*system.rods}, {*system.bodies}):
+            parts = ", ".join([*state.rod_names, *state.body_names])
+            detail = (
+                f"The estimator has {parts} in the frame '{theirs[0]}'. Give the view its file."
+            )
+            return Drawing(), panel.banner("Another robot", Level.ERROR, detail)
+        # Not before now, or a player would take this node for the estimator, and start without it.
+        self._inputs = self._inputs or self._listen(system)
+        snapshot, stamp = of_message(system, state), store.stamp_of(state)
+        snapshot.readings, snapshot.loads = self._readings.near(stamp), self._loads.near(stamp)
+        snapshot.health = [*self._health.values()]
+        return draw(snapshot), panel.of_estimate(snapshot)
 
-    def _frame(self, points: Array) -> None:
-        """Point the camera at the robot, from its flattest side, unless it is in view."""
-        centre, extent = (points.min(axis=0) + points.max(axis=0)) / 2, np.ptp(points, axis=0)
-        if (size := float(np.linalg.norm(extent))) <= _OUTGROWN * self._framed_size:
-            return
-        side = [0.3, -1.0, 0.3] if extent[1] <= max(extent[0], extent[2]) else [1.0, -0.3, 0.5]
-        position = centre + 0.8 * size * np.array(side)
-        cameras: list[Any] = [self._server.initial_camera]
-        for camera in cameras + [client.camera for client in self._server.get_clients().values()]:
-            camera.position, camera.look_at = position, centre
-        self._framed_size = size
-        self._framing_until = min(self._framing_until, time.monotonic() + _FRAMING)
+    def _markers(self, data: bytes) -> tuple[Drawing, str]:
+        listed = store.deserialize(_MARKERS, data).markers
+        lifetimes = (m.lifetime.sec + m.lifetime.nanosec / SECOND for m in listed)
+        self._expiry = time.monotonic() + max(lifetimes, default=LIFETIME)
+        hint = panel.paragraph("For names, axes and truth, set this node's parameter 'system'.")
+        return draw_markers(listed), panel.health([*self._health.values()]) + hint
+
+    def _listen(self, system: System) -> Inputs:
+        """Subscribe to the readings and the truth that can be drawn."""
+        entries = {**system.sensors, **system.truth}
+        names = [n for n, e in entries.items() if isinstance(e, MountedSensor | LoadSensor)]
+
+        def receive(name: str, stamp: int, reading: Array, _arrival: int) -> None:
+            corrected = (stamp or self.now()) - round(entries[name].delay * SECOND)
+            self._readings.add(name, corrected, reading)
+
+        # The estimator's diagnostics say why a reading is refused.
+        return Inputs(self, Decoder(system, names, receive, lambda _: None), time.monotonic_ns, 10)
+
+    def _diagnostics(self, data: bytes) -> None:
+        for entry in store.deserialize(_DIAGNOSTICS, data).status:
+            node, _, name = entry.name.partition(": ")
+            if f"/{node}" == self._estimator:
+                values = {pair.key: pair.value for pair in entry.values}
+                level = Level(min(entry.level, Level.ERROR))
+                self._health[name] = Health(name, level, entry.message, values)
+                self._health_expiry = time.monotonic() + _HEALTH_LIFETIME
+
+    def _show(self, drawing: Drawing, words: str) -> None:
+        if time.monotonic() < self._framing_until and len(points := drawing.points()):
+            size = float(np.linalg.norm(np.ptp(points, axis=0)))
+            if size > _OUTGROWN * self._framed_size:
+                self.page.frame(points)
+                self._framed_size = size
+                self._framing_until = min(self._framing_until, time.monotonic() + _FRAMING)
+        self.page.show(drawing)
+        self.page.say(words)
 
 
-def instances(marker: Any) -> tuple[str, list[list[float]]]:
-    """Return a marker as copies of one mesh, each `x y z qw qx qy qz` and three scales."""
-    scale, points = _xyz(marker.scale), np.array([_xyz(point) for point in marker.points])
-    if marker.type == markers.SPHERE:
-        turn = marker.pose.orientation
-        return "sphere", [[*_xyz(marker.pose.position), turn.w, *_xyz(turn), *scale]]
-    if marker.type in (markers.SPHERE_LIST, markers.CUBE_LIST):
-        shape = "cube" if marker.type == markers.CUBE_LIST else "sphere"
-        return shape, [[*point, *_UPRIGHT, *scale] for point in points]
-    starts, ends = (
-        (points[:-1], points[1:])
-        if marker.type == markers.LINE_STRIP
-        else (points[::2], points[1::2])
-    )
-    along = (ends - starts) * np.where(ends[:, 2:] < starts[:, 2:], -1, 1)
-    lengths = np.linalg.norm(along, axis=1) + 1e-9
-    # The turns that take the z axis there.
-    turns = np.column_stack([lengths + along[:, 2], -along[:, 1], along[:, 0], 0 * lengths])
-    turns /= np.linalg.norm(turns, axis=1, keepdims=True)
-    widths = np.full((len(lengths), 2), scale[0])
-    return "tube", np.column_stack([(starts + ends) / 2, turns, widths, lengths]).tolist()
+def follow(system: Path, port: int, namespace: str) -> int:
+    """Run the node for `cmrse view --live`."""
+
+    def make() -> ViewerNode:
+        given = [Parameter("system", value=str(system.absolute())), Parameter("port", value=port)]
+        try:
+            return ViewerNode(namespace=namespace.rstrip("/"), parameter_overrides=given)
+        except InvalidNamespaceException:
+            raise InputError(
+                f"--namespace: {namespace!r} is not a ROS name; write one such as 'left_robot'"
+            ) from None
+
+    return run(make)
 
 
 def main() -> int:

@@ -1,0 +1,52 @@
+"""Plays a timeline on a page, with a slider to scrub it."""
+
+import math
+
+import numpy as np
+
+from cmrse_ros.common.health import Level
+from cmrse_ros.view import panel
+from cmrse_ros.view.drawing import Drawing
+from cmrse_ros.view.page import Page
+from cmrse_ros.view.scene import draw
+from cmrse_ros.view.timeline import Timeline
+
+_SPEEDS = ("0.1", "0.25", "1", "4", "16")
+_FRAMED = 20  # snapshots that the camera takes in
+
+
+class Player:
+    """Starts playing, and loops. Its controls are viser's handles, which the browser sets."""
+
+    def __init__(self, page: Page, timeline: Timeline) -> None:
+        self._page, self._timeline = page, timeline
+        self._time, self._shown, self._steps = 0.0, -1, list[int]()
+        self._end = max(math.ceil(1e3 * timeline.times[-1]) / 1e3, 1e-3)
+        self.slider = page.gui.add_slider("Time, s", 0.0, self._end, 1e-3, 0.0, order=0)
+        self.playing = page.gui.add_checkbox("Play", True, order=0.1)
+        self.speed = page.gui.add_dropdown("Speed", _SPEEDS, "1", order=0.2)
+        buttons = page.gui.add_button_group("Step", ("back", "forward"), order=0.3)
+        buttons.on_click(lambda _: self._steps.append(1 if buttons.value == "forward" else -1))
+        self._written = 0.0  # the slider's value, unless a user has moved it
+        some = timeline.snapshots[:: len(timeline.snapshots) // _FRAMED + 1]
+        page.frame(np.concatenate([draw(snapshot).points() for snapshot in some]))
+
+    def advance(self, seconds: float) -> None:
+        """Let some time pass, follow the controls, and draw."""
+        timeline = self._timeline
+        if self.slider.value != self._written:
+            self._time, self.playing.value = float(self.slider.value), False
+        elif self._steps:
+            index = timeline.index(self._time) + self._steps.pop(0)
+            self._time = timeline.times[min(max(index, 0), len(timeline.times) - 1)]
+            self.playing.value = False
+        elif self.playing.value:
+            self._time = (self._time + seconds * float(self.speed.value)) % self._end
+        self._written = round(self._time, 3)
+        self.slider.value = self._written
+        snapshot = timeline.at(self._time)
+        if id(snapshot) != self._shown:
+            self._shown = id(snapshot)
+            self._page.show(draw(snapshot) if snapshot else Drawing())
+            gap = panel.banner("No estimate", Level.ERROR, "The recording has a gap here.")
+            self._page.say(panel.of_estimate(snapshot) if snapshot else gap)
