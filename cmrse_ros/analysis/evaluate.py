@@ -3,13 +3,14 @@
 from array import array
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from cmrse_ros.analysis.playback import estimates, with_truth
 from cmrse_ros.analysis.scoring import Scorer, position_rms, rms, statistics
 from cmrse_ros.analysis.thinning import Thinned
+from cmrse_ros.common.poses import Array
 from cmrse_ros.common.time import SECOND
 from cmrse_ros.estimator.estimate import Estimate
 from cmrse_ros.pipeline.pipeline import Pipeline, Result, rejections_of
@@ -20,6 +21,14 @@ _SNAPSHOTS = 60
 _OLD = 0.5  # seconds
 
 
+class LoadSeries(NamedTuple):
+    """A load at every estimate."""
+
+    wrenches: Array
+    sigmas: Array
+    significant: Array  # 1 or 0; NaN where the status is not `ok`
+
+
 class Evaluation:
     """Runs a pipeline over a recording. Times count from the first estimate."""
 
@@ -28,6 +37,7 @@ class Evaluation:
         system = recording.system
         self.times, self.seconds, self._iterations = array("d"), array("d"), array("d")
         self.fits = {name: array("d") for name in system.sensors if name in recording.names}
+        self._loads = {name: array("d") for name in system.loads}
         self.snapshots: Thinned[tuple[float, Estimate, list[Sample]]] = Thinned(_SNAPSHOTS)
         self._statuses: Counter[str] = Counter()
         self._scorers = {
@@ -75,6 +85,11 @@ class Evaluation:
         self._statuses[estimate.status.value] += 1
         for name, fits in self.fits.items():
             fits.append(estimate.fits.get(name, np.nan))
+        for name, load in estimate.loads.items():
+            flag = load.significant if estimate.status == "ok" else np.nan
+            self._loads[name].extend(
+                [*load.wrench, *np.abs(load.covariance.diagonal()) ** 0.5, flag]
+            )
         for sample in truths:
             self._scorers[sample.name].add(
                 (sample.stamp - self._start) / SECOND, estimate, sample.value
@@ -82,6 +97,11 @@ class Evaluation:
             self._old += sample.stamp - result.stamp > _OLD * SECOND
         if truths or not self._scorers or not self.snapshots.items:
             self.snapshots.offer((time, estimate, truths))
+
+    def load_series(self, name: str) -> LoadSeries:
+        """Return a load at each of `times`."""
+        rows = np.reshape(self._loads[name], (len(self.times), -1))
+        return LoadSeries(rows[:, :6], rows[:, 6:12], rows[:, 12])
 
     def summary(self) -> dict[str, Any]:
         """Return every figure, in SI units, as `--json` prints it."""

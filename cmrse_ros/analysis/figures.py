@@ -14,7 +14,9 @@ from cmrse_ros.common.poses import Array
 
 _POINTS = 1500  # of a line
 _ALONG = 61  # points along a rod
+_LEAST_CURVATURE = 0.1  # 1/m on an axis, for a twist that is held at zero
 _CURVATURES = {"bending about y": 4, "bending about z": 5, "twist": 3}  # their places in a strain
+_TRUE = {"width": 1.5, "color": "#bf33cc"}
 _BAND = {
     "fill": "toself",
     "fillcolor": "rgba(50,115,240,0.18)",
@@ -61,7 +63,7 @@ def over_time(evaluation: Evaluation) -> Any:
         ],
     }
     panels = {title: lines for title, lines in panels.items() if any(len(line.y) for line in lines)}
-    figure = make_subplots(len(panels), 1, shared_xaxes=True, vertical_spacing=0.04)
+    figure = make_subplots(len(panels), 1, shared_xaxes=True, vertical_spacing=0.05)
     colours: dict[str, str] = {}
     for row, (title, lines) in enumerate(panels.items(), 1):
         for line in lines:
@@ -72,8 +74,9 @@ def over_time(evaluation: Evaluation) -> Any:
         figure.update_yaxes(
             title_text=title, rangemode="tozero", type="log" if "time" in title else None, row=row
         )
+    figure.update_yaxes(dtick="D2", row=len(panels))  # the logarithmic one: 1, 2, 5, 10
     return figure.update_xaxes(title_text="time, s", row=len(panels)).update_layout(
-        height=60 + 190 * len(panels)
+        height=100 + 200 * len(panels)
     )
 
 
@@ -91,6 +94,43 @@ def envelope(errors: Errors) -> Any:
         )
     figure.update_xaxes(title_text="time, s").update_yaxes(title_text="error, mm", col=1)
     return figure.update_layout(height=270, showlegend=False)
+
+
+def load(evaluation: Evaluation, name: str) -> Any:
+    """Return each component of a load with its 3 sigma and its truth, and when it is significant."""
+    system, times = evaluation.recording.system, np.array(evaluation.times)
+    series = evaluation.load_series(name)
+    truths = [
+        errors
+        for key, errors in evaluation.errors.items()
+        if getattr(system.truth[key], "load", None) == name
+    ]
+    acts = system.loads[name].sigmas().reshape(2, 3).any(axis=1)
+    halves = [(k, title) for k, title in enumerate(("force, N", "moment, N m")) if acts[k]]
+    figure = make_subplots(
+        len(halves) + 1, 3, shared_yaxes=True, subplot_titles=list("xyz"), horizontal_spacing=0.03,
+        specs=[[{}] * 3] * len(halves) + [[{"colspan": 3}, None, None]],
+        row_heights=[4] * len(halves) + [1], vertical_spacing=0.3 / (len(halves) + 1),
+    )  # fmt: skip
+    for row, (half, title) in enumerate(halves, 1):
+        for column, axis in enumerate(range(3 * half, 3 * half + 3), 1):
+            value, bound = series.wrenches[:, axis], 3 * series.sigmas[:, axis]
+            traces = [
+                _band(times, value - bound, value + bound),
+                _line(times, value, "estimate", line={"width": 1, "color": "#222"}),
+                *(_line(e.times, e.true_wrench[:, axis], "truth", line=_TRUE) for e in truths),
+            ]
+            for trace in traces:
+                trace.update(legendgroup=trace.name, showlegend=(row, column) == (1, 1))
+                figure.add_trace(trace, row, column)
+        figure.update_yaxes(title_text=title, row=row, col=1)
+    last, style = len(halves) + 1, {"width": 1, "color": "#e8730a", "shape": "hv"}
+    flags = _line(times, series.significant, "significant", line=style, fill="tozeroy")
+    figure.add_trace(flags, last, 1)
+    figure.update_yaxes(tickvals=[0, 1], ticktext=["no", "yes"], range=[-0.1, 1.1], row=last)
+    return figure.update_xaxes(title_text="time, s", row=last).update_layout(
+        height=200 + 220 * len(halves)
+    )
 
 
 def along_rod(evaluation: Evaluation, rod: str) -> Any:
@@ -119,15 +159,13 @@ def along_rod(evaluation: Evaluation, rod: str) -> Any:
 
 
 def curvature(evaluation: Evaluation, rod: str) -> Any:
-    """Return a rod's bending and twist along it, with their 3 sigma and a slider over time."""
+    """Return the bending and the twist at a rod's nodes, with their 3 sigma and a slider over time."""
     figure = make_subplots(1, 3, subplot_titles=list(_CURVATURES), horizontal_spacing=0.06)
-    frames, extents, bands = {}, [], []
+    frames, reach, columns = {}, np.full(3, _LEAST_CURVATURE), np.array([*_CURVATURES.values()])
     for time, estimate, _ in evaluation.snapshots.items:
-        shape = estimate.rods[rod]
-        curve = shape.sample(np.linspace(0.0, shape.arclengths[-1], _ALONG))
-        values = curve.strains[:, list(_CURVATURES.values())].T
-        variances = curve.covariances.diagonal(0, 1, 2)[:, 6:][:, list(_CURVATURES.values())].T
-        at, bounds = 1e3 * curve.arclengths, 3 * np.sqrt(np.abs(variances))
+        nodes = estimate.rods[rod]
+        at, values = 1e3 * nodes.arclengths, nodes.strains[:, columns].T
+        bounds = 3 * np.sqrt(np.abs(nodes.covariances.diagonal(0, 1, 2)[:, 6 + columns].T))
         frames[time] = [
             trace.update(xaxis=f"x{column}", yaxis=f"y{column}")
             for column, (value, bound) in enumerate(zip(values, bounds, strict=True), 1)
@@ -136,11 +174,9 @@ def curvature(evaluation: Evaluation, rod: str) -> Any:
                 _line(at, value, "estimate", line={"width": 2, "color": "#222"}),
             )
         ]
-        extents.append(np.abs(values).max(axis=1))
-        bands.append(bounds.max(axis=1))
-    # The axes hold every estimate with its usual band, and stay put while the slider moves.
-    reach = np.maximum(1.05 * (np.nanmax(extents, axis=0) + np.nanmedian(bands, axis=0)), 0.1)
-    for column, limit in enumerate(reach, 1):
+        # The axes stay put while the slider moves. Only a guess may have a band too wide for them.
+        reach = np.fmax(reach, (np.abs(values) + bounds * (estimate.status == "ok")).max(axis=1))
+    for column, limit in enumerate(1.05 * reach, 1):
         figure.update_yaxes(range=[-limit, limit], col=column)
     length = 1e3 * evaluation.recording.system.rods[rod].length
     figure.update_xaxes(title_text="arclength, mm", range=[0, length])
@@ -177,7 +213,7 @@ def shape(evaluation: Evaluation) -> Any:
         }
         for axis, middle in zip("xyz", (low + high) / 2, strict=True)
     }
-    camera = {"eye": {"x": 0.9, "y": -2.0, "z": 0.8}, "center": {"x": 0, "y": 0, "z": -0.12}}
+    camera = {"eye": {"x": 0.8, "y": -1.75, "z": 0.7}, "center": {"x": 0, "y": 0, "z": -0.12}}
     return _animated(go.Figure(), frames, 0).update_layout(
         height=680, scene={**scene, "aspectmode": "cube", "camera": camera}
     )

@@ -10,7 +10,7 @@ from plotly.offline import get_plotlyjs
 from cmrse_ros.analysis import figures
 from cmrse_ros.analysis.evaluate import Evaluation
 from cmrse_ros.analysis.tables import Table, tables
-from cmrse_ros.analysis.verdict import verdict
+from cmrse_ros.analysis.verdict import Finding, verdict
 from cmrse_ros.common.files import staged
 
 _STYLE = """
@@ -28,10 +28,14 @@ h3 { margin-bottom: 0.3em } .warning { color: #a40; overflow-wrap: anywhere }
 def write_report(evaluation: Evaluation, title: str, path: Path) -> None:
     """Write the page, in place of an earlier one."""
     summary = evaluation.summary()
-    parts = [f"<h1>Evaluation</h1><p>{escape(title)}</p>", _verdict(summary)]
+    loads = {name: evaluation.load_series(name) for name in evaluation.recording.system.loads}
+    parts = [f"<h1>Evaluation</h1><p>{escape(title)}</p>", _verdict(*verdict(summary, loads))]
     parts += [f'<p class="warning">{escape(warning)}</p>' for warning in summary["warnings"]]
     parts += map(_table, tables(summary))
     parts += ["<h2>Shape</h2>", _plot(figures.shape(evaluation))]
+    parts += ["<h2>Loads</h2>"] * bool(loads)
+    for name in loads:
+        parts += [f"<h3>{escape(name)}</h3>", _plot(figures.load(evaluation, name))]
     parts += ["<h2>Over time</h2>", _plot(figures.over_time(evaluation)), "<h2>Along each rod</h2>"]
     for rod in evaluation.recording.system.rods:
         parts += [f"<h3>{escape(rod)}: curvature</h3>", _plot(figures.curvature(evaluation, rod))]
@@ -54,8 +58,7 @@ def write_report(evaluation: Evaluation, title: str, path: Path) -> None:
         )
 
 
-def _verdict(summary: dict[str, Any]) -> str:
-    headline, findings = verdict(summary)
+def _verdict(headline: Finding, findings: list[Finding]) -> str:
     items = "".join(f'<li class="{f.level.name}">{escape(f.text)}</li>' for f in findings)
     return (
         f'<div class="verdict {headline.level.name}"><b>{escape(headline.text)}</b>'

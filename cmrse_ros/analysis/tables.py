@@ -3,8 +3,6 @@
 import math
 from typing import Any, NamedTuple
 
-from cmrse_ros.validation.labels import sensor_of
-
 _KEYS = ("mean", "std", "rms", "max")
 _HEADS = ("mean", "std", "RMS", "max")
 _ERRORS = (  # with the unit in which each is shown, and its factor
@@ -34,14 +32,16 @@ def _cell(value: float | None, scale: float = 1.0, form: str = ".2f") -> str:
     return "-" if value is None else format(value * scale, form)
 
 
-def _rejected(sensor: dict[str, Any]) -> str:
-    """Return the count of outliers, and the gratings that are among them again and again."""
-    often = [
-        f"{key}: {count}"
-        for key, count in sensor["rejected"].items()
-        if key != sensor_of(key) and 10 * count > sensor["used"]
-    ]
-    return str(sum(sensor["rejected"].values())) + (f" ({', '.join(often[:4])})" if often else "")
+def _rejected_gratings(sensors: dict[str, Any]) -> Table:
+    """Return the single values that were rejected, of which one reading holds many."""
+    rows = [["sensor", "values", "per reading", "in over a tenth of the readings"]]
+    for name, sensor in sensors.items():
+        counts = {key: count for key, count in sensor["rejected"].items() if key != name}
+        often = [f"{key}: {count}" for key, count in counts.items() if 10 * count > sensor["used"]]
+        if total := sum(counts.values()):
+            share = _cell(total / max(sensor["used"], 1))
+            rows.append([name, str(total), share, ", ".join(often[:4]) or "none"])
+    return Table("Rejected values of single gratings or gauges", rows)
 
 
 def tables(summary: dict[str, Any]) -> list[Table]:
@@ -74,12 +74,13 @@ def tables(summary: dict[str, Any]) -> list[Table]:
     ]
     result.append(Table("Strain error", [["truth", "RMS"], *strains]))
     sensors = [
-        [n, str(s["received"]), str(s["used"]), _cell(s["fit"]), _rejected(s)]
+        [n, str(s["received"]), str(s["used"]), _cell(s["fit"]), str(s["rejected"].get(n, 0))]
         for n, s in summary["sensors"].items()
     ]
     result.append(
         Table("Sensors", [["sensor", "received", "used", "fit in sigmas", "rejected"], *sensors])
     )
+    result.append(_rejected_gratings(summary["sensors"]))
     solver = summary["solver"]
     times = ("mean", "median", "p99", "max")
     statuses = ", ".join(f"{count} {status}" for status, count in summary["status"].items())

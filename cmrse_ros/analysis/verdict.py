@@ -1,9 +1,12 @@
 """What an evaluation's figures amount to, in plain sentences."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from cmrse_ros.analysis.evaluate import LoadSeries
 from cmrse_ros.common.health import Level
 
 _HONEST = 0.3, 3.0  # the NEES per degree of freedom at which sigmas are within a factor of about 2
@@ -17,9 +20,11 @@ class Finding(NamedTuple):
     text: str
 
 
-def verdict(summary: dict[str, Any]) -> tuple[Finding, list[Finding]]:
+def verdict(
+    summary: dict[str, Any], loads: Mapping[str, LoadSeries]
+) -> tuple[Finding, list[Finding]]:
     """Return a headline, and the findings that it rests on."""
-    findings = [_statuses(summary), _accuracy(summary), *_honesty(summary)]
+    findings = [_statuses(summary), _accuracy(summary), *_loads(summary, loads), *_honesty(summary)]
     if count := len(summary["warnings"]):
         text = "There is one warning" if count == 1 else f"There are {count} warnings"
         findings.append(Finding(Level.WARN, f"{text}, listed below."))
@@ -52,6 +57,20 @@ def _accuracy(summary: dict[str, Any]) -> Finding:
         f"The position error is {1e3 * summary['position_rms']:.2f} mm RMS, "
         f"and at most {1e3 * worst:.2f} mm, at {name}.",
     )
+
+
+def _loads(summary: dict[str, Any], loads: Mapping[str, LoadSeries]) -> Iterator[Finding]:
+    for name, series in loads.items():
+        if (good := ~np.isnan(series.significant)).any():
+            largest = np.linalg.norm(series.wrenches[good, :3], axis=1).max()
+            yield Finding(
+                Level.OK,
+                f"The load {name} is significant in {series.significant[good].mean():.0%} of the "
+                f"estimates that are ok, and its force is at most {largest:.3g} N.",
+            )
+    for name, own in summary["truth"].items():
+        if own["force_rms"] is not None:
+            yield Finding(Level.OK, f"The force error is {own['force_rms']:.2g} N RMS, at {name}.")
 
 
 def _nees(summary: dict[str, Any]) -> list[tuple[float, str]]:

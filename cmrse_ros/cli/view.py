@@ -34,7 +34,8 @@ def run(options: Namespace) -> int:
         if len(timeline.times) < timeline.estimates:
             print(f"The view keeps {len(timeline.times)} of {timeline.estimates} estimates.")
     hidden = [Layer.DETAILS] if timeline else []
-    with closing(Page(options.port, options.system.name, panel.legend(system), hidden)) as page:
+    legend = panel.legend(system, estimates=bool(timeline))
+    with closing(Page(options.port, options.system.name, legend, hidden)) as page:
         mode = Player(page, timeline) if timeline else Assembly(page, system)
         with suppress(KeyboardInterrupt):
             print(f"Open {page.url} in a browser. Ctrl-C ends the view.", flush=True)

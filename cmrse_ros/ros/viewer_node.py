@@ -36,6 +36,7 @@ _FRAMING = 12.0  # seconds for which the camera backs away from a robot that gro
 _OUTGROWN = 1.4  # times the size that was framed
 _HEALTH_LIFETIME = 4 * diagnosis.PERIOD / SECOND
 _STATE, _MARKERS = "cmrse_ros/SystemState", "visualization_msgs/MarkerArray"
+_WRENCH, _BOOL = "geometry_msgs/WrenchStamped", "std_msgs/Bool"
 _DIAGNOSTICS = "diagnostic_msgs/DiagnosticArray"
 
 
@@ -48,7 +49,7 @@ class ViewerNode(BaseNode):
             "port", 8080, "The port on 127.0.0.1; the next free one if it is taken.", 1, 65535
         )
         name = self.setting("system", "", "The estimator's system file, for names and truth.")
-        path = system_file(str(Path(name).expanduser())) if name else None
+        path = system_file(name) if name else None
         self._system = system = load_system(path) if path else None
         self.page = Page(
             port, path.name if path else "cmrse_ros", panel.legend(system), [Layer.DETAILS]
@@ -58,7 +59,8 @@ class ViewerNode(BaseNode):
         self._framing_until = math.inf
         self._health: dict[str, Health] = {}
         self._readings: Recent[Array] = Recent()
-        self._loads: Recent[Wrench] = Recent()
+        self._loads: Recent[Array] = Recent()
+        self._significant: dict[str, bool] = {}
         self._inputs: Inputs | None = None
         self._estimator = self.resolve_topic_name("estimator")
         self._source = self.subscribe(
@@ -68,6 +70,8 @@ class ViewerNode(BaseNode):
             1,
         )
         self.subscribe(_DIAGNOSTICS, "/diagnostics", self._diagnostics, 50)
+        for load in system.loads if system else ():
+            self._follow_load(load)
         print(f"view: {self.page.url}", flush=True)
 
     def step(self) -> float:
@@ -107,7 +111,11 @@ class ViewerNode(BaseNode):
         # Not before now, or a player would take this node for the estimator, and start without it.
         self._inputs = self._inputs or self._listen(system)
         snapshot, stamp = of_message(system, state), store.stamp_of(state)
-        snapshot.readings, snapshot.loads = self._readings.near(stamp), self._loads.near(stamp)
+        snapshot.readings = self._readings.near(stamp)
+        snapshot.loads = {
+            name: Wrench(values, self._significant.get(name))
+            for name, values in self._loads.near(stamp).items()
+        }
         snapshot.health = [*self._health.values()]
         return draw(snapshot), panel.of_estimate(snapshot)
 
@@ -129,6 +137,19 @@ class ViewerNode(BaseNode):
 
         # The estimator's diagnostics say why a reading is refused.
         return Inputs(self, Decoder(system, names, receive, lambda _: None), time.monotonic_ns, 10)
+
+    def _follow_load(self, name: str) -> None:
+        def wrench(data: bytes) -> None:
+            message = store.deserialize(_WRENCH, data)
+            halves = message.wrench.force, message.wrench.torque
+            values = np.ravel([(half.x, half.y, half.z) for half in halves])
+            self._loads.add(name, store.stamp_of(message), values)
+
+        def significant(data: bytes) -> None:
+            self._significant[name] = bool(store.deserialize(_BOOL, data).data)
+
+        self.subscribe(_WRENCH, f"estimator/{name}/wrench", wrench, 10)
+        self.subscribe(_BOOL, f"estimator/{name}/significant", significant, 1)
 
     def _diagnostics(self, data: bytes) -> None:
         for entry in store.deserialize(_DIAGNOSTICS, data).status:

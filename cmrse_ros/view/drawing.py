@@ -49,8 +49,11 @@ class Drawing:
         return {key: rows for key, rows in finite.items() if len(rows)}
 
     def points(self) -> Array:
-        """Return the centre of every mesh."""
-        return np.concatenate([np.empty((0, 3)), *(r[:, :3] for r in self.meshes().values())])
+        """Return where the meshes and the labels are."""
+        places = [label.point[None] for label in self.labels.values()]
+        return np.concatenate(
+            [np.empty((0, 3)), *places, *(r[:, :3] for r in self.meshes().values())]
+        )
 
     def add(
         self, shape: str, points: ArrayLike, scales: ArrayLike, colour: Colour,

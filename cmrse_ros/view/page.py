@@ -12,8 +12,9 @@ from cmrse_ros.common.poses import Array
 from cmrse_ros.view import panel
 from cmrse_ros.view.drawing import Drawing, Label, Layer
 
-PERIOD = 0.05  # s between drawings
+PERIOD = 1 / 15  # s between drawings
 _FIELD_OF_VIEW = 0.6  # rad, narrow enough that straight things look straight
+_MARGIN = 1.08  # leaves room for the labels at the edge
 _CELLS = 12  # the most that a robot spans
 
 
@@ -36,6 +37,17 @@ def grid_for(points: Array) -> tuple[float, Array, Array]:
     return cell, first, last
 
 
+def viewpoint(points: Array, side: Array) -> tuple[Array, Array]:
+    """Return a camera's position on one side of some points, and its aim, so that it sees all."""
+    back = side / np.linalg.norm(side)
+    right = np.cross([0.0, 0.0, 1.0], back) / np.hypot(*back[:2])
+    axes = np.array([right, np.cross(back, right), back])
+    seen = points @ axes.T
+    middle = (seen.min(axis=0) + seen.max(axis=0)) / 2
+    reach = np.abs(seen - middle)[:, :2].max(axis=1) * _MARGIN / math.tan(_FIELD_OF_VIEW / 2)
+    return middle @ axes + (reach + (seen - middle)[:, 2]).max() * back, middle @ axes
+
+
 class Page:
     """Shows one drawing at a time. The user may hide layers, and those in `hidden` start so."""
 
@@ -50,8 +62,8 @@ class Page:
         self.gui.configure_theme(show_share_button=False, show_logo=False, control_layout="fixed")
         self._server.initial_camera.fov = _FIELD_OF_VIEW
         # A mode's own controls have an `order` of 0, and so come first.
-        self._words = self.gui.add_html("", order=1)
-        with self.gui.add_folder("Show", order=2, expand_by_default=False):
+        self._panel = self.gui.add_html("", order=1)
+        with self.gui.add_folder("Show", order=5):
             self._switches = {
                 layer: self.gui.add_checkbox(layer.value, layer not in hidden)
                 for layer in Layer
@@ -68,7 +80,7 @@ class Page:
         self._meshes: dict[tuple[Any, ...], Any] = {}
         self._labels: dict[tuple[str, str], Any] = {}
         self._ticks: dict[str, Label] = {}
-        self._drawing, self._hidden = Drawing(), set(hidden)
+        self.drawing, self.words, self._hidden = Drawing(), "", set(hidden)
         self._zoom = 1.0  # scene units to the metre, since viser's camera suits things about 1 long
 
     def frame(self, points: Array) -> None:
@@ -95,23 +107,19 @@ class Page:
         )
         self._scale_note.content = _styled(panel.paragraph(note))
         side = np.array([0.45, -1.0, 0.45] if from_y else [1.0, -0.45, 0.6])
-        centre = zoom * (points.min(axis=0) + points.max(axis=0)) / 2
-        centre[2] -= zoom * cell / 2
-        distance = 1.25 / math.tan(_FIELD_OF_VIEW / 2)
+        corners = np.array([first, last, [first[0], *last[1:]], [last[0], *first[1:]]])
+        position, centre = viewpoint(zoom * np.vstack([points, corners]), side)
         cameras: list[Any] = [client.camera for client in self._server.get_clients().values()]
         for camera in (self._server.initial_camera, *cameras):
-            camera.position, camera.look_at = (
-                centre + distance * side / np.linalg.norm(side),
-                centre,
-            )
+            camera.position, camera.look_at = position, centre
 
     def say(self, words: str) -> None:
         """Put HTML into the panel."""
-        self._words.content = _styled(words)
+        self.words, self._panel.content = words, _styled(words)
 
     def show(self, drawing: Drawing) -> None:
         """Replace the drawing."""
-        self._drawing = drawing
+        self.drawing = drawing
         meshes = {key: rows for key, rows in drawing.meshes().items() if key[0] not in self._hidden}
         labels = {
             (key, label.anchor): label
@@ -131,7 +139,7 @@ class Page:
         hidden = {layer for layer, switch in self._switches.items() if not switch.value}
         if hidden != self._hidden:
             self._hidden = hidden
-            self.show(self._drawing)
+            self.show(self.drawing)
 
     def close(self) -> None:
         """Stop serving."""

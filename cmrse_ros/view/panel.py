@@ -13,6 +13,7 @@ from cmrse_ros.view import colours
 from cmrse_ros.view.scene import joint_gaps
 
 _LEVELS = {Level.OK: "#1a7f37", Level.WARN: "#b26a00", Level.ERROR: "#cf222e"}
+_SIGNIFICANCE = {True: "significant", False: "within noise", None: ""}
 
 
 def banner(text: str, level: Level, detail: str = "") -> str:
@@ -41,14 +42,11 @@ def of_estimate(snapshot: Snapshot) -> str:
             errors.append((name, f"{1e3 * np.linalg.norm(gap[entry.weights()[:3] > 0]):.2f} mm"))
     return (
         banner(f"Status: {snapshot.status}", level, snapshot.cause)
-        + health(snapshot.health)
+        + health([entry for entry in snapshot.health if not entry.name.startswith("load ")])
         + _table("Loads", loads)
         + _table("Slack tendons", [(name,) for name in snapshot.slack])
         + _table("Distance to the truth", errors)
     )
-
-
-_SIGNIFICANCE = {True: "significant", False: "within noise", None: ""}
 
 
 def health(report: Sequence[Health]) -> str:
@@ -88,16 +86,19 @@ def of_file(snapshot: Snapshot) -> str:
     )
 
 
-def legend(system: System | None) -> str:
+def legend(system: System | None, *, estimates: bool = True) -> str:
     """Return what the colours mean. Without a system, they are those of the estimator's markers."""
-    entries = [(colours.ELLIPSOID, "3-sigma ellipsoids"), (colours.READING, "readings")]
-    if system is None or system.joints:
-        entries.append((colours.JOINT, "joints"))
-    if system:
-        entries.append((colours.SENSOR, "sensors, where the file puts them"))
-        entries += [(colours.TRUTH, "truth; its dashes are interpolated")] * bool(system.truth)
-        entries += [(colours.LOAD, "loads; grey within noise")] * bool(system.loads)
-    entries.append((colours.WRONG, "rejected, or not to be trusted"))
+    truth = "truth; its dashes are interpolated" if estimates else "places with truth"
+    meanings = (
+        (colours.SENSOR, "sensors, where the file puts them", system),
+        (colours.JOINT, "joints", not system or system.joints),
+        (colours.TRUTH, truth, system and system.truth),
+        (colours.LOAD, "loads" + "; grey within noise" * estimates, not system or system.loads),
+        (colours.ELLIPSOID, "3-sigma ellipsoids", estimates),
+        (colours.READING, "readings", estimates),
+        (colours.WRONG, "rejected, or not to be trusted", estimates),
+    )
+    entries = [(colour, words) for colour, words, applies in meanings if applies]
     text = _heading("Legend") + "".join(f"<div>{_swatch(c)} {words}</div>" for c, words in entries)
     if system:
         text += paragraph("Axes: x is red, y green and z blue. A rod runs along its x.")

@@ -1,6 +1,8 @@
 """Plays a timeline on a page, with a slider to scrub it."""
 
 import math
+from collections import deque
+from typing import Any
 
 import numpy as np
 
@@ -20,31 +22,44 @@ class Player:
 
     def __init__(self, page: Page, timeline: Timeline) -> None:
         self._page, self._timeline = page, timeline
-        self._time, self._shown, self._steps = 0.0, -1, list[int]()
+        self._time, self._shown = 0.0, -1
+        self._sought: deque[float] = deque(maxlen=1)  # comes from the server's thread
         self._end = max(math.ceil(1e3 * timeline.times[-1]) / 1e3, 1e-3)
         self.slider = page.gui.add_slider("Time, s", 0.0, self._end, 1e-3, 0.0, order=0)
         self.playing = page.gui.add_checkbox("Play", True, order=0.1)
-        self.speed = page.gui.add_dropdown("Speed", _SPEEDS, "1", order=0.2)
+        self.speed = page.gui.add_dropdown("Speed", _SPEEDS, initial_value="1", order=0.2)
         buttons = page.gui.add_button_group("Step", ("back", "forward"), order=0.3)
-        buttons.on_click(lambda _: self._steps.append(1 if buttons.value == "forward" else -1))
-        self._written = 0.0  # the slider's value, unless a user has moved it
+
+        # Viser runs these at once, so they see the user's value before `advance` writes its own.
+        @self.slider.on_update  # type: ignore[untyped-decorator]
+        async def _(event: Any) -> None:
+            if event.client:
+                self.seek(self.slider.value)
+
+        @buttons.on_click  # type: ignore[untyped-decorator]
+        async def _(_event: Any) -> None:
+            self.step(1 if buttons.value == "forward" else -1)
+
         some = timeline.snapshots[:: len(timeline.snapshots) // _FRAMED + 1]
         page.frame(np.concatenate([draw(snapshot).points() for snapshot in some]))
 
+    def seek(self, time: float) -> None:
+        """Pause at a time."""
+        self._sought.append(time)
+
+    def step(self, count: int) -> None:
+        """Pause some snapshots further on, or back."""
+        times, index = self._timeline.times, self._timeline.index(self._time) + count
+        self.seek(times[min(max(index, 0), len(times) - 1)])
+
     def advance(self, seconds: float) -> None:
         """Let some time pass, follow the controls, and draw."""
-        timeline = self._timeline
-        if self.slider.value != self._written:
-            self._time, self.playing.value = float(self.slider.value), False
-        elif self._steps:
-            index = timeline.index(self._time) + self._steps.pop(0)
-            self._time = timeline.times[min(max(index, 0), len(timeline.times) - 1)]
-            self.playing.value = False
+        if self._sought:
+            self._time, self.playing.value = self._sought.pop(), False
         elif self.playing.value:
             self._time = (self._time + seconds * float(self.speed.value)) % self._end
-        self._written = round(self._time, 3)
-        self.slider.value = self._written
-        snapshot = timeline.at(self._time)
+        self.slider.value = round(self._time, 3)
+        snapshot = self._timeline.at(self._time)
         if id(snapshot) != self._shown:
             self._shown = id(snapshot)
             self._page.show(draw(snapshot) if snapshot else Drawing())

@@ -8,12 +8,13 @@ from cmrse_ros.common import poses
 from cmrse_ros.common.poses import Array
 from cmrse_ros.model.sensors import PoseSensor
 
-_POINTS = 48  # an even number: each pair is one dash
+_DASHES = 24
+_LONGEST_SPAN = 0.501  # of the rod; over more, a cubic is a guess and must not pass for truth
 _FEWEST_POINTS = 4  # that fix a cubic, where their tangents are not known
 
 
 def true_curve(snapshot: Snapshot, rod: str) -> Array:
-    """Return points on a spline through a rod's truth and its fixed base. It never extrapolates."""
+    """Return the ends of dashes on a spline through a rod's truth and its fixed base."""
     system = snapshot.system
     known: dict[float, tuple[Array, Array | None]] = {}  # a point and its tangent, by arclength
     if "base_pose" in system.rods[rod].fixed and not system.moves_base(rod):
@@ -33,7 +34,11 @@ def true_curve(snapshot: Snapshot, rod: str) -> Array:
     at = sorted(known)
     points, tangents = ([known[s][k] for s in at] for k in (0, 1))
     if len(at) >= 2 and all(tangent is not None for tangent in tangents):
-        return CubicHermiteSpline(at, points, tangents)(np.linspace(at[0], at[-1], _POINTS))
-    if len(at) >= _FEWEST_POINTS:
-        return CubicSpline(at, points)(np.linspace(at[0], at[-1], _POINTS))
-    return np.empty((0, 3))
+        spline = CubicHermiteSpline(at, points, tangents)
+    elif len(at) >= _FEWEST_POINTS:
+        spline = CubicSpline(at, points)
+    else:
+        return np.empty((0, 2, 3))
+    dashes = np.linspace(at[0], at[-1], 2 * _DASHES).reshape(-1, 2)
+    spans = np.diff(at)[np.searchsorted(at, dashes.mean(axis=1)) - 1]
+    return spline(dashes[spans <= _LONGEST_SPAN * snapshot.parts[rod].arclengths[-1]])

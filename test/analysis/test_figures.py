@@ -1,10 +1,13 @@
 import numpy as np
+import pytest
 
+from cmrse_ros import load_system
 from cmrse_ros.analysis import figures
 from cmrse_ros.analysis.evaluate import Evaluation
 from cmrse_ros.analysis.scoring import Errors
 from cmrse_ros.pipeline.pipeline import Pipeline
-from support import recorded
+from cmrse_ros.recordings.recording import Recording
+from support import case, recorded
 
 
 def test_thinning_a_long_line_loses_no_spike():
@@ -25,6 +28,36 @@ def test_the_plots_hold_the_evaluations_numbers_in_millimetres(tmp_path):
     box = figures.along_rod(evaluation, "arm").data[1]
     np.testing.assert_allclose([*box.x, *box.median], [150, np.median(distances)])
     frames = figures.shape(evaluation).frames
-    rod, truth = frames[-1].data
+    rod, _, truth = frames[-1].data
     assert len(frames) == 5
     assert abs(rod.z[-1] - truth.z[-1]) < 5 < truth.z[-1]
+
+
+def test_bodies_reach_their_rods_and_curvature_fits_its_axes(tmp_path):
+    recording = recorded("prototype", tmp_path, 4)
+    evaluation = Evaluation(recording, Pipeline(recording.system))
+    lines = {t.name: np.transpose([t.x, t.y, t.z]) for t in figures.shape(evaluation).data}
+    estimate = evaluation.snapshots.items[0][1]
+    for rod in estimate.rods.values():
+        assert np.nanmin(np.linalg.norm(lines["platform"] - 1e3 * rod.poses[-1, :3, 3], axis=1)) < 3
+    figure = figures.curvature(evaluation, "left")
+    drawn = [line.y for line in figure.data[1::2]]
+    np.testing.assert_allclose(drawn, estimate.rods["left"].strains[:, [4, 5, 3]].T, atol=1e-5)
+    for trace in (trace for frame in figure.frames for trace in frame.data):
+        assert np.abs(trace.y).max() < figure.layout[f"yaxis{trace.yaxis[1:]}"].range[1]
+
+
+def test_a_load_is_plotted_with_or_without_its_truth():
+    folder = case("driven_tendon")
+    system = load_system(folder / "system.yaml")
+    evaluation = Evaluation(Recording(system, folder), Pipeline(system))
+    band, estimate, truth = figures.load(evaluation, "contact").data[:3]
+    errors = evaluation.errors["true_contact"]
+    np.testing.assert_allclose(
+        np.interp(errors.times, estimate.x, estimate.y), errors.wrench[:, 0], atol=1e-6
+    )
+    np.testing.assert_allclose(truth.y, errors.true_wrench[:, 0], atol=1e-6)
+    assert band.y[0] == pytest.approx(errors.wrench[0, 0] + 3 * errors.wrench_sigmas[0, 0])
+    del evaluation.errors["true_contact"]
+    names = {trace.name for trace in figures.load(evaluation, "contact").data}
+    assert names == {"3 sigma", "estimate", "significant"}

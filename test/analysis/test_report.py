@@ -14,8 +14,8 @@ def test_text_is_escaped_and_only_an_earlier_page_is_replaced(tmp_path):
     for name in ("old.html", "notes.txt"):
         (tmp_path / name).write_text("old")
     write_report(evaluation, "R&D <1>", tmp_path / "old.html")
-    assert '<p>R&amp;D &lt;1&gt;</p><p class="warning">a&lt;b</p>' in (
-        tmp_path / "old.html"
-    ).read_text("utf-8")
+    body = (tmp_path / "old.html").read_text("utf-8").rpartition("<body>")[2]
+    assert body.startswith('<h1>Evaluation</h1><p>R&amp;D &lt;1&gt;</p><div class="verdict WARN">')
+    assert '<p class="warning">a&lt;b</p>' in body
     with pytest.raises(InputError, match="exists already"):
         write_report(evaluation, "", tmp_path / "notes.txt")

@@ -14,4 +14,6 @@ def test_units_and_the_gratings_that_are_rejected_often(tmp_path):
     rows = {table.title: table.rows for table in tables(summary)}
     assert "Strain error" not in rows
     assert rows["Position error in mm"][-1][:5:4] == ["(all)", "1.23"]
-    assert rows["Sensors"][1][-1] == "13 (tip/s1_c1: 3)"
+    assert rows["Sensors"][1][-1] == "9"
+    gratings = rows["Rejected values of single gratings or gauges"]
+    assert gratings[1:] == [["tip", "4", "0.20", "tip/s1_c1: 3"]]

@@ -1,7 +1,10 @@
 import re
+import shlex
 import subprocess
 import sys
+from pathlib import Path
 
+from cmrse_ros.cli.parser import make_parser
 from support import case, need
 
 
@@ -12,6 +15,10 @@ def demo(*arguments):
     result = subprocess.run(command, capture_output=True, text=True, timeout=200)
     assert result.returncode == 0, result.stderr
     assert re.search(r"latency +\d", result.stdout.partition("Summary")[2])
+    name = Path(arguments[0]).name.removesuffix(".yaml") if arguments else "prototype"
+    assert re.search(rf"robot +\S*{name}\S*: \d rods?, ", result.stdout)
+    advice = re.findall(r"^  cmrse (.*?) +# ", result.stdout.partition("Try next")[2], re.M)
+    assert len([make_parser().parse_args(shlex.split(line)) for line in advice]) >= 3
     return {
         name: float(error)
         for error, name in re.findall(r"error +([\d.]+) mm mean.* at (\w+)", result.stdout)

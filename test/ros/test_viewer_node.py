@@ -1,29 +1,55 @@
 import re
 from urllib.request import urlopen
 
-import numpy as np
+import pytest
 
-from cmrse_ros.common import poses
-from cmrse_ros.messages import markers
+from cmrse_ros.devices.rig import free_port
+from cmrse_ros.view import colours
+from cmrse_ros.view.drawing import Layer
 from support import config, need
 
 
-def test_it_serves_on_loopback_and_survives_real_markers(ros):
+@pytest.fixture
+def viewer(ros):
+    """Return a function that runs a viewer in this process."""
     need("viser")
-    heard = ros.listen("visualization_msgs/MarkerArray", "/estimator/markers")
-    viewer = ros.start("viewer_node", port=18080)
+
+    def start(**given):
+        values = {"port": free_port(), **given}
+        parameters = [need("rclpy").Parameter(key, value=value) for key, value in values.items()]
+        node = need("cmrse_ros.ros.viewer_node").ViewerNode(parameter_overrides=parameters)
+        ros.adopt(node).every(0.1, node.step)
+        ros.callback(node.close)
+        return node.page
+
+    return start
+
+
+def test_it_serves_on_loopback(ros):
+    need("viser")
+    viewer = ros.start("viewer_node", port=free_port())
     ros.until(lambda: "view: " in ros.log(viewer))
-    for name in ("estimator_node", "simulator_node"):
-        ros.start(name, system=config("bridge"))
-    ros.until(lambda: len(heard) > 10)
     with urlopen(
         re.search(r"view: (http://127.0.0.1:\d+)", ros.log(viewer))[1], timeout=30
     ) as page:
         assert b"<html" in page.read().lower()
     assert viewer.poll() is None
 
-    line = next(marker for marker in heard[0].markers if marker.type == markers.LINE_STRIP)
-    x, y, z, w, *vector, _, _, length = need("cmrse_ros.ros.viewer_node").instances(line)[1][3]
-    tube = poses.pose_from_row(x, y, z, *vector, w)
-    ends = sorted((tube @ [0, 0, side * length / 2, 1])[:3].tolist() for side in (-1, 1))
-    np.testing.assert_allclose(ends, sorted([p.x, p.y, p.z] for p in line.points[3:5]), atol=1e-6)
+
+def test_it_follows_an_estimator_until_the_readings_stop(ros, viewer):
+    system = str(config("single_rod"))
+    named, bare, other = viewer(system=system), viewer(), viewer(system="bridge")
+    ros.start("estimator_node", system=system)
+    simulator = ros.start("simulator_node", system=system)
+    wanted = "Status: ok", "sensor tip: ok", "true_tip"
+    ros.until(lambda: all(words in named.words for words in wanted))
+    assert {"rod arm", "sensor tip", "truth true_tip"} <= set(named.drawing.labels)
+    ros.until(lambda: (Layer.ROBOT, "cube", colours.READING) in named.drawing.meshes())
+    ros.until(lambda: (Layer.ROBOT, "tube", colours.ROD) in bare.drawing.meshes())
+    ros.until(lambda: "Another robot" in other.words)
+    assert not other.drawing.meshes()
+
+    simulator.terminate()
+    for page in (named, bare):
+        ros.until(lambda page=page: "No estimates" in page.words and "tip: silent" in page.words)
+        assert not page.drawing.meshes()

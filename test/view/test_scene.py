@@ -1,0 +1,118 @@
+import math
+
+import numpy as np
+import pytest
+
+from cmrse_ros import load_system
+from cmrse_ros.analysis.snapshot import Wrench, of_estimate, straight
+from cmrse_ros.common import poses
+from cmrse_ros.model.editing import edited
+from cmrse_ros.view import colours, panel
+from cmrse_ros.view.drawing import Drawing, Layer
+from cmrse_ros.view.scene import draw, joint_gaps
+from cmrse_ros.view.true_shape import true_curve
+from support import ROOT, SHIPPED, changed, current_config, one_rod, result_of, shipped
+
+TIP = {"type": "pose", "part": "arm", "at": "tip", "sigma": 0.001}
+
+
+def ends(rows):
+    """Return both ends of each tube or cone."""
+    frames = [poses.pose_from_row(*row[:3], *row[4:7], row[3]) for row in rows]
+    halves = np.array([f[:3, 2] * row[9] / 2 for f, row in zip(frames, rows, strict=True)])
+    return rows[:, :3] - halves, rows[:, :3] + halves
+
+
+def test_an_arrow_ends_where_it_should_in_every_direction():
+    for end in [*np.eye(3), *-np.eye(3), np.array([0.3, -0.2, -0.9])]:
+        drawing = Drawing()
+        drawing.arrow(np.zeros(3), end, 0.01, colours.LOAD)
+        shaft, head = drawing.meshes().values()
+        np.testing.assert_allclose(
+            [ends(shaft)[0][0], ends(head)[1][0]], [0 * end, end], atol=1e-12
+        )
+
+
+@pytest.mark.parametrize(
+    "path", [*map(current_config, SHIPPED), ROOT / "test/released/every_sensor.yaml"]
+)
+def test_everything_in_a_file_is_named(path):
+    shape = straight(system := load_system(path))
+    texts = {name for label in draw(shape).labels.values() for name in label.text.split(", ")}
+    sensors = [name for name, sensor in system.sensors.items() if sensor.part]
+    assert texts >= {
+        system.frame,
+        *system.rods,
+        *system.bodies,
+        *system.joints,
+        *sensors,
+        *system.loads,
+    }
+    words = panel.of_file(shape) + panel.legend(system)
+    assert all(name in words for name in (*system.sensors, *system.tendons()))
+
+
+def test_offsets_and_tendon_angles_are_drawn_in_the_rods_own_axes():
+    system = one_rod(
+        {"coil": TIP | {"offset": {"xyz": [0, 0.03, 0]}}}, base={"rpy": [0, 0, math.pi / 2]}
+    )
+    tendon = {"type": "tendon", "part": "arm", "reading": "displacement", "sigma": 1e-3}
+    tendon |= {"radius": 0.01, "angle": math.pi / 2, "to": 0.1}
+    meshes = draw(straight(changed(system, actuators={"pull": tendon}))).meshes()
+    sensor = meshes[Layer.ROBOT, "cube", colours.SENSOR]
+    anchor = meshes[Layer.ROBOT, "sphere", colours.of_tendon(0)]
+    np.testing.assert_allclose(
+        [sensor[0, :3], anchor[0, :3]], [[-0.03, 0.2, 0], [0, 0.1, 0.01]], atol=1e-9
+    )
+
+
+def test_straight_rods_leave_the_prototypes_loop_open():
+    gaps = sorted(joint_gaps(straight(shipped("prototype"))).values())
+    assert gaps == pytest.approx([0, math.hypot(0.04, 0.1)])
+
+
+def test_what_is_not_to_be_trusted_is_red():
+    result = result_of("prototype")
+    now = of_estimate(shipped("prototype"), result.estimate)
+    now.readings, now.rejected = result.readings, ()
+    assert not [key for key in draw(now).meshes() if key[2] == colours.WRONG]
+    now.rejected = ("tool", "left_fibre/s1_c2")
+    red = draw(now).meshes()[Layer.ROBOT, "cube", colours.WRONG][:, :3]
+    expected = [result.readings["tool"][:3, 3], result.estimate.rods["left"].poses[1, :3, 3]]
+    np.testing.assert_allclose(red, expected, atol=1e-9)
+    now.status, now.cause = "inconsistent", "<tool>"
+    assert (Layer.ROBOT, "tube", colours.ROD) not in draw(now).meshes()
+    assert "Status: inconsistent" in panel.of_estimate(now)
+    assert "&lt;tool&gt;" in panel.of_estimate(now)
+
+
+def test_gratings_behind_the_base_are_not_drawn():
+    now = straight(shipped("needle"))
+    nodes = now.parts["needle"]
+    shorter = nodes.poses.copy()
+    shorter[:, 0, 3] /= 4
+    now.parts["needle"] = nodes._replace(arclengths=nodes.arclengths / 4, poses=shorter)
+    cubes = draw(now).meshes()[Layer.ROBOT, "cube", colours.SENSOR]
+    np.testing.assert_allclose(cubes[:, 0], [0.01, 0.025, 0.04])
+
+
+@pytest.mark.parametrize(("significant", "colour"), [(True, colours.LOAD), (False, colours.FAINT)])
+def test_a_load_of_one_sigma_is_a_fifth_of_the_rod(significant, colour):
+    system = one_rod({"tip": TIP}, stiffness=[1, 1, 1])
+    now = straight(changed(system, loads={"touch": {"part": "arm", "at": "tip", "sigma": 2}}))
+    now.loads = {"touch": Wrench(np.array([0, 0, -2.0, 0, 0, 0]), significant)}
+    head = draw(now).meshes()[Layer.ROBOT, "cone", colour]
+    np.testing.assert_allclose(ends(head)[1], [[0.2, 0, -0.04]], atol=1e-12)
+
+
+def test_the_true_shape_is_drawn_only_between_places_that_are_close():
+    places = {
+        f"at{k}": {"type": "pose", "part": "arm", "at": at} for k, at in enumerate((0.08, 0.2))
+    }
+    now = straight(edited(one_rod({"tip": TIP}), {("truth",): places}))
+    assert not len(true_curve(now, "arm"))
+    arc = np.array([1.0, 0, 0, 0, 0, 5])
+    now.readings = {name: poses.exp(own["at"] * arc) for name, own in places.items()}
+    dashes = true_curve(now, "arm").reshape(-1, 3)
+    np.testing.assert_allclose(np.linalg.norm(dashes - [0, 0.2, 0], axis=1), 0.2, atol=2e-5)
+    assert 0.07 < dashes[:, 0].max() < 0.085
