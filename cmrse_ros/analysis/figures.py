@@ -105,7 +105,7 @@ def load(evaluation: Evaluation, name: str) -> Any:
         for key, errors in evaluation.errors.items()
         if getattr(system.truth[key], "load", None) == name
     ]
-    acts = system.loads[name].sigmas().reshape(2, 3).any(axis=1)
+    acts = system.loads[name].sigmas().reshape(2, 3).max(axis=1)
     halves = [(k, title) for k, title in enumerate(("force, N", "moment, N m")) if acts[k]]
     figure = make_subplots(
         len(halves) + 1, 3, shared_yaxes=True, subplot_titles=list("xyz"), horizontal_spacing=0.03,

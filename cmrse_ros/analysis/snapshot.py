@@ -26,7 +26,7 @@ class Nodes(NamedTuple):
     covariances: Array  # 3 by 3, of each position in its own frame
 
     def poses_at(self, arclengths: Array) -> Array:
-        """Return a rod's poses between its nodes: the prior's mean, a cubic in local coordinates."""
+        """Return a rod's poses between its nodes, on a cubic in local coordinates."""
         after = np.searchsorted(self.arclengths, arclengths).clip(1, len(self.arclengths) - 1)
         start, first, last = self.poses[after - 1], self.strains[after - 1], self.strains[after]
         step = np.diff(self.arclengths)[after - 1, None]

@@ -78,7 +78,7 @@ class Page:
             "cone": trimesh.creation.cone(0.5, 1.0, 12).apply_translation([0, 0, -0.5]),
         }
         self._meshes: dict[tuple[Any, ...], Any] = {}
-        self._labels: dict[tuple[str, str], Any] = {}
+        self._labels: dict[tuple[Any, ...], Any] = {}
         self._ticks: dict[str, Label] = {}
         self.drawing, self.words, self._hidden = Drawing(), "", set(hidden)
         self._zoom = 1.0  # scene units to the metre, since viser's camera suits things about 1 long
@@ -129,10 +129,10 @@ class Page:
         with self._server.atomic():
             for key, rows in meshes.items():
                 self._place_meshes(key, rows)
-            for key, label in labels.items():
-                self._place_label(key, label)
-            for key, handle in (*self._meshes.items(), *self._labels.items()):
-                handle.visible = key in meshes or key in labels
+            for name, label in labels.items():
+                self._place_label(name, label)
+            for own, handle in (*self._meshes.items(), *self._labels.items()):
+                handle.visible = own in meshes or own in labels
 
     def refresh(self) -> None:
         """Follow the checkboxes. Call it every `PERIOD`."""

@@ -10,6 +10,7 @@ from cmrse_ros.analysis.snapshot import Snapshot
 from cmrse_ros.common.health import Health, Level
 from cmrse_ros.model.system import System
 from cmrse_ros.view import colours
+from cmrse_ros.view.drawing import Colour
 from cmrse_ros.view.scene import joint_gaps
 
 _LEVELS = {Level.OK: "#1a7f37", Level.WARN: "#b26a00", Level.ERROR: "#cf222e"}
@@ -77,7 +78,7 @@ def of_file(snapshot: Snapshot) -> str:
         (name, s.type, f"on {s.places()[0].part}") for name, s in system.sensors.items()
     ]  # fmt: skip
     gaps = [(name, f"{1e3 * gap:.1f} mm") for name, gap in joint_gaps(snapshot).items()]
-    driven = any(actuator.type != "tendon" for actuator in system.actuators.values())
+    driven = len(system.actuators) > len(system.tendons())
     return (
         paragraph("Driven rods are at their longest, and their bases have not moved." * driven)
         + _table("Rods", rods)
@@ -129,7 +130,7 @@ def _cross_section(system: System, rod: str) -> str:
     )
 
 
-def _swatch(colour: colours.Colour) -> str:
+def _swatch(colour: Colour) -> str:
     return f'<span style="color:{colours.css(colour)}">&#9632;</span>'
 
 

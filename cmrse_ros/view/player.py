@@ -31,12 +31,12 @@ class Player:
         buttons = page.gui.add_button_group("Step", ("back", "forward"), order=0.3)
 
         # Viser runs these at once, so they see the user's value before `advance` writes its own.
-        @self.slider.on_update  # type: ignore[untyped-decorator]
+        @self.slider.on_update
         async def _(event: Any) -> None:
             if event.client:
                 self.seek(self.slider.value)
 
-        @buttons.on_click  # type: ignore[untyped-decorator]
+        @buttons.on_click
         async def _(_event: Any) -> None:
             self.step(1 if buttons.value == "forward" else -1)
 

@@ -13,7 +13,7 @@ from cmrse_ros.model.sensors import DistributedSensor, FbgSensor, Layout, Mounte
 from cmrse_ros.model.system import System
 from cmrse_ros.validation.labels import of_sensor
 from cmrse_ros.view import colours
-from cmrse_ros.view.drawing import Drawing, Layer
+from cmrse_ros.view.drawing import Colour, Drawing, Layer
 from cmrse_ros.view.true_shape import true_curve
 
 _LINE_POINTS = 41
@@ -220,7 +220,7 @@ class _Scene(Drawing):
             self.ellipsoids(nodes.poses[:, :3, 3], spread, 2 * self._size, colour)
 
     def _wrench(
-        self, load: str, point: Array, values: Array, colour: colours.Colour,
+        self, load: str, point: Array, values: Array, colour: Colour,
         layer: Layer = Layer.ROBOT,
     ) -> None:  # fmt: skip
         """Draw a force as an arrow, and a moment as one with two heads."""

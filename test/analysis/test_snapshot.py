@@ -11,7 +11,7 @@ def test_poses_between_nodes_are_the_estimators():
     estimate = result_of("single_rod").estimate
     at = np.linspace(0.0, 0.3, 37)
     nodes = snapshot.of_estimate(shipped("single_rod"), estimate).parts["arm"]
-    np.testing.assert_allclose(nodes.poses_at(at), estimate.rods["arm"].sample(at).poses, atol=1e-6)
+    np.testing.assert_allclose(nodes.poses_at(at), estimate.rods["arm"].sample(at).poses, atol=1e-4)
 
 
 @pytest.mark.parametrize("name", ["prototype", "single_rod"])

@@ -45,7 +45,7 @@ def test_it_follows_an_estimator_until_the_readings_stop(ros, viewer):
     ros.until(lambda: all(words in named.words for words in wanted))
     assert {"rod arm", "sensor tip", "truth true_tip"} <= set(named.drawing.labels)
     ros.until(lambda: (Layer.ROBOT, "cube", colours.READING) in named.drawing.meshes())
-    ros.until(lambda: (Layer.ROBOT, "tube", colours.ROD) in bare.drawing.meshes())
+    ros.until(lambda: {"tube", "sphere", "cube"} == {key[1] for key in bare.drawing.meshes()})
     ros.until(lambda: "Another robot" in other.words)
     assert not other.drawing.meshes()
 
