@@ -8,8 +8,8 @@ from cmrse_ros.common.time import SECOND
 from cmrse_ros.pipeline.diagnosis import PERIOD, Diagnosis
 from cmrse_ros.pipeline.pipeline import Pipeline
 
-# The recording itself reports these, with the file and the line.
-_REPORTED_ELSEWHERE = ("absent", "malformed", "missing", "waiting")
+# The recording itself reports these, with the file and the line. The solver says why a load is unknown.
+_REPORTED_ELSEWHERE = ("absent", "malformed", "missing", "waiting", "unknown")
 
 
 class HealthLog:

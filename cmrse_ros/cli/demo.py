@@ -92,7 +92,11 @@ def _nodes(system: System, options: Namespace, scratch: Path) -> dict[str, dict[
     chain = emulated_nodes(system, scratch)
     if options.recording:
         Recording(system, options.recording)
-        nodes["player_node"] = {"recording": options.recording.absolute(), "restamp": True}
+        nodes["player_node"] = {
+            "recording": options.recording.absolute(),
+            "restamp": True,
+            "wait_for": "estimator monitor" + " recorder" * bool(options.record),
+        }
     elif options.direct or len(chain) == 1:
         nodes["simulator_node"] = {}
     elif "aurora_node" in chain and not library_installed():
@@ -132,6 +136,8 @@ def _status(monitor: "Monitor") -> Table:
         table.add_row(Text(name), Text(entry.message, _STYLES[entry.level]), Text(shown))
     for name, errors in monitor.errors.items():
         table.add_row(Text(name), "error", f"{1e3 * errors[-1]:.2f} mm" if errors else "")
+    for name, errors in monitor.force_errors.items():
+        table.add_row(Text(name), "error", f"{1e3 * errors[-1]:.1f} mN" if errors else "")
     return table
 
 
@@ -196,6 +202,11 @@ def _summary(monitor: "Monitor") -> list[str]:
         lines.append(
             f"  error    {errors.mean():.2f} mm mean, {np.sqrt(np.mean(errors**2)):.2f} mm RMS at {name}"
         )
-    if not scored:
+    forces = {name: 1e3 * np.array(own) for name, own in monitor.force_errors.items() if own}
+    for name, errors in forces.items():
+        lines.append(
+            f"  error    {errors.mean():.1f} mN mean, {np.sqrt(np.mean(errors**2)):.1f} mN RMS at {name}"
+        )
+    if not (scored or forces):
         lines.append("  error    not scored: no truth was heard")
     return lines

@@ -6,7 +6,7 @@ parsed once, and later messages are only compared with it.
 
 import struct
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -111,6 +111,17 @@ def joint_state(stamp: int, joints: Sequence[str], positions: Array, efforts: Ar
     """Return a `JointState` without velocities."""
     fields = store.header(stamp, ""), list(joints), positions, np.empty(0), efforts
     return store.serialize(store.kind(JOINT_STATE)(*fields))
+
+
+def labelled_matrix(matrix: Array, rows: Iterable[str], columns: Iterable[str]) -> bytes:
+    """Return a `Float64MultiArray` by rows. Each dimension's label lists its names, with commas."""
+    dimension, (height, width) = store.kind("std_msgs/MultiArrayDimension"), matrix.shape
+    dimensions = [
+        dimension(",".join(rows), height, matrix.size),
+        dimension(",".join(columns), width, width),
+    ]
+    layout = store.kind("std_msgs/MultiArrayLayout")(dimensions, 0)
+    return store.serialize(store.kind(FLOAT_ARRAY)(layout, matrix.ravel()))
 
 
 def float_array(numbers: Array) -> bytes:

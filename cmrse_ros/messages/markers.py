@@ -1,4 +1,4 @@
-"""What RViz draws: backbones, bodies, joints, readings and 3-sigma ellipsoids."""
+"""What RViz draws: backbones, bodies, joints, readings, loads and 3-sigma ellipsoids."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -18,7 +18,7 @@ from cmrse_ros.pipeline.pipeline import Result
 from cmrse_ros.validation.labels import of_sensor, place_of
 from cmrse_ros.validation.solution import Status
 
-SPHERE, LINE_STRIP, LINE_LIST, CUBE_LIST, SPHERE_LIST = 2, 4, 5, 6, 7
+ARROW, SPHERE, LINE_STRIP, LINE_LIST, CUBE_LIST, SPHERE_LIST = 0, 2, 4, 5, 6, 7
 ADD, DELETE = 0, 2
 
 Colour = tuple[float, float, float, float]
@@ -28,6 +28,11 @@ _JOINT: Colour = (0.95, 0.7, 0.1, 1.0)
 _READING: Colour = (0.1, 0.7, 0.3, 1.0)
 _ELLIPSOID: Colour = (0.2, 0.45, 0.95, 0.3)
 _WRONG: Colour = (0.9, 0.1, 0.1, 1.0)
+_FORCE: Colour = (0.95, 0.4, 0.05, 1.0)
+_MOMENT: Colour = (0.6, 0.25, 0.85, 1.0)
+_MUTED: Colour = (0.55, 0.55, 0.55, 0.35)
+_USUAL_ARROW = 0.2  # of the longest rod, for a load as large as its sigma
+_SHORTEST_ARROW = 1e-3  # of the longest rod; RViz cannot orient an arrow of no length
 _IDENTITY = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 1.0)
 _LINE_POINTS = 25
 _ARRAY = "visualization_msgs/MarkerArray"
@@ -48,6 +53,7 @@ class Markers:
             name: [mesh.attach(place)[0] for place in sensor.places()]
             for name, sensor in system.sensors.items()
         }
+        self._loads = {name: mesh.attach(load) for name, load in system.loads.items()}
         self._latest: dict[str, Result] = {}
         self._shown = SECOND // 5 if system.motion else 0
         # Markers vanish when estimates stop, so that an old shape cannot pass for the present one.
@@ -85,7 +91,7 @@ class Markers:
         """Return the `MarkerArray` of a result."""
         self._blank["header"] = store.header(result.stamp, self._system.frame)
         estimate = result.estimate
-        markers = [*self._structure(estimate), *self._readings(result)]
+        markers = [*self._structure(estimate), *self._readings(result), *self._arrows(estimate)]
         head, rows = store.serialize(store.kind(_ARRAY)(markers)), self._ellipsoids(estimate)
         tail = self._templates[estimate.status is Status.OK].fill(result.stamp, rows)[self._lead :]
         return head[:4] + (len(markers) + len(rows)).to_bytes(4, "little") + head[8:] + tail
@@ -109,9 +115,31 @@ class Markers:
             yield self._points("bodies", 2 * index + 1, SPHERE_LIST, 0.035, _BODY, [centre])
         yield self._points("joints", 0, SPHERE_LIST, 0.03, _JOINT, [end for _, end in ends[::2]])
 
+    def _arrows(self, estimate: Estimate) -> Iterator[Any]:
+        """Yield each load's force and moment, from its point on."""
+        poses = solution_of(estimate).posterior.state.poses
+        for index, (name, (node, offset)) in enumerate(self._loads.items()):
+            load, start = estimate.loads[name], (poses[node] @ offset)[:3, 3]
+            stands_out = estimate.status is Status.OK and load.significant
+            for space, half, colour in (("forces", 0, _FORCE), ("moments", 3, _MOMENT)):
+                if not (sigma := self._system.loads[name].sigmas()[half : half + 3].max()):
+                    continue
+                arrow = _USUAL_ARROW * load.wrench[half : half + 3] / sigma
+                length = float(np.linalg.norm(arrow))
+                end = start + self._longest * arrow / max(length, 1.0)
+                points = [start, end] if length > _SHORTEST_ARROW else []
+                marker = self._points(
+                    space, index, ARROW, 0.012, colour if stands_out else _MUTED, points
+                )
+                marker.scale.y *= 2.5  # the head's diameter
+                marker.scale.z = self._longest * min(0.05, length / 2)  # and its length
+                yield marker
+
     def _readings(self, result: Result) -> Iterator[Any]:
         poses = solution_of(result.estimate).posterior.state.poses
         for index, (name, sensor) in enumerate(self._system.sensors.items()):
+            if sensor.layout is Layout.WRENCH:  # its load's arrow shows it
+                continue
             points, wrong = np.empty((0, 3)), np.empty(0, bool)
             latest = self._latest.get(name)
             if latest and 0 <= result.stamp - latest.stamp <= self._shown:

@@ -1,26 +1,32 @@
 """The estimator's topics, in the order in which they go out."""
 
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from cmrse_ros.common.errors import InputError
 from cmrse_ros.common.poses import Array
 from cmrse_ros.common.time import SECOND
 from cmrse_ros.core.geometry.quaternions import pose_rows
 from cmrse_ros.estimator.estimate import Estimate, solution_of
 from cmrse_ros.estimator.estimator import Estimator
 from cmrse_ros.messages import store
+from cmrse_ros.messages.arrays import FLOAT_ARRAY, labelled_matrix
 from cmrse_ros.messages.backbone import backbone_cloud
 from cmrse_ros.messages.markers import Markers
 from cmrse_ros.messages.template import SLOT, Template
 from cmrse_ros.messages.transforms import transform_template
+from cmrse_ros.messages.wrenches import WRENCH, wrench_field
+from cmrse_ros.model.fields import AXES
 from cmrse_ros.model.system import System
 from cmrse_ros.pipeline.pipeline import Result
 from cmrse_ros.validation.solution import Status
 
 MARKER_RATE = 10.0
+_BOOL = "std_msgs/Bool"
 _STRAINS = "cmrse_ros/StrainArray"
 _POSE = "geometry_msgs/PoseWithCovarianceStamped"
 _TWIST = "geometry_msgs/TwistWithCovarianceStamped"
@@ -64,6 +70,9 @@ class Outputs:
             for n, rod in system.rods.items()
         }
         self._poses = _pose_template(system.frame)
+        self._wrenches = Template(
+            store.kind(WRENCH)(store.header(0, system.frame), wrench_field([SLOT] * 6))
+        )
         self.markers = Markers(system, marker_rate)
         self._interval = SECOND / marker_rate
         self._drawn: int | None = None
@@ -83,6 +92,7 @@ class Outputs:
                 Output(f"~/{n}/tip", _POSE, partial(self._tip, n), self._has_valid_covariance)
                 for n in rods
             ),
+            *self._load_topics(),
             *(self._rate_topics() if system.motion else ()),
             Output("~/state", "cmrse_ros/SystemState", self._state, after_urgent=True),
             Output(
@@ -114,6 +124,26 @@ class Outputs:
                 output.build(result)
         estimator.reset()
 
+    def add_sensitivities(self, estimator: Estimator) -> None:
+        """Add the Jacobians and compliances that the API offers as the last topics, and warm them up.
+
+        Each costs several solves, so they are for a caller that builds only what is asked for.
+        """
+        system = self._system
+        if not system.has_mechanics():
+            return
+        result = Result(0, estimator.update({}, 0.0), {}, 0.0)
+        builders = {"jacobian": self._jacobian} if system.encoders() else {}
+        for kind, builder in (builders | {"compliance": self._compliance}).items():
+            for part in (*system.rods, *system.bodies):
+                build = partial(builder, part)
+                with suppress(InputError):  # the API says that the model has none
+                    build(result)
+                    self.topics.append(
+                        Output(f"~/{part}/{kind}", FLOAT_ARRAY, build, self._is_usable)
+                    )
+        estimator.reset()
+
     def due(self, result: Result) -> Iterable[Output]:
         """Return the topics that a result goes out on."""
         drawn = self._drawn
@@ -141,6 +171,31 @@ class Outputs:
             )
         for name in self._system.bodies:
             yield Output(f"~/{name}/twist", _TWIST, partial(self._twist, name), self._has_rates)
+
+    def _load_topics(self) -> Iterator[Output]:
+        """Yield the loads' topics. A wrench has no covariance to show that it is a guess."""
+        for topic, kind, build in (
+            ("wrench", WRENCH, self._wrench),
+            ("wrench_covariance", FLOAT_ARRAY, self._wrench_covariance),
+            ("significant", _BOOL, self._significant),
+        ):
+            for name in self._system.loads:
+                yield Output(f"~/{name}/{topic}", kind, partial(build, name), self._is_usable)
+
+    def _wrench(self, name: str, result: Result) -> bytes:
+        return self._wrenches.fill(result.stamp, result.estimate.loads[name].wrench)
+
+    def _wrench_covariance(self, name: str, result: Result) -> bytes:
+        return labelled_matrix(result.estimate.loads[name].covariance, AXES, AXES)
+
+    def _significant(self, name: str, result: Result) -> bytes:
+        return store.serialize(store.kind(_BOOL)(result.estimate.loads[name].significant))
+
+    def _jacobian(self, part: str, result: Result) -> bytes:
+        return labelled_matrix(result.estimate.jacobian(part), AXES, self._system.encoders())
+
+    def _compliance(self, part: str, result: Result) -> bytes:
+        return labelled_matrix(result.estimate.compliance(part), AXES, AXES)
 
     def _strain(self, name: str, result: Result) -> bytes:
         rod = result.estimate.rods[name]

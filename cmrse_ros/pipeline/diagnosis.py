@@ -2,10 +2,14 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from itertools import chain
 from statistics import median
+
+import numpy as np
 
 from cmrse_ros.common.health import Health, Level
 from cmrse_ros.common.time import SECOND
+from cmrse_ros.estimator.estimate import Estimate
 from cmrse_ros.pipeline.pipeline import Pipeline, rejections_of
 from cmrse_ros.pipeline.synchronizer import CORRECTIONS, DROPS
 from cmrse_ros.validation.solution import Status
@@ -68,11 +72,43 @@ class Diagnosis:
         self._rejected_before: Counter[str] = Counter()
 
     def report(self, now: int) -> list[Health]:
-        """Return the health of the solver, and of each sensor and actuator."""
+        """Return the health of the solver, and of each sensor, actuator and load."""
         report = [self._solver(now), *(self._sensor(name, now) for name in self._sensors_before)]
+        report += [self._load(name, now) for name in self._pipeline.system.loads]
         self._rejected_before = self._pipeline.rejections.copy()
         self._lost_before = self._pipeline.lost.copy()
         return report
+
+    def is_idle(self, now: int) -> bool:
+        """Return whether estimates have yet to start, or have stopped for want of readings."""
+        pipeline = self._pipeline
+        if not pipeline.recent:
+            return True
+        period = min(channel.period for channel in pipeline.sync.channels.values())
+        return now - pipeline.recent[-1][0] > max(_SILENT, 3 * period)
+
+    def _present(self, now: int) -> Estimate | None:
+        """Return the last estimate, if it is good and still holds."""
+        if self.is_idle(now):
+            return None
+        estimate = self._pipeline.recent[-1][1].estimate
+        return estimate if estimate.status is Status.OK else None
+
+    def _load(self, name: str, now: int) -> Health:
+        if (estimate := self._present(now)) is None:
+            message = "unknown: there is no good estimate"
+            return Health(f"load {name}", Level.WARN, message, {}, "unknown")
+        load = estimate.loads[name]
+        force, variances = float(np.linalg.norm(load.wrench[:3])), load.covariance.diagonal()
+        values: dict[str, object] = {
+            "significant": load.significant,
+            "force_n": force,
+            "force_sigma_n": float(np.sqrt(variances[:3].sum())),
+            "moment_nm": float(np.linalg.norm(load.wrench[3:])),
+            "moment_sigma_nm": float(np.sqrt(variances[3:].sum())),
+        }
+        message = f"ok; significant, {force:.3g} N" if load.significant else "ok; not significant"
+        return Health(f"load {name}", Level.OK, message, values, "")
 
     def _solver(self, now: int) -> Health:
         pipeline = self._pipeline
@@ -96,9 +132,8 @@ class Diagnosis:
         if not pipeline.recent:
             yield Level.WARN, "waiting", "waiting for readings"
             return
-        when, (_, estimate, _, _) = pipeline.recent[-1]
-        period = min(channel.period for channel in pipeline.sync.channels.values())
-        if now - when > max(_SILENT, 3 * period):
+        estimate = pipeline.recent[-1][1].estimate
+        if self.is_idle(now):
             yield Level.ERROR, "idle", "no readings to estimate from"
         if estimate.status is not Status.OK:
             detail = estimate.misfit or "; ".join(estimate.undetermined)
@@ -134,6 +169,10 @@ class Diagnosis:
         }
         values["rejected"] = rejections_of(name, pipeline.rejections).total()
         findings = self._sensor_findings(name, fresh, now, age if silent else 0.0, fit)
+        tendon = pipeline.system.tendons().get(name)
+        if tendon and not tendon.is_tension and (estimate := self._present(now)):
+            values["slack"] = slack = name in estimate.slack
+            findings = chain(findings, [(Level.OK, "slack", "ok; slack")] * slack)
         return _health(
             f"{'sensor' if name in pipeline.system.sensors else 'actuator'} {name}",
             findings,

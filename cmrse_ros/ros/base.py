@@ -17,6 +17,7 @@ from rclpy.executors import ExternalShutdownException, SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.qos import QoSProfile, qos_profile_sensor_data
 from rclpy.signals import SignalHandlerOptions
+from std_srvs.srv import Trigger
 
 from cmrse_ros.common.errors import InputError
 from cmrse_ros.common.health import Health
@@ -123,6 +124,15 @@ class BaseNode(Node):
         """Call something from now on, by the steady clock, since ROS time may stand still."""
         steady = rclpy.clock.Clock(clock_type=rclpy.clock.ClockType.STEADY_TIME)
         self.create_timer(seconds, callback, clock=steady)
+
+    def announce(self) -> None:
+        """Offer `~/ready`. Call it after all else is subscribed and advertised; see `ros/peers.py`."""
+
+        def answer(_request: Any, response: Any) -> Any:
+            response.success = True
+            return response
+
+        self.create_service(Trigger, "~/ready", answer)
 
     def report(self, health: Callable[[], list[Health]]) -> None:
         """Publish diagnostics from now on, and log each new kind of trouble."""

@@ -4,6 +4,7 @@ import os
 import sys
 import time
 import traceback
+from functools import partial
 from typing import Any
 
 from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
@@ -27,7 +28,7 @@ from cmrse_ros.ros.transforms import transform_publisher
 
 
 class EstimatorNode(BaseNode):
-    """Readings in; strains, poses, TF and markers out."""
+    """Readings in; strains, poses, loads, TF and markers out."""
 
     def __init__(self) -> None:
         super().__init__("estimator")
@@ -75,6 +76,7 @@ class EstimatorNode(BaseNode):
             self._pipeline.switch(name, self.declare_parameter(key, True, descriptor).value)
         self.add_on_set_parameters_callback(self._switch)
         self._outputs.warm_up(self._pipeline.estimator)
+        self._outputs.add_sensitivities(self._pipeline.estimator)
         self._outlets = {
             output.topic: transform_publisher(self)
             if output.topic == "/tf"
@@ -95,6 +97,9 @@ class EstimatorNode(BaseNode):
         self._diagnosis = Diagnosis(self._pipeline)
         self.report(self._health)
         self.create_service(Trigger, "~/reset", self._reset)
+        for name in system.loads:
+            self.create_service(Trigger, f"~/{name}/tare", partial(self._tare, name))
+        self.announce()
         self.get_logger().info(f"ready: {len(system.rods)} rods, {len(system.sensors)} sensors")
 
     def step(self) -> float:
@@ -194,6 +199,17 @@ class EstimatorNode(BaseNode):
             publisher = self._outlets[output.topic]
             if publisher.get_subscription_count():
                 publisher.publish(output.build(result))
+
+    def _tare(self, name: str, _request: Any, response: Any) -> Any:
+        try:
+            if self._diagnosis.is_idle(self._time()):
+                raise InputError("there is nothing to tare, since no readings are coming in")
+            self._pipeline.estimator.tare(name)
+        except InputError as error:
+            response.success, response.message = False, str(error)
+        else:
+            response.success, response.message = True, f"the present load '{name}' counts as zero"
+        return response
 
     def _reset(self, _request: Any, response: Any) -> Any:
         self._pipeline.reset()

@@ -3,6 +3,7 @@
 import time
 from bisect import bisect_right
 from collections import Counter, deque
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,8 @@ from cmrse_ros.common.poses import Array
 from cmrse_ros.common.time import SECOND
 from cmrse_ros.messages import store
 from cmrse_ros.messages.decoder import Decoder
-from cmrse_ros.model.sensors import Layout, MountedSensor
+from cmrse_ros.messages.wrenches import WRENCH
+from cmrse_ros.model.sensors import Layout, LoadSensor, MountedSensor
 from cmrse_ros.model.system import System
 from cmrse_ros.pipeline.pipeline import Refusal
 from cmrse_ros.ros.base import BaseNode
@@ -20,11 +22,12 @@ from cmrse_ros.ros.inputs import Inputs
 
 _START = 10.0  # seconds that the score waits for all sensors to join in
 _KEPT = 100_000  # latencies and errors
+_STATES = 200  # that are kept for truth that comes late
 _PATIENCE = SECOND // 10  # truth older than its estimate by more is not scored
 
 
 class Monitor(BaseNode):
-    """Collects rate, latency, status, diagnostics and position errors."""
+    """Collects rate, latency, status, diagnostics and the errors of positions and forces."""
 
     def __init__(self, system: System) -> None:
         super().__init__("monitor")
@@ -36,17 +39,26 @@ class Monitor(BaseNode):
         self.latencies: deque[float] = deque(maxlen=_KEPT)
         self.diagnostics: dict[str, Any] = {}
         self.errors: dict[str, deque[float]] = {}
-        self._states: deque[tuple[int, Any]] = deque(maxlen=200)
+        self.force_errors: dict[str, deque[float]] = {}
+        self._forces: dict[str, dict[int, Array]] = {}  # by load and stamp
+        self._announced = False
+        self._states: deque[tuple[int, Any]] = deque(maxlen=_STATES)
         self._truths: deque[tuple[int, str, Array]] = deque(maxlen=10_000)
         self.subscribe(
             "cmrse_ros/StrainArray", f"estimator/{next(iter(system.rods))}/strain", self._strain, 50
         )
         self.subscribe("cmrse_ros/SystemState", "estimator/state", self._state, 50)
-        self.subscribe("diagnostic_msgs/DiagnosticArray", "/diagnostics", self._diagnostics, 50)
         for name, entry in system.truth.items():
             if isinstance(entry, MountedSensor):
                 self.errors[name] = deque(maxlen=_KEPT)
-        Inputs(self, Decoder(system, self.errors, self._truth, self._refuse), time.monotonic_ns, 50)
+            elif isinstance(entry, LoadSensor) and entry.weights()[:3].any():
+                self.force_errors[name], self._forces[entry.load] = deque(maxlen=_KEPT), {}
+        for load in self._forces:
+            self.subscribe(WRENCH, f"estimator/{load}/wrench", partial(self._wrench, load), 50)
+        decoder = Decoder(system, [*self.errors, *self.force_errors], self._truth, self._refuse)
+        Inputs(self, decoder, time.monotonic_ns, 50)
+        # Last, so that the estimator's diagnostics show that its other topics can be heard too.
+        self.subscribe("diagnostic_msgs/DiagnosticArray", "/diagnostics", self._diagnostics, 50)
 
     def rate(self) -> float:
         """Return estimates per second."""
@@ -62,6 +74,11 @@ class Monitor(BaseNode):
             index = bisect_right(stamps, stamp) - 1
             if index >= 0 and stamp - stamps[index] < _PATIENCE and not np.isnan(reading).any():
                 entry = self._system.truth[name]
+                if isinstance(entry, LoadSensor):
+                    if (force := self._forces[entry.load].get(stamps[index])) is not None:
+                        gap = (force - reading[:3])[entry.weights()[:3] > 0]
+                        self.force_errors[name].append(float(np.linalg.norm(gap)))
+                    continue
                 assert isinstance(entry, MountedSensor)
                 position = reading[:3, 3] if entry.layout is Layout.POSE else reading
                 if (pose := self._pose_at(self._states[index][1], entry)) is None:
@@ -97,6 +114,13 @@ class Monitor(BaseNode):
                 (now - store.stamp_of(store.deserialize("cmrse_ros/StrainArray", data))) / SECOND
             )
 
+    def _wrench(self, load: str, data: bytes) -> None:
+        message, forces = store.deserialize(WRENCH, data), self._forces[load]
+        force = message.wrench.force
+        forces[store.stamp_of(message)] = np.array([force.x, force.y, force.z])
+        if len(forces) > _STATES:
+            del forces[next(iter(forces))]
+
     def _state(self, data: bytes) -> None:
         state = store.deserialize("cmrse_ros/SystemState", data)
         self.last_heard = time.monotonic()
@@ -118,3 +142,6 @@ class Monitor(BaseNode):
     def _diagnostics(self, data: bytes) -> None:
         for entry in store.deserialize("diagnostic_msgs/DiagnosticArray", data).status:
             self.diagnostics[entry.name] = entry
+        if not self._announced and any(n.endswith("estimator: solver") for n in self.diagnostics):
+            self._announced = True
+            self.announce()

@@ -11,6 +11,7 @@ from cmrse_ros.messages import store
 from cmrse_ros.recordings.recording import Recording, shift_past_zero
 from cmrse_ros.recordings.source import Sample
 from cmrse_ros.ros.base import BaseNode, message_class, run
+from cmrse_ros.ros.peers import Peers
 
 _CLOCK_PERIOD = 0.01
 _EARLY = 2 * SECOND  # of a recording, from which its clocks are judged
@@ -18,7 +19,7 @@ _SETTLE = SECOND // 2  # for discovery to finish at both ends, and for the last 
 
 
 class PlayerNode(BaseNode):
-    """Starts once the topic of every sensor and actuator has a subscriber."""
+    """Starts once the topic of every sensor and actuator has a subscriber, and `wait_for` is ready."""
 
     def __init__(self) -> None:
         super().__init__("player")
@@ -40,8 +41,15 @@ class PlayerNode(BaseNode):
             self._clock_publisher = self.create_publisher(
                 message_class("rosgraph_msgs/Clock"), "/clock", 10
             )
+        peers = self.setting(
+            "wait_for",
+            "",
+            "The nodes that must hear it from the start, as in 'estimator recorder'.",
+        ).split()
+        self._peers = Peers(self, peers)
         self._rewind()
-        self.get_logger().info("waiting for a subscriber to each sensor and actuator")
+        awaited = ", and for ".join(["a subscriber to each sensor and actuator", *peers])
+        self.get_logger().info(f"waiting for {awaited}")
 
     def _rewind(self) -> None:
         self._samples = iter(self._recording)
@@ -64,7 +72,8 @@ class PlayerNode(BaseNode):
     def step(self) -> float:
         """Publish what is due."""
         if self._start is None:
-            if not all(publisher.get_subscription_count() for publisher in self._awaited):
+            heard = all(publisher.get_subscription_count() for publisher in self._awaited)
+            if not (self._peers.ready() and heard):
                 return 0.05
             self._start = time.monotonic_ns() + _SETTLE
             present = self.now() + _SETTLE - self._origin

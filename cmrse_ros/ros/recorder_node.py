@@ -44,6 +44,7 @@ class RecorderNode(BaseNode):
             )
         self.every(CHECK_PERIOD, self._check)
         self._bag = BagWriter(path)
+        self.announce()
         self.get_logger().info(f"recording to {path}")
 
     def close(self) -> None:

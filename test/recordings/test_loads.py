@@ -1,11 +1,16 @@
 """Forces, wrenches and tensions in messages, bags and tables."""
 
+import csv
 from contextlib import closing
 
 import numpy as np
 import pytest
-from loaded_rod import TENDON, loaded
+from loaded_rod import TENDON, loaded, pushed
 
+from cmrse_ros import Estimator
+from cmrse_ros.analysis.evaluate import Evaluation
+from cmrse_ros.analysis.replay import write_replay
+from cmrse_ros.analysis.tables import tables
 from cmrse_ros.common import poses
 from cmrse_ros.common.errors import RecordingError
 from cmrse_ros.core.geometry.quaternions import pose_rows
@@ -15,6 +20,8 @@ from cmrse_ros.messages.encoders import encoder_codecs, encoder_columns
 from cmrse_ros.messages.readings import ReadingCodec
 from cmrse_ros.messages.transforms import TF_MESSAGE, transform_template
 from cmrse_ros.messages.wrenches import VECTOR, WRENCH, wrench_field
+from cmrse_ros.pipeline.pipeline import Pipeline
+from cmrse_ros.recordings.bag_reader import BagReader
 from cmrse_ros.recordings.bag_writer import BagWriter
 from cmrse_ros.recordings.csv_writer import CsvFolder
 from cmrse_ros.recordings.recording import Recording
@@ -152,3 +159,41 @@ def test_a_tensions_unit(tmp_path):
     (tmp_path / "actuators.csv").write_text("time,pull [mm]\n1,250\n")
     with pytest.raises(RecordingError, match="give its tendon 'reading: displacement'"):
         values(loaded(), tmp_path, "pull")
+
+
+def test_replay_writes_the_load_and_evaluate_prints_its_error(tmp_path):
+    system = loaded(truth={"t": {"type": "force", "load": "touch"}}, load_sigma=0.5)
+    readings = pushed(0.3)
+    load = Estimator(system).update(readings).loads["touch"]
+    with CsvFolder(tmp_path / "in") as folder:
+        folder.write_encoders(system, 10**9, readings)
+        folder.write_reading("tip", system.sensors["tip"], 10**9, readings["tip"])
+        folder.write_reading(
+            "t", system.truth["t"], 10**9, load.wrench[:3] + np.array([0, 0, 0.025])
+        )
+    recording = Recording(system, tmp_path / "in")
+    for form in ("csv", "mcap"):
+        write_replay(recording, Pipeline(system), tmp_path / form, form)
+    with (tmp_path / "csv" / "touch.csv").open() as stream:
+        (row,) = csv.DictReader(stream)
+    assert (row["status"], row["significant"]) == ("ok", "1")
+    assert float(row["y"]) == pytest.approx(load.wrench[1])
+    assert float(row["sigma_y"]) ** 2 == pytest.approx(load.covariance[1, 1])
+    bag_reader = BagReader(tmp_path / "mcap", print)
+    (stored,) = bag_reader.messages(["/estimator/touch/wrench"])
+    assert store.deserialize(WRENCH, stored.data).wrench.force.y == float(row["y"])
+    shown = {t.title: t.rows for t in tables(Evaluation(recording, Pipeline(system)).summary())}
+    cells = dict(zip(*shown["Force error in mN"], strict=True))
+    assert (cells["mean"], cells["significant"]) == ("25.00", "100.0%")
+    assert "Moment error in mN m" not in shown
+
+
+@pytest.mark.parametrize("sections", [{}, {"motion": {}}])
+def test_a_cell_with_a_gate_may_read_exactly_zero(sections):
+    cell = {"type": "force", "load": "touch", "sigma": 0.01, "gate": 0.9999}
+    estimator, random = Estimator(loaded({"cell": cell}, **sections)), np.random.default_rng(0)
+    for step in range(40):
+        readings = pushed(0.0) | {"cell": random.normal(0, 0.005, 3) * (step < 20)}
+        readings["tip"] += random.normal(0, 5e-5, 3)
+        estimate = estimator.update(readings, step / 40)
+    assert (estimate.rejected, "cell" in estimate.fits) == ((), True)
