@@ -74,7 +74,7 @@ def over_time(evaluation: Evaluation) -> Any:
         figure.update_yaxes(
             title_text=title, rangemode="tozero", type="log" if "time" in title else None, row=row
         )
-    figure.update_yaxes(dtick="D2", row=len(panels))  # the logarithmic one: 1, 2, 5, 10
+    figure.update_yaxes(dtick="D2", tickformat="~g", row=len(panels))  # at 1, 2, 5, 10
     return figure.update_xaxes(title_text="time, s", row=len(panels)).update_layout(
         height=100 + 200 * len(panels)
     )
@@ -110,7 +110,7 @@ def load(evaluation: Evaluation, name: str) -> Any:
     figure = make_subplots(
         len(halves) + 1, 3, shared_yaxes=True, subplot_titles=list("xyz"), horizontal_spacing=0.03,
         specs=[[{}] * 3] * len(halves) + [[{"colspan": 3}, None, None]],
-        row_heights=[4] * len(halves) + [1], vertical_spacing=0.3 / (len(halves) + 1),
+        row_heights=[3] * len(halves) + [1], vertical_spacing=0.3 / (len(halves) + 1),
     )  # fmt: skip
     for row, (half, title) in enumerate(halves, 1):
         for column, axis in enumerate(range(3 * half, 3 * half + 3), 1):
@@ -125,9 +125,11 @@ def load(evaluation: Evaluation, name: str) -> Any:
                 figure.add_trace(trace, row, column)
         figure.update_yaxes(title_text=title, row=row, col=1)
     last, style = len(halves) + 1, {"width": 1, "color": "#e8730a", "shape": "hv"}
-    flags = _line(times, series.significant, "significant", line=style, fill="tozeroy")
-    figure.add_trace(flags, last, 1)
-    figure.update_yaxes(tickvals=[0, 1], ticktext=["no", "yes"], range=[-0.1, 1.1], row=last)
+    flags = np.nan_to_num(series.significant, nan=-1.0)
+    figure.add_trace(_line(times, flags, "significant", line=style, fill="tozeroy"), last, 1)
+    figure.update_yaxes(
+        tickvals=[-1, 0, 1], ticktext=["not ok", "no", "yes"], range=[-1.1, 1.1], row=last
+    )
     return figure.update_xaxes(title_text="time, s", row=last).update_layout(
         height=200 + 220 * len(halves)
     )
@@ -213,7 +215,7 @@ def shape(evaluation: Evaluation) -> Any:
         }
         for axis, middle in zip("xyz", (low + high) / 2, strict=True)
     }
-    camera = {"eye": {"x": 0.8, "y": -1.75, "z": 0.7}, "center": {"x": 0, "y": 0, "z": -0.12}}
+    camera = {"eye": {"x": 0.9, "y": -1.95, "z": 0.75}, "center": {"x": 0, "y": 0, "z": -0.2}}
     return _animated(go.Figure(), frames, 0).update_layout(
         height=680, scene={**scene, "aspectmode": "cube", "camera": camera}
     )

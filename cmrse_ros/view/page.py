@@ -15,6 +15,7 @@ from cmrse_ros.view.drawing import Drawing, Label, Layer
 PERIOD = 1 / 15  # s between drawings
 _FIELD_OF_VIEW = 0.6  # rad, narrow enough that straight things look straight
 _MARGIN = 1.08  # leaves room for the labels at the edge
+_GAMMA = 2.2  # viser takes these meshes' colours as linear light, and the legend's as sRGB
 _CELLS = 12  # the most that a robot spans
 
 
@@ -31,8 +32,8 @@ def grid_for(points: Array) -> tuple[float, Array, Array]:
     decade = 10.0 ** math.floor(math.log10(least))
     cell = next(step * decade for step in (1, 2, 5, 10) if step * decade >= least)
     # The corners lie on every second line, which is where the numbers are.
-    first = 2 * cell * np.floor((low - cell) / (2 * cell))
-    last = 2 * cell * np.ceil((high + cell) / (2 * cell))
+    first = 2 * cell * np.floor((low - cell / 4) / (2 * cell))
+    last = 2 * cell * np.ceil((high + cell / 4) / (2 * cell))
     first[2] = last[2] = cell * math.floor(low[2] / cell - 0.2)
     return cell, first, last
 
@@ -97,7 +98,8 @@ class Page:
         self._ticks = {}
         from_y = extent[1] <= max(extent[0], extent[2])
         for axis, name in enumerate("xy"):
-            for k, at in enumerate(np.arange(first[axis] + 2 * cell, last[axis] - cell, 2 * cell)):
+            lines = np.arange(first[axis], last[axis] + cell, 2 * cell)
+            for k, at in enumerate(lines[1:] if axis else lines[:-1]):  # none at the shared corner
                 point = np.array([last[0] + cell / 2, first[1] - cell / 2, first[2]])
                 point[axis] = at
                 text = f"{name} = " * (k == 0) + f"{round(1e3 * at, 6) + 0:g}" + " mm" * (k == 0)
@@ -160,7 +162,7 @@ class Page:
             f"/meshes/{len(self._meshes)}",
             self._shapes[shape].vertices,
             self._shapes[shape].faces,
-            batched_colors=(255 * np.array(colour)).astype(np.uint8),
+            batched_colors=(255 * np.array(colour) ** _GAMMA).astype(np.uint8),
             opacity=opacity if opacity < 1 else None,
             flat_shading=shape == "cube",
             cast_shadow=False,

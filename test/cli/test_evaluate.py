@@ -62,4 +62,4 @@ def test_the_table_and_a_report_that_stands_alone(tmp_path, capsys, name):
     )
     assert "&lt;img src=x&gt;" in page
     assert not re.search(r"<[^>]*\b(src|href)=", page)
-    assert page.count('class="plotly-graph-div"') == (11 if name == "motion_13" else 4)
+    assert page.count('class="plotly-graph-div"') == (13 if name == "motion_13" else 6)
