@@ -1,4 +1,4 @@
-"""The actuators of one rod, as coordinates of the statics.
+"""The actuators of one rod but its tendons, as coordinates of the statics.
 
 Each is a servo that gives way: a spring pulls its coordinate towards a command, and its encoder
 reads where it really is. So the robot can follow any command, even with more actuators than it has
@@ -13,6 +13,7 @@ from cmrse_ros.common import poses
 from cmrse_ros.common.poses import Array
 from cmrse_ros.model.actuators import PoseActuator, ScalarActuator
 from cmrse_ros.model.system import System
+from cmrse_ros.simulation.pieces import attachments
 
 
 class _Stroke(NamedTuple):
@@ -27,17 +28,19 @@ class _Stroke(NamedTuple):
 _LONE = _Stroke(slide=0.25, turn=0.5, middle=0.1, swing=1.2)  # from 24% to 99% of its length
 _JOINED = _Stroke(slide=0.15, turn=0.3, middle=0.6, swing=0.45)  # from 66% to 95%
 _SHORTEST = 0.2  # of a rod's length
-_CLEARANCE = 0.05  # of a rod's length, between its base and a joint that rides on it
+_CLEARANCE = 0.05  # of a rod's length, between its base and a joint, a load or a tendon's end
 
 
 class Drive:
     """Turns rows of coordinates into a rod's lengths and base poses. A `pose` takes six."""
 
     def __init__(self, system: System, part: str) -> None:
-        self._actuators = {n: a for n, a in system.actuators.items() if a.part == part}
-        ends = [end for j in system.joints.values() for end in (j.a, j.b) if end.part == part]
-        rod = system.rods.get(part)
-        self.joined = bool(ends or (rod and rod.tip))
+        self._actuators = {
+            n: a for n, a in system.actuators.items() if a.part == part and a.type != "tendon"
+        }
+        ends, rod = attachments(system, part), system.rods.get(part)
+        joined = any(part in (joint.a.part, joint.b.part) for joint in system.joints.values())
+        self.joined = bool(joined or (rod and rod.tip))
         self.changes_length = system.length_actuator(part) is not None
         self._stroke = _JOINED if self.joined else _LONE
         self._longest = rod.length if rod else 0.0

@@ -8,8 +8,10 @@ import numpy as np
 from cmrse_ros.common import poses
 from cmrse_ros.common.covariance import with_covariance
 from cmrse_ros.common.poses import Array
+from cmrse_ros.common.threads import one_blas_thread
 from cmrse_ros.core.factors.sensors import FACTORS
-from cmrse_ros.model.actuators import PoseActuator
+from cmrse_ros.model.actuators import PoseActuator, Tendon
+from cmrse_ros.model.sensors import LoadSensor
 from cmrse_ros.model.system import System
 from cmrse_ros.simulation.cycle import PERIOD, Cycle
 from cmrse_ros.simulation.statics import Statics
@@ -38,6 +40,7 @@ class Robot:
                 for k, place in enumerate(sensor.places())
             ]
             for name, sensor in self._entries.items()
+            if not isinstance(sensor, LoadSensor)
         }
         self._sigmas = {}
         for name, sensor in self._entries.items():
@@ -47,7 +50,9 @@ class Robot:
             self._sigmas[name] = np.divide(
                 1.0, weights, out=np.zeros_like(weights), where=weights > 0
             )
-        self._coordinates = Cycle(system, statics, seed).solve(moving)
+        self._cycle = Cycle(system, statics, seed)
+        with one_blas_thread():
+            self._coordinates = self._cycle.solve(moving)
 
     def read(
         self, time: float, names: Iterable[str], random: np.random.Generator, noise: float = 1.0
@@ -68,18 +73,32 @@ class Robot:
         readings = {}
         for name in names:
             if actuator := self._system.actuators.get(name):
-                readings[name] = self._actuator(name, coordinates(actuator.delay), random, noise)
+                value = self._value(name, time - actuator.delay, coordinates(actuator.delay))
+                readings[name] = self._actuator(name, value, random, noise)
+            elif isinstance(entry := self._entries[name], LoadSensor):
+                sigmas = noise * self._sigmas[name]
+                wrench = self._cycle.wrench(entry.load, (time - entry.delay) % PERIOD)
+                readings[name] = wrench[: len(sigmas)] + sigmas * random.standard_normal(
+                    len(sigmas)
+                )
             else:
-                entry = self._entries[name]
                 readings[name] = self._entry(name, shape(entry.part, entry.delay), random, noise)
         return readings
 
-    def _actuator(
-        self, name: str, coordinates: Array, random: np.random.Generator, noise: float
-    ) -> Array:
+    def _value(self, name: str, time: float, coordinates: Array) -> Array:
         actuator = self._system.actuators[name]
         part = self._parts[actuator.part]
-        value = part.drive.value(name, coordinates[part.driven])
+        if not isinstance(actuator, Tendon):
+            return part.drive.value(name, coordinates[part.driven])
+        tension, slack = self._cycle.tendon(name, time % PERIOD)
+        if actuator.reading == "tension":
+            return np.array(tension)
+        return part.drawn_in(coordinates[None], actuator)[0] + actuator.stretch * tension - slack
+
+    def _actuator(
+        self, name: str, value: Array, random: np.random.Generator, noise: float
+    ) -> Array:
+        actuator = self._system.actuators[name]
         if isinstance(actuator, PoseActuator):
             error = poses.exp(noise * random.standard_normal(6) / actuator.weights())
             return poses.inverse(actuator.origin.matrix()) @ value @ error

@@ -1,5 +1,9 @@
-"""Which free parts the simulator holds still, in place of the hand or the arm that holds a real one."""
+"""Which free parts the simulator holds still, in place of the hand or the arm that holds a real one.
 
+A part that obeys statics feels only what the file declares, so no hand holds it if that can be avoided.
+"""
+
+from cmrse_ros.model.mechanics import balanced_parts
 from cmrse_ros.model.sensors import MountedSensor
 from cmrse_ros.model.system import System
 
@@ -10,20 +14,26 @@ def held_from_outside(system: System) -> set[str]:
     trackers = [s.places()[0] for s in system.sensors.values() if isinstance(s, MountedSensor)]
     joined, tracked = ({p.part for p in own if system.locate(p) == 0} for own in (ends, trackers))
     fixed = {n for n, rod in system.rods.items() if {"base_pose", "tip_pose"} & set(rod.fixed)}
-    held = (tracked & system.rods.keys()) - joined - fixed
+    balanced = balanced_parts(system)
+    held = (tracked & system.rods.keys()) - joined - fixed - balanced
     supported = fixed | held | {end.part for end in ends if system.is_world(end.part)}
-    for name in (*system.rods, *system.bodies):
-        while more := {
-            end.part
-            for joint in system.joints.values()
-            for end, other in ((joint.a, joint.b), (joint.b, joint.a))
-            if other.part in supported and end.part not in supported
-        }:
-            supported |= more
-        if name not in supported:
+    for name in sorted((*system.rods, *system.bodies), key=lambda name: name in balanced):
+        if name not in joined_to(system, supported):
             held.add(name)
             supported.add(name)
     return held
+
+
+def joined_to(system: System, parts: set[str]) -> set[str]:
+    """Return some parts, and all that a chain of joints leads to from them."""
+    while more := {
+        end.part
+        for joint in system.joints.values()
+        for end, other in ((joint.a, joint.b), (joint.b, joint.a))
+        if other.part in parts and end.part not in parts
+    }:
+        parts = parts | more
+    return parts
 
 
 def tied_to_the_world(system: System) -> set[str]:
