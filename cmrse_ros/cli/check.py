@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from cmrse_ros.cli.check_loads import describe_loads
 from cmrse_ros.common.errors import InputError
 from cmrse_ros.common.poses import Array
 from cmrse_ros.estimator.estimate import Estimate, solution_of
@@ -30,10 +31,11 @@ def run(options: Namespace) -> int:
     """Estimate a simulated shape with all sensors, and without each. Returns 1 if all leave a gap."""
     system = load_system(options.system)
     nodes = sum(len(rod.arclengths()) for rod in system.rods.values())
-    actuators = f", actuators: {len(system.actuators)}" if system.actuators else ""
+    further = {"actuators": system.actuators, "loads": system.loads}
+    counts = "".join(f", {key}: {len(entries)}" for key, entries in further.items() if entries)
     print(
         f"{options.system}: valid. Rods: {len(system.rods)}, nodes: {nodes}, bodies: {len(system.bodies)}, "
-        f"joints: {len(system.joints)}, sensors: {len(system.sensors)}{actuators}."
+        f"joints: {len(system.joints)}, sensors: {len(system.sensors)}{counts}."
     )
     if system.format == 1:
         print("This file has format 1. Write 'format: 2', whose defaults suit a real robot.")
@@ -49,6 +51,8 @@ def run(options: Namespace) -> int:
     if estimate.undetermined:
         print(_cure(system, estimate))
         return 1
+    for line in describe_loads(system, estimate):
+        print(line)
     if not _filter_tracks(estimator, readings):
         print(
             "Warning: 'motion' will have no effect here, since a twist or a pose is uncertain by radians."
@@ -57,7 +61,7 @@ def run(options: Namespace) -> int:
     _report_drawn_in(estimator, shorter)
     if len(system.sensors) > _MOST_SENSORS:
         print(f"With over {_MOST_SENSORS} sensors, they are not left out in turn.")
-    elif len(system.sensors) > 1:
+    elif len(system.sensors) > 1 or system.has_mechanics():  # which may need no sensor at all
         for name in system.sensors:
             others = {key: reading for key, reading in readings.items() if key != name}
             _report(f"Without '{name}'", _alone(estimator, others))

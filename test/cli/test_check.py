@@ -97,3 +97,27 @@ def test_a_place_that_is_always_behind_the_base(tmp_path, capsys):
     foot = "sensors:\n  foot: {type: strain, part: needle, at: [0], sigma: 1}"
     text = config("needle").read_text().replace("sensors:", foot)
     assert "sensors.foot.at is 0, which rides" in checked(text, tmp_path, capsys)[1]
+
+
+def test_a_straight_rod_shows_no_force_along_itself(tmp_path, capsys):
+    text = (
+        "format: 2\n"
+        "rods: {arm: {length: 0.2, nodes: 9, stiffness: [0.01, 0.01, 0.01], base: {rpy: [0, 0, 0.6]}}}\n"
+        "loads: {touch: {part: arm, at: tip, sigma: [0.3, 0.3, 0.3, 0.05, 0, 0]}}\n"
+        "sensors: {tip: {type: position, part: arm, at: tip, sigma: 0.001}}"
+    )
+    code, out = checked(text.replace(", 0.05, 0, 0", ""), tmp_path, capsys)
+    assert code == 0
+    assert "force along (0.83, 0.56, 0.00): not seen" in out
+    assert "force along z: seen" in out
+    assert "moment" not in out
+    out = checked(text.replace("0.6", "0"), tmp_path, capsys)[1]
+    assert re.findall("moment about .*?;", out) == ["moment about x: not seen;"]
+
+
+def test_a_robot_with_tendons(capsys):
+    assert main(["check", "two_segment"]) == 0
+    out = capsys.readouterr().out
+    assert len(re.findall(r": seen; its sigma is 0\.0\d+ N, against 0\.1 ", out)) >= 2
+    assert "Without 'tip': determined" in out
+    assert "Warning" not in out
