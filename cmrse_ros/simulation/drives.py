@@ -11,7 +11,7 @@ import numpy as np
 
 from cmrse_ros.common import poses
 from cmrse_ros.common.poses import Array
-from cmrse_ros.model.actuators import PoseActuator, ScalarActuator
+from cmrse_ros.model.actuators import PoseActuator, ScalarActuator, Tendon
 from cmrse_ros.model.system import System
 from cmrse_ros.simulation.pieces import attachments
 
@@ -36,7 +36,9 @@ class Drive:
 
     def __init__(self, system: System, part: str) -> None:
         self._actuators = {
-            n: a for n, a in system.actuators.items() if a.part == part and a.type != "tendon"
+            n: a
+            for n, a in system.actuators.items()
+            if a.part == part and not isinstance(a, Tendon)
         }
         ends, rod = attachments(system, part), system.rods.get(part)
         joined = any(part in (joint.a.part, joint.b.part) for joint in system.joints.values())

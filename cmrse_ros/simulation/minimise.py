@@ -36,7 +36,8 @@ def descend(energy: Callable[[Array], Energy], start: Array, give: float) -> Arr
 
     # The last variables are the springs' stretch, which keeps redundant constraints regular.
     def total(x: Array) -> tuple[float, Array]:
-        return at(x).value + 0.5 * x[size:] @ x[size:], np.concatenate([at(x).gradient, x[size:]])
+        value = at(x).value + 0.5 * x[size:] @ x[size:]
+        return float(value), np.concatenate([at(x).gradient, x[size:]])
 
     rows = len(at(start).gaps)
     closure = {
