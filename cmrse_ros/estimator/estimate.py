@@ -173,6 +173,11 @@ class Estimate:
             () if flags is None else tuple(compress(self._posterior.solver.system.tendons(), flags))
         )
 
+    @property
+    def model_error(self) -> float | None:
+        """The radians of bending by which statics is taken to be off, or None without `stiffness`."""
+        return self._posterior.model_error
+
     def jacobian(self, part: str) -> Array:
         """Return how a rod's tip or a body moves with the actuators, by the mechanics at this shape.
 

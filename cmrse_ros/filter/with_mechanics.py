@@ -141,6 +141,8 @@ class FilterWithMechanics:
         solver = self._spare_solver
         if solver.drive and batch.setting is not None:
             solver.drive.apply(batch.setting)
+        if solver.model_error and earlier.posterior.model_error:
+            solver.model_error.hold(earlier.posterior.model_error)
         solver.graph.stations.whitening[:] = self._solver.graph.stations.whitening
         solution = self._with_rates(
             self._solve_filtered(solver, self._spare, batch), batch.filtered

@@ -1,8 +1,9 @@
 """The values whose defaults depend on the file's `format`.
 
 Format 1 has the paper's values, and takes the robot to be built exactly as described. Format 2
-scales with the robot and allows for how real ones are built. Its constants were chosen on
-`swing_slow` and `tendon_rod_slow_free_space`, and checked on the other real recordings.
+scales with the robot and allows for how real ones are built. Its constants were chosen with the
+`swing_*` and `driven_*` cases and `tendon_rod_slow_free_space` in view. Of the real recordings, only
+`tendon_rod_out_of_bounds` was kept apart as a check.
 """
 
 import numpy as np
@@ -28,8 +29,15 @@ BASE_SIGMA = 0.002, 0.01  # of the length, and rad: a base measured with a ruler
 OFFSET_SIGMA = 0.001, 0.005  # of the longest rod, and rad: a coil or marker fixed by hand
 JOINT_SIGMA = 0.005, 0.0014  # of the longest rod, and rad: the paper's value on its own robot
 COMMON_SIGMA = 2e-4  # strain that all cores share: about 20 K of warming
-MODEL_ERROR = 0.1  # rad by which statics misses a rod's bend: friction, and a stiffness 5% off
 GATE = 0.999  # rejects one sound reading in a thousand
+
+# A rod with `stiffness` has a model error, in radians, which the estimator learns within these limits.
+LEAST_MODEL_ERROR = 0.03  # a little friction, and a stiffness that is a few percent off
+FIRST_MODEL_ERROR = 0.3  # a real tendon robot that moves slowly
+# Without a load to see, it does not fall: on the real recordings, any less made the shape worse.
+UNLOADED_MODEL_ERROR = 0.7
+LARGEST_MODEL_ERROR = 1.0  # as loose as the prior of a rod without stiffness
+FULL_DOUBT = 0.7  # the model error from which its length and its base are as doubtful as any rod's
 
 
 def qc(system: System, name: str, length: float | None = None) -> Array:
@@ -37,7 +45,7 @@ def qc(system: System, name: str, length: float | None = None) -> Array:
     rod = system.rods[name]
     length = length or rod.length
     if rod.stiffness:  # statics gives the shape, and this is only the noise on it
-        density = model_error(rod) ** 2
+        density = model_error(system, rod) ** 2
         stretching = (
             np.array(rod.qc[:3])
             if rod.model == "cosserat"
@@ -51,9 +59,20 @@ def qc(system: System, name: str, length: float | None = None) -> Array:
     return np.concatenate([np.full(3, TRANSLATION_QC * bending / length), turning])
 
 
-def model_error(rod: Rod) -> float:
+def model_error(system: System, rod: Rod) -> float:
     """Return the sigma, in radians, of the part of a rod's bend that statics does not explain."""
-    return rod.model_error or MODEL_ERROR
+    return rod.model_error or (FIRST_MODEL_ERROR if system.loads else UNLOADED_MODEL_ERROR)
+
+
+def with_model_error(system: System, factor: float) -> System:
+    """Return a system whose rods have a multiple of their model error."""
+    rods = {
+        name: rod.model_copy(update={"model_error": factor * model_error(system, rod)})
+        if rod.stiffness
+        else rod
+        for name, rod in system.rods.items()
+    }
+    return system.model_copy(update={"rods": rods})
 
 
 def scales_qc(system: System, rod: Rod) -> bool:
@@ -75,6 +94,12 @@ def length_sigma(system: System, name: str) -> float:
     if shape_is_guessed(system, name):
         return GUESSED_LENGTH_SIGMA * rod.length
     joined = any(name in (joint.a.part, joint.b.part) for joint in system.joints.values())
+    if rod.stiffness:
+        return (
+            _doubt(system, rod)
+            * (JOINED_LENGTH_SIGMA if joined else GUESSED_LENGTH_SIGMA)
+            * rod.length
+        )
     return (JOINED_LENGTH_SIGMA if joined else LENGTH_SIGMA) * rod.length
 
 
@@ -82,7 +107,8 @@ def base_sigma(system: System, rod: Rod) -> Array:
     """Return the standard deviations of a fixed base's pose, along its own six axes."""
     if "base_pose" not in rod.fixed:
         return np.zeros(6)
-    return _six(system, rod.base_sigma, BASE_SIGMA, rod.length)
+    share = _doubt(system, rod) if rod.base_sigma is None else 1.0
+    return share * _six(system, rod.base_sigma, BASE_SIGMA, rod.length)
 
 
 def offset_sigma(system: System, sensor: Sensor) -> Array:
@@ -112,6 +138,11 @@ def common_sigma(system: System, sensor: Sensor) -> float:
 def gate(system: System, sensor: Sensor) -> float | None:
     """Return the probability of a sensor's gate, or None if it has none."""
     return sensor.gate if system.format == 1 or "gate" in sensor.model_fields_set else GATE
+
+
+def _doubt(system: System, rod: Rod) -> float:
+    """Return the share of the usual doubt about its length and its base that a rod has."""
+    return min(model_error(system, rod) / FULL_DOUBT, 1.0) if rod.stiffness else 1.0
 
 
 def _size(system: System) -> float:

@@ -42,7 +42,9 @@ class GatedSolver:
         """Make the next start a cold one."""
         self._warm_start.reset()
         if self._solver.mechanics:
-            self._solver.mechanics.reset()
+            self._solver.mechanics.tendons.slack[:] = False
+        if self._solver.model_error:
+            self._solver.model_error.reset()
         self.misfit_test.reset()
 
     def check_stamp(self, stamp: float | None) -> None:
@@ -90,6 +92,8 @@ class GatedSolver:
             status = Status.UNOBSERVABLE
         if gate and status is Status.OK:
             gate.confirm()
+        if solver.model_error and status is Status.OK:
+            solver.model_error.learn()
         return Solution(
             posterior, status, outcome.cost, outcome.iterations, undetermined, rejected, misfit
         )

@@ -55,16 +55,9 @@ class MisfitTest:
             self._scales[solver.slots[name].stations] = _FIBRE_MARGIN**-2
         guessed = any(defaults.shape_is_guessed(solver.system, name) for name in mesh.rods)
         self._prior_scale = _PRIOR_MARGIN**-2 if guessed else 1.0
-        # The prior ties each node to the one before, so it leaves a part's first node free.
-        without_prior = 6 * len(mesh.bodies) + sum(
-            6
-            + np.count_nonzero(rod.free_strains()) * (not any("strain" in end for end in rod.fixed))
-            - 6 * sum("pose" in end for end in rod.fixed)
-            for rod in solver.system.rods.values()
+        self._constraints = solver.constraints + sum(
+            np.count_nonzero(load.sigmas()) for load in solver.system.loads.values()
         )
-        self._constraints = int(np.count_nonzero(solver.graph.joints.weights) - without_prior)
-        if solver.mechanics:
-            self._constraints += solver.mechanics.constraints()
         self._all_rows = int(np.count_nonzero(solver.graph.stations.weights))
         sum_of_squares(solver.graph.stations.residuals, self._scales)  # loads the kernel
         self._trackers = [
@@ -157,6 +150,9 @@ def _suspect(posterior: Posterior) -> str:
         both = np.block([[covariance[a], shared], [shared.T, covariance[b]]])
         residual = np.where(joints.weights[k] > 0, joints.residuals[k], np.nan)
         gains[f"joint '{name}'"] = _gain(residual, np.hstack(joints.jacobians[k]), both)
+    if mechanics := solver.mechanics:
+        for name, balance in zip(solver.system.tendons(), mechanics.tendons.readings, strict=True):
+            gains[f"actuator '{name}'"] = mechanics.balances.residuals[balance, 0] ** 2 - 1
     return max(gains, key=lambda name: gains[name], default="a rod's fixed ends")
 
 

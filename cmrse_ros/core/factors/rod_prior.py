@@ -20,6 +20,7 @@ from cmrse_ros.core.linalg.rows import load, store
 # A segment's parameters are the qc of its six pose rows, that of its six strain rows, and then these.
 _LENGTH_VARIANCE = 12  # per metre
 _SHORTEST = 13  # a shorter segment is weighted as this one, since more weight would cost digits
+PRIOR_PARAMETERS = 14
 _SHORTEST_SHARE = 0.5e-3  # of the length: below the least spacing of the nodes of a system file
 _SHORTEST_BALANCED = 0.02  # likewise under statics, whose far smaller qc gives more weight
 _HELD_TWIST = 1e-4  # of qc, for the twist between the nodes of a rod that has none at them

@@ -8,7 +8,7 @@ import numpy as np
 
 from cmrse_ros.common import poses
 from cmrse_ros.common.poses import Array
-from cmrse_ros.core.solver.gauss_newton import CAUTIOUS
+from cmrse_ros.core.solver.gauss_newton import CAUTIOUS, RIDGE
 from cmrse_ros.core.solver.graph import State
 from cmrse_ros.core.solver.initial_poses import guessed_parts, place_loose_parts
 from cmrse_ros.core.solver.solver import Outcome, Solver, copied
@@ -19,6 +19,7 @@ _CONFIRMATIONS = 4  # guesses that must end at the lowest cost, for fewer than t
 _LOOSE = 0.03  # the least sigma of joints and trackers at first, in radians and in rod lengths
 _STAGE_ITERATIONS = 30
 _ROUGH = 0.01  # the tolerance at which guesses are compared
+_EXACT = 1e-9  # a tolerance that leaves no error worth the name
 _DECISIVE = 3.0  # a fall in cost that makes a shape twenty times as likely
 _WOUND = 20.0  # added to the cost for each rod that is twisted by over a half turn
 
@@ -50,6 +51,10 @@ def cold_start(solver: Solver) -> Outcome:
     # A shallow valley predicts little at each step, yet may have far to go.
     left = settings.max_iterations - best_steps
     polish = solver.minimize(min(settings.tolerance, 1e-5), left, CAUTIOUS, marginals=False)
+    if (
+        solver.mechanics
+    ):  # with a large model error, even that leaves the shape short of its statics
+        solver.minimize(_EXACT, _STAGE_ITERATIONS, RIDGE, marginals=False)
     outcome = solver.minimize(settings.tolerance, 0, CAUTIOUS)
     return outcome._replace(iterations=best_steps + polish.iterations)
 

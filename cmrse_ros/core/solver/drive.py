@@ -18,6 +18,7 @@ from cmrse_ros.core.solver.mesh import Mesh
 from cmrse_ros.model import defaults
 from cmrse_ros.model.actuators import PoseActuator, ScalarActuator
 from cmrse_ros.model.parts import Place
+from cmrse_ros.model.system import System
 
 # A setting has one row for each actuator: its value or its flattened pose, and then its sigmas.
 SIGMAS, SETTING_WIDTH = 16, 22
@@ -66,8 +67,15 @@ class Drive:
         scratch: Array,
         mechanics: Mechanics | None,
     ) -> None:
-        self._mechanics, self._arclengths = mechanics, arclengths
-        self._tables = _lengths(mesh, graph), _bases(mesh), graph, arclengths, poses, scratch
+        self._mesh, self._mechanics, self._arclengths = mesh, mechanics, arclengths
+        self._tables = (
+            _lengths(mesh.system, mesh, graph),
+            _bases(mesh.system, mesh),
+            graph,
+            arclengths,
+            poses,
+            scratch,
+        )
         self.setting = np.zeros((len(mesh.system.actuators), SETTING_WIDTH))
         for row, actuator in zip(self.setting, mesh.system.actuators.values(), strict=True):
             if isinstance(actuator, PoseActuator):
@@ -75,6 +83,15 @@ class Drive:
             else:
                 row[0] = mesh.system.rods[actuator.part].length * (actuator.type == "length")
                 row[SIGMAS] = actuator.sigma
+        self.apply(self.setting)
+
+    def take_doubts(self, system: System) -> None:
+        """Follow `write_doubts`, which has been called with this system."""
+        lengths, bases, graph = self._tables[:3]
+        lengths.doubts[:] = _length_doubts(system)
+        lengths.parameters[:] = graph.segments.parameters[lengths.rods[:, 3]]
+        for sigmas, anchor in zip(bases.sigmas, bases.rods[:, 0], strict=True):
+            sigmas[:] = base_sigma(system, self._mesh.anchored[anchor])
         self.apply(self.setting)
 
     def apply(self, setting: Array) -> None:
@@ -159,8 +176,18 @@ def _move_base(
     se3.write_pose(anchors.poses[anchor], pose)
 
 
-def _lengths(mesh: Mesh, graph: Graph) -> _Lengths:
-    system = mesh.system
+def _length_doubts(system: System) -> Array:
+    doubts = []
+    for name in (a.part for a in system.actuators.values() if a.type == "length"):
+        rod = system.rods[name]
+        sigma, given = defaults.length_sigma(system, name), rod.length_sigma is not None
+        doubts.append(
+            (sigma * given, sigma / rod.length * (not given), defaults.scales_qc(system, rod))
+        )
+    return np.array(doubts, float).reshape(-1, 3)
+
+
+def _lengths(system: System, mesh: Mesh, graph: Graph) -> _Lengths:
     driven = {a.part: k for k, a in enumerate(system.actuators.values()) if a.type == "length"}
 
     def riding(places: list[Place]) -> tuple[Array, Array]:
@@ -171,18 +198,14 @@ def _lengths(mesh: Mesh, graph: Graph) -> _Lengths:
         ]
         return np.array(rods, np.int64), np.array(depths, float)
 
-    rods, doubts = [], []
+    rods = []
     for name, actuator in driven.items():
-        nodes, rod = mesh.rods[name], system.rods[name]
+        nodes = mesh.rods[name]
         rods.append((actuator, nodes.span.start, nodes.span.stop, nodes.segments.start))
-        sigma, given = defaults.length_sigma(system, name), rod.length_sigma is not None
-        doubts.append(
-            (sigma * given, sigma / rod.length * (not given), defaults.scales_qc(system, rod))
-        )
     ends = riding([end for joint in system.joints.values() for end in (joint.a, joint.b)])
     return _Lengths(
         np.array(rods, np.int64).reshape(-1, 4),
-        np.array(doubts, float).reshape(-1, 3),
+        _length_doubts(system),
         graph.segments.parameters[[rod[3] for rod in rods]],
         mesh.arclengths.copy(),
         mesh.is_knot,
@@ -194,8 +217,8 @@ def _lengths(mesh: Mesh, graph: Graph) -> _Lengths:
     )
 
 
-def _bases(mesh: Mesh) -> _Bases:
-    system, listed = mesh.system, list(mesh.system.actuators.values())
+def _bases(system: System, mesh: Mesh) -> _Bases:
+    listed = list(system.actuators.values())
     moved = [
         name for name in mesh.anchored if system.moves_base(name) or system.length_actuator(name)
     ]
@@ -214,7 +237,7 @@ def _bases(mesh: Mesh) -> _Bases:
         rods=rods,
         steps=steps,
         mounts=np.reshape([system.rods[name].base.matrix() for name in moved], (-1, 4, 4)),
-        sigmas=np.reshape([base_sigma(mesh, name) for name in moved], (-1, 6)),
+        sigmas=np.reshape([base_sigma(system, name) for name in moved], (-1, 6)),
         sizes=sizes,
         axes=np.array(
             [a.twist() if isinstance(a, ScalarActuator) else np.zeros(6) for a in listed]

@@ -6,13 +6,14 @@ import numpy as np
 
 from cmrse_ros.common.poses import Array
 from cmrse_ros.core.factors.balance import Balances, place_pairs
-from cmrse_ros.core.factors.rod_prior import prior_parameters, under_statics
+from cmrse_ros.core.factors.rod_prior import PRIOR_PARAMETERS, prior_parameters, under_statics
 from cmrse_ros.core.factors.sensors import FACTORS, PARAMETERS
 from cmrse_ros.core.linalg.blocks import allocate
 from cmrse_ros.core.linalg.rows import WIDTH
 from cmrse_ros.core.linalg.sparsity import Pattern, analyse
 from cmrse_ros.core.solver.mesh import Mesh
 from cmrse_ros.model import defaults, limits
+from cmrse_ros.model.system import System
 
 _EXACT = 1e-5  # rad and rod lengths: the sigma of an anchor's axis that is not in doubt
 
@@ -93,22 +94,15 @@ def build_graph(
     pattern, edges = analyse(mesh.size, links + coupled)
     if balances:
         place_pairs(balances, edges[len(links) :])
-    parameters = np.concatenate(
-        [
-            np.tile(_prior_parameters(mesh, name), (len(starts[rod.segments]), 1))
-            for name, rod in mesh.rods.items()
-        ]
-    )
     segments = Segments(
         links=np.column_stack([starts, edges[: len(starts)]]).astype(np.int64),
         lengths=np.diff(mesh.arclengths)[starts],
-        parameters=parameters,
+        parameters=np.zeros((len(starts), PRIOR_PARAMETERS)),
     )
-    sigmas = [base_sigma(mesh, name) for name in mesh.anchored]
     anchors = Anchors(
         nodes=np.array([mesh.rods[name].span.start for name in mesh.anchored], np.int64),
         poses=np.reshape([system.rods[name].base.matrix() for name in mesh.anchored], (-1, 4, 4)),
-        whitening=np.reshape([np.diag(1 / sigma) for sigma in sigmas], (-1, 6, 6)),
+        whitening=np.zeros((len(mesh.anchored), 6, 6)),
     )
     joints = Joints(
         links=np.hstack(
@@ -122,11 +116,21 @@ def build_graph(
         jacobians=allocate(len(ends), 2, 6, WIDTH),
     )
     stations, slots = _build_stations(mesh)
-    return Graph(segments, anchors, joints, stations, balances), pattern, slots
+    graph = Graph(segments, anchors, joints, stations, balances)
+    write_doubts(system, mesh, graph)
+    return graph, pattern, slots
 
 
-def _prior_parameters(mesh: Mesh, name: str) -> Array:
-    system, rod = mesh.system, mesh.system.rods[name]
+def write_doubts(system: System, mesh: Mesh, graph: Graph) -> None:
+    """Write the rods' priors and the sigmas of their bases, from a system with this mesh."""
+    for name, rod in mesh.rods.items():
+        graph.segments.parameters[rod.segments] = _prior_parameters(system, name)
+    for whitening, name in zip(graph.anchors.whitening, mesh.anchored, strict=True):
+        whitening[:] = np.diag(1 / base_sigma(system, name))
+
+
+def _prior_parameters(system: System, name: str) -> Array:
+    rod = system.rods[name]
     qc, sigma = defaults.qc(system, name), defaults.length_sigma(system, name)
     parameters = prior_parameters(qc, rod.length, sigma, twist=rod.twist)
     if rod.stiffness:
@@ -134,10 +138,10 @@ def _prior_parameters(mesh: Mesh, name: str) -> Array:
     return parameters
 
 
-def base_sigma(mesh: Mesh, name: str) -> Array:
+def base_sigma(system: System, name: str) -> Array:
     """Return the six sigmas of an anchored base, none of which is zero."""
-    least = _EXACT * mesh.units[0, :6]
-    return np.maximum(defaults.base_sigma(mesh.system, mesh.system.rods[name]), least)
+    least = _EXACT * np.repeat([max(rod.length for rod in system.rods.values()), 1.0], 3)
+    return np.maximum(defaults.base_sigma(system, system.rods[name]), least)
 
 
 def _build_stations(mesh: Mesh) -> tuple[Stations, dict[str, SensorSlots]]:

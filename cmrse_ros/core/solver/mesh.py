@@ -106,6 +106,16 @@ class Mesh:
                 result[self.bodies[name]] = body.pose.matrix()
         return result
 
+    def without_prior(self) -> int:
+        """Return how many values no prior covers. It ties each node to the one before, but not the first."""
+        return 6 * len(self.bodies) + sum(
+            6
+            + int(np.count_nonzero(rod.free_strains()))
+            * (not any("strain" in end for end in rod.fixed))
+            - 6 * sum("pose" in end for end in rod.fixed)
+            for rod in self.system.rods.values()
+        )
+
     def _node(self, place: Place) -> int:
         span = self.span(place.part)
         return span.start + int(np.abs(self.arclengths[span] - self.system.locate(place)).argmin())

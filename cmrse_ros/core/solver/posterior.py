@@ -35,6 +35,7 @@ class Posterior:
     parameters: Array  # of the segments' priors, likewise
     make_rates: Callable[[], Rates] | None = None
     setting: Array | None = None  # of the actuators
+    model_error: float | None = None  # in radians, in a system with stiffness
     slack: Array | None = None  # of each tendon, in a system with mechanics
 
     @classmethod
@@ -43,13 +44,14 @@ class Posterior:
     ) -> "Posterior":
         """Return a posterior at the solver's state or another, which later work does not change."""
         geometry = solver.arclengths, solver.graph.segments.parameters
-        if solver.drive:
+        if solver.drive or solver.model_error:
             geometry = geometry[0].copy(), geometry[1].copy()
         posterior = cls(
             solver, copied(state or solver.state), covariance, residuals.copy(), *geometry
         )
         if solver.mechanics:
             posterior.setting = solver.drive.setting if solver.drive else None
+            posterior.model_error = solver.model_error.level if solver.model_error else None
             posterior.slack = solver.mechanics.tendons.slack.copy()
         return posterior
 

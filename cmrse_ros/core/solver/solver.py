@@ -12,14 +12,17 @@ from cmrse_ros.core.linalg.rows import WIDTH
 from cmrse_ros.core.solver import gauss_newton
 from cmrse_ros.core.solver.assembly import linearize
 from cmrse_ros.core.solver.drive import Drive
-from cmrse_ros.core.solver.graph import State, build_graph
+from cmrse_ros.core.solver.graph import State, build_graph, write_doubts
 from cmrse_ros.core.solver.measurements import Measurements
 from cmrse_ros.core.solver.mechanics import Mechanics
 from cmrse_ros.core.solver.mesh import STRAIGHT, Mesh
+from cmrse_ros.core.solver.model_error import ModelError
 from cmrse_ros.core.solver.retraction import spanning_tree
+from cmrse_ros.model import defaults
 from cmrse_ros.model.sensors import FbgSensor
 from cmrse_ros.model.system import System
 
+_REVISIONS = 8  # of the model's error in one batch, which bounds its time; each tendon adds two
 _NO_COVARIANCE = np.empty((0, WIDTH, WIDTH))
 
 
@@ -42,6 +45,7 @@ class Solver:
         self.mechanics = mechanics = Mechanics(mesh) if system.has_mechanics() else None
         balances = mechanics.balances if mechanics else None
         self.graph, self.pattern, self.slots = build_graph(mesh, balances)
+        joint_rows = int(np.count_nonzero(self.graph.joints.weights))
         self.measurements = Measurements(mesh, self.slots, self.graph.stations)
         self.straight = State(mesh.straight_poses(), np.tile(STRAIGHT, (mesh.size, 1)))
         self.straight.strains[mesh.placed :] = 0.0
@@ -73,6 +77,14 @@ class Solver:
             self.drive = Drive(
                 mesh, self.graph, self.arclengths, self.state.poses, scratch, mechanics
             )
+        # With the rows of the sensors, this gives the degrees of freedom of the least cost.
+        self.constraints = joint_rows - mesh.without_prior()
+        self.constraints += mechanics.constraints() if mechanics else 0
+        self.model_error: ModelError | None = None
+        if mechanics and mesh.unknowns.spans:
+            self.model_error = ModelError(
+                self.graph, mechanics, self.constraints, self._scale_errors
+            )
         self._rod_starts = np.array([rod.segments.start for rod in mesh.rods.values()])
         self._segment_tips = self.graph.segments.links[:, 0] + 1
         cholmod = system.solver.backend == "cholmod"
@@ -98,17 +110,37 @@ class Solver:
     def minimize(
         self, tolerance: float, iterations: int, damping: float, *, marginals: bool = True
     ) -> Outcome:
-        """Minimise the cost. With the marginals, also settle what `Mechanics.revise` decides."""
+        """Minimise the cost. With the marginals, also settle slack tendons and the model's error."""
+        if self.mechanics and marginals:
+            self.mechanics.begin()
+        if self.model_error:
+            self.model_error.begin()
         outcome = self._gauss_newton(tolerance, iterations, damping, marginals)
         if self.mechanics and marginals:
-            for _ in range(self.mechanics.most_revisions):
-                if not self.mechanics.revise(self.state.strains, outcome.covariance):
+            tried: set[int] = set()
+            for _ in range(_REVISIONS + 2 * len(self.mechanics.tendons.slack)):
+                if not self._revise(self.mechanics, outcome, tried):
                     break
                 again = self._gauss_newton(
                     tolerance, self.system.solver.max_iterations, damping, True
                 )
                 outcome = again._replace(iterations=outcome.iterations + again.iterations)
         return outcome
+
+    def _revise(self, mechanics: Mechanics, outcome: Outcome, tried: set[int]) -> bool:
+        """Return whether a solution has changed the factors, so that another is needed."""
+        if mechanics.revise(self.state.strains, outcome.covariance, tried):
+            return True
+        return bool(self.model_error and self.model_error.revise(outcome.cost, outcome.covariance))
+
+    def _scale_errors(self, factor: float) -> None:
+        """Write every doubt that follows the model's error, for a multiple of that in the file."""
+        assert self.mechanics
+        system = defaults.with_model_error(self.system, factor)
+        write_doubts(system, self.mesh, self.graph)
+        self.mechanics.scale_errors(factor)
+        if self.drive:
+            self.drive.take_doubts(system)
 
     def _gauss_newton(
         self, tolerance: float, iterations: int, damping: float, marginals: bool

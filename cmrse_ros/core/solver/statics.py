@@ -21,8 +21,10 @@ from cmrse_ros.model import defaults
 from cmrse_ros.model.mechanics import balanced_parts
 
 EXACT = 1e-4  # rad of bending: the sigma of a balance that has no model error
-STEP = 0.5  # of the model error, at the end of a span
-TWIST = 1.0
+# 1/rad. A step is this times the model error squared. A small error then leaves a load visible, and a
+# large one frees the constant curvature, as the prior of a rod without stiffness does.
+_STEP = 1.5
+_TWIST = 0.4  # of the error in bending, as in the default prior
 _SHORTEST = 1e-4  # of the rod's length; a segment behind its base is weighted as this one
 _AS_ROWS = np.roll(np.eye(6), 3, axis=0)  # takes a wrench to a balance's rows
 _FORCE_ROWS = _AS_ROWS * [1, 1, 1, 0, 0, 0]
@@ -41,13 +43,15 @@ class _Action:
 class Statics:
     """Adds the balances of a mesh to a list, and keeps them in step with its lengths.
 
-    `erring` are the balances whose first three rows have model error. `at_parts` has the balance of
-    each body and of each free tip, and `priors` that of each load.
+    `at_parts` has the balance of each body and of each free tip, and `priors` that of each load.
+    `prior_rows` lists each prior on a force: its balance and row, and its node and place there.
     """
 
     def __init__(self, mesh: Mesh, balances: BalanceList) -> None:
         self._mesh, self._list, system = mesh, balances, mesh.system
-        self.erring: list[int] = []
+        self.prior_rows: list[tuple[int, int, int, int]] = []
+        self._steps: dict[int, Array] = {}  # the sigmas of the moments at the ends of spans
+        self._factor = 1.0
         self.at_parts: dict[str, int] = {}
         self._segments: list[tuple[int, int, int, int]] = []  # balance, lever, first node, tip
         self._segment_values: list[list[float]] = []  # the weight per metre, and the sigmas of one
@@ -69,6 +73,12 @@ class Statics:
         self._indices = np.array(self._segments, np.int64).reshape(-1, 4).T
         self._values = np.reshape(self._segment_values, (-1, 6))
 
+    def scale_errors(self, tables: Balances, factor: float) -> None:
+        """Take a multiple of the file's model error. `follow_lengths` must be called next."""
+        self._factor = factor
+        for balance, sigmas in self._steps.items():
+            tables.weights[balance, :3] = 1 / (factor**2 * sigmas)
+
     def follow_lengths(self, tables: Balances, arclengths: Array) -> None:
         """Write what depends on the segments' lengths: their model error, and the weight beyond."""
         balances, levers, starts, tips = self._indices
@@ -76,7 +86,7 @@ class Statics:
         beyond = arclengths[tips] - arclengths[starts] - lengths / 2
         tables.levers[levers, 4:] = beyond[:, None] * self._values[:, :3]
         roots = np.sqrt(np.maximum(lengths, _SHORTEST * arclengths[tips]))
-        tables.weights[balances, :3] = 1 / (roots[:, None] * self._values[:, 3:])
+        tables.weights[balances, :3] = 1 / (self._factor * roots[:, None] * self._values[:, 3:])
         for balance, tip, weight in self._free_bases:
             tables.targets[balance, 3:] = arclengths[tip] * weight
 
@@ -98,6 +108,7 @@ class Statics:
         sigmas = self._mesh.unknowns.sigmas_of(node)[:count]
         index = self._list.begin(np.where(sigmas > 0, sigmas, np.inf))
         self._list.add_linear(node, np.eye(count, 6))
+        self.prior_rows += [(index, row, node, row) for row in range(count) if sigmas[row]]
         return index
 
     def _add_free_axes(self, name: str, wrench: int) -> None:
@@ -116,21 +127,29 @@ class Statics:
         rod, balances = self._mesh.system.rods[name], self._list
         assert rod.stiffness
         tip, weight = spans[-1].last, weight_per_metre(self._mesh.system, name)
-        error = defaults.model_error(rod) * np.array(rod.stiffness) / rod.length * [TWIST, 1, 1]
+        error = (
+            defaults.model_error(self._mesh.system, rod)
+            * np.array(rod.stiffness)
+            / rod.length
+            * [_TWIST, 1, 1]
+        )
         for span in spans:
             for node in range(span.first, span.last):
-                self.erring.append(balances.begin(error, frame=(node, np.eye(4))))
+                index = balances.begin(error, frame=(node, np.eye(4)))
                 balances.add_section(1.0, node, span.node, rod)
                 balances.add_section(-1.0, node + 1, span.node, rod)
                 lever = balances.add_lever(-1.0, node, node + 1, np.zeros(3), span.node)
-                self._segments.append((self.erring[-1], lever, node, tip))
+                self._segments.append((index, lever, node, tip))
                 self._segment_values.append([*weight, *(error / rod.length**0.5)])
         for before, after in pairwise([None, *spans, None]):
             node = before.last if before else spans[0].first
             if self._mesh.held[node]:
                 continue
-            sigmas = np.append(STEP * error, self._exact[3:])
-            self.erring.append(balances.begin(sigmas, frame=(node, np.eye(4))))
+            sigmas = np.append(
+                _STEP * defaults.model_error(self._mesh.system, rod) * error, self._exact[3:]
+            )
+            index = balances.begin(sigmas, frame=(node, np.eye(4)))
+            self._steps[index] = sigmas[:3]
             for sign, side in ((1.0, before), (-1.0, after)):
                 if side:
                     balances.add_section(
@@ -139,8 +158,8 @@ class Statics:
                     balances.add_linear(side.node, sign * _FORCE_ROWS)
             self._add_actions(node)
             if not before:
-                self._free_bases.append((self.erring[-1], tip, weight))
+                self._free_bases.append((index, tip, weight))
             if not after:
-                self.at_parts[name] = self.erring[-1]
+                self.at_parts[name] = index
         if rod.tip:
             self._add_prior(spans[-1].node, 3)

@@ -14,99 +14,95 @@ from cmrse_ros.core.solver.statics import EXACT
 from cmrse_ros.core.solver.unknowns import usual_tension
 from cmrse_ros.model import defaults
 
-FRICTION = 0.05  # of a tension, which is lost on the way along the rod
-SLACK = 2.0  # sigmas by which a tendon must be too long, or push, to count as slack
-MEAN, SPREAD = 0.5, 2.0  # of the usual tension: the prior on one that is not measured
-ZERO = 0.0
-_BENDING = np.eye(6)[4:]
+_TOO_LONG = 2.0  # sigmas by which a tendon must be too long for the shape, to count as slack
+_PUSHES = 0.5  # or sigmas by which its tension must be negative
+_MEAN, _SPREAD = 0.5, 2.0  # of the usual tension: the prior on one that is not measured
+_PLAY = 0.2  # 1/rad. A displacement errs by this times the radius, and the model error squared
+_TRACE = 1e-6  # of its weight, which a slack tendon's reading keeps so that its gap can be read
 
 
 class Tendons:
-    """Adds the tendons of a mesh to a list of balances. `slack` says which carry nothing."""
+    """Adds the tendons of a mesh to a list of balances. `slack` says which carry nothing.
+
+    Each has a balance of two rows: its reading, and the prior on its tension. `prior_rows` lists the
+    latter as `Statics` does its own.
+    """
 
     def __init__(self, mesh: Mesh, balances: BalanceList) -> None:
         self._mesh, self._list, system = mesh, balances, mesh.system
-        tendons = system.tendons()
-        self._actuators = np.array([list(system.actuators).index(name) for name in tendons], int)
-        self._is_tension = np.array([t.reading == "tension" for t in tendons.values()], bool)
-        self._shares: list[tuple[int, int]] = []  # the slot of a node in an integral, and a segment
-        self._integrals: list[tuple[int, int, int, Array]] = []  # balance, first and last node, qc
+        tendons, tensions = system.tendons(), mesh.unknowns.tensions
         for rod in mesh.unknowns.spans:
             self._add_moments(rod)
-        for rod in mesh.unknowns.integrals:
-            self._add_integrals(rod)
-        # Each has a balance of two rows: its reading, and the prior on its tension.
-        self._readings = np.array([self._add_reading(name) for name in tendons], int)
-        self._usual = np.array(
-            [
-                usual_tension(system, t) if n in mesh.unknowns.tensions else np.inf
-                for n, t in tendons.items()
-            ]
-        )
-        self._tensions = (
-            np.array([mesh.unknowns.tensions.get(n, (0, 0)) for n in tendons], int).reshape(-1, 2).T
-        )
-        self._rods = np.array([t.part for t in tendons.values()])
-        self._sigmas = np.ones(len(tendons))
+        self.readings = np.array([self._add_reading(name) for name in tendons], int)
+        self._actuators = np.array([list(system.actuators).index(name) for name in tendons], int)
+        self._is_tension = np.array([t.reading == "tension" for t in tendons.values()], bool)
+        self._has_tension = np.array([name in tensions for name in tendons], bool)
+        self._tensions = np.array([tensions.get(name, (0, 0)) for name in tendons], int)
+        self._usual, self._given_play = np.ones(len(tendons)), np.zeros(len(tendons))
+        rods = np.array([tendon.part for tendon in tendons.values()])
+        self._same_rod = rods[:, None] == rods
+        self.prior_rows = []
+        for k, (name, tendon) in enumerate(tendons.items()):
+            if name in tensions and tendon.reading == "displacement":
+                error = defaults.model_error(system, system.rods[tendon.part])
+                self._usual[k] = usual_tension(system, tendon)
+                self._given_play[k] = _PLAY * error**2 * tendon.radius
+                self.prior_rows.append((int(self.readings[k]), 1, *tensions[name]))
+        self._play, self._sigmas = self._given_play, np.ones(len(tendons))
         self.slack = np.zeros(len(tendons), bool)
 
-    def follow_lengths(self, tables: Balances, arclengths: Array) -> None:
-        """Write the weights of the trapezoid rule, and its error."""
-        if not self._shares:
-            return
-        slots, segments = np.array(self._shares).T
-        shares = np.bincount(slots, np.diff(arclengths)[segments] / 2)[slots]
-        tables.coefficients[slots, 0, 10] = tables.coefficients[slots, 1, 11] = -shares
-        for balance, first, last, qc in self._integrals:
-            variances = qc * np.sum(np.diff(arclengths[first : last + 1]) ** 3) / 12
-            tables.weights[balance, :2] = (variances + EXACT**2) ** -0.5
+    def scale_errors(self, factor: float) -> None:
+        """Take a multiple of the file's model error. `follow` must be called next."""
+        self._play = factor**2 * self._given_play
 
     def follow(self, tables: Balances, values: Array, sigmas: Array) -> None:
-        """Take the values and the sigmas of all actuators."""
+        """Take the values and the sigmas of all actuators. A tension below zero is zero."""
         own = values[self._actuators]
-        tensions = self._is_tension * own
-        tables.targets[self._readings, 0] = own - np.minimum(tensions, 0.0)
-        self._sigmas = np.hypot(sigmas[self._actuators], FRICTION * tensions)
-        if ZERO:
-            self._sigmas = self._sigmas * np.where(self._is_tension, 1, ZERO)
+        tables.targets[self.readings, 0] = own - np.minimum(self._is_tension * own, 0.0)
+        self._sigmas = np.hypot(sigmas[self._actuators], self._play)
         self._write(tables)
 
-    def revise(self, tables: Balances, strains: Array, covariance: Array) -> bool:
-        """Let one tendon go slack or become taut if the solution asks for it, and say if one did."""
+    def begin(self, tables: Balances) -> None:
+        """Start a solve. Without statics, nothing would tell that the wrong tendon is slack."""
+        if (self.slack & ~self._has_tension).any():
+            self.slack &= self._has_tension
+            self._write(tables)
+
+    def revise(self, tables: Balances, strains: Array, covariance: Array, tried: set[int]) -> bool:
+        """Let one tendon go slack or become taut if the solution asks for it, and say if one did.
+
+        Those that were `tried` as slack for this batch stay taut, so that none goes to and fro.
+        """
         if self._is_tension.all():
             return False
-        gaps = tables.residuals[self._readings, 0] / (
-            tables.weights[self._readings, 0] * self._sigmas
-        )
-        nodes, places = self._tensions
-        stiff = np.isfinite(self._usual)
+        rows, (nodes, places) = self.readings, self._tensions.T
+        gaps = tables.residuals[rows, 0] / (tables.weights[rows, 0] * self._sigmas)
         # Without statics, the tendon that is drawn in least is the one that would have to push.
-        pulls = np.where(stiff, strains[nodes, places], tables.targets[self._readings, 0])
-        pushes = stiff & (
-            pulls < -SLACK * np.sqrt(np.abs(covariance[nodes, 6 + places, 6 + places]))
+        pulls = np.where(self._has_tension, strains[nodes, places], tables.targets[rows, 0])
+        doubts = np.sqrt(np.abs(covariance[nodes, 6 + places, 6 + places]))
+        unopposed = np.where(self._same_rod, pulls, -np.inf).max(axis=1) < -_TOO_LONG * self._sigmas
+        loose = (gaps > _TOO_LONG) | np.where(
+            self._has_tension, pulls < -_PUSHES * doubts, unopposed
         )
-        loose = ~self.slack & ~self._is_tension & ((gaps > SLACK) | pushes)
-        tight = self.slack & (gaps < 0)
-        if tight.any():
+        loose &= ~(self.slack | self._is_tension)
+        loose[list(tried)] = False
+        if (tight := self.slack & (gaps < 0)).any():
             self.slack[np.where(tight, gaps, np.inf).argmin()] = False
         elif loose.any():
-            self.slack[np.where(loose, pulls, np.inf).argmin()] = True
+            tried.add(weakest := int(np.where(loose, pulls, np.inf).argmin()))
+            self.slack[weakest] = True
         else:
             return False
         self._write(tables)
         return True
 
     def _write(self, tables: Balances) -> None:
-        # A slack tendon's reading keeps a trace of weight, so that its residual shows its gap.
-        tables.weights[self._readings, 0] = np.where(self.slack, 1e-6, 1.0) / self._sigmas
-        if not self._is_tension.all():
-            usual = self._usual
-            tables.weights[self._readings, 1] = ~self._is_tension / (
-                np.where(self.slack, EXACT, SPREAD) * usual
-            )
-            tables.targets[self._readings, 1] = np.where(
-                self.slack | np.isinf(usual), 0.0, MEAN * usual
-            )
+        tables.weights[self.readings, 0] = np.where(self.slack, _TRACE, 1.0) / self._sigmas
+        if self.prior_rows:
+            unmeasured = self._has_tension & ~self._is_tension
+            sigmas = np.where(self.slack, EXACT, _SPREAD) * self._usual
+            tables.weights[self.readings, 1] = unmeasured / sigmas
+            tables.targets[self.readings, 1] = ~self.slack * _MEAN * self._usual
 
     def _add_moments(self, rod: str) -> None:
         unknowns = self._mesh.unknowns
@@ -124,20 +120,9 @@ class Tendons:
             self._list.add_linear(span.node, -np.eye(6)[3:])
             for name, tendon in tendons.items():
                 (node, place), (y, z) = unknowns.tensions[name], tendon.lever()
-                self._list.add_linear(node, np.outer([tendon.radius**2, z, -y], np.eye(6)[place]))
-
-    def _add_integrals(self, rod: str) -> None:
-        first, before = self._mesh.rods[rod].span.start, None
-        qc = defaults.qc(self._mesh.system, rod)[4:]
-        for last, node in self._mesh.unknowns.integrals[rod].items():
-            self._integrals.append((self._list.begin([EXACT] * 2), first, last, qc))
-            self._list.add_linear(node, np.eye(2, 6))
-            if before is not None:
-                self._list.add_linear(before, -np.eye(2, 6))
-            for segment in range(first, last):
-                for end in (segment, segment + 1):
-                    self._shares.append((self._list.add_linear(end, 0 * _BENDING), segment))
-            first, before = last, node
+                # Displacements do not tell how hard the tendons pull against each other.
+                stiffening = tendon.radius**2 * (tendon.reading == "tension")
+                self._list.add_linear(node, np.outer([stiffening, z, -y], np.eye(6)[place]))
 
     def _add_reading(self, name: str) -> int:
         unknowns, tendon = self._mesh.unknowns, self._mesh.system.tendons()[name]
@@ -147,9 +132,7 @@ class Tendons:
             share = 1.0 if tendon.reading == "tension" else tendon.stretch
             self._list.add_linear(node, np.outer([share, 1.0], np.eye(6)[place]))
         if tendon.reading == "displacement":
-            (y, z), node = (
-                tendon.lever(),
-                unknowns.integrals[tendon.part][unknowns.tendon_ends[name]],
-            )
+            y, z = tendon.lever()
+            node = unknowns.integrals[tendon.part][unknowns.tendon_ends[name]]
             self._list.add_linear(node, np.array([[-z, y, 0, 0, 0, 0]]))
         return index
