@@ -43,6 +43,8 @@ def _dispatcher(index: int) -> Callable[..., None]:
         elif rest is not None:
             rest(kind, pose, strain, parameters, reading, residual, jacobian)
 
+    # Compiled code is linked by name. Two caches could otherwise give one name to different kinds.
+    dispatch.__qualname__ = f"dispatch_{list(FACTORS)[index]}"
     return kernel(dispatch)
 
 
