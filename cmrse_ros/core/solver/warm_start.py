@@ -77,10 +77,9 @@ class WarmStart:
                 settings.tolerance, settings.max_iterations, self._history.damping
             )
             slopes = solver.graph.stations.jacobians[solver.fibres, :, 9].ravel()
-            alone = outcome.largest_variance * (slopes @ slopes) > 0.5 * self._length**2
             if (
                 outcome.largest_variance < UNOBSERVABLE_VARIANCE
-                and not alone
+                and outcome.largest_variance * (slopes @ slopes) <= 0.5 * self._length**2
                 and not self._suspect(outcome)
             ):
                 return outcome
