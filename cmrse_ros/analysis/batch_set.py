@@ -1,127 +1,179 @@
-"""Batches spread over a recording, solved again and again as a system's values are varied."""
+"""Batches spread evenly over recordings, which can be read again with other delays."""
 
+import copy
 from collections import Counter
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Collection, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from cmrse_ros.analysis.playback import batches_of, with_truth
-from cmrse_ros.analysis.thinning import Thinned
+from cmrse_ros.analysis.streams import Timeline, read_timelines
+from cmrse_ros.common.covariance import with_covariance
 from cmrse_ros.common.poses import Array
-from cmrse_ros.common.time import SECOND
-from cmrse_ros.core.solver.gauss_newton import CAUTIOUS
-from cmrse_ros.core.solver.graph import State
-from cmrse_ros.core.solver.solver import Solver, copied
 from cmrse_ros.estimator.estimator import Estimator
 from cmrse_ros.model.editing import Changes, edited
-from cmrse_ros.model.sensors import FbgSensor
+from cmrse_ros.model.sensors import FbgSensor, MountedSensor
 from cmrse_ros.model.system import System
-from cmrse_ros.pipeline.synchronizer import synchronizer_for
 from cmrse_ros.recordings.recording import Recording
-from cmrse_ros.validation.gated_solver import GatedSolver
 from cmrse_ros.validation.labels import place_of, sensor_of
 
-_TRUTH_AGE = 0.03 * SECOND
-_BAD = 0.9999
-_WILD = 10.0  # times the median cost
+TRUTH_SIGMA = (5e-4, 5e-4, 5e-4, 0.02, 0.02, 0.02)  # m and rad, where a truth entry gives none
+_BAD = 0.9999  # the gate that finds bad gratings
+_GRATING_BATCHES = 30  # on which it is tried
 
 
 class SampledBatch(NamedTuple):
-    """The readings of one batch, and the truth of its time."""
+    """The readings of one instant, truth included, and how fast each one changes."""
 
-    readings: dict[str, Array]
-    truth: dict[str, Array]
+    readings: dict[str, Any]
+    rates: dict[str, Any]
 
-    def sensed_by(self, system: System) -> dict[str, Array]:
-        """Return the readings of a system's sensors, among which it may count the truth."""
+    def sensed_by(self, system: System) -> dict[str, Any]:
+        """Return the readings that a system estimates from."""
         return {
-            n: value for n, value in (self.readings | self.truth).items() if n in system.sensors
+            n: r for n, r in self.readings.items() if n in system.sensors or n in system.actuators
         }
+
+    def without(self, names: Collection[str]) -> "SampledBatch":
+        """Return the batch less some readings."""
+        return self._replace(readings={n: r for n, r in self.readings.items() if n not in names})
 
 
 def frame_by_frame(system: System) -> System:
-    """Return a system that takes each batch alone and trusts every reading, as a `BatchSet` does."""
+    """Return a system that takes each batch alone and trusts every reading."""
     ungated: Changes = {("sensors", name, "gate"): None for name in system.sensors}
     return edited(system, {("motion",): False, ("solver", "backend"): "builtin", **ungated})
 
 
-def select_batches(recording: Recording, most: int, *, truth: bool) -> list[SampledBatch]:
-    """Return up to `most` batches at even steps. With `truth`, those that have it, if any do."""
-    sync = synchronizer_for(recording.system, common=True)
-    plain, scored = Thinned[SampledBatch](most), Thinned[SampledBatch](most)
-    for batch, samples in with_truth(batches_of(recording, sync)):
-        plain.offer(SampledBatch(batch.readings, {}))
-        if near := {
-            s.name: s.value for s in reversed(samples) if s.stamp - batch.stamp < _TRUTH_AGE
-        }:
-            scored.offer(SampledBatch(batch.readings, near))
-    batches = scored.items if truth and scored.items else plain.items
-    _blank_bad_gratings(recording, batches)
-    return batches
+def truth_as_sensors(system: System, names: Sequence[str]) -> System:
+    """Return a system whose only truth entries, those among `names`, have become sensors."""
+    sensors: Changes = {
+        ("sensors", name): entry.model_dump(exclude_unset=True)
+        | {"sigma": entry.sigma or TRUTH_SIGMA, "gate": None, "offset_sigma": 0.0}
+        for name, entry in system.truth.items()
+        if name in names
+    }
+    return edited(system, {("truth",): {}, **sensors})
 
 
-def _blank_bad_gratings(recording: Recording, batches: list[SampledBatch]) -> None:
-    """Leave out gratings that a gate rejects in most batches: one would bias every result."""
-    fibres = {name: s for name, s in recording.system.sensors.items() if isinstance(s, FbgSensor)}
-    gates: Changes = {("sensors", name, "gate"): _BAD for name in fibres}
-    estimator, sample = (
-        Estimator(edited(frame_by_frame(recording.system), gates)),
-        batches[:: len(batches) // 30 + 1],
-    )
-    counts = Counter(
-        key for batch in sample if fibres for key in estimator.update(batch.readings).rejected
-    )
-    bad = [key for key, count in counts.items() if 2 * count > len(sample) and key not in fibres]
-    gratings = sum(np.prod(fibre.shape()) for fibre in fibres.values())
-    if bad and 10 * len(bad) <= gratings:  # else the sigma is wrong
-        recording.warn(
-            f"{recording.path}: leaving out {', '.join(bad)}, which disagree with the rest"
-        )
-        for name, key in zip(map(sensor_of, bad), bad, strict=True):
-            for batch in (batch for batch in batches if name in batch.readings):
-                batch.readings[name] = batch.readings[name].copy()
-                batch.readings[name][place_of(recording.system, key)] = np.nan
+def delays_of(system: System) -> dict[str, float]:
+    """Return the delay of every sensor, actuator and truth entry."""
+    entries = (*system.sensors.items(), *system.actuators.items(), *system.truth.items())
+    return {name: entry.delay for name, entry in entries}
 
 
 class BatchSet:
-    """Keeps each batch's solution as its warm start. Variants of the system must keep its nodes."""
+    """Up to `most` instants. With `truth`, those that have pose or position truth, if any do.
 
-    def __init__(self, system: System, batches: list[SampledBatch]) -> None:
-        solver = Solver(system)
-        estimator = GatedSolver(solver)
-        self.batches = batches
-        self._states: list[State] = []
-        costs = []
-        for batch in batches:
-            solver.measurements.load(batch.sensed_by(system))
-            costs.append(estimator.update(None).cost)
-            self._states.append(copied(solver.state))
-        self.costs = np.array(costs)
+    They are the stamps of the slowest truth entry or else sensor, which is the `pace`.
+    """
 
-    def drop_outlying_batches(self) -> int:
-        """Leave out batches that fit far worse than the rest, and return how many they were."""
-        kept = np.flatnonzero(self.costs < _WILD * (np.median(self.costs) + 1))
-        dropped = len(self.batches) - len(kept)
-        self.batches, self._states = (
-            [self.batches[k] for k in kept],
-            [self._states[k] for k in kept],
-        )
-        self.costs = self.costs[kept]
-        return dropped
+    def __init__(self, recordings: Sequence[Recording], most: int, *, truth: bool) -> None:
+        self.system = system = recordings[0].system
+        self.label = ", ".join(str(recording.path) for recording in recordings)
+        self.warn = recordings[0].warn
+        markers = [n for n, e in system.truth.items() if truth and isinstance(e, MountedSensor)]
+        self._timelines = [
+            {n: stream for n, stream in line.items() if n in markers or n not in system.truth}
+            for recording in recordings
+            for line in read_timelines(recording)
+        ]
+        self._declared = delays_of(system)
+        self._blanks: list[tuple[str, tuple[int, int]]] = []
+        found = [self._instants(line, markers) for line in self._timelines]
+        if not any(len(times) for _, times in found):
+            for line in self._timelines:
+                for name in line.keys() & markers:
+                    self.warn(f"{self.label}: '{name}' has no row at the time of a reading")
+                    del line[name]
+            found = [self._instants(line, list(system.sensors)) for line in self._timelines]
+        self.pace = max(found, key=lambda own: len(own[1]), default=("",))[0]
+        self._lines = np.repeat(np.arange(len(found)), [len(times) for _, times in found])
+        self._times = np.concatenate([np.empty(0), *(times for _, times in found)])
+        self._thin(most)
+        present = {name for batch in self.read() for name in batch.readings}
+        self.names = [name for name in self._declared if name in present]
+        self.markers = [name for name in markers if name in present]
+        self._find_bad_gratings()
 
-    def visit(self, solver: Solver) -> Iterator[int]:
-        """Put each batch's readings and solution into a solver in turn."""
-        for index, (batch, state) in enumerate(zip(self.batches, self._states, strict=True)):
-            solver.measurements.load(batch.sensed_by(solver.system))
-            solver.set_state(state)
-            yield index
+    def __len__(self) -> int:
+        return len(self._times)
 
-    def solve(self, system: System, tolerance: float, *, keep: bool) -> Array:
-        """Return each batch's least cost under `system`; with `keep`, remember the solutions."""
-        solver, costs = Solver(system), np.empty(len(self.batches))
-        for index in self.visit(solver):
-            costs[index] = solver.minimize(tolerance, 30, CAUTIOUS, marginals=False).cost
-            if keep:
-                self._states[index], self.costs = copied(solver.state), costs
-        return costs
+    def thinned(self, most: int) -> "BatchSet":
+        """Return up to `most` of the instants, at even steps."""
+        fewer = copy.copy(self)
+        fewer._thin(most)
+        return fewer
+
+    def period(self, name: str) -> float:
+        """Return the seconds between the readings of an entry."""
+        return max(line[name].period for line in self._timelines if name in line)
+
+    def shifts(self, system: System) -> dict[str, float]:
+        """Return how much later a system's delays have each stream read. The pace stays."""
+        changes = {n: delay - self._declared[n] for n, delay in delays_of(system).items()}
+        return {name: change - changes.get(self.pace, 0.0) for name, change in changes.items()}
+
+    def read(self, shifts: dict[str, float] | None = None) -> list[SampledBatch]:
+        """Return the batches. One that lacks an actuator's reading is left empty."""
+        batches = [SampledBatch({}, {}) for _ in self._times]
+        for index, line in enumerate(self._timelines):
+            own = np.flatnonzero(self._lines == index)
+            for name, stream in line.items() if len(own) else ():
+                samples = stream.at(self._times[own] + (shifts or {}).get(name, 0.0))
+                for place in (place for fibre, place in self._blanks if fibre == name):
+                    samples.values[:, place[0], place[1]] = np.nan
+                for k, value, rate, nearest, valid in zip(own, *samples, strict=True):
+                    if (covariance := stream.covariances[nearest]) is not None:
+                        value = with_covariance(value, covariance)
+                    elif value.size == 1 and name in self.system.actuators:
+                        value, rate = value.item(), rate.item()
+                    if valid:
+                        batches[k].readings[name], batches[k].rates[name] = value, rate
+        driven = self.system.actuators.keys()
+        return [b if driven <= b.readings.keys() else SampledBatch({}, {}) for b in batches]
+
+    def centre(self, names: Sequence[str]) -> Array:
+        """Return the mean position that some trackers read, in their own frame. Zero if unknown."""
+        values = [b.readings[name] for b in self.read() for name in names if name in b.readings]
+        points = np.reshape([v[:3, 3] if np.ndim(v) == 2 else v for v in values], (len(values), -1))
+        return np.ma.masked_invalid(points).mean(axis=0).filled(0.0)
+
+    def _instants(self, line: Timeline, paces: list[str]) -> tuple[str, Array]:
+        """Return a timeline's pace, and those of its stamps that have a sensor and all actuators."""
+        paces = [name for name in paces if name in line]
+        if not paces or not self.system.actuators.keys() <= line.keys():
+            return "", np.empty(0)
+        pace = max(paces, key=lambda name: line[name].period)
+        times = line[pace].times
+        sensed = np.zeros(len(times), bool)
+        for name in line.keys() & self.system.sensors.keys():
+            sensed |= line[name].covers(times)
+        for name in self.system.actuators:
+            sensed &= line[name].covers(times)
+        return pace, times[sensed]
+
+    def _thin(self, most: int) -> None:
+        kept = np.linspace(0, len(self) - 1, min(most, len(self))).round().astype(int)
+        self._lines, self._times = self._lines[kept], self._times[kept]
+
+    def _find_bad_gratings(self) -> None:
+        """Leave out gratings that a gate rejects in most batches: one would bias every result."""
+        system = frame_by_frame(self.system)
+        fibres = {name: s for name, s in system.sensors.items() if isinstance(s, FbgSensor)}
+        if not fibres.keys() & self.names:
+            return
+        # Trackers stay out of it, since they are not calibrated yet.
+        estimator = Estimator(edited(system, {("sensors", name, "gate"): _BAD for name in fibres}))
+        sample = [
+            {n: r for n, r in batch.readings.items() if n in fibres or n in system.actuators}
+            for batch in self.thinned(_GRATING_BATCHES).read()
+        ]
+        counts = Counter(key for readings in sample for key in estimator.update(readings).rejected)
+        bad = [
+            key for key, count in counts.items() if 2 * count > len(sample) and key not in fibres
+        ]
+        values = sum(np.prod(fibre.shape()) for fibre in fibres.values())
+        if bad and 10 * len(bad) <= values:  # else the sigma is wrong
+            self.warn(f"{self.label}: leaving out {', '.join(bad)}, which disagree with the rest")
+            self._blanks = [(sensor_of(key), place_of(system, key)) for key in bad]

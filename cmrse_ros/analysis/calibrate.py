@@ -1,52 +1,59 @@
-"""Finds fibre angles, and with truth the trackers' rotations, as what makes all readings agree.
+"""Finds the mountings, dimensions and delays under which all readings agree best.
 
-The cost to minimise is the sum over batches of the estimator's own least cost. Truth, where there
-is any, joins in as further sensors.
+Truth, where there is any, joins in as further sensors. `calibration/` holds the steps.
 """
 
-import math
-import warnings
-from typing import Any, NamedTuple
+from collections.abc import Collection, Sequence
+from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
-from cmrse_ros.analysis.batch_set import BatchSet, SampledBatch, frame_by_frame, select_batches
-from cmrse_ros.analysis.newton import BLOCKS, descend, newton_step, standard_deviations
-from cmrse_ros.analysis.scoring import Scorer, position_rms
-from cmrse_ros.common.errors import InputError
+from cmrse_ros.analysis.batch_errors import batch_errors
+from cmrse_ros.analysis.batch_set import BatchSet, delays_of
+from cmrse_ros.analysis.batch_solver import OUTLIER
+from cmrse_ros.analysis.calibration.parameters import GROUPS, Parameter, drafted, parameters_of
+from cmrse_ros.analysis.calibration.posterior import Posterior, indices_of, posterior, supported
+from cmrse_ros.analysis.calibration.problem import FOLDS, NormalEquations, Problem
+from cmrse_ros.analysis.calibration.scan import scan
+from cmrse_ros.common.errors import InputError, suggest
 from cmrse_ros.common.poses import Array
-from cmrse_ros.common.progress import tracked
-from cmrse_ros.estimator.estimator import Estimator
-from cmrse_ros.model.editing import Changes, edited
-from cmrse_ros.model.sensors import FbgSensor, MountedSensor
-from cmrse_ros.model.system import System
+from cmrse_ros.common.threads import one_blas_thread
+from cmrse_ros.model.editing import Changes
 from cmrse_ros.recordings.recording import Recording
 
-LARGEST_SIGMA = np.radians(3.0)  # of a result that is accepted
-_BATCHES, _SCAN_BATCHES, _SCAN_ANGLES = 400, 6, 6
-_TURNED = 200.0  # the cost of a batch from which a tracker may be mounted another way round
+_LEAST_BATCHES, _FIRST_BATCHES, _SCORED_BATCHES, _BATCHES = 8, 40, 160, 400
+_WORK = 25_000  # batches times values, at most: about five seconds for each step
+_LONGEST_STEP = 6.0  # sigmas of a prior, over which the residuals are still nearly linear
+_UNSETTLED = 2.0  # standard deviations in the last step; the noise of the readings alone gives one
+_DETERMINED = 1 / 3  # of its prior's sigma
+_SURE = 5.0  # standard deviations from the file's value
 _MISFIT = 1.4  # sigmas
-_FOLDS = 4
-_TOLERANCE = 1e-6
-_TRUTH_SIGMA = (5e-4, 5e-4, 5e-4, 0.02, 0.02, 0.02)  # where a truth entry gives none
 
 
-class Unknown(NamedTuple):
-    """A fibre's angle, or the rotation that some tracker sensors share."""
+class _Stage(NamedTuple):
+    """One run of Gauss-Newton."""
 
-    key: str
-    sensors: tuple[str, ...]
-    own: slice
+    steps: int
+    settled: float  # the step that ends it, in standard deviations
+    correlated: bool  # at first, a fault that is not yet found would pass for an error that repeats
+
+
+_ROUGH, _ALL, _CHOSEN = _Stage(15, 1.0, False), _Stage(3, 1.0, True), _Stage(4, 0.3, True)
 
 
 class Finding(NamedTuple):
-    """The change found for an unknown, in radians, with its standard deviation."""
+    """A parameter's change from the file, in SI units, which is zero unless there is evidence."""
 
-    unknown: Unknown
+    parameter: Parameter
     change: Array
-    sigma: Array
-    accepted: bool
+    estimate: Array  # with all other parameters free
+    sigma: Array  # likewise; zero for the clock that the others are compared with
+
+    @property
+    def determined(self) -> bool:
+        """Whether the recordings say much more of it than its prior does."""
+        doubt = np.maximum(self.parameter.sigma, np.abs(self.estimate))
+        return bool(self.sigma.all() and (self.sigma < _DETERMINED * doubt).any())
 
 
 class Calibration(NamedTuple):
@@ -61,162 +68,147 @@ class Calibration(NamedTuple):
     dropped: int
 
 
-def calibrate(recording: Recording, *, truth: bool = True) -> Calibration:
-    """Calibrate the sensors of a recording."""
-    system = frame_by_frame(recording.system)
-    batches = select_batches(recording, _BATCHES, truth=truth)
-    with_truth = any(
-        isinstance(system.truth[name], MountedSensor) for batch in batches for name in batch.truth
-    )
-    unknowns = _unknowns(system, recording.names, with_truth)
-    if not unknowns:
+def calibrate(
+    recordings: Sequence[Recording],
+    *,
+    truth: bool = True,
+    fit: Collection[str] = (),
+    hold: Collection[str] = (),
+) -> Calibration:
+    """Calibrate the system of some recordings. `fit` and `hold` name groups, or a file's entries."""
+    system = recordings[0].system
+    known = [*GROUPS, *delays_of(system), *system.rods, *system.joints]
+    for word in (*fit, *hold):
+        if word not in known:
+            raise InputError(f"'{word}' is neither a group nor an entry; {suggest(word, known)}")
+    batches = BatchSet(recordings, _BATCHES, truth=truth)
+    if len(batches) < _LEAST_BATCHES:
         raise InputError(
-            f"{recording.path}: nothing to calibrate; it takes a fibre, or a tracker and truth"
+            f"{batches.label}: has {len(batches)} batches; calibration needs at least {_LEAST_BATCHES}"
         )
-    if len(batches) < BLOCKS:
-        raise InputError(
-            f"{recording.path}: has {len(batches)} batches; calibration needs at least {BLOCKS}"
-        )
-    joined = _truth_as_sensors(system) if with_truth else system
-
-    def variant(values: Array, base: System = joined) -> System:
-        return edited(base, _changes(system, unknowns, values))
-
-    values = _scan(joined, unknowns, batches[:: max(len(batches) // _SCAN_BATCHES, 1)])
-    batch_set = BatchSet(variant(values), batches)
-    dropped = batch_set.drop_outlying_batches()
-    values, gradients, hessians = descend(
-        lambda x, keep: batch_set.solve(variant(x), _TOLERANCE, keep=keep), values
-    )
-    _warn_of_misfit(
-        recording, variant(values), batch_set.batches[:: len(batch_set.batches) // 20 + 1]
-    )
-    sigmas = standard_deviations(gradients, hessians)
-    findings = [
-        Finding(u, values[u.own], sigmas[u.own], bool(sigmas[u.own].max() < LARGEST_SIGMA))
-        for u in unknowns
+    parameters = [
+        own
+        for own in parameters_of(batches)
+        if (words := {own.group, *own.owners}).isdisjoint(hold) and (not fit or words & set(fit))
     ]
-    accepted = [finding.unknown for finding in findings if finding.accepted]
-
-    folds = np.array_split(np.arange(len(gradients)), _FOLDS)
-    held_out = []
-    for fold in folds:
-        step = newton_step(np.delete(gradients, fold, axis=0), np.delete(hessians, fold, axis=0))
-        held_out.append(
-            (
-                edited(system, _changes(system, accepted, values + step)),
-                [batch_set.batches[k] for k in fold],
-            )
+    if not parameters:
+        raise InputError(
+            f"{batches.label}: nothing to calibrate; --fit and --hold leave no value that it has readings for"
         )
-    before, after = _score([(system, batch_set.batches)], with_truth), _score(held_out, with_truth)
-    changes = _changes(system, accepted, values.round(6))
-    return Calibration(
-        findings, changes, with_truth, before, after, len(batch_set.batches), dropped
-    )
+    with one_blas_thread():
+        return _calibrated(Problem(batches, parameters), batches)
 
 
-def _unknowns(system: System, present: list[str], with_truth: bool) -> list[Unknown]:
-    groups: dict[Any, list[str]] = {}
-    for name, sensor in system.sensors.items():
-        if name in present and isinstance(sensor, FbgSensor):
-            groups["angle_offset", name] = [name]
-        elif name in present and with_truth and isinstance(sensor, MountedSensor):
-            tracker = (sensor.aurora.reference, sensor.origin) if sensor.aurora else name
-            groups.setdefault(("origin", tracker), []).append(name)
-    unknowns, start = [], 0
-    for (key, _), names in groups.items():
-        unknowns.append(
-            Unknown(key, tuple(names), slice(start, start := start + (3 if key == "origin" else 1)))
+def _calibrated(problem: Problem, batches: BatchSet) -> Calibration:
+    values = scan(problem, batches)
+    values, _, _ = _descend(problem, batches.thinned(_FIRST_BATCHES), values, _ROUGH)
+    batches = batches.thinned(max(_WORK // len(values), _FIRST_BATCHES))
+    problem.loosen_priors(values, batches)
+    _, equations, weights = _descend(problem, batches, values, _ALL)
+    free = supported(equations, problem.parameters)
+    values, used = posterior(equations, free).values, indices_of(free)
+    held_out = np.zeros((FOLDS, len(values)))
+    if free:
+        fit = _with_all_free(problem, batches, equations, values)
+        fewer = problem.restricted([_unshrunk(problem, fit, place) for place in free])
+        widths = fewer.sigmas / problem.sigmas[used]
+        chosen, last, weights = _descend(fewer, batches, values[used] / widths, _CHOSEN)
+        values[used] = chosen * widths
+        for fold, own in enumerate(held_out):
+            own[used] = posterior(last.without(fold), fewer.places).values * widths
+    values = _never_early(problem, batches, values)
+    fit = _with_all_free(problem, batches, equations, values)
+    columns = values, fit.values, np.sqrt(fit.covariance.diagonal())
+    findings = [
+        Finding(own, *(own.sigma * column[place] for column in columns))
+        for own, place in zip(problem.parameters, problem.places, strict=True)
+    ]
+    draft = drafted(batches.system, problem.parameters, values * problem.sigmas)
+    before = _score(problem, batches, weights, np.zeros_like(held_out))
+    after = _score(problem, batches, weights, held_out)
+    _warn_of_misfit(problem, batches.thinned(_FIRST_BATCHES), values)
+    kept = int(np.sum(weights >= OUTLIER))
+    changes, with_truth = draft.changes_for_the_file(), bool(batches.markers)
+    return Calibration(findings, changes, with_truth, before, after, kept, len(weights) - kept)
+
+
+def _descend(
+    problem: Problem, batches: BatchSet, values: Array, stage: _Stage
+) -> tuple[Array, NormalEquations, Array]:
+    """Run Gauss-Newton, and return the values, the last equations, and the weights of the batches."""
+    solutions = None
+    for _ in range(stage.steps):
+        equations, solutions, weights = problem.linearize(
+            values, batches, solutions, correlated=stage.correlated
         )
-    return unknowns
+        fit = posterior(equations, problem.places)
+        step = fit.values - values
+        values = values + step / max(np.abs(step).max() / _LONGEST_STEP, 1.0)
+        if (length := np.max(np.abs(step) / np.sqrt(fit.covariance.diagonal()))) < stage.settled:
+            break
+    if stage is _CHOSEN and length > _UNSETTLED:
+        batches.warn(f"{batches.label}: the fit has not settled; calibrate its result again")
+    return values, equations, weights
 
 
-def _changes(system: System, unknowns: list[Unknown], values: Array) -> Changes:
-    changes: dict[tuple[str, ...], Any] = {}
-    for key, names, own in unknowns:
-        for name in names:
-            sensor = system.sensors[name]
-            if isinstance(sensor, FbgSensor):
-                changes["sensors", name, key] = round(
-                    math.remainder(sensor.angle_offset + values[own][0], math.tau), 9
-                )
-            elif isinstance(sensor, MountedSensor):
-                turned = Rotation.from_matrix(
-                    sensor.origin.matrix()[:3, :3]
-                ) * Rotation.from_rotvec(values[own])
-                form = "quat" if sensor.origin.quat else "rpy"  # as the user wrote it
-                with warnings.catch_warnings():
-                    warnings.simplefilter("ignore")  # at gimbal lock the angles are still right
-                    numbers = turned.as_quat() if form == "quat" else turned.as_euler("xyz")
-                changes["sensors", name, key, form] = numbers.round(9).tolist()
-    return changes
+def _unshrunk(problem: Problem, fit: Posterior, place: slice) -> Parameter:
+    """Return a parameter, with a prior that no longer draws it to the file if that is surely wrong."""
+    own, size = problem.parameters[problem.places.index(place)], np.linalg.norm(fit.values[place])
+    sure = size > _SURE * fit.covariance.diagonal()[place].max() ** 0.5
+    return own._replace(sigma=own.sigma * max(_SURE * float(size) * bool(sure), 1.0))
 
 
-def _truth_as_sensors(system: System) -> System:
-    sensors: Changes = {
-        ("sensors", name): entry.model_dump() | {"sigma": entry.sigma or _TRUTH_SIGMA}
-        for name, entry in system.truth.items()
-        if isinstance(entry, MountedSensor)
-    }
-    return edited(system, {("truth",): {}, **sensors})
+def _clocks(problem: Problem, batches: BatchSet) -> list[int]:
+    """Return the parameters that are delays, or none if some clock is held."""
+    clocks = [k for k, own in enumerate(problem.parameters) if own.label == "delay"]
+    owners = {name for k in clocks for name in problem.parameters[k].owners}
+    return clocks if owners == set(batches.names) else []
 
 
-def _scan(system: System, unknowns: list[Unknown], batches: list[SampledBatch]) -> Array:
-    """Return a start near the right valley: trackers in quarter turns, then each fibre all round."""
-    values = np.zeros(unknowns[-1].own.stop)
-    ordered = sorted(unknowns, key=lambda unknown: unknown.key != "origin")
-
-    def cost(index: int, candidate: Array) -> float:
-        values[ordered[index].own] = candidate
-        unscanned = {name for later in ordered[index + 1 :] for name in later.sensors}
-        alone = [
-            SampledBatch({n: r for n, r in f.readings.items() if n not in unscanned}, f.truth)
-            for f in batches
-        ]
-        return float(
-            BatchSet(edited(system, _changes(system, unknowns, values)), alone).costs.sum()
-        )
-
-    for index, unknown in enumerate(tracked(ordered, "scanning")):
-        size = unknown.own.stop - unknown.own.start
-        unchanged = cost(index, np.zeros(size))
-        if size == 1:
-            candidates = math.tau * np.fft.fftfreq(_SCAN_ANGLES)[1:, None]
-        else:
-            candidates = Rotation.create_group("O").as_rotvec()[
-                : 24 * (unchanged > _TURNED * len(batches))
-            ]
-        costs = [cost(index, candidate) for candidate in candidates]
-        values[unknown.own] = (
-            candidates[np.argmin(costs)] if min(costs, default=np.inf) < unchanged - 1 else 0.0
-        )
+def _never_early(problem: Problem, batches: BatchSet, values: Array) -> Array:
+    """Add one time to all delays, if a new one is negative: only their differences can be seen."""
+    delays, values = delays_of(batches.system), values.copy()
+    clocks = [(problem.parameters[k], problem.places[k].start) for k in _clocks(problem, batches)]
+    new = [delays[own.owners[0]] + own.sigma * values[k] for own, k in clocks if values[k]]
+    if (earliest := min(new, default=0.0)) < 0:
+        for own, k in clocks:
+            change = own.sigma * values[k] - earliest
+            values[k] = change / own.sigma if abs(change) > own.least else 0.0
     return values
 
 
-def _warn_of_misfit(recording: Recording, system: System, batches: list[SampledBatch]) -> None:
-    estimator = Estimator(system)
-    fits = [estimator.update(batch.sensed_by(system)).fits for batch in batches]
-    for name in recording.system.sensors:
-        if (fit := np.median([own[name] for own in fits if name in own] or [0])) > _MISFIT:
-            recording.warn(
-                f"'{name}' still misfits by {fit:.1f} sigmas, so the result may be making up for "
-                "another error; check its position, its offset and its sigma"
-            )
-
-
-def _score(parts: list[tuple[System, list[SampledBatch]]], with_truth: bool) -> float:
-    """Return how well each system estimates its batches from the sensors alone."""
-    scorers = {name: Scorer(parts[0][0], name) for name in parts[0][0].truth}
-    costs = []
-    for system, batches in parts:
-        estimator = Estimator(system)
-        for batch in batches:
-            estimate = estimator.update(batch.readings)
-            costs.append(estimate.cost)
-            for name, reading in batch.truth.items():
-                scorers[name].add(0.0, estimate, reading)
-    return (
-        (position_rms([s.errors() for s in scorers.values()]) or 0.0)
-        if with_truth
-        else float(np.mean(costs))
+def _with_all_free(
+    problem: Problem, batches: BatchSet, equations: NormalEquations, values: Array
+) -> Posterior:
+    """Return the posterior, with delays against the best known of the unchanged clocks."""
+    clocks = [problem.places[k] for k in _clocks(problem, batches)]
+    information = equations.information()[0].diagonal() / problem.sigmas**2
+    reference = max(
+        clocks, key=lambda place: (not values[place].any(), information[place.start]), default=None
     )
+    return posterior(equations, [place for place in problem.places if place != reference])
+
+
+def _score(problem: Problem, batches: BatchSet, weights: Array, by_fold: Array) -> float:
+    """Return how well each fold is estimated from the sensors alone, with values of its own."""
+    chosen = np.flatnonzero(weights >= OUTLIER)[:: -(-len(weights) // _SCORED_BATCHES)]
+    found = []
+    for fold, values in enumerate(by_fold):
+        sampled = batches.read(batches.shifts(system := problem.system(values)))
+        found.append(
+            batch_errors(system, (sampled[k] for k in chosen if FOLDS * k // len(weights) == fold))
+        )
+    costs, distances = map(np.concatenate, zip(*found, strict=True))
+    return float(np.sqrt(np.mean(distances**2)) if len(distances) else np.mean(costs))
+
+
+def _warn_of_misfit(problem: Problem, batches: BatchSet, values: Array) -> None:
+    solver = problem.solver(values)
+    residuals = solver.solve(batches.read(batches.shifts(solver.system))).residuals
+    for name in batches.system.sensors.keys() & batches.names:
+        squares = np.ma.masked_invalid(residuals[:, solver.factors["sensors", name]] ** 2)
+        if (fit := np.ma.median(squares.mean(axis=(1, 2))) ** 0.5) > _MISFIT:
+            batches.warn(
+                f"'{name}' still misfits by {fit:.1f} sigmas, so the result may be making up for "
+                "another error; check its place and its sigma, and any value that is held"
+            )

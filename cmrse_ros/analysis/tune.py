@@ -1,173 +1,134 @@
-"""Fits the sensors' sigmas and the rods' qc by marginal likelihood, with no truth.
+"""Fits the sigmas, the rods' qc and `motion`, and checks the covariance that results against truth."""
 
-By Laplace's approximation, a batch's negative log evidence is its least cost plus an Occam term:
-half the log determinant of its Hessian, less the normalisers of the prior and the sensors. Scaling
-a group of sigmas lowers the first by their squared residuals and raises the second by their
-redundancy, so the ratio of the two slopes rescales each group at once (MacKay's update).
-"""
-
+import copy
+from collections import Counter
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from cmrse_ros.analysis.batch_set import BatchSet, frame_by_frame, select_batches
+from cmrse_ros.analysis.batch_set import BatchSet
+from cmrse_ros.analysis.batch_solver import OUTLIER
+from cmrse_ros.analysis.evaluate import Evaluation
+from cmrse_ros.analysis.tune_accuracy import most_accurate
 from cmrse_ros.analysis.tune_motion import best_acceleration
+from cmrse_ros.analysis.tune_noise import RANGE, fit_noise, scaled, values_of
 from cmrse_ros.common.errors import InputError
-from cmrse_ros.common.poses import Array
-from cmrse_ros.common.progress import tracked
-from cmrse_ros.core.linalg.cholesky import factorize
-from cmrse_ros.core.solver.gauss_newton import RIDGE
-from cmrse_ros.core.solver.solver import Solver
+from cmrse_ros.common.threads import one_blas_thread
 from cmrse_ros.model.editing import Changes, edited
 from cmrse_ros.model.system import System
+from cmrse_ros.pipeline.pipeline import Pipeline
 from cmrse_ros.recordings.recording import Recording
+from cmrse_ros.validation.solution import Status
 
-_BATCHES, _ROUNDS = 200, 30
-_DIFFERENCE = 0.01
-_SETTLED = 0.02  # in the log of a sigma
-_PSEUDO_COUNT = 2.0  # residuals that vouch for the present value, where the recording says little
-_RANGE = np.log(30.0)  # of a sigma, to either side of the file's
+_LEAST_BATCHES, _BATCHES = 10, 200
+_CHECKS = 6  # at most, each of which estimates the whole recordings
+_HONEST = 1.2  # the NEES up to which no sigma is raised; chance alone gives this much
+_TIMID, _AIM = (
+    0.45,
+    0.6,
+)  # below the first, sigmas are lowered to the second: other motions fit worse
+_WORST_PLACE = 1.5  # times the NEES that is allowed over all places
+MOST_MISFITS = 0.01  # of the estimates; real errors have heavier tails than their variance implies
+_MISFIT_STEP = 1.3  # on every variance if there are more, then its square, and so on
+_WILD = 99.5  # the percentile at which NEES is cut off, so that a few wild rows do not set it
 
 
-class Group(NamedTuple):
-    """Values that are scaled together."""
+class Row(NamedTuple):
+    """One value before and after."""
 
-    keys: tuple[str, ...]
     label: str
-    rows: Array
-    power: int  # of a standard deviation that the value is
+    before: float
+    after: float
+    unvouched: bool  # it fits with less, but nothing in the recording would show a bias
 
 
 class Tuning(NamedTuple):
-    """The result: each group's value before and after, and the rise in log evidence per batch."""
+    """The result. Every fitted sigma has been multiplied by `inflation`, which gives `nees`."""
 
-    rows: list[tuple[str, float, float]]
+    rows: list[Row]
     changes: Changes
-    gain: float
+    nees: list[float]  # of the position at each truth place
+    misfits: float  # the share of estimates that are `inconsistent`
+    inflation: float
     batches: int
     dropped: int
 
 
-def tune(recording: Recording) -> Tuning:
-    """Tune the sensors that a recording holds, and every rod, and then `motion` if the system has it."""
-    system = frame_by_frame(recording.system)
-    batches = select_batches(recording, _BATCHES, truth=False)
-    if len(batches) < 10:
-        raise InputError(f"{recording.path}: has {len(batches)} batches; tuning needs at least 10")
-    batch_set = BatchSet(system, batches)
-    dropped = batch_set.drop_outlying_batches()
-    groups = _groups(system, recording.names)
-    logs = np.zeros(len(groups))
-    first = None
-    for _ in tracked(range(_ROUNDS), "tuning"):
-        current = edited(system, _changes(system, groups, logs))
-        batch_set.solve(current, 1e-4, keep=True)
-        here = _evidence(batch_set, current)
-        first = here if first is None else first
-        nudged = [
-            _evidence(batch_set, edited(system, _changes(system, groups, logs + step)))
-            for step in _DIFFERENCE * np.eye(len(groups))
-        ]
-        squares, redundancy = ((np.array(nudged) - here) / _DIFFERENCE * [-1, 1]).clip(0.0).T
-        step = 0.5 * np.log((squares + _PSEUDO_COUNT) / (redundancy + _PSEUDO_COUNT))
-        before, logs = logs, (logs + step.clip(-1, 1)).clip(-_RANGE, _RANGE)
-        if np.abs(logs - before).max() < _SETTLED:
+def tune(recordings: Sequence[Recording], *, truth: bool = True) -> Tuning:
+    """Tune the sensors that some recordings hold, and every rod, and `motion` if the system has it."""
+    system = recordings[0].system
+    batches = BatchSet(recordings, _BATCHES, truth=truth)
+    if len(batches) < _LEAST_BATCHES:
+        raise InputError(
+            f"{batches.label}: has {len(batches)} batches; tuning needs at least {_LEAST_BATCHES}"
+        )
+    with one_blas_thread():
+        scales, likeliest, weights = fit = fit_noise(batches)
+        logs = most_accurate(batches, fit) if batches.markers else likeliest
+    # No sensor is better than the noise that it shows.
+    lowest = np.where([scale.keys[0] == "sensors" for scale in scales], likeliest, -RANGE)
+    motion: dict[tuple[str, ...], Any] = {}
+
+    def changes(inflation: float) -> Changes:
+        found = scaled(system, scales, np.clip(logs + np.log(inflation), lowest, RANGE))
+        return {keys: _rounded(value) for keys, value in found.items()} | motion
+
+    if system.motion:
+        motion["motion", "acceleration"] = best_acceleration(edited(system, changes(1)), recordings)
+    inflation, step = 1.0, 1.0
+    for remaining in reversed(range(_CHECKS)):
+        nees, misfits = _check(edited(system, changes(inflation)), recordings, batches.markers)
+        excess = max(float(np.mean(nees)), max(nees) / _WORST_PLACE) if nees else 0.0
+        if misfits > MOST_MISFITS:
+            excess = max(excess, step := step * _MISFIT_STEP)
+        timid = 0 < excess < _TIMID and remaining == _CHECKS - 1
+        if not (remaining and (timid or excess > _HONEST)):
             break
-    assert first is not None
-    changes = {keys: _rounded(value) for keys, value in _changes(system, groups, logs).items()}
+        inflation *= (excess / _AIM if timid else excess) ** 0.5
+    tuned = edited(system, changes(inflation))
     rows = [
-        (
-            f"{'.'.join(g.keys)} {g.label}".strip(),
-            _values(system, g.keys)[g.rows][0],
-            _values(edited(system, changes), g.keys)[g.rows][0],
+        Row(
+            f"{'.'.join(scale.keys)} {scale.group.kind.removeprefix('length')}".strip(),
+            values_of(system, scale.keys)[scale.indices[0]],
+            values_of(tuned, scale.keys)[scale.indices[0]],
+            not (scale.may_fall or batches.markers)
+            and log == 0
+            and scale.keys[2] in ("sigma", "qc"),
         )
-        for g in groups
+        for scale, log in zip(scales, logs, strict=True)
     ]
-    if motion := recording.system.motion:
-        acceleration = best_acceleration(edited(recording.system, changes), recording)
-        changes["motion", "acceleration"] = acceleration
-        rows.append(("motion.acceleration", motion.acceleration, acceleration))
-    gain = float(first.sum() - here.sum()) / len(batch_set.batches)
-    return Tuning(rows, changes, gain, len(batch_set.batches), dropped)
-
-
-def _groups(system: System, present: list[str]) -> list[Group]:
-    groups = []
-    for name, sensor in system.sensors.items():
-        if name in present:
-            turning = np.array([row.startswith("r") for row in sensor.rows()])[sensor.weights() > 0]
-            both = turning.any() and not turning.all()
-            for label, rows in (("translation", ~turning), ("rotation", turning)):
-                if rows.any():
-                    groups.append(
-                        Group(
-                            ("sensors", name, "sigma"), label * bool(both), np.flatnonzero(rows), 1
-                        )
-                    )
-    for name in system.rods:
-        for label, axes in (("translation", [0, 1, 2]), ("twist", [3]), ("bending", [4, 5])):
-            groups.append(Group(("rods", name, "qc"), label, np.array(axes), 2))
-    return groups
-
-
-def _values(system: System, keys: tuple[str, ...]) -> Array:
-    """Return a rod's qc, or a sigma for each row that a sensor uses."""
-    if keys[0] == "rods":
-        return np.array(system.rods[keys[1]].qc)
-    weights = system.sensors[keys[1]].weights()
-    return 1 / weights[weights > 0]
-
-
-def _changes(system: System, groups: list[Group], logs: Array) -> Changes:
-    values = {group.keys: _values(system, group.keys) for group in groups}
-    for group, log in zip(groups, logs, strict=True):
-        values[group.keys][group.rows] *= np.exp(group.power * log)
-    changes: dict[tuple[str, ...], Any] = {}
-    for keys, own in values.items():
-        if keys[0] == "sensors":  # a sigma for each listed axis goes in the order of that list
-            sensor = system.sensors[keys[1]]
-            by_row = dict(
-                zip([row for row in sensor.rows() if row in sensor.used_rows()], own, strict=True)
-            )
-            own = np.array([by_row[row] for row in sensor.used_rows()])
-        changes[keys] = (
-            float(own[0]) if keys[0] == "sensors" and (own == own[0]).all() else own.tolist()
+    if system.motion and tuned.motion:
+        rows.append(
+            Row("motion.acceleration", system.motion.acceleration, tuned.motion.acceleration, False)
         )
-    return changes
+    kept = int(np.sum(weights >= OUTLIER))
+    return Tuning(rows, changes(inflation), nees, misfits, inflation, kept, len(weights) - kept)
 
 
 def _rounded(value: Any) -> Any:
     return [_rounded(item) for item in value] if isinstance(value, list) else float(f"{value:.3g}")
 
 
-def _evidence(batch_set: BatchSet, system: System) -> Array:
-    """Return the total cost and Occam term at the stored solutions."""
-    solver, prior = Solver(system), _prior_alone(system)
-    stations, total = solver.graph.stations, np.zeros(2)
-    for _ in batch_set.visit(solver):
-        prior.set_state(solver.state)
-        prior.linearize()
-        cost = solver.linearize()
-        sensors = np.log(stations.weights[~np.isnan(stations.residuals)]).sum()
-        total += cost, _half_log_determinant(solver) - _half_log_determinant(prior) - sensors
-    return total
+def _check(
+    system: System, recordings: Sequence[Recording], markers: list[str]
+) -> tuple[list[float], float]:
+    """Return the position NEES of each marker, and the share of estimates that are `inconsistent`.
 
-
-def _prior_alone(system: System) -> Solver:
-    """Return a solver with only the rods' priors, and with all that they leave free held."""
-    solver = Solver(system)
-    solver.graph.joints.weights[:] = 0.0
-    metric = solver.equations.metric
-    metric[list(solver.mesh.bodies.values())] = 0.0
-    for name, rod in system.rods.items():
-        first = metric[solver.mesh.rods[name].span.start]
-        poses_held = sum(end.endswith("pose") for end in rod.fixed)
-        first[:6] *= poses_held > 0
-        first[6:] *= len(rod.fixed) > poses_held or poses_held == 2
-    return solver
-
-
-def _half_log_determinant(solver: Solver) -> float:
-    factorize(solver.pattern, solver.equations, RIDGE)
-    inverse = solver.equations.inverse_diagonal
-    return float(-np.log(inverse[inverse > 0]).sum())
+    Both are as `evaluate` finds them, with the gates and the filter.
+    """
+    found: dict[str, list[float]] = {name: [] for name in markers}
+    statuses: Counter[str] = Counter()
+    for recording in recordings:
+        trial = copy.copy(recording)
+        trial.system = system
+        vars(trial)["warn"] = lambda _: None  # its diagnosis is that of values which may not stay
+        evaluation = Evaluation(trial, Pipeline(system))
+        statuses.update(evaluation.summary()["status"])
+        for name in found.keys() & evaluation.errors.keys():
+            own = evaluation.errors[name].position_nees
+            found[name] += own[~np.isnan(own)].tolist()
+    nees = [
+        float(np.minimum(own, np.percentile(own, _WILD)).mean()) for own in found.values() if own
+    ]
+    return nees, statuses[Status.INCONSISTENT.value] / statuses.total()

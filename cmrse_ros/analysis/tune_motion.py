@@ -1,6 +1,6 @@
 """Fits `motion.acceleration`, by how well the filter predicts each reading."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import islice
 
 import numpy as np
@@ -22,17 +22,14 @@ _SURPRISE = 10.0  # the price of an outlier or a restart, in log likelihood
 _TIE = 2.0
 
 
-def best_acceleration(system: System, recording: Recording) -> float:
-    """Return the most likely value on the middle of a recording; of equals, the largest and safest."""
-
-    def stream() -> Iterator[Batch]:
-        sync = synchronizer_for(system, common=False)
-        return (batch for batch in batches_of(recording, sync) if isinstance(batch, Batch))
-
-    start = max(sum(1 for _ in stream()) - _BATCHES, 0) // 2
-    middle = list(islice(stream(), start, start + _BATCHES))
+def best_acceleration(system: System, recordings: Sequence[Recording]) -> float:
+    """Return the most likely value on the middle of each recording; of equals, the largest and safest."""
+    runs = [_middle(system, recording) for recording in recordings]
     scores = [
-        _log_likelihood(edited(system, {("motion", "acceleration"): value}), middle)
+        sum(
+            _log_likelihood(edited(system, {("motion", "acceleration"): value}), run)
+            for run in runs
+        )
         for value in tracked(_CANDIDATES, "tuning the motion")
     ]
     return max(
@@ -40,6 +37,15 @@ def best_acceleration(system: System, recording: Recording) -> float:
         for value, score in zip(_CANDIDATES, scores, strict=True)
         if score > max(scores) - _TIE
     )
+
+
+def _middle(system: System, recording: Recording) -> list[Batch]:
+    def stream() -> Iterator[Batch]:
+        sync = synchronizer_for(system, common=False)
+        return (batch for batch in batches_of(recording, sync) if isinstance(batch, Batch))
+
+    start = max(sum(1 for _ in stream()) - _BATCHES, 0) // 2
+    return list(islice(stream(), start, start + _BATCHES))
 
 
 def _log_likelihood(system: System, run: list[Batch]) -> float:

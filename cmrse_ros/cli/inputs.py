@@ -11,8 +11,18 @@ from cmrse_ros.recordings.recording import Recording
 
 def open_recording(options: Namespace) -> Recording:
     """Return the recording, less the sensors that are to be left out."""
-    without = [name for names in options.without for name in names.split(",")]
-    return Recording(load_system(options.system), options.recording, without)
+    return Recording(load_system(options.system), options.recording, listed(options.without))
+
+
+def open_recordings(options: Namespace) -> list[Recording]:
+    """Return each of several recordings, likewise."""
+    system = load_system(options.system)
+    return [Recording(system, path, listed(options.without)) for path in options.recording]
+
+
+def listed(arguments: list[str]) -> list[str]:
+    """Return the words of a flag that may be repeated, and that may list several with commas."""
+    return [word.strip() for words in arguments for word in words.split(",")]
 
 
 def make_pipeline(recording: Recording, options: Namespace) -> Pipeline:

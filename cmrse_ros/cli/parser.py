@@ -111,11 +111,25 @@ def make_parser() -> argparse.ArgumentParser:
     evaluate.add_argument(
         "--report", type=Path, metavar="FILE", help="write an HTML page with plots"
     )
-    calibrate = command("calibrate", "find the fibres' angles and the tracker's rotation")
+    calibrate = command(
+        "calibrate", "fit mountings, fibres, dimensions and delays to recordings", recording=False
+    )
     calibrate.add_argument(
         "--no-truth", action="store_true", help="use the agreement of the sensors alone"
     )
-    tune = command("tune", "fit the sensors' sigmas and the rods' qc to a recording")
+    groups = (
+        "offsets, origins, delays, angles, gains, lengths, bases, joints, zeros, scales, "
+        "truth_offsets, truth_origins, truth_delays"
+    )
+    for flag, purpose in (
+        ("--fit", f"fit only these, each an entry's name or one of: {groups}"),
+        ("--hold", "keep these as the file has them; the same words"),
+    ):
+        calibrate.add_argument(flag, action="append", default=[], metavar="GROUP,...", help=purpose)
+    tune = command(
+        "tune", "fit the sensors' sigmas and the rods' qc to recordings", recording=False
+    )
+    tune.add_argument("--no-truth", action="store_true", help="use the sensors alone")
 
     for own in (simulate, replay):
         own.add_argument("-o", "--output", type=Path, required=True, help="the folder to make")
@@ -125,6 +139,13 @@ def make_parser() -> argparse.ArgumentParser:
             help="(mcap, unless the name ends in .db3 or .csv)",
         )
     for own in (calibrate, tune):
+        own.add_argument(
+            "recording",
+            metavar="RECORDING",
+            type=Path,
+            nargs="+",
+            help="bags, or folders of CSV files",
+        )
         own.add_argument(
             "-o",
             "--output",

@@ -3,24 +3,38 @@
 from argparse import Namespace
 
 from cmrse_ros.analysis.tables import Table
-from cmrse_ros.analysis.tune import tune
-from cmrse_ros.cli.inputs import check_system_output, open_recording
+from cmrse_ros.analysis.tune import MOST_MISFITS, tune
+from cmrse_ros.cli.inputs import check_system_output, open_recordings
 from cmrse_ros.model.editing import write_edited
+
+_CONFIDENT = 3.0  # NEES
 
 
 def run(options: Namespace) -> int:
     """Write a tuned system file."""
     check_system_output(options)
-    recording = open_recording(options)
-    result = tune(recording)
-    rows = [[label, f"{before:.3g}", f"{after:.3g}"] for label, before, after in result.rows]
+    result = tune(open_recordings(options), truth=not options.no_truth)
+    rows = [
+        [row.label + " *" * row.unvouched, f"{row.before:.3g}", f"{row.after:.3g}"]
+        for row in result.rows
+    ]
     title = f"Tuned on {result.batches} batches ({result.dropped} outliers left out)"
     print(Table(title, [["value", "before", "after"], *rows]))
-    print(f"The log evidence rose by {result.gain:.1f} per batch.")
-    if len(recording.system.sensors.keys() & recording.names) == 1:
+    if any(row.unvouched for row in result.rows):
+        print("* Not lowered: no other sensor or truth checks it, so a bias would not show.")
+    if result.inflation != 1:
         print(
-            "Warning: with one sensor, nothing reveals its bias, and the tuned sigmas may be far too "
-            "small. Check them against truth with 'cmrse evaluate'."
+            f"Every sigma was then multiplied by {result.inflation:.2f}, to suit the errors that remain."
+        )
+    if result.nees:
+        print(f"Position NEES at the truth places: {', '.join(f'{n:.2f}' for n in result.nees)}.")
+    else:
+        print("No truth has checked the covariance.")
+    if max(result.nees, default=0.0) > _CONFIDENT:
+        print("Warning: the estimates are still too confident; run 'cmrse calibrate' first.")
+    if result.misfits > MOST_MISFITS:
+        print(
+            f"Warning: {result.misfits:.0%} of the estimates are inconsistent; run 'cmrse calibrate' first."
         )
     write_edited(options.system, result.changes, options.output, replace=options.force)
     print(f"Wrote {options.output}.")

@@ -1,26 +1,24 @@
 import numpy as np
 
-from cmrse_ros.analysis.batch_set import BatchSet, select_batches
-from cmrse_ros.model.editing import edited
+from cmrse_ros.analysis.batch_set import BatchSet
+from cmrse_ros.analysis.batch_solver import BatchSolver
 from support import plain, recorded
 
 
-def test_frames_are_spread_evenly_and_carry_the_truth_of_their_time(tmp_path):
-    frames = select_batches(recorded("single_rod", tmp_path, 40, rate=4, noise=0), 10, truth=True)
-    assert len(frames) == 10
-    for frame in frames:
-        np.testing.assert_allclose(frame.readings["tip"], frame.truth["true_tip"], atol=1e-12)
+def test_batches_are_spread_over_all_recordings_and_carry_the_truth_of_their_time(tmp_path):
+    recording = recorded("single_rod", tmp_path, 40, rate=4, noise=0)
+    batches = BatchSet([recording, recording], 10, truth=True).read()
+    assert len(batches) == 10
+    for batch in batches:
+        np.testing.assert_allclose(batch.readings["tip"], batch.readings["true_tip"], atol=1e-12)
+    last = [sample.value for sample in recording if sample.name == "tip"][-1]
+    np.testing.assert_allclose(batches[-1].readings["tip"], last, atol=1e-12)
 
 
-def test_a_wild_frame_goes_and_a_trial_leaves_no_trace(tmp_path):
-    system, frames = (
-        plain("prototype"),
-        select_batches(recorded("prototype", tmp_path, 6), 6, truth=False),
-    )
-    frames[2].readings["tool"][1, 3] += 0.3
-    batch_set = BatchSet(system, frames)
-    assert batch_set.drop_outlying_batches() == 1
-    costs = batch_set.solve(system, 1e-6, keep=True).copy()
-    turned = edited(system, {("sensors", "left_fibre", "angle_offset"): 0.3})
-    assert (batch_set.solve(turned, 1e-6, keep=False) > costs).all()
-    np.testing.assert_array_equal(batch_set.solve(system, 1e-6, keep=False), costs)
+def test_a_wild_pose_among_many_good_gratings_loses_its_weight(tmp_path):
+    batches = BatchSet([recorded("prototype", tmp_path, 12)], 12, truth=False).read()
+    batches[2].readings["tool"][1, 3] += 0.07
+    solver = BatchSolver(plain("prototype"))
+    weights = solver.weights(solver.solve(batches))
+    assert weights[2] < 0.05
+    assert np.delete(weights, 2).min() > 0.95

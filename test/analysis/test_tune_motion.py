@@ -15,5 +15,5 @@ def test_a_livelier_recording_gets_a_larger_acceleration(tmp_path):
         table[:, 4:] += liveliness * random.normal(size=(120, 3)).cumsum(0).cumsum(0) / 40**1.5 / 4
         header = "time,s0_x,s0_y,s0_z,s0_rx,s0_ry,s0_rz"
         np.savetxt(tmp_path / "g.csv", table, delimiter=",", header=header, comments="")
-        found.append(best_acceleration(system, Recording(system, tmp_path)))
+        found.append(best_acceleration(system, [Recording(system, tmp_path)]))
     assert 3 * found[0] <= found[1]

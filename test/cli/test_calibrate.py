@@ -69,6 +69,30 @@ def test_what_the_motion_does_not_determine_is_declined(tmp_path, capsys):
     assert not (tmp_path / "new.yaml").exists()
 
 
+def test_a_late_tracker_is_not_taken_for_a_turned_one_in_several_recordings(tmp_path, capsys):
+    runs = [tmp_path / "a", tmp_path / "b"]
+    for seed, run in enumerate(runs):
+        write_simulation(shipped("single_rod"), run, "csv", 6, rate=20, seed=seed)
+        header, *rows = (run / "tip.csv").read_text().splitlines()
+        table = np.loadtxt(rows, delimiter=",") + 0.3 * np.eye(8)[0]
+        np.savetxt(run / "tip.csv", table, delimiter=",", header=header, comments="")
+    arguments = [
+        config("single_rod"),
+        *runs,
+        "-o",
+        tmp_path / "new.yaml",
+        "--hold",
+        "bases,lengths",
+    ]
+    assert main(["calibrate", *map(str, arguments)]) == 0
+    tip = load_system(tmp_path / "new.yaml").sensors["tip"]
+    assert tip.delay == pytest.approx(0.3, abs=0.02)
+    np.testing.assert_allclose(tip.origin.matrix(), np.eye(4), atol=3e-3)
+    printed = capsys.readouterr().out
+    assert "on 228 batches" in printed  # of 240, the first 0.3 s of each run have no reading
+    assert "length" not in printed
+
+
 @pytest.mark.parametrize("command", ["calibrate", "tune"])
 def test_the_input_is_never_overwritten(tmp_path, capsys, command):
     write_edited(config("prototype"), {}, tmp_path / "s.yaml")

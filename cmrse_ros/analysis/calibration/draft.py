@@ -1,0 +1,75 @@
+"""A system's values while parameters change them, and the changes that result."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from cmrse_ros.model.editing import Changes
+from cmrse_ros.model.fields import Pose
+from cmrse_ros.model.system import System
+
+Keys = tuple[str, ...]
+_DECIMALS = 7  # in a file: a thousandth of the shortest rod
+
+
+class Draft:
+    """Values by their keys, such as `("rods", "arm", "base")`. A pose is a matrix."""
+
+    def __init__(self, system: System) -> None:
+        self.system = system
+        self._values: dict[Keys, Any] = {}
+
+    def __getitem__(self, keys: Keys) -> Any:
+        if keys in self._values:
+            return self._values[keys]
+        value = self._in_file(keys)
+        return value.matrix() if isinstance(value, Pose) else value
+
+    def __setitem__(self, keys: Keys, value: Any) -> None:
+        self._values[keys] = value
+
+    def changes(self) -> Changes:
+        """Return the changes with all their digits."""
+        changes = {}
+        for keys, value in self._values.items():
+            if isinstance(self._in_file(keys), Pose):
+                quat = Rotation.from_matrix(value[:3, :3]).as_quat()
+                changes[keys] = {"xyz": value[:3, 3].tolist(), "quat": quat.tolist()}
+            else:
+                changes[keys] = _plain(value, None)
+        return changes
+
+    def changes_for_the_file(self) -> Changes:
+        """Return the changes rounded, and with each rotation in the form that the user wrote."""
+        changes = {}
+        for keys, value in self._values.items():
+            if not isinstance(old := self._in_file(keys), Pose):
+                changes[keys] = _plain(value, None if keys[-1] == "scale" else _DECIMALS)
+                continue
+            if (value[:3, 3] != old.xyz).any():
+                changes[(*keys, "xyz")] = _plain(value[:3, 3], _DECIMALS)
+            if (value[:3, :3] != old.matrix()[:3, :3]).any():
+                rotation = Rotation.from_matrix(value[:3, :3])
+                with warnings.catch_warnings():
+                    warnings.simplefilter("ignore")  # at gimbal lock the angles are still right
+                    numbers = rotation.as_quat() if old.quat else rotation.as_euler("xyz")
+                changes[(*keys, "quat" if old.quat else "rpy")] = _plain(numbers, _DECIMALS)
+        return changes
+
+    def _in_file(self, keys: Keys) -> Any:
+        value: Any = self.system
+        for key in keys:
+            value = value[key] if isinstance(value, Mapping) else getattr(value, key)
+        return value
+
+
+def _plain(value: Any, decimals: int | None) -> Any:
+    """Return numbers as Python's own, and leave words such as `tip` as they are."""
+    if isinstance(value, list | tuple | np.ndarray):
+        return [_plain(item, decimals) for item in value]
+    if isinstance(value, str):
+        return value
+    return float(value) if decimals is None else round(float(value), decimals) + 0.0
