@@ -1,10 +1,19 @@
-"""Errors on the shared cases and the shipped systems: frame by frame, filtered, smoothed and tuned."""
+"""Errors on the shared cases and the shipped systems: as they are, filtered, calibrated and tuned.
 
+Give any of `real`, `calibrated`, `cases`, `faults` and `shipped` to run only those parts.
+"""
+
+import logging
+import shutil
+import sys
 import tempfile
+import time
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from reference_cubic import cubic_error
+from scipy.spatial.transform import Rotation
 from workloads import CASES, PROTOTYPE, Frames, case, have_cases
 
 from cmrse_ros import Estimator, System, load_system
@@ -13,6 +22,7 @@ from cmrse_ros.analysis.calibrate import calibrate
 from cmrse_ros.analysis.evaluate import Evaluation
 from cmrse_ros.analysis.tune import tune
 from cmrse_ros.common import poses
+from cmrse_ros.common.poses import Array
 from cmrse_ros.model.editing import edited
 from cmrse_ros.pipeline.pipeline import Pipeline
 from cmrse_ros.recordings.recording import Recording
@@ -20,6 +30,7 @@ from cmrse_ros.recordings.simulated import write_simulation
 from cmrse_ros.simulation.robot import Robot
 
 _REAL = ("tendon_rod_slow_free_space", "tendon_rod_out_of_bounds")
+_SWINGS = ("swing_slow", "swing_circle", "swing_fast")
 _FIBRES = ["left_fibre", "right_fibre"]
 _TRUE_NOISE = {("sensors", n, "sigma"): 1e-5 for n in _FIBRES} | {
     ("sensors", "tool", "sigma"): [0.002] * 3 + [0.05] * 3
@@ -78,7 +89,7 @@ def faults() -> None:
 
 
 def on_cases() -> None:
-    """Score, calibrate and tune the shared cases."""
+    """Score the shared cases in format 1, with and without the filter."""
     systems = {
         name: load_system(CASES / name / "system.yaml")
         for name in ("motion_13", "motion_46", *_REAL)
@@ -94,23 +105,83 @@ def on_cases() -> None:
         )
     system, path = systems["motion_46"], CASES / "motion_46"
     show("motion_46, motion, true noise", variant(edited(system, _TRUE_NOISE), motion=True), path)
-    wrong = {
-        ("sensors", name, "angle_offset"): system.sensors[name].angle_offset + 0.3
-        for name in _FIBRES
-    }
-    for finding in calibrate(Recording(edited(system, wrong), path), truth=False).findings:
-        error, sigma = np.degrees([finding.change[0] + 0.3, finding.sigma[0]])
-        print(f"calibrated angle: off by {error:.2f} +/- {sigma:.2f} degrees")
-    for source, target in (("motion_46", "motion_46"), _REAL, _REAL[::-1]):
-        tuning = tune(Recording(systems[source], CASES / source))
-        print(
-            ", ".join(f"{label} {after:.3g}" for label, _, after in tuning.rows if "sigma" in label)
-        )
-        show(
-            f"  tuned on {source}, scored on {target}",
-            edited(systems[source], tuning.changes),
-            CASES / target,
-        )
+
+
+def untouched(name: str) -> System:
+    """Return a real case's system as a user would write it: in format 2, with no qc."""
+    data = load_system(CASES / name / "system.yaml").model_dump(exclude_unset=True)
+    for rod in data["rods"].values():
+        rod.pop("qc", None)
+    return System.model_validate(data | {"format": 2})
+
+
+def pooled(system: System, path: Path) -> str:
+    """Return the mean error over all truth places, with the mean NEES and its range over them."""
+    summary = Evaluation(Recording(system, path), Pipeline(system)).summary()
+    places = [place for place in summary["truth"].values() if place["count"]]
+    counts, nees = [p["count"] for p in places], [p["position_nees"] for p in places]
+    error = 1e3 * np.average([place["position_mean"] for place in places], weights=counts)
+    return (
+        f"{error:.2f} mm, NEES {np.average(nees, weights=counts):.2f} ({min(nees):.2f} to "
+        f"{max(nees):.2f}), {summary['status'].get('ok', 0) / summary['frames']:.1%} ok"
+    )
+
+
+def on_real_robots() -> None:
+    """Score the real recordings with the defaults, beside a cubic curve through base and tip."""
+    for name in (*_SWINGS, *_REAL):
+        system = untouched(name)
+        cubic = cubic_error(Recording(system, CASES / name))
+        print(f"{name}: {pooled(system, CASES / name)}; the cubic {1e3 * cubic:.2f} mm", flush=True)
+
+
+def improved(step: Any, system: System, path: Path, **options: Any) -> System:
+    """Return a system after `calibrate` or `tune`, and print how long that took."""
+    start = time.process_time()
+    changes = step([Recording(system, path)], **options).changes
+    print(f"{step.__name__} on {path.name}: {time.process_time() - start:.0f} s", flush=True)
+    return edited(system, changes)
+
+
+def misplace_the_coil(folder: Path, seed: int) -> Array:
+    """Copy `motion_46` with its coil 3 mm and 3 degrees off and 50 ms late, and return its offset."""
+    for path in (CASES / "motion_46").glob("*.csv"):
+        shutil.copyfile(path, folder / path.name)
+    shift, turn = (v / np.linalg.norm(v) for v in np.random.default_rng(seed).normal(size=(2, 3)))
+    offset = poses.make_pose(Rotation.from_rotvec(np.radians(3) * turn).as_matrix(), 0.003 * shift)
+    header, *rows = (folder / "tool.csv").read_text().splitlines()
+    table = [
+        [stamp + 0.05, *poses.row_from_pose(poses.pose_from_row(*row) @ offset)]
+        for stamp, *row in np.loadtxt(rows, delimiter=",")
+    ]
+    np.savetxt(folder / "tool.csv", table, delimiter=",", header=header, comments="")
+    return offset
+
+
+def calibrated() -> None:
+    """Calibrate and tune on one recording, and score on others."""
+    for source, names in (("swing_circle", _SWINGS), ("swing_slow", _SWINGS), (_REAL[0], _REAL)):
+        system = improved(calibrate, untouched(source), CASES / source)
+        system = improved(tune, system, CASES / source)
+        for name in names:
+            print(f"  scored on {name}: {pooled(system, CASES / name)}", flush=True)
+    system = load_system(PROTOTYPE)
+    for seed in range(3):
+        with tempfile.TemporaryDirectory() as folder:
+            (path := Path(folder, "misplaced_coil")).mkdir()
+            offset = misplace_the_coil(path, seed)
+            found = improved(calibrate, system, path, truth=False)
+            tool = found.sensors["tool"]
+            gap = poses.log(poses.inverse(offset) @ tool.offset.matrix())
+            print(
+                f"  before {pooled(system, path)}\n  after {pooled(found, path)}; offset off by "
+                f"{1e3 * np.linalg.norm(gap[:3]):.1f} mm and {np.degrees(np.linalg.norm(gap[3:])):.1f} "
+                f"degrees, delay {1e3 * tool.delay:.0f} ms"
+            )
+    system = load_system((path := CASES / "motion_46") / "system.yaml")
+    tuned = improved(tune, system, path, truth=False)
+    print("  sigmas:", *(f"{name} {sensor.sigma}" for name, sensor in tuned.sensors.items()))
+    show("  scored on the same", tuned, path)
 
 
 def on_shipped_systems() -> None:
@@ -124,7 +195,10 @@ def on_shipped_systems() -> None:
 
 
 if __name__ == "__main__":
-    if have_cases():
-        on_cases()
-        faults()
-    on_shipped_systems()
+    logging.disable(logging.WARNING)
+    parts = {"real": on_real_robots, "calibrated": calibrated, "cases": on_cases, "faults": faults}
+    parts = (parts if have_cases() else {}) | {"shipped": on_shipped_systems}
+    if unknown := set(sys.argv[1:]) - parts.keys():
+        sys.exit(f"cannot run {', '.join(unknown)}; give any of {', '.join(parts)}")
+    for part in sys.argv[1:] or parts:
+        parts[part]()
