@@ -113,3 +113,9 @@ def test_the_delay_of_an_arm_that_carries_the_rod(tmp_path):
     found, result = calibrated(late, recording.path)
     assert found.actuators["arm"].delay == pytest.approx(0, abs=0.03)
     assert result.after < 0.6 * result.before
+
+
+def test_motion_in_one_direction_gives_gauges_no_delay():
+    system = load_system(case("gauges_13") / "system.yaml")
+    found, _ = calibrated(system, case("gauges_13"), truth=False, hold=["bases", "joints"])
+    assert [sensor.delay for sensor in found.sensors.values()] == [0, 0, 0]

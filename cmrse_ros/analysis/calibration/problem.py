@@ -23,7 +23,7 @@ from cmrse_ros.common.poses import Array
 from cmrse_ros.common.progress import tracked
 from cmrse_ros.model import defaults
 from cmrse_ros.model.editing import Changes, edited
-from cmrse_ros.model.sensors import FbgSensor
+from cmrse_ros.model.sensors import DistributedSensor, FbgSensor
 from cmrse_ros.model.system import System
 
 FOLDS = 4  # stretches of time, for cross-validation
@@ -125,6 +125,7 @@ class Problem:
         size = len(values)
         sums = NormalEquations(values, np.zeros((FOLDS, size)), *np.zeros((2, FOLDS, size, size)))
         columns = np.empty((size, *solutions.residuals.shape[1:]))
+        totals = np.zeros(columns.shape)
         for k in tracked(np.flatnonzero(weights > 1e-3), "calibrating"):
             batch, state = solutions.batches[k], solutions.states[k]
             for column, variant, move in zip(columns, variants, moves, strict=True):
@@ -132,11 +133,16 @@ class Problem:
                 column[:] = variant.residuals()
             centre.load(batch.readings, state)
             used = ~np.isnan(residuals := solutions.residuals[k])
-            rows = centre.project((columns - residuals) / _DIFFERENCE)[:, used]
+            projected = centre.project((columns - residuals) / _DIFFERENCE)
+            totals += weights[k] * projected
+            rows = projected[:, used]
             fold, spread = FOLDS * k // len(weights), spreads[k, used]
             sums.gradients[fold] += weights[k] * rows @ residuals[used]
             sums.hessians[fold] += weights[k] * rows @ rows.T
             sums.spreads[fold] += weights[k] * (rows * spread) @ rows.T
+        if correlated:
+            totals[[not move for move in moves]] = 0.0
+            sums.spreads[:] += _spread_from_zeros(centre, totals) / FOLDS
         return sums, solutions, weights
 
     def _neutral_qc(self, system: System, rod: str) -> list[float]:
@@ -155,6 +161,19 @@ class Problem:
         factor = 1 / (np.mean(gains) ** 2 * stretch) if gains else stretch**-3
         qc = defaults.qc(before, rod) * self._loosening[rod]
         return (qc * np.repeat([1.0, factor], [4, 2])).tolist()
+
+
+def _spread_from_zeros(solver: BatchSolver, totals: Array) -> Array:
+    """Return the covariance of the delays' gradient, if each grating's and gauge's zero is a sigma off.
+
+    Those zeros are not fitted, and in steady motion they look just like a delay.
+    """
+    spread = np.zeros((len(totals), len(totals)))
+    for name, sensor in solver.system.sensors.items():
+        if isinstance(sensor, DistributedSensor):
+            rows = totals[:, solver.factors["sensors", name]].reshape(len(totals), -1)
+            spread += rows @ rows.T
+    return spread
 
 
 def _moved(batch: SampledBatch, seconds: dict[str, float]) -> dict[str, Array]:
