@@ -12,7 +12,8 @@ from cmrse_ros.common.covariance import with_covariance
 from cmrse_ros.common.poses import Array
 from cmrse_ros.estimator.estimator import Estimator
 from cmrse_ros.model.editing import Changes, edited
-from cmrse_ros.model.sensors import FbgSensor, MountedSensor
+from cmrse_ros.model.mechanics import without_mechanics
+from cmrse_ros.model.sensors import FbgSensor, LoadSensor, MountedSensor
 from cmrse_ros.model.system import System
 from cmrse_ros.recordings.recording import Recording
 from cmrse_ros.validation.labels import place_of, sensor_of
@@ -56,6 +57,14 @@ def truth_as_sensors(system: System, names: Sequence[str]) -> System:
     return edited(system, {("truth",): {}, **sensors})
 
 
+def _geometry_of(system: System) -> System:
+    """Return a system without its mechanics, whose factors `factor_rows.py` does not list."""
+    if not system.has_mechanics():
+        return system
+    truth = {n: entry for n, entry in system.truth.items() if not isinstance(entry, LoadSensor)}
+    return edited(without_mechanics(system), {("truth",): truth})
+
+
 def delays_of(system: System) -> dict[str, float]:
     """Return the delay of every sensor, actuator and truth entry."""
     entries = (*system.sensors.items(), *system.actuators.items(), *system.truth.items())
@@ -69,12 +78,14 @@ class BatchSet:
     """
 
     def __init__(self, recordings: Sequence[Recording], most: int, *, truth: bool) -> None:
-        self.system = system = recordings[0].system
+        self.whole_system = recordings[0].system
+        self.system = system = _geometry_of(self.whole_system)
         self.label = ", ".join(str(recording.path) for recording in recordings)
         self.warn = recordings[0].warn
         markers = [n for n, e in system.truth.items() if truth and isinstance(e, MountedSensor)]
+        wanted = {*system.sensors, *system.actuators, *markers}
         self._timelines = [
-            {n: stream for n, stream in line.items() if n in markers or n not in system.truth}
+            {n: stream for n, stream in line.items() if n in wanted}
             for recording in recordings
             for line in read_timelines(recording)
         ]

@@ -123,7 +123,7 @@ def _calibrated(problem: Problem, batches: BatchSet) -> Calibration:
         Finding(own, *(own.sigma * column[place] for column in columns))
         for own, place in zip(problem.parameters, problem.places, strict=True)
     ]
-    draft = drafted(batches.system, problem.parameters, values * problem.sigmas)
+    draft = drafted(batches.whole_system, problem.parameters, values * problem.sigmas)
     before = _score(problem, batches, weights, np.zeros_like(held_out))
     after = _score(problem, batches, weights, held_out)
     _warn_of_misfit(problem, batches.thinned(_FIRST_BATCHES), values)

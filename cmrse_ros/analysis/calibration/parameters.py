@@ -17,7 +17,7 @@ from cmrse_ros.analysis.calibration.draft import Draft, Keys
 from cmrse_ros.common.poses import Array, make_pose
 from cmrse_ros.model import defaults
 from cmrse_ros.model.actuators import ScalarActuator
-from cmrse_ros.model.sensors import FbgSensor, Layout, MountedSensor, StrainSensor
+from cmrse_ros.model.sensors import FbgSensor, Layout, LoadSensor, MountedSensor, StrainSensor
 from cmrse_ros.model.system import System
 
 GROUPS = (
@@ -226,7 +226,13 @@ def _stretch(rod: str, draft: Draft, step: Array) -> None:
 
     places: list[Keys] = [("joints", name, end) for name in system.joints for end in "ab"]
     places += [_keys(system, name) for name in (*system.sensors, *system.truth)]
-    arclengths: list[Keys] = [(*keys, "at") for keys in places if draft[keys].part == rod]
+    places += [("loads", name) for name in system.loads]
+    arclengths: list[Keys] = [
+        (*keys, "at")
+        for keys in places
+        if not isinstance(draft[keys], LoadSensor) and draft[keys].part == rod
+    ]
+    arclengths += [("actuators", n, "to") for n, t in system.tendons().items() if t.part == rod]
     arclengths += [("rods", rod, "nodes")] * isinstance(system.rods[rod].nodes, tuple)
     for keys in [("rods", rod, "length"), *arclengths]:
         if not isinstance(draft[keys], str):
