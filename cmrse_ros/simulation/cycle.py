@@ -19,6 +19,8 @@ _RELEASED = -0.5  # the level of its wave below which a tendon is slack: about a
 _PAID_OUT = 2.0  # of its radius, for the square of the wave's depth below that
 _WAVE_RMS = 0.51
 _STRENGTHS = (1.0, 0.4, 0.1)  # of all sinusoids, until the robot follows them smoothly
+# Likewise, each with a share of the loads' sigmas, which may be far more than the robot can bear.
+_LOADED_STRENGTHS = ((1.0, 1.0), (0.4, 1.0), (0.4, 0.16), (0.1, 0.16), (0.1, 0.01))
 _SNAP = 0.4  # rad between keyframes, beyond what the last two predict
 _SAME = 0.02  # rad between the two ends of a cycle
 _CLOSED = 1e-3  # rad, and rod lengths
@@ -66,6 +68,7 @@ class Cycle:
             self._strongest[name] = _PULL * bending / (tendon.radius * system.locate(tendon.end()))
         self._sigmas = {name: load.sigmas() for name, load in system.loads.items()}
         self._strength: float | None = None  # that the robot follows, if it moves
+        self._share = 1.0  # of the loads' sigmas
 
     def solve(self, moving: bool) -> CubicSpline:
         """Return the coordinates over time, with gentler sinusoids if the robot snaps through."""
@@ -79,7 +82,9 @@ class Cycle:
                 "joints: the simulator cannot close them; check that the rods can reach each other"
             )
         self._check_held(start)
-        for strength in _STRENGTHS if moving else ():
+        strengths = _LOADED_STRENGTHS if self._sigmas else [(own, 1.0) for own in _STRENGTHS]
+        for strength, share in strengths if moving else ():
+            self._share = share
             if spline := self._smooth_cycle(start, strength):
                 self._strength = strength
                 return spline
@@ -87,7 +92,7 @@ class Cycle:
 
     def wrench(self, name: str, time: float) -> Array:
         """Return a load's force and moment in the motion that `solve` has found."""
-        return self._wrenches_at(*self._followed(time))[name]
+        return self._wrenches_at(self._followed(time)[0])[name]
 
     def tendon(self, name: str, time: float) -> tuple[float, float]:
         """Return a tendon's tension in that motion, and the metres by which it is slack."""
@@ -107,14 +112,11 @@ class Cycle:
             for (name, tendon), pull in zip(self._system.tendons().items(), pulls, strict=True)
         }
 
-    def _wrenches_at(self, time: float, strength: float) -> dict[str, Array]:
-        """Each load is absent for a third of the cycle, around its start, and they set in by turns.
-
-        They weaken faster than all else, since a sigma may be far more than the robot can bear.
-        """
+    def _wrenches_at(self, time: float) -> dict[str, Array]:
+        """Each load is absent for a third of the cycle, around its start, and they set in by turns."""
         lags = (np.arange(len(self._sigmas)) + 0.5) / max(len(self._sigmas), 1) - 0.5
         rise = np.clip(0.5 - np.cos(2 * np.pi * (time / PERIOD - lags / 4)), 0.0, 1.0)
-        sizes = strength**2 * rise**2 * (3 - 2 * rise) / _WAVE_RMS
+        sizes = self._share * rise**2 * (3 - 2 * rise) / _WAVE_RMS
         waves = sizes[:, None] * self._wrenches.at(time).reshape(-1, 6)
         return {n: sigmas * w for (n, sigmas), w in zip(self._sigmas.items(), waves, strict=True)}
 
@@ -133,7 +135,7 @@ class Cycle:
             _FORCE * waves[:3],
             commands,
             tensions={name: own[0] for name, own in self._tendons_at(time, strength).items()},
-            wrenches=self._wrenches_at(time, strength),
+            wrenches=self._wrenches_at(time),
         )
 
     def _closed(self, start: Array, load: Load) -> Array:
