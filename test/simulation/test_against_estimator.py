@@ -46,11 +46,14 @@ def lone(load=TIP, rod=None, **sections):
     return {"rods": {"arm": ROD | (rod or {})}, "loads": {"push": load}} | sections
 
 
-def pair(kind, **actuators):
+def pair(kind, rod=None, **actuators):
     """Two rods that hold a body, the second by a joint of some kind."""
     ends = [BODY | {"offset": {"xyz": [0, 0, z]}} for z in (-0.03, 0.03)]
     return {
-        "rods": {"arm": LEG, "other": LEG | {"length": 0.21, "base": {"xyz": [0, 0.02, 0.09]}}},
+        "rods": {
+            "arm": LEG | (rod or {}),
+            "other": LEG | {"length": 0.21, "base": {"xyz": [0, 0.02, 0.09]}},
+        },
         "bodies": {"plate": {"mass": 0.02}},
         "joints": {
             "first": joint(TIP, ends[0]),
@@ -105,6 +108,7 @@ SYSTEMS = {
     "slide_and_turn": lone(actuators=MOVED | PULLED),
     "driven_body": pair(
         "spherical",
+        UNTWISTED,
         feed=drive("length", "other"),
         **MOVED,
         pull=tendon(0.3, part="other"),
@@ -113,8 +117,9 @@ SYSTEMS = {
 }
 del SYSTEMS["free_base"]["rods"]["arm"]["base_sigma"]
 del SYSTEMS["hung_by_its_tip"]["rods"]["arm"]["base_sigma"]
-# The estimator takes a tendon's path to first order, which leaves out its winding around a twisted rod.
-ALLOWANCE = {"twisted": 5}
+# For tendons read by displacement, the estimator leaves out how they wind around a twisted rod. They
+# stiffen it against twist by `tension * radius^2 / GJ`, which is 9% here.
+ALLOWANCE = {"twisted": 20}
 SENSITIVITIES = [
     *((name, "arm") for name in ("tensions", "displacements", "slide_and_turn", "free_base")),
     *((name, "arm") for name in ("length", "length_and_displacements", "twisted")),
@@ -230,6 +235,6 @@ def test_the_shapes_agree(name):
 @pytest.mark.parametrize(("name", "part"), SENSITIVITIES)
 def test_jacobian_and_compliance_agree_with_differences(name, part):
     jacobian, compliance = experiment(name).derivatives(part)
-    estimate, most = experiment(name).estimate, 0.012 * ALLOWANCE.get(name, 1)
+    estimate, most = experiment(name).estimate, 0.006 * ALLOWANCE.get(name, 1)
     assert column_errors(estimate.jacobian(part), jacobian).max() < most
     assert column_errors(estimate.compliance(part), compliance).max() < most
