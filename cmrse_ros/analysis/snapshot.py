@@ -16,6 +16,8 @@ from cmrse_ros.model.parts import Place
 from cmrse_ros.model.sensors import Layout, MountedSensor
 from cmrse_ros.model.system import System
 
+_ON_A_NODE = 1e-9  # m
+
 
 class Nodes(NamedTuple):
     """The nodes of a rod, or the one node of a body."""
@@ -27,6 +29,11 @@ class Nodes(NamedTuple):
 
     def poses_at(self, arclengths: Array) -> Array:
         """Return a rod's poses between its nodes, on a cubic in local coordinates."""
+        nearest = np.abs(self.arclengths - arclengths[:, None]).argmin(axis=1)
+        if np.abs(self.arclengths[nearest] - arclengths).max() < _ON_A_NODE:
+            return self.poses[nearest]
+        if not np.isfinite(self.poses).all():  # a solve that failed
+            return np.full((len(arclengths), 4, 4), np.nan)
         after = np.searchsorted(self.arclengths, arclengths).clip(1, len(self.arclengths) - 1)
         start, first, last = self.poses[after - 1], self.strains[after - 1], self.strains[after]
         step = np.diff(self.arclengths)[after - 1, None]

@@ -77,9 +77,6 @@ class ViewerNode(BaseNode):
     def step(self) -> float:
         """Draw the newest estimate, or hide the robot once there has been none for a while."""
         if (now := time.monotonic()) >= self._due:
-            self._due = now + PERIOD
-            if now > self._health_expiry:
-                self._health = {}
             if data := self._newest:
                 self._newest, self._expiry = None, now + LIFETIME
                 self._show(
@@ -88,8 +85,10 @@ class ViewerNode(BaseNode):
             elif now > self._expiry:
                 detail = f"Nothing is arriving on '{self._source.topic_name}'."
                 words = panel.banner("No estimates", Level.ERROR, detail)
-                self._show(Drawing(), words + panel.health([*self._health.values()]))
+                self._show(Drawing(), words + panel.health(self._report()))
             self.page.refresh()
+            # On a busy machine, half the time stays free for taking messages.
+            self._due = max(now + PERIOD, 2 * time.monotonic() - now)
         return self._due - time.monotonic()
 
     def close(self) -> None:
@@ -110,13 +109,19 @@ class ViewerNode(BaseNode):
             return Drawing(), panel.banner("Another robot", Level.ERROR, detail)
         # Not before now, or a player would take this node for the estimator, and start without it.
         self._inputs = self._inputs or self._listen(system)
+        self._inputs.drain()
         snapshot, stamp = of_message(system, state), store.stamp_of(state)
         snapshot.readings = self._readings.near(stamp)
         snapshot.loads = {
             name: Wrench(values, self._significant.get(name))
             for name, values in self._loads.near(stamp).items()
         }
-        snapshot.health = [*self._health.values()]
+        snapshot.health = self._report()
+        snapshot.slack = [
+            entry.name.removeprefix("actuator ")
+            for entry in snapshot.health
+            if entry.values.get("slack") == "True"
+        ]
         return draw(snapshot), panel.of_estimate(snapshot)
 
     def _markers(self, data: bytes) -> tuple[Drawing, str]:
@@ -124,7 +129,7 @@ class ViewerNode(BaseNode):
         lifetimes = (m.lifetime.sec + m.lifetime.nanosec / SECOND for m in listed)
         self._expiry = time.monotonic() + max(lifetimes, default=LIFETIME)
         hint = panel.paragraph("For names, axes and truth, set this node's parameter 'system'.")
-        return draw_markers(listed), panel.health([*self._health.values()]) + hint
+        return draw_markers(listed), panel.health(self._report()) + hint
 
     def _listen(self, system: System) -> Inputs:
         """Subscribe to the readings and the truth that can be drawn."""
@@ -159,6 +164,12 @@ class ViewerNode(BaseNode):
                 level = Level(min(entry.level, Level.ERROR))
                 self._health[name] = Health(name, level, entry.message, values)
                 self._health_expiry = time.monotonic() + _HEALTH_LIFETIME
+
+    def _report(self) -> list[Health]:
+        if time.monotonic() > self._health_expiry:
+            self._health.clear()
+        unknown = Health(self._estimator, Level.WARN, "no diagnostics are arriving", {})
+        return [*self._health.values()] or [unknown]
 
     def _show(self, drawing: Drawing, words: str) -> None:
         if time.monotonic() < self._framing_until and len(points := drawing.points()):

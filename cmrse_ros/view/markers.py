@@ -8,8 +8,6 @@ import numpy as np
 from cmrse_ros.messages import markers
 from cmrse_ros.view.drawing import Drawing, Layer
 
-_ARROW = 0
-
 
 def draw_markers(listed: Iterable[Any]) -> Drawing:
     """Return the picture of a `MarkerArray`'s markers."""
@@ -29,7 +27,7 @@ def draw_markers(listed: Iterable[Any]) -> Drawing:
             drawing.line(points, scale[0], colour)
         elif marker.type == markers.LINE_LIST:
             drawing.segments(points, scale[0], colour)
-        elif marker.type == _ARROW and len(points) == 2:
+        elif marker.type == markers.ARROW:
             drawing.arrow(points[0], points[1], scale[0], colour)
     return drawing
 

@@ -31,7 +31,7 @@ def true_curve(snapshot: Snapshot, rod: str) -> Array:
             known[snapshot.locate(place)] = root[:3, 3], root[:3, 0]
         else:  # only the estimate says which way the marker's offset points
             known[snapshot.locate(place)] = pose[:3, 3] - (frames[1] - frames[0])[:3, 3], None
-    at = sorted(known)
+    at = sorted(s for s, (point, _) in known.items() if np.isfinite(point).all())
     points, tangents = ([known[s][k] for s in at] for k in (0, 1))
     if len(at) >= 2 and all(tangent is not None for tangent in tangents):
         spline = CubicHermiteSpline(at, points, tangents)

@@ -116,3 +116,15 @@ def test_the_true_shape_is_drawn_only_between_places_that_are_close():
     dashes = true_curve(now, "arm").reshape(-1, 3)
     np.testing.assert_allclose(np.linalg.norm(dashes - [0, 0.2, 0], axis=1), 0.2, atol=2e-5)
     assert 0.07 < dashes[:, 0].max() < 0.085
+
+
+def test_a_failed_solve_leaves_only_what_is_known():
+    result = result_of("prototype")
+    now = of_estimate(shipped("prototype"), result.estimate)
+    now.status, now.readings = "not_converged", result.readings
+    for nodes in now.parts.values():
+        nodes.poses[:], nodes.covariances[:] = np.nan, np.nan
+    drawing = draw(now)
+    assert np.isfinite(drawing.points()).all()
+    assert "rod left" not in drawing.labels
+    assert "not_converged" in panel.of_estimate(now)
