@@ -32,8 +32,8 @@ from cmrse_ros.view.recent import Recent
 from cmrse_ros.view.scene import draw
 from cmrse_ros.view.timeline import LIFETIME
 
-_FRAMING = 12.0  # seconds for which the camera backs away from a robot that grows
-_OUTGROWN = 1.4  # times the size that was framed
+_FRAMING = 12.0  # seconds for which the camera backs away from a robot that grows or moves
+_OUTGROWN = 1.15  # times the size that was framed
 _HEALTH_LIFETIME = 4 * diagnosis.PERIOD / SECOND
 _STATE, _MARKERS = "cmrse_ros/SystemState", "visualization_msgs/MarkerArray"
 _WRENCH, _BOOL = "geometry_msgs/WrenchStamped", "std_msgs/Bool"
@@ -57,6 +57,7 @@ class ViewerNode(BaseNode):
         self._newest: bytes | None = None  # the message that is yet to be drawn
         self._due = self._expiry = self._health_expiry = self._framed_size = 0.0
         self._framing_until = math.inf
+        self._visited = np.empty((0, 3))  # the outermost points that were drawn
         self._health: dict[str, Health] = {}
         self._readings: Recent[Array] = Recent()
         self._loads: Recent[Array] = Recent()
@@ -173,6 +174,8 @@ class ViewerNode(BaseNode):
 
     def _show(self, drawing: Drawing, words: str) -> None:
         if time.monotonic() < self._framing_until and len(points := drawing.points()):
+            points = np.vstack([self._visited, points])
+            self._visited = points[np.r_[points.argmin(axis=0), points.argmax(axis=0)]]
             size = float(np.linalg.norm(np.ptp(points, axis=0)))
             if size > _OUTGROWN * self._framed_size:
                 self.page.frame(points)
