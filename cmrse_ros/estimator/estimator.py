@@ -20,6 +20,8 @@ from cmrse_ros.validation.solution import Status
 
 __all__ = ["Estimate", "Estimator", "Status"]
 
+_NUMBER = float, Real  # `float` comes first, since the abstract check is slow
+
 
 class Estimator:
     """Estimates the shape of one system from its sensors' readings. Use each from one thread."""
@@ -120,6 +122,6 @@ def method_of(estimator: Estimator) -> Method:
 
 
 def _seconds(stamp: object) -> float:
-    if not (isinstance(stamp, float | Real) and math.isfinite(stamp)):
+    if not (isinstance(stamp, _NUMBER) and math.isfinite(stamp)):
         raise InputError(f"stamp: {stamp!r} is not a time; give seconds as a finite number")
     return float(stamp)

@@ -41,6 +41,7 @@ class _Track:
 
     def __init__(self, name: str, actuator: Actuator, system: System) -> None:
         self.name, self.actuator, self.length = name, actuator, system.rods[actuator.part].length
+        self.is_scalar = isinstance(actuator, ScalarActuator)
         self.unit = 1.0 if actuator.type == "turn" else self.length  # as much as a radian
         if isinstance(actuator, Tendon):
             tension = actuator.reading == "tension"
@@ -57,6 +58,9 @@ class _Track:
 
     def write(self, age: float, horizon: float, row: Array) -> None:
         """Write the value and the sigmas `age` seconds after the last reading."""
+        if age <= 0 and self.is_scalar:  # the usual case, in which the row has its sigma already
+            row[0] = self.values[-1][1]
+            return
         (before, first), (time, last) = self.values[0], self.values[-1]
         moves = age > 0 and 0 < time - before <= 2 * horizon
         ahead = min(age, horizon) / (time - before) if moves else 0.0
@@ -143,7 +147,7 @@ class ActuatorTracker:
     def _value(self, track: _Track, reading: Any) -> Any:
         """Return the value of a reading, or None if it is missing."""
         if isinstance(actuator := track.actuator, ScalarActuator):
-            if not isinstance(reading, float | Real):
+            if not isinstance(reading, float) and not isinstance(reading, Real):
                 reading = as_array(track.name, np.squeeze(np.asarray(reading, object)).tolist(), ())
             if not abs(reading := float(reading)) < 1e9 and self._validator.check(
                 track.name, np.array([reading])
@@ -157,8 +161,10 @@ class ActuatorTracker:
 
 
 def _out_of_range(track: _Track) -> list[Fault]:
+    if 0 <= (value := track.values[-1][1]) <= track.length:
+        return []
     assert isinstance(track.actuator, ScalarActuator)
-    value, margin = track.values[-1][1], _RANGE_MARGIN * track.length + 5 * track.actuator.sigma
+    margin = _RANGE_MARGIN * track.length + 5 * track.actuator.sigma
     if -margin <= value <= track.length + margin:
         return []
     words = (

@@ -63,11 +63,18 @@ def _write_redundancy(jacobian: Array, covariance: Array, rows: int, out: Array)
 def _diagonalize(matrix: Array, vector: Array) -> None:
     """Turn a symmetric matrix and a vector into the matrix's eigenvectors, by Jacobi's rotations."""
     for _ in range(_SWEEPS):
+        turned = False
         for p in range(len(vector)):
             for q in range(p):
                 if abs(matrix[p, q]) > _ROUNDING:
-                    angle = 0.5 * math.atan(2 * matrix[p, q] / (matrix[p, p] - matrix[q, q]))
-                    c, s = math.cos(angle), math.sin(angle)
+                    cotangent = (matrix[p, p] - matrix[q, q]) / (
+                        2 * matrix[p, q]
+                    )  # of twice the angle
+                    tangent = 1 / (
+                        cotangent + math.copysign(math.sqrt(1 + cotangent**2), cotangent)
+                    )
+                    c = 1 / math.sqrt(1 + tangent**2)
+                    s, turned = c * tangent, True
                     vector[p], vector[q] = (
                         c * vector[p] + s * vector[q],
                         c * vector[q] - s * vector[p],
@@ -76,6 +83,8 @@ def _diagonalize(matrix: Array, vector: Array) -> None:
                         for k in range(len(vector)):
                             a, b = side[p, k], side[q, k]
                             side[p, k], side[q, k] = c * a + s * b, c * b - s * a
+        if not turned:
+            return
 
 
 @kernel
@@ -155,7 +164,15 @@ def distance_from_the_rest(
     """Return the statistic of one station. It is damped where the station has little redundancy."""
     redundancy, copy = scratch[:-1], scratch[-1]
     _write_redundancy(jacobian, covariance, len(residual), redundancy)
+    statistic = 0.0
     for r in range(len(residual)):
-        redundancy[r, r] += _DAMPING
-        copy[r] = residual[r]
-    return _distance(copy, redundancy)[0]
+        copy[r] = 0.0 if math.isnan(residual[r]) else residual[r]
+    for r in range(len(residual)):  # Gaussian elimination, which the damping makes safe
+        pivot = max(redundancy[r, r], 0.0) + _DAMPING
+        statistic += copy[r] ** 2 / pivot
+        for later in range(r + 1, len(residual)):
+            share = redundancy[later, r] / pivot
+            copy[later] -= share * copy[r]
+            for k in range(r + 1, len(residual)):
+                redundancy[later, k] -= share * redundancy[r, k]
+    return statistic

@@ -34,6 +34,7 @@ class GatedSolver:
         self.misfit_test = MisfitTest(solver)
         # Load every kernel now, so that no batch has to wait for one.
         solver.linearize()
+        solver.largest_twist()
         solver.write_marginals(covariance := solver.minimize(np.inf, 0, RIDGE).covariance)
         if gate:
             self._write_fit(gate, covariance)

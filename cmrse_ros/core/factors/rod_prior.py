@@ -13,7 +13,7 @@ import numpy as np
 
 from cmrse_ros.common.poses import Array
 from cmrse_ros.core.geometry import se3
-from cmrse_ros.core.jit import kernel
+from cmrse_ros.core.jit import entry, kernel
 from cmrse_ros.core.linalg.blocks import clear
 from cmrse_ros.core.linalg.rows import load, store
 
@@ -114,3 +114,14 @@ def linearize_prior(
         store(by_b, i, first * (load(by_b, i) - 0.5 * ds * load(by_b, 6 + i)))
         store(by_a, 6 + i, second * load(by_a, 6 + i))
         store(by_b, 6 + i, second * load(by_b, 6 + i))
+
+
+@entry
+def largest_twist(links: Array, lengths: Array, strains: Array) -> float:
+    """Return the largest angle by which a rod is twisted from its base to its tip, without its sign."""
+    largest = angle = 0.0
+    for k in range(len(links)):
+        angle += lengths[k] * strains[links[k, 0] + 1, 3]
+        if k + 1 == len(links) or links[k + 1, 0] > links[k, 0] + 1:  # the rod's last segment
+            largest, angle = max(largest, abs(angle)), 0.0
+    return largest

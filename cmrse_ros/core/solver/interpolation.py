@@ -13,10 +13,11 @@ from cmrse_ros.core.geometry import se3
 from cmrse_ros.core.geometry.vec3 import scale
 from cmrse_ros.core.jit import entry, kernel
 from cmrse_ros.core.linalg import blocks
-from cmrse_ros.core.linalg.rows import WIDTH, load, store
+from cmrse_ros.core.linalg.rows import WIDTH, load, store, total
 
 SCRATCH_BLOCKS = 10
 _STEPS = 4
+_SETTLED = 1e-4  # a step after which the next would be a hundred times smaller
 _AT_NODE = 1e-6  # of a segment
 
 
@@ -106,6 +107,8 @@ def _solve_mean(
         point = se3.compose(point, se3.exp(se3.read_twist(step, 0)))
         for i in range(6):
             strain[i] += step[6 + i]
+        if total(load(vectors, 1) * load(vectors, 1)) < _SETTLED**2:
+            break
     se3.write_pose(pose, point)
 
 

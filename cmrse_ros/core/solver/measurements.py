@@ -69,6 +69,8 @@ class Measurements:
 
     def use_covariances(self, covariances: Mapping[str, Array]) -> None:
         """Set the noise of the readings that bring their own."""
+        if not self._whitenings:
+            return
         found = {
             name: whitening(name, sensor, self.views[name], covariances.get(name))
             for name, (sensor, _) in self._whitenings.items()
@@ -92,6 +94,8 @@ class Measurements:
 
 def as_array(name: str, reading: Any, shape: tuple[int, ...]) -> Array:
     """Return a reading as an array of floats, or raise `ReadingError` if it has another shape."""
+    if type(reading) is np.ndarray and reading.shape == shape and reading.dtype == float:
+        return reading
     try:
         array = np.ma.filled(np.ma.asarray(reading).astype(float, casting="same_kind"), np.nan)
     except (TypeError, ValueError):

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cmrse_ros.common.poses import Array
+from cmrse_ros.core.factors.rod_prior import largest_twist
 from cmrse_ros.core.linalg.blocks import allocate
 from cmrse_ros.core.linalg.cholesky import make_equations
 from cmrse_ros.core.linalg.cholmod import CholmodStep
@@ -169,7 +170,9 @@ class Solver:
 
     def largest_twist(self) -> float:
         """Return the largest of those angles, without its sign."""
-        return max(map(abs, self.twists().tolist()))
+        return largest_twist(
+            self.graph.segments.links, self.graph.segments.lengths, self.state.strains
+        )
 
     def count_fibre_twist(self, counts: bool) -> None:
         """Keep the twist in the fibres' model, or leave it out."""
