@@ -46,10 +46,10 @@ sensors:
   coil0: {type: pose, part: link0, sigma: [0.001, 0.001, 0.001, 0.01, 0.01, 0.01]}
   coil1: {type: pose, part: link1, sigma: [0.001, 0.001, 0.001, 0.01, 0.01, 0.01]}
   coil2: {type: pose, part: link2, sigma: [0.001, 0.001, 0.001, 0.01, 0.01, 0.01]}
-actuators:
-  slider0: {type: slide, part: lower0, axis: x, sigma: 5.0e-5}
-  slider1: {type: slide, part: lower1, axis: x, sigma: 5.0e-5}
-  slider2: {type: slide, part: lower2, axis: x, sigma: 5.0e-5}
+actuators:  # each is taken to be at its `initial` reading until it sends one
+  slider0: {type: slide, part: lower0, axis: x, initial: 0, sigma: 5.0e-5}
+  slider1: {type: slide, part: lower1, axis: x, initial: 0, sigma: 5.0e-5}
+  slider2: {type: slide, part: lower2, axis: x, initial: 0, sigma: 5.0e-5}
 truth:
   true_platform: {type: pose, part: platform}
   true_upper0: {type: position, part: upper0, at: 0.05}

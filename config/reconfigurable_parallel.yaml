@@ -24,12 +24,12 @@ joints:
 sensors:
   tip: {type: pose, part: tool, at: tip, sigma: [0.001, 0.001, 0.001, 0.01, 0.01, 0.01]}
   tool_gauges: {type: strain, part: tool, at: [0.02, 0.08, 0.14], axes: [ry, rz], sigma: 0.3}
-actuators:
-  tool_feed: {type: length, part: tool, sigma: 5.0e-5}
-  upper_feed: {type: length, part: upper, sigma: 5.0e-5}
-  upper_pivot: {type: turn, part: upper, axis: y, sigma: 0.001}
-  lower_feed: {type: length, part: lower, sigma: 5.0e-5}
-  lower_pivot: {type: turn, part: lower, axis: y, sigma: 0.001}
+actuators:  # each is taken to be at its `initial` reading until it sends one
+  tool_feed: {type: length, part: tool, initial: 0.2, sigma: 5.0e-5}
+  upper_feed: {type: length, part: upper, initial: 0.2, sigma: 5.0e-5}
+  upper_pivot: {type: turn, part: upper, axis: y, initial: 0, sigma: 0.001}
+  lower_feed: {type: length, part: lower, initial: 0.18, sigma: 5.0e-5}
+  lower_pivot: {type: turn, part: lower, axis: y, initial: 0, sigma: 0.001}
 truth:
   true_tip: {type: pose, part: tool, at: tip}
   true_upper: {type: pose, part: upper, at: 0.1}

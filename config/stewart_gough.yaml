@@ -43,13 +43,13 @@ sensors:
   leg3_foot: {type: strain, part: leg3, at: [base], axes: [rx, ry, rz], sigma: 0.3}
   leg4_foot: {type: strain, part: leg4, at: [base], axes: [rx, ry, rz], sigma: 0.3}
   leg5_foot: {type: strain, part: leg5, at: [base], axes: [rx, ry, rz], sigma: 0.3}
-actuators:
-  leg0_push: {type: length, part: leg0, zero: 0.15, sigma: 5.0e-5}
-  leg1_push: {type: length, part: leg1, zero: 0.15, sigma: 5.0e-5}
-  leg2_push: {type: length, part: leg2, zero: 0.15, sigma: 5.0e-5}
-  leg3_push: {type: length, part: leg3, zero: 0.15, sigma: 5.0e-5}
-  leg4_push: {type: length, part: leg4, zero: 0.15, sigma: 5.0e-5}
-  leg5_push: {type: length, part: leg5, zero: 0.15, sigma: 5.0e-5}
+actuators:  # each is taken to be at its `initial` reading until it sends one
+  leg0_push: {type: length, part: leg0, zero: 0.15, initial: 0, sigma: 5.0e-5}
+  leg1_push: {type: length, part: leg1, zero: 0.15, initial: 0, sigma: 5.0e-5}
+  leg2_push: {type: length, part: leg2, zero: 0.15, initial: 0, sigma: 5.0e-5}
+  leg3_push: {type: length, part: leg3, zero: 0.15, initial: 0, sigma: 5.0e-5}
+  leg4_push: {type: length, part: leg4, zero: 0.15, initial: 0, sigma: 5.0e-5}
+  leg5_push: {type: length, part: leg5, zero: 0.15, initial: 0, sigma: 5.0e-5}
 truth:
   true_platform: {type: pose, part: platform}
   true_leg0: {type: position, part: leg0, at: 0.105}

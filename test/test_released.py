@@ -16,6 +16,7 @@ from cmrse_ros.devices.fbgs import zeroing
 from cmrse_ros.devices.fbgs.fibre import fibres_of
 from cmrse_ros.messages import store
 from cmrse_ros.recordings.bag_reader import BagReader
+from cmrse_ros.recordings.simulated import write_simulation
 from support import ROOT, SHIPPED, current_config, evaluated, need, recorded
 
 RELEASED = Path(__file__).parent / "released"
@@ -63,15 +64,26 @@ def test_a_system_file_gives_the_same_estimate(path):
 def test_a_shipped_system_takes_the_released_readings(path):
     released, stored = load_system(path), np.load(RELEASED / "systems/results.npz")
     system = load_system(current_config(path.stem))
-    if system.actuators:
-        system = load_system(current_config(f"{path.stem}_static"))
-        assert system.model_dump() == released.model_dump()
     readings = {name: stored[f"{path.stem}/readings/{name}"] for name in released.sensors}
     estimate = Estimator(system).update(readings, 0.0)
     assert (estimate.status, estimate.rejected) == ("ok", ())
     for name, rod in estimate.rods.items():
         position, sigmas = stored[f"{path.stem}/tips/{name}"].reshape(2, 3)
         assert np.linalg.norm(rod.poses[-1, :3, 3] - position) < np.linalg.norm(sigmas)
+
+
+@pytest.mark.parametrize(
+    ("name", "form"),
+    [("stewart_gough", "csv"), ("delta", "mcap"), ("reconfigurable_parallel", "csv")],
+)
+def test_a_shipped_system_takes_a_recording_without_actuators(name, form, tmp_path):
+    released = load_system(RELEASED / f"systems/{name}.yaml")
+    write_simulation(released, tmp_path / "run", form, 0.5)
+    before = evaluated(released, tmp_path / "run")
+    now = evaluated(load_system(current_config(name)), tmp_path / "run")
+    assert now["status"] == before["status"]
+    assert now["position_rms"] < 1.2 * before["position_rms"]
+    assert any("'initial' reading" in warning for warning in now["warnings"])
 
 
 @pytest.mark.parametrize("form", ["csv", "mcap", "sqlite"])

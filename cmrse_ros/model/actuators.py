@@ -62,6 +62,7 @@ class ScalarActuator(Entry):
     sigma: Positive
     zero: Number = 0.0
     scale: Annotated[Number, AfterValidator(_not_zero)] = 1.0
+    initial: Number | None = None  # the reading that is assumed until the first one has come
     axis: (
         Annotated[tuple[Number, ...], BeforeValidator(_axis), count(3), AfterValidator(_not_zero)]
         | None

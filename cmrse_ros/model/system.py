@@ -279,6 +279,14 @@ class System(Entry):
                     f"the base of '{actuator.part}' is free, so nothing can move it; "
                     "list 'base_pose' under its 'fixed'",
                 )
+            if actuator.type == "length" and actuator.initial is not None:
+                length = actuator.zero + actuator.scale * actuator.initial
+                if not 0 < round(length / rod.length, 9) <= 1:
+                    raise MistakeAt(
+                        ("actuators", name, "initial"),
+                        f"gives a length of {length:g} m; with 'zero' and 'scale', "
+                        f"it must give one between 0 and {rod.length:g}",
+                    )
             other = seen.setdefault((actuator.part, actuator.type), name)
             if other != name and actuator.type in ("length", "pose"):
                 raise MistakeAt(

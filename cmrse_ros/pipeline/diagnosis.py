@@ -194,6 +194,10 @@ class Diagnosis:
                 yield Level.ERROR, "missing", f"missing: {refusal.problem}"
         if pipeline.sync.inputs[name].arrival is None:
             topic = pipeline.system.topic(name)
+            encoder = pipeline.system.encoders().get(name)
+            if encoder and encoder.initial is not None:
+                assumed = f"so its 'initial' reading of {encoder.initial:g} is assumed"
+                yield Level.WARN, "assumed", f"nothing has come on '{topic}', {assumed}"
             yield Level.ERROR, "absent", f"silent: nothing has come on '{topic}'"
         if silence:
             yield Level.ERROR, "silent", f"silent for {silence:.1f} s"

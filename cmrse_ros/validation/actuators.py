@@ -47,9 +47,13 @@ class _Track:
             tension = actuator.reading == "tension"
             self.unit = usual_tension(system, actuator) if tension else actuator.radius
         self.values: deque[tuple[float, Any]] = deque()
+        # A reset does not bring this back: an actuator that has been read may be anywhere.
+        self.assumed: float | None = None
+        if isinstance(actuator, ScalarActuator) and actuator.initial is not None:
+            self.assumed = actuator.zero + actuator.scale * actuator.initial
 
     def add(self, time: float, value: Any) -> None:
-        values = self.values
+        values, self.assumed = self.values, None
         while values and values[-1][0] >= time:
             values.pop()
         values.append((time, value))
@@ -131,6 +135,9 @@ class ActuatorTracker:
         """Return the setting at a time from the last batch on, and what is wrong with it."""
         setting, faults = self._first_setting.copy(), []
         for track, row in zip(self._tracks, setting, strict=True):
+            if track.assumed is not None:
+                row[0] = track.assumed
+                continue
             if not track.values:
                 faults.append(Fault(Status.STALE, f"actuator '{track.name}' has had no reading"))
                 continue

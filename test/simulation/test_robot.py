@@ -14,7 +14,7 @@ def current(name):
     return load_system(current_config(name))
 
 
-@pytest.mark.parametrize("name", [name for name in SHIPPED if not name.endswith("_static")])
+@pytest.mark.parametrize("name", SHIPPED)
 def test_each_shipped_system_moves_and_is_tracked(name):
     system, random = current(name), np.random.default_rng(0)
     robot, estimator, (key, entry) = (
