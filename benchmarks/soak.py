@@ -2,7 +2,8 @@
 
 Exits with 1 on a crash, on a NaN, an indefinite covariance or a skewed rotation in any output, on
 memory that grows by over 5%, if a fault outlasts its cause, or if estimates that are `ok` stay over
-5 sigmas and 10 mm from the truth for longer than a quarter of a second.
+5 sigmas and 10 mm from the truth for longer than a quarter of a second. That leaves out one
+fault, which is counted apart: all sensors frozen from their first reading, as on a robot at rest.
 """
 
 import argparse
@@ -62,7 +63,8 @@ def injected_faults(rounds: int) -> Counter[str]:
             injector.strike(fault, names, *_ROUNDS[k % len(_ROUNDS)])
         print(
             f"{rounds * len(struck)} faults, {title}: {dict(injector.statuses)}; "
-            f"ok but wrong for at most {injector.watch.longest:.2f} s",
+            f"ok but wrong for at most {injector.watch.longest:.2f} s; left out as "
+            f"undetectable, with their wrong estimates: {dict(injector.watch.excused) or 'none'}",
             flush=True,
         )
         faults += injector.watch.faults

@@ -44,7 +44,8 @@ class TruthWatch:
     def __init__(self, system: System, robot: Robot) -> None:
         self._system, self.robot, self._random = system, robot, np.random.default_rng(0)
         self.cause = "no fault"
-        self.faults = Counter[str]()
+        self.undetectable = False  # whether the cause gives the very readings of a sound robot
+        self.faults, self.excused = Counter[str](), Counter[str]()
         self.checked, self.longest = 0, 0.0
         self._first = self._last = -np.inf  # of the present stretch
         self._reported = False
@@ -57,7 +58,11 @@ class TruthWatch:
             return
         if now - self._last > PATIENCE:
             self._first, self._reported = now, False
-        self._last, self.longest = now, max(self.longest, now - self._first)
+        self._last = now
+        if self.undetectable:
+            self.excused[self.cause] += 1
+            return
+        self.longest = max(self.longest, now - self._first)
         if now - self._first > PATIENCE + 1e-6 and not self._reported:
             self._reported = True
             self.faults[f"ok but wrong: {self.cause}"] += 1

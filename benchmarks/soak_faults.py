@@ -114,6 +114,8 @@ class Injector:
         """Cause one fault and end it. If `cold`, the pipeline has seen no sound reading before it."""
         where = f" in {'/'.join(names)}" if names else ""
         self.watch.cause = f"{self._title}: {fault}{where} for {seconds:g} s{', cold' * cold}"
+        # Readings that have never changed are also those of a resting robot, with coarse sensors.
+        self.watch.undetectable = fault == "frozen" and cold and {*names} == {*self._system.sensors}
         if cold:
             self._pipeline = Pipeline(self._system)
         self._changes = [(0, self._robot)]

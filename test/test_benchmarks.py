@@ -7,7 +7,7 @@ import cold_starts
 import numpy as np
 import pytest
 from soak_checks import faults_in
-from soak_faults import FAULTS, Injector
+from soak_faults import FAULTS, MISBUILT, Injector
 
 from cmrse_ros import load_system
 from cmrse_ros.common import poses
@@ -49,10 +49,17 @@ def test_a_lone_tracker_is_never_wrongly_ok(motion):
         "frozen",
         "zero stamps",
         "bursts",
+        "early stamps",
+        "wild pose",
     ):
         injector.strike(fault, ["tip"], 0.5)
+    injector.strike(MISBUILT, [], 0.5)
+    injector.strike("flip about z", ["tip"], 0.5, cold=True)
     assert injector.watch.checked > 300
     assert not injector.watch.faults
+    assert not injector.watch.excused
+    injector.strike("frozen", ["tip"], 1.0, cold=True)
+    assert (len(injector.watch.excused), injector.watch.faults) == (1, {})
 
 
 @pytest.mark.parametrize(("seconds", "found"), [(0.2, 0), (0.4, 1)])

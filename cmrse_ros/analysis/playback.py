@@ -78,7 +78,7 @@ def _play(
             sync.push(event.name, event.stamp, event.value, event.arrival)
             yield from ready(event.arrival)
         else:
-            yield event
+            yield event._replace(stamp=sync.clocks.follow(event.stamp, event.arrival))
     while sync.deadline is not None:
         yield from ready(sync.deadline)
     _review(recording, sync, spans)

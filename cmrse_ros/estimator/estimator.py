@@ -13,6 +13,7 @@ from cmrse_ros.estimator.loads import Tare
 from cmrse_ros.estimator.method import Method, choose_method
 from cmrse_ros.model.system import System
 from cmrse_ros.validation.actuators import ActuatorTracker, Fault, with_faults
+from cmrse_ros.validation.disagreement import Disagreements
 from cmrse_ros.validation.gate import gate_for
 from cmrse_ros.validation.lost import LostReadings
 from cmrse_ros.validation.readings import ReadingValidator
@@ -31,6 +32,7 @@ class Estimator:
             raise InputError("give a System, as in Estimator(load_system('system.yaml'))")
         self._solver = Solver(system)
         self._gate = gate_for(self._solver)
+        self._disagreements = Disagreements(self._solver)
         self._tare = Tare(self._solver.mesh.unknowns.loads)
         self._validator = ReadingValidator(system)
         self._lost = {n: LostReadings(self._solver.mesh, s) for n, s in system.sensors.items()}
@@ -72,6 +74,9 @@ class Estimator:
                 lost[name], reading[:] = reason, math.nan
         faults = self._drive_to(self._actuators.add(taken, seconds)) if self._actuators else []
         solution = with_faults(self._method.update(seconds), faults)
+        if self._gate:
+            self._disagreements.add(solution, self._gate.faulty, seconds)
+            solution = self._disagreements.judged(solution)
         if lost:
             solution = solution._replace(
                 rejected=(*lost, *solution.rejected), lost=tuple(lost.items())
@@ -88,7 +93,7 @@ class Estimator:
         """
         seconds = _seconds(stamp)
         faults = self._drive_to(seconds) if self._actuators and self.system.motion else []
-        solution = with_faults(self._method.predict(seconds), faults)
+        solution = self._disagreements.judged(with_faults(self._method.predict(seconds), faults))
         return Estimate(solution._replace(tare=self._tare.offsets), seconds)
 
     def tare(self, load: str | None = None) -> None:
@@ -99,6 +104,7 @@ class Estimator:
         """Forget all earlier batches. A tare stays."""
         if self._gate:
             self._gate.reset()
+            self._disagreements.reset()
         for lost in self._lost.values():
             lost.reset()
         if self._actuators:

@@ -163,7 +163,7 @@ class KalmanFilter:
     def _admit_readings(self, stamp: float) -> list[str]:
         """Leave out frozen readings, flips and duplicates, and return the sensors that remain."""
         if self._gate:
-            self._gate.begin()
+            self._gate.begin(stamp)
             self._rejected_early = self._gate.rejected.copy()
         sensors = []
         for name, reading in self._solver.measurements.present().items():

@@ -2,7 +2,8 @@
 
 A reading's *lag* is its arrival less its stamp. Sensors on one clock have about the same lag, and on
 the receiver's clock it is small. A stamp that is too old may be true, so it stays, and the
-synchronizer drops the reading if it is too late. A stamp from the future cannot be true.
+synchronizer drops the reading if it is too late. A stamp from the future cannot be true. If all
+sensors are ahead together, they are shifted by one amount, which keeps their timing among each other.
 """
 
 from collections import deque
@@ -47,16 +48,19 @@ class Clocks:
         self._clocks = {name: _Clock(delay) for name, delay in delays.items()}
         self.unstamped: set[str] = set()  # whose messages have no room for a stamp
         self._tolerance = max(tolerance, _LEAST_TOLERANCE)
+        self._ahead = 0  # by which the clock of most sensors was last found ahead of the receiver's
 
     def correct(self, sensor: str, stamp: int, arrival: int, value: Array) -> Stamp:
         """Return when a reading was measured. `arrival` is by the clock that stamps should use."""
         clock = self._clocks[sensor]
+        interval = arrival - clock.arrival
         was_zero, clock.zero, clock.arrival = clock.zero, stamp == 0, arrival
         if clock.zero and (
             sensor in self.unstamped or (was_zero and abs(arrival) > self._tolerance)
         ):
             clock.lags.clear()
-            time, fault = arrival - self._reference(arrival) - clock.delay, "zero_stamps"
+            lag = self._reference(arrival)
+            time, fault = arrival - lag - self._common_lead(lag) - clock.delay, "zero_stamps"
         else:
             time, fault = stamp - clock.delay, ""
             lag = arrival - time
@@ -70,13 +74,32 @@ class Clocks:
             else:  # the next reading tells whether this one was a stray
                 clock.ahead = lead
                 return Stamp(None, "ahead")
+            if (lag := lag + clock.ahead) < -self._tolerance:
+                if not self._common_lead(lag) and len(clock.lags) > 1:
+                    change = clock.lags[-1] - clock.lags[-2]
+                    if 2 * abs(change) < interval:  # or else one of the clocks is not running
+                        self._ahead = -lag
+                    elif interval > 0 and abs(clock.lags[-2]) <= self._tolerance < -change:
+                        return Stamp(None, "ahead")
+                if lead := self._common_lead(lag):
+                    time, fault = time - lead, "ahead"
         spaced = clock.bursts.spaced(time, value)
         return Stamp(spaced, fault or ("bursts" if spaced != time else ""))
 
     def lead(self, sensor: str) -> float:
         """Return the seconds by which a sensor's stamps are ahead of those that are taken as right."""
         clock = self._clocks[sensor]
-        return (self._reference(clock.arrival) - min(clock.lags)) / SECOND if clock.lags else 0.0
+        lag = self._reference(clock.arrival)
+        return (lag + self._common_lead(lag) - min(clock.lags)) / SECOND if clock.lags else 0.0
+
+    def follow(self, stamp: int, arrival: int) -> int:
+        """Return a stamp of truth, shifted as the sensors' are if it is as far ahead as they."""
+        return stamp - self._common_lead(arrival - stamp)
+
+    def _common_lead(self, lag: int) -> int:
+        """Return what to take off a stamp with this lag, if it is on a clock that all find ahead."""
+        shares_it = lag < -self._tolerance / 2 and abs(lag + self._ahead) <= self._tolerance
+        return self._ahead * shares_it
 
     def _reference(self, now: int) -> int:
         """Return the lag of the right clock: the receiver's if any sensor has it, else that of most."""

@@ -18,10 +18,9 @@ from cmrse_ros.core.solver.unknowns import usual_tension
 from cmrse_ros.model.actuators import Actuator, PoseActuator, ScalarActuator, Tendon
 from cmrse_ros.model.system import System
 from cmrse_ros.validation.readings import ReadingValidator
-from cmrse_ros.validation.solution import Solution, Status
+from cmrse_ros.validation.solution import UNSTAMPED_PERIOD, Solution, Status
 
 _HORIZON = 0.25  # s of silence after which an estimate is stale, unless `motion` gives another
-_PERIOD = 0.025  # s that an update without a stamp stands for
 _SPEED_WINDOW = 0.04  # s over which a speed is measured: long enough to average an encoder's steps
 _SPEED_ERROR = 0.5  # of that speed
 _ACCELERATION = 2.0  # in rod lengths or radians per s^2: a brisk start or stop
@@ -123,7 +122,7 @@ class ActuatorTracker:
 
     def add(self, taken: list[tuple[_Track, float, Any]], stamp: float | None) -> float:
         """Note the readings of a batch, and return its time."""
-        time = self._time + _PERIOD if stamp is None else stamp
+        time = self._time + UNSTAMPED_PERIOD if stamp is None else stamp
         if time < self._time:
             self.reset()
         self._time = time

@@ -10,6 +10,8 @@ import numpy as np
 from cmrse_ros.common.poses import Array
 from cmrse_ros.model.sensors import Sensor
 
+HALF_TURNS = 2 * np.eye(3) - 1  # the signs that a flip about x, y or z gives the three axes
+
 _FLIP = math.radians(120)  # no rod turns this far on the spot between two readings
 _ON_THE_SPOT = 0.25  # of the robot's size
 _LONGEST = 100  # flipped readings in a row, after which the one before them is in doubt

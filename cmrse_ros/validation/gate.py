@@ -13,6 +13,7 @@ from cmrse_ros.model.sensors import DistributedSensor, Layout
 from cmrse_ros.validation.flips import FlipTest
 from cmrse_ros.validation.frozen import FrozenReadings, FrozenValues
 from cmrse_ros.validation.gate_statistics import Fit, Limits, write_excess
+from cmrse_ros.validation.jumps import JumpTest
 from cmrse_ros.validation.labels import value_label
 
 _MANY_VALUES = 6  # values in a reading, from which they do not all repeat by chance
@@ -31,6 +32,7 @@ class Gate:
             str, float
         ] = {}  # how many times beyond its gate each was, when last rejected
         self.rejected_early = 0  # how many of them `begin` rejected, without any estimate
+        self.faulty: set[str] = set()  # those that are no measurements: frozen, flipped or wild
         gates = {n: defaults.gate(solver.system, s) for n, s in solver.system.sensors.items()}
         sensors = {name: sensor for name, sensor in solver.system.sensors.items() if gates[name]}
         self._fibres = [
@@ -68,15 +70,26 @@ class Gate:
             for name in self._poses
             if sensors[name].layout is Layout.POSE and sensors[name].weights()[3:].all()
         }
+        self._jumps = {
+            name: JumpTest(sensors[name], size)
+            for name in self._poses
+            if sensors[name].layout in (Layout.POSE, Layout.POINT)
+            and sensors[name].weights()[:3].all()
+        }
         self._frozen_readings = FrozenReadings(self._poses, self._many_valued)
         self._frozen_values = {
             name: FrozenValues(self._solver.system.sensors[name]) for name in self._fibres
         }
 
-    def begin(self) -> None:
-        """Start a batch, by rejecting the readings and gratings that are stuck, and flipped poses."""
+    def begin(self, stamp: float | None) -> None:
+        """Start a batch, by rejecting what is stuck, and poses that have jumped or flipped."""
         readings = self._solver.measurements
         self.rejected = self._frozen_readings.stuck(readings.present())
+        self.rejected += [
+            name
+            for name, jumps in self._jumps.items()
+            if name not in self.rejected and jumps.has_jumped(readings.views[name], stamp)
+        ]
         self.rejected += [
             name
             for name, test in self._flips.items()
@@ -87,7 +100,7 @@ class Gate:
         for name, frozen in self._frozen_values.items():
             for station, row in sorted(frozen.stuck(readings.views[name])):
                 self._reject_value(self._solver.slots[name].stations.start + station, row)
-        self.rejected_early = len(self.rejected)
+        self.rejected_early, self.faulty = len(self.rejected), set(self.rejected)
 
     def confirm(self) -> None:
         """End a batch whose estimate is good."""

@@ -11,6 +11,7 @@ from cmrse_ros.core.solver.gauss_newton import RIDGE, newton_step
 from cmrse_ros.core.solver.posterior import Posterior
 from cmrse_ros.core.solver.solver import Outcome, Solver
 from cmrse_ros.core.solver.warm_start import Checkpoint, WarmStart
+from cmrse_ros.validation.flips import HALF_TURNS
 from cmrse_ros.validation.gate import Gate
 from cmrse_ros.validation.gate_statistics import write_fit
 from cmrse_ros.validation.labels import sensor_of
@@ -20,6 +21,7 @@ from cmrse_ros.validation.solution import Solution, Status
 
 _GATE_ROUNDS = 12  # of rejecting and solving again, which bounds the time of one batch
 _FLIPPED_TWIST = np.radians(150)  # a flip is far likelier than a rod that is twisted so far
+_FLIPPED_COST = 20.0  # times the cost without the flip; a rod that truly bends back gains far less
 _NEEDS_MOTION = (
     "predicting and smoothing need the Kalman filter; add 'motion: {}' to the system file"
 )
@@ -52,9 +54,9 @@ class GatedSolver:
         """Accept any stamp."""
 
     def update(self, stamp: float | None) -> Solution:
-        """Return the solution for the solver's measurements. The stamp makes no difference."""
+        """Return the solution for the solver's measurements. Only the gate uses the stamp."""
         if self._gate:
-            self._gate.begin()
+            self._gate.begin(stamp)
         return self.solve()
 
     def prepare(self) -> None:
@@ -76,6 +78,8 @@ class GatedSolver:
         gate = self._gate
         if gate and before and solver.largest_twist() > _FLIPPED_TWIST:
             outcome = self._without_flips(gate, outcome, before)
+        if gate and before and gate.unconfirmed_poses() and self._turns_back():
+            outcome = self._without_reversals(gate, outcome, before)
         undetermined = self._observability.undetermined(outcome)
         if gate and before:
             outcome = self._without_outliers(gate, outcome, undetermined, before)
@@ -108,9 +112,33 @@ class GatedSolver:
             self._warm_start.restore(before)
             trial = self._warm_start.minimize()
             if solver.largest_twist() < _FLIPPED_TWIST / 2:
+                gate.faulty.add(name)
                 return trial
             gate.rejected.pop()
             self._undo(values, solved)
+        return outcome
+
+    def _turns_back(self) -> bool:
+        """Return whether some rod bends by over a quarter turn from its base."""
+        tangents = self._solver.state.poses[:, :3, 0]
+        spans = (rod.span for rod in self._solver.mesh.rods.values())
+        return any((tangents[span] @ tangents[span.start]).min() < 0 for span in spans)
+
+    def _without_reversals(self, gate: Gate, outcome: Outcome, before: Checkpoint) -> Outcome:
+        """Reject a first pose that fits far better once it is flipped about one of its axes."""
+        solver = self._solver
+        for name in gate.unconfirmed_poses() if outcome.cost > _FLIPPED_COST else ():
+            values, solved = solver.measurements.values.copy(), self._warm_start.checkpoint()
+            for signs in HALF_TURNS:
+                solver.measurements.views[name][:3, :3] *= signs
+                self._warm_start.restore(before)
+                cost = self._warm_start.minimize().cost
+                self._undo(values, solved)
+                if _FLIPPED_COST * (cost + 1) < outcome.cost:
+                    gate.reject(name)
+                    gate.faulty.add(name)
+                    self._warm_start.restore(before)
+                    return self._warm_start.minimize()
         return outcome
 
     def _undo(self, values: Array, solved: Checkpoint) -> None:

@@ -21,6 +21,7 @@ from cmrse_ros.validation.gate_statistics import (
     sum_of_squares,
 )
 from cmrse_ros.validation.labels import of_sensor
+from cmrse_ros.validation.stretch import squared_stretch
 
 # A wrong model stays wrong. A right one has three unlikely costs in a row once in 1e9 batches.
 _UNLIKELY, _IN_A_ROW = 1e-3, 3
@@ -31,7 +32,7 @@ _PRIOR_MARGIN = (
     4.0  # on a default prior's sigma: unlike a given qc, it makes no claim about the robot
 )
 _MANY_ROWS = 24  # of fibres and gauges, from which a tracker without a gate is also tested alone
-_MOST_REJECTED = 0.25  # of a fibre's values; more are not outliers but a wrong model
+MOST_REJECTED = 0.25  # of a fibre's values; more are not outliers but a wrong model
 
 
 @cache
@@ -98,6 +99,8 @@ class MisfitTest:
         closure = float(np.vdot(joints, joints)) if self._prior_scale < 1 else 0.0
         statistic = scaled + closure + self._prior_scale * (2 * cost - squares - closure)
         likely, unlikely = _limits(freedom)
+        if self._prior_scale < 1 and 2 * cost > likely:  # the margin is for bending, not for length
+            statistic += (1 - self._prior_scale) * squared_stretch(self._solver, posterior.state)
         if self._trackers:  # among a fibre's many rows, a tracker's few would be lost
             distance = max(self._distance(k, posterior.covariance) for k in self._trackers)
             statistic = max(statistic, distance / _FIBRE_MARGIN**2 * unlikely / _limits(6)[1])
@@ -126,7 +129,7 @@ class MisfitTest:
         for name, values in self._fibres.items() if len(outliers) > 2 else ():
             each = 1 + (self._solver.system.sensors[name].layout is Layout.BENDS)  # for one label
             count = each * len(of_sensor(name, outliers))
-            if count > max(_MOST_REJECTED * values, 2 * each):
+            if count > max(MOST_REJECTED * values, 2 * each):
                 return f"sensor '{name}': {count} of its {values} values disagree with the rest"
         return ""
 

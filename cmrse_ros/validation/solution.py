@@ -8,6 +8,8 @@ from typing import NamedTuple
 from cmrse_ros.common.poses import Array
 from cmrse_ros.core.solver.posterior import Posterior
 
+UNSTAMPED_PERIOD = 0.025  # s that an update without a stamp stands for
+
 
 class Status(str, Enum):
     """Whether an estimate can be trusted."""

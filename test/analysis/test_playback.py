@@ -38,6 +38,6 @@ def test_offline_runs_warn_of_what_the_node_would(tmp_path):
     system = edited(shipped("prototype"), {("sensors", "tool", "offset"): {"xyz": [0, 0.07, 0]}})
     recording = Recording(system, recorded("prototype", tmp_path, 50).path)
     assert len(list(estimates(recording, Pipeline(system)))) > 50
-    assert [w.partition(": ")[2] for w in recording.warnings if "tool" in w] == [
+    assert [w.partition(": ")[2] for w in recording.warnings if "sensor tool" in w] == [
         "sensor tool: rejected as an outlier: tool (for 1.2 of 1.2 s)"
     ]

@@ -59,6 +59,21 @@ def test_a_declared_delay_puts_each_reading_where_it_was_measured(motion, delay,
     assert results[-1].stamp == (EPOCH + 1475) * MS
 
 
+def test_sensors_that_are_all_ahead_are_shifted_together_and_truth_with_them():
+    sync, batches = Synchronizer("ab", common=False), []
+    for time in range(EPOCH, EPOCH + 500, 25):
+        for name, transport in (("a", 2), ("b", 9)):
+            sync.push(name, (time + 300) * MS, time, (time + transport) * MS)
+            batches += sync.pop((time + transport) * MS)
+    assert [(b.stamp, len(b.readings)) for b in batches[-2:]] == [
+        ((time - 23) * MS, 2),
+        ((time + 2) * MS, 2),
+    ]
+    assert sync.clocks.lead("a") == pytest.approx(0.3, abs=0.01)
+    assert sync.clocks.follow((time + 300) * MS, (time + 5) * MS) == batches[-1].stamp
+    assert sync.clocks.follow(time * MS, (time + 5) * MS) == time * MS
+
+
 def test_a_stray_stamp_from_the_future_costs_only_its_reading():
     results, _ = run(plain("prototype"), three_sensors(lambda t: t + 5000 * (t == EPOCH + 500)))
     assert [len(result.readings) for result in results] == [3] * 20 + [2] + [3] * 39

@@ -45,7 +45,7 @@ def test_back_within_a_few_batches(glitch, length, gate, motion):
 
 
 @BOTH
-@pytest.mark.parametrize(("first", "axis"), [(0, 0), (10, 0), (10, 1), (10, 2)])
+@pytest.mark.parametrize(("first", "axis"), [(0, 0), (0, 1), (0, 2), (10, 0), (10, 1), (10, 2)])
 def test_a_gate_catches_a_flip_on_a_lone_tracker(first, axis, motion):
     estimator = Estimator(gated(changed(plain("single_rod"), motion=motion)))
     for k, (time, readings, _) in enumerate(simulated("single_rod", 20)):
