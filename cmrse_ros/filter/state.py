@@ -11,6 +11,7 @@ The errors of a base, a length and a mounting are *biases*: they have unit varia
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import lapack
 
 from cmrse_ros.common import poses
 from cmrse_ros.common.poses import Array
@@ -183,5 +184,5 @@ def root_moves(solver: Solver, name: str) -> Array:
     if name not in solver.mesh.anchored:
         return np.eye(6)
     anchors, index = solver.graph.anchors, solver.mesh.anchored.index(name)
-    turn = np.kron(np.eye(2), anchors.poses[index, :3, :3])
-    return turn @ np.linalg.inv(anchors.whitening[index])
+    root = lapack.dtrtri(anchors.whitening[index], lower=1)[0]
+    return (anchors.poses[index, :3, :3] @ root.reshape(2, 3, 6)).reshape(6, 6)

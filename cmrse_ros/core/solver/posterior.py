@@ -13,8 +13,6 @@ from cmrse_ros.core.solver.graph import State
 from cmrse_ros.core.solver.interpolation import SCRATCH_BLOCKS, Curve, interpolate
 from cmrse_ros.core.solver.solver import Solver, copied
 
-_LEAST_PIVOT = 1e-100  # any positive number marks a value as free
-
 
 class Rates(NamedTuple):
     """For each node: a rod's strain rate, or a body's twist."""
@@ -69,13 +67,14 @@ class Posterior:
             self.state.strains[rod.span],
             self.covariance[rod.span],
         )
-        first, row, _, block = solver.graph.segments.links[rod.segments].T
-        crossed = self.covariance[block]
-        crossed[row != first] = crossed[row != first].transpose(0, 2, 1)
-        free = np.full(12, _LEAST_PIVOT)
-        free[6:] *= solver.system.rods[name].free_strains()
-        segments = np.clip(np.searchsorted(nodes.arclengths, at) - 1, 0, len(first) - 1)
-        parameters = for_interpolation(self.parameters[rod.segments.start])
+        blocks, flipped, free = solver.along_rods[name]
+        crossed = self.covariance[blocks]
+        if len(flipped):
+            crossed[flipped] = crossed[flipped].transpose(0, 2, 1)
+        segments = nodes.arclengths[1:-1].searchsorted(at)
+        parameters = self.parameters[rod.segments.start]
+        if solver.mechanics:
+            parameters = for_interpolation(parameters)
         count = len(at)
         out = Curve(at, np.empty((count, 4, 4)), np.empty((count, 6)), np.empty((count, 12, 12)))
         scratch = np.empty((SCRATCH_BLOCKS, 12, 12))

@@ -1,5 +1,6 @@
 """One system's tables and buffers, behind the compiled Gauss-Newton loop."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +25,7 @@ from cmrse_ros.model.sensors import FbgSensor
 from cmrse_ros.model.system import System
 
 _REVISIONS = 8  # of the model's error in one batch, which bounds its time; each tendon adds two
+_LEAST_PIVOT = 1e-100  # any positive number marks a value as free
 _NO_COVARIANCE = np.empty((0, WIDTH, WIDTH))
 
 
@@ -90,6 +92,16 @@ class Solver:
         self._segment_tips = self.graph.segments.links[:, 0] + 1
         cholmod = system.solver.backend == "cholmod"
         self._cholmod = CholmodStep(self.pattern, mesh.free) if cholmod else None
+
+    @cached_property
+    def along_rods(self) -> dict[str, tuple[Array, Array, Array]]:
+        """For interpolation: each segment's block, those stored the other way round, and what is free."""
+        found = {}
+        for name, rod in self.mesh.rods.items():
+            first, row, _, blocks = self.graph.segments.links[rod.segments].T
+            free = np.append(np.ones(6), self.system.rods[name].free_strains())
+            found[name] = blocks.copy(), np.flatnonzero(row != first), _LEAST_PIVOT * free
+        return found
 
     def straight_state(self) -> State:
         """Return straight rods, with the lengths and the bases that the actuators now give them."""
