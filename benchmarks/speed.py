@@ -10,10 +10,12 @@ from collections.abc import Callable
 
 import numpy as np
 from reference_gtsam import GtsamEstimator
-from workloads import PROTOTYPE, Frames, case, have_cases, legged, refined, simulated
+from workloads import PROTOTYPE, ROOT, Frames, case, have_cases, legged, refined, simulated
 
 from cmrse_ros import Estimator, System, load_system
 from cmrse_ros.analysis.batch_set import frame_by_frame
+from cmrse_ros.model.editing import edited
+from cmrse_ros.model.mechanics import without_mechanics
 
 _ROUNDS = 5
 _START = f"""
@@ -94,6 +96,35 @@ def at_scale(
     )
 
 
+def driven(name: str) -> None:
+    """Compare a shipped robot that is driven with the same robot held still."""
+    system = load_system(ROOT / "config" / f"{name}.yaml")
+    ratios = []
+    for motion in (False, {}):
+        moving = edited(system, {("motion",): motion})
+        still = edited(moving, {("actuators",): {}})
+        a, b = medians(*(ours(s, simulated(s, 60)) for s in (moving, still)))
+        ratios.append(f"{a:.2f} / {b:.2f} ms = {a / b:.2f}")
+    print(f"{name}, driven against still: {ratios[0]}; with motion {ratios[1]} (target 1.5)")
+
+
+def with_mechanics() -> None:
+    """Compare the prototype with its mechanics and without."""
+    system, frames = case("driven_prototype")
+    ratios = []
+    for motion in (False, {}):
+        full = edited(system, {("motion",): motion})
+        a, b = medians(*(ours(s, inputs(s, frames[:150])) for s in (full, without_mechanics(full))))
+        ratios.append(f"{a:.2f} / {b:.2f} ms = {a / b:.2f}")
+    print(f"mechanics against none: {ratios[0]}; with motion {ratios[1]} (target 3)")
+
+
+def inputs(system: System, frames: Frames) -> Frames:
+    """Return only the readings that a system takes."""
+    names = {*system.sensors, *system.actuators}
+    return [{name: value for name, value in frame.items() if name in names} for frame in frames]
+
+
 def starts() -> None:
     """Time a new process up to its first estimate and messages, with an empty cache and a full one."""
     with tempfile.TemporaryDirectory() as cache:
@@ -116,14 +147,20 @@ def starts() -> None:
 def main() -> None:
     """Run all."""
     if have_cases():
-        against_gtsam("gauges_13", 10)
-        against_gtsam("gauges_46", 20)
+        against_gtsam("gauges_13", 20)
+        against_gtsam("gauges_46", 35)
+        with_mechanics()
+    for name in ("stewart_gough", "needle", "flange"):
+        driven(name)
     shipped = load_system(PROTOTYPE)
     plain = frame_by_frame(shipped)
     frames, fine = simulated(plain, 150), refined(plain, {"left": 250, "right": 210})
     at_scale("460 nodes against 46", (plain, frames), (fine, simulated(fine, 150)), 12)
     at_scale("60 legs against 6", legged(6, 150), legged(60, 150), 15)
-    print(f"46 nodes with motion and gates: {medians(ours(shipped, frames))[0]:.2f} ms (target 5)")
+    a, b = medians(ours(shipped, frames), ours(plain, frames))
+    print(
+        f"46 nodes with motion and gates, against none: {a:.2f} / {b:.2f} ms = {a / b:.1f} (target 3)"
+    )
     starts()
 
 

@@ -37,7 +37,9 @@ def case(name: str) -> tuple[System, Frames]:
 def simulated(system: System, count: int, rate: float = 40.0) -> Frames:
     """Return noisy readings of the simulated robot."""
     robot, random = Robot(system), np.random.default_rng(0)
-    return [robot.read(k / rate, system.sensors, random) for k in range(count)]
+    return [
+        robot.read(k / rate, [*system.sensors, *system.actuators], random) for k in range(count)
+    ]
 
 
 def refined(system: System, nodes: dict[str, int]) -> System:

@@ -72,6 +72,23 @@ def entry(function: F) -> F:
         numba.config.CACHE_DIR = before
 
 
+def pinned(function: F) -> F:
+    """Return an entry for one caller, whose arguments always have the types of its first call.
+
+    Numba works out the type of every array in every table on each call, which takes up to 10 us.
+    """
+    dispatcher: Any = function
+    compiled = None
+
+    def call(*arguments: Any) -> Any:
+        nonlocal compiled
+        if compiled is None:
+            compiled = dispatcher.compile(tuple(map(dispatcher.typeof_pyval, arguments)))
+        return compiled(*arguments)
+
+    return cast(F, call) if hasattr(dispatcher, "compile") else function
+
+
 @cache
 def cache_folder(layer: str) -> Path | None:
     """Return a writable folder outside the install, named for the source of a layer's kernels.

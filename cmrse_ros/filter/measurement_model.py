@@ -3,6 +3,7 @@
 import numpy as np
 
 from cmrse_ros.common.poses import Array
+from cmrse_ros.core.jit import pinned
 from cmrse_ros.core.linalg.blocks import aligned, allocate
 from cmrse_ros.core.linalg.rows import WIDTH
 from cmrse_ros.core.solver.graph import Graph, State
@@ -43,6 +44,7 @@ class MeasurementModel:
             self.point._replace(node_jacobians=aligned(self.point.node_jacobians)),
         )
         self.readings = self.count = 0
+        self._linearize_at, self._write_rows = pinned(linearize_at), pinned(write_rows)
         most = (
             graph.stations.links[:, 2].sum()
             + 2 * graph.joints.weights.size
@@ -60,12 +62,14 @@ class MeasurementModel:
         """Linearise the factors at a mean, and return their cost. The rows stay as they are."""
         if self.point.node_jacobians is self.node_jacobians:
             self.point, self._other = self._other, self.point
-        return linearize_at(self._tables, self._graph, roots, mean, self.point)
+        return self._linearize_at(self._tables, self._graph, roots, mean, self.point)
 
     def write_rows(self) -> None:
         """Write the rows at the point."""
         self.node_jacobians = self.point.node_jacobians
-        self.readings, self.count = write_rows(self._tables, self._graph, self.point, self.rows)
+        self.readings, self.count = self._write_rows(
+            self._tables, self._graph, self.point, self.rows
+        )
 
     def jacobian(self) -> Array:
         """Return the rows as a dense matrix."""

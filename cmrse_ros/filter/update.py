@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cmrse_ros.common.poses import Array
+from cmrse_ros.core.jit import pinned
 from cmrse_ros.core.linalg.blocks import allocate
 from cmrse_ros.core.linalg.dense import complete
 from cmrse_ros.core.solver.assembly import prior_cost
@@ -61,6 +62,7 @@ class MeasurementUpdate:
     def __init__(self, layout: StateLayout, gate: Gate | None) -> None:
         self._tables, self._graph, self._gate = layout.tables, layout.solver.graph, gate
         self._model = MeasurementModel(layout, self._graph, layout.solver.state)
+        self._inflate_noise, self._prior_cost = pinned(inflate_noise), pinned(prior_cost)
         most, size = len(self._model.rows.scales), len(self._model.point.mean)
         self._gains = Gains(allocate(most, size), np.zeros(most), np.zeros(most))
         self._scratch, self._blocks = np.zeros((BLOCK, GROUP)), layout.solver.equations.scratch
@@ -69,9 +71,9 @@ class MeasurementUpdate:
         """Run every kernel once, on no rows, and return Jacobians for other kernels to load with."""
         self._kalman_update(belief)
         complete(belief.covariance, 0, 0)
-        inflate_noise(self._tables, self._graph, self._model.point, self._model.rows, 0)
+        self._inflate_noise(self._tables, self._graph, self._model.point, self._model.rows, 0)
         retract(self._tables, belief.roots, belief.mean)
-        prior_cost(self._graph, self._model.point.state, self._blocks)
+        self._prior_cost(self._graph, self._model.point.state, self._blocks)
         if self._gate:
             write_updated_fit(self._graph.stations, self._model.rows, 0, belief, self._gate.fit)
         return self._model.node_jacobians
@@ -103,12 +105,12 @@ class MeasurementUpdate:
                 cost = model.move_to(belief.roots, belief.mean)
                 # A small linearisation error counts as noise. Linearising again would only make
                 # the weakly observable shapes oscillate.
-                error = inflate_noise(
+                error = self._inflate_noise(
                     self._tables, self._graph, model.point, model.rows, model.count
                 )
                 if error < LINEAR_ERROR:
                     retract(self._tables, belief.roots, belief.mean)
-                    cost += prior_cost(self._graph, model.point.state, self._blocks)
+                    cost += self._prior_cost(self._graph, model.point.state, self._blocks)
                     gains = Gains(*(array[: model.count] for array in self._gains))
                     return Correction(
                         belief, cost, iteration, model.readings, gains, model.node_jacobians

@@ -3,6 +3,10 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
+
+from cmrse_ros.core import jit
+from cmrse_ros.core.factors.rod_prior import largest_twist
 from support import ROOT
 
 PROGRAM = (
@@ -53,3 +57,9 @@ def test_no_kernel_is_left_to_load_in_the_middle_of_a_run():
         [sys.executable, "-c", LOADED], cwd=ROOT / "test", capture_output=True, text=True
     )
     assert (child.returncode, child.stdout) == (0, "[]\n"), child
+
+
+def test_a_pinned_entry_gives_what_the_entry_does():
+    links, lengths, strains = np.array([[0], [1], [3]]), np.ones(3), np.ones((5, 6))
+    own = jit.pinned(largest_twist)
+    assert [own(links, lengths, k * strains) for k in (1.0, -2.0)] == [2.0, 4.0]

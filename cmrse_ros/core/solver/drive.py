@@ -8,7 +8,7 @@ import numpy as np
 from cmrse_ros.common.poses import Array
 from cmrse_ros.core.factors import actuators
 from cmrse_ros.core.geometry import se3
-from cmrse_ros.core.jit import entry, kernel
+from cmrse_ros.core.jit import entry, kernel, pinned
 from cmrse_ros.core.linalg.blocks import allocate, clear
 from cmrse_ros.core.linalg.dense import copy_scaled
 from cmrse_ros.core.linalg.rows import WIDTH
@@ -76,6 +76,7 @@ class Drive:
             poses,
             scratch,
         )
+        self._apply = pinned(_apply)
         self.setting = np.zeros((len(mesh.system.actuators), SETTING_WIDTH))
         for row, actuator in zip(self.setting, mesh.system.actuators.values(), strict=True):
             if isinstance(actuator, PoseActuator):
@@ -97,7 +98,7 @@ class Drive:
     def apply(self, setting: Array) -> None:
         """Set the lengths and the anchors, and move each rod of the state along with its base."""
         self.setting = setting
-        _apply(setting, *self._tables)
+        self._apply(setting, *self._tables)
         if self._mechanics:
             self._mechanics.follow(setting[:, 0], setting[:, SIGMAS], self._arclengths)
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from cmrse_ros.common.poses import Array
 from cmrse_ros.core.factors.rod_prior import largest_twist
+from cmrse_ros.core.jit import pinned
 from cmrse_ros.core.linalg.blocks import allocate
 from cmrse_ros.core.linalg.cholesky import make_equations
 from cmrse_ros.core.linalg.cholmod import CholmodStep
@@ -90,6 +91,7 @@ class Solver:
             )
         self._rod_starts = np.array([rod.segments.start for rod in mesh.rods.values()])
         self._segment_tips = self.graph.segments.links[:, 0] + 1
+        self._minimize = pinned(gauss_newton.minimize)
         cholmod = system.solver.backend == "cholmod"
         self._cholmod = CholmodStep(self.pattern, mesh.free) if cholmod else None
 
@@ -172,7 +174,7 @@ class Solver:
                 covariance,
             )
         return Outcome(
-            *gauss_newton.minimize(*tables, covariance, tolerance, iterations, damping), covariance
+            *self._minimize(*tables, covariance, tolerance, iterations, damping), covariance
         )
 
     def twists(self) -> Array:

@@ -14,7 +14,7 @@ from collections.abc import Callable
 from types import ModuleType
 
 from cmrse_ros.common.poses import Array
-from cmrse_ros.core.jit import kernel
+from cmrse_ros.core.jit import inline
 from cmrse_ros.model.sensors import sensor_types
 
 PARAMETERS = 40
@@ -45,7 +45,7 @@ def _dispatcher(index: int) -> Callable[..., None]:
 
     # Compiled code is linked by name. Two caches could otherwise give one name to different kinds.
     dispatch.__qualname__ = f"dispatch_{list(FACTORS)[index]}"
-    return kernel(dispatch)
+    return inline(dispatch)
 
 
 linearize_sensor = _dispatcher(0)
