@@ -60,7 +60,8 @@ class Page:
         self._server = viser.ViserServer("127.0.0.1", port, label=title, verbose=False)
         self.url = f"http://127.0.0.1:{self._server.get_port()}"
         self.gui: Any = self._server.gui
-        self.gui.configure_theme(show_share_button=False, show_logo=False, control_layout="fixed")
+        self.gui.configure_theme(show_share_button=False, show_logo=False)
+        self.gui.main_panel.dock_right()
         self._server.initial_camera.fov = _FIELD_OF_VIEW
         # A mode's own controls have an `order` of 0, and so come first.
         self._panel = self.gui.add_html("", order=1)
