@@ -2,6 +2,7 @@
 
 import importlib
 import os
+import re
 from functools import cache
 from itertools import groupby
 from pathlib import Path
@@ -42,6 +43,11 @@ def case(name):
     if not (CASES / name).is_dir():
         unavailable(f"the shared case {name} is not in {CASES}")
     return CASES / name
+
+
+def blocks(page, language):
+    """Return a page's code blocks of one language."""
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text("utf-8"), re.S)
 
 
 def current_config(name):

@@ -13,13 +13,9 @@ import pytest
 
 from cmrse_ros import Estimator, load_system
 from cmrse_ros.cli import main
-from support import ROOT, config
+from support import ROOT, blocks, config, evaluated, one_rod
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-
-
-def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text("utf-8"), re.S)
 
 
 def test_the_readmes_python(monkeypatch):
@@ -37,15 +33,62 @@ def test_the_readmes_commands(monkeypatch, tmp_path):
     assert sorted(path.name for path in tmp_path.iterdir()) == ["estimates", "report.html", "run"]
 
 
+def test_the_python_pages_example(monkeypatch):
+    monkeypatch.chdir(ROOT)
+    names = {}
+    exec(*blocks("docs/python.md", "python"), names)
+    assert not names["contact"].significant
+    # A tendon on the rod's y side, which is also the world's, pulls the tip that way.
+    assert names["estimate"].jacobian("arm")[1, 0] > 0.01
+
+
+def test_the_readme_lists_every_page():
+    table = PAGES[0].read_text("utf-8").partition("## Docs")[2]
+    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in table] == []
+
+
+def test_the_files_that_extending_names_exist():
+    named = re.findall(r"`([\w/]+\.py)`", (ROOT / "docs/extending.md").read_text("utf-8"))
+    files = [str(p) for name in ("cmrse_ros", "test") for p in (ROOT / name).rglob("*.py")]
+    missing = [name for name in named if not any(file.endswith(f"/{name}") for file in files)]
+    assert all("bearing" in name for name in missing)  # which the page has its reader write
+
+
 def test_the_first_system_file(tmp_path):
     (tmp_path / "s.yaml").write_text(blocks("docs/system-file.md", "yaml")[0])
     assert list(load_system(tmp_path / "s.yaml").sensors) == ["tip"]
+
+
+def test_the_drawings_cores():
+    # Turned by 30 degrees, c1 lies at +y and +z, c2 at -z, and c3 at -y and +z. An inner core shortens.
+    fibre = {"type": "fbg", "part": "arm", "at": [0, 0.1, 0.2], "core_radius": 1e-4, "sigma": 1e-7}
+    system = one_rod({"fibre": fibre | {"angle_offset": np.pi / 6}}, twist=False)
+    for cores, ry_rz, side in (
+        ([0, -0.866, 0, 0.866], [0, 1], 1),
+        ([0, -0.5, 1, -0.5], [-1, 0], 2),
+    ):
+        rod = Estimator(system).update({"fibre": 1e-4 * np.tile(cores, (3, 1))}).rods["arm"]
+        np.testing.assert_allclose(rod.strains[-1, 4:], ry_rz, atol=0.01)
+        assert rod.poses[-1, side, 3] == pytest.approx(1 - np.cos(0.2), rel=0.01)
 
 
 def test_the_files_of_driven_robots(tmp_path):
     for text in blocks("docs/actuators.md", "yaml"):
         (tmp_path / "s.yaml").write_text(text)
         assert Estimator(load_system(tmp_path / "s.yaml")).update({}).status != "ok"
+
+
+@pytest.mark.parametrize(
+    "text", blocks("docs/robots.md", "yaml"), ids=["tendons", "legs", "needle", "arm", "mocap"]
+)
+def test_a_common_robot_passes_check_and_is_tracked(tmp_path, capsys, text):
+    (file := tmp_path / "s.yaml").write_text(text)
+    assert main(["check", str(file)]) == 0
+    assert "Warning" not in capsys.readouterr().out
+    assert main(["simulate", str(file), "-o", str(tmp_path / "run"), "--duration", "2"]) == 0
+    summary = evaluated(load_system(file), tmp_path / "run")
+    assert list(summary["status"]) == ["ok"]
+    assert summary["position_rms"] < 3e-3
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -55,7 +98,7 @@ def test_links_lead_somewhere(page):
         assert target.exists()
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.M)
-            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+            assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
 
 
 def test_a_new_kind_of_sensor_as_the_page_says(tmp_path):
