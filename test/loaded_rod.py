@@ -8,10 +8,11 @@ STIFFNESS, LENGTH = 0.02, 0.2
 TENDON = {"type": "tendon", "part": "arm", "radius": 0.008}
 
 
-def loaded(sensors=None, truth=None, load_sigma=0.1, **sections):
+def loaded(sensors=None, truth=None, load_sigma=0.1, model_error=None, **sections):
+    rod = {"length": LENGTH, "nodes": 9, "stiffness": [0.015, STIFFNESS, STIFFNESS]}
     document = {
         "format": 2,
-        "rods": {"arm": {"length": LENGTH, "nodes": 9, "stiffness": [0.015, STIFFNESS, STIFFNESS]}},
+        "rods": {"arm": rod | ({"model_error": model_error} if model_error else {})},
         "loads": {"touch": {"part": "arm", "at": "tip", "sigma": load_sigma}},
         "sensors": {
             "tip": {"type": "position", "part": "arm", "at": "tip", "sigma": 1e-4},

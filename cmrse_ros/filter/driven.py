@@ -54,6 +54,7 @@ class DrivenTables:
             belief.roots[part] = self._solver.graph.anchors.poses[anchor]
 
     def _driven_rod(self, name: str, part: Part) -> DrivenRod:
+        assert part.coordinates
         tables, nodes = self._tables, part.nodes
         axes = np.flatnonzero(self._solver.system.rods[name].free_strains())
         count = nodes.stop - nodes.start
@@ -68,7 +69,7 @@ class DrivenTables:
             lengths=part.straight[:, 0].copy(),
             moves=tables.moves[nodes].copy(),
             interior=self._interior[nodes].copy(),
-            strain_columns=np.arange(part.shape.stop)[-count * len(axes) :].reshape(count, -1),
+            strain_columns=part.shape.start + part.coordinates.strain_columns,
             strain_moves=strain_moves,
             is_shape=used & (columns >= part.shape.start) & (columns < part.shape.stop),
             is_length=used & (columns >= part.shape.stop),

@@ -33,9 +33,8 @@ from cmrse_ros.filter.process_model import ProcessModel, ProcessParameters
 from cmrse_ros.filter.process_noise import AdaptiveProcessNoise
 from cmrse_ros.filter.sensor_history import SensorHistory
 from cmrse_ros.filter.smoother import Smoother
-from cmrse_ros.filter.state import StateLayout
+from cmrse_ros.filter.state import StateLayout, check_size
 from cmrse_ros.filter.update import Correction, MeasurementUpdate, Step
-from cmrse_ros.model import limits
 from cmrse_ros.validation.duplicates import Duplicates
 from cmrse_ros.validation.gate import Gate
 from cmrse_ros.validation.gated_solver import GatedSolver
@@ -52,11 +51,7 @@ class KalmanFilter:
     def __init__(self, solver: Solver, gate: Gate | None) -> None:
         assert solver.system.motion
         self._solver, self._gate, self._settings = solver, gate, solver.system.motion
-        if solver.mesh.size > limits.MOTION_NODES:
-            raise InputError(
-                f"motion: takes at most {limits.MOTION_NODES} nodes, with bodies and the places of sensors "
-                f"and joints, and this system has {solver.mesh.size}; use fewer, or remove the key"
-            )
+        check_size(solver.mesh)
         self._single_batch = GatedSolver(solver, gate)
         with one_blas_thread():
             self._layout = StateLayout(solver)

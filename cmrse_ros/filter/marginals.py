@@ -90,12 +90,12 @@ def _node_tables(layout: StateLayout) -> MarginalTables:
     first, row, _, block = solver.graph.segments.links.T
     edges = np.zeros((mesh.size, 2), np.int64)
     edges[first + 1] = np.column_stack([block, row != first])
-    interior_covariance = allocate(mesh.size, 2, 6, WIDTH)
+    interior_covariance = allocate(mesh.size, 2, WIDTH, WIDTH)
     for part in layout.parts:
         if part.coordinates:
             own = part.coordinates.interior_covariance
-            interior_covariance[part.nodes, 0, :, :6] = (own + own.transpose(0, 2, 1)) / 2
-            interior_covariance[part.nodes][1:, 1, :, :6] = (
+            interior_covariance[part.nodes, 0] = (own + own.transpose(0, 2, 1)) / 2
+            interior_covariance[part.nodes][1:, 1] = (
                 part.coordinates.interior_cross_covariance
             )
     return MarginalTables(mesh.free.astype(float), solver.work.scales, edges, interior_covariance)

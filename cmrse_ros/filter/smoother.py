@@ -24,8 +24,6 @@ from cmrse_ros.validation.solution import Solution
 
 T = TypeVar("T")
 
-_BYTES_PER_ENTRY = 32  # of the covariance, for a stored step: it holds about four such matrices
-
 
 class _StoredStep(NamedTuple):
     """A step in arrays of its own, with `S = L L'` the covariance of its innovation."""
@@ -60,7 +58,8 @@ class Smoother:
     ) -> None:
         self._process, self._update, self._marginals = process, update, marginals
         self._drive, self._driven = layout.solver.drive, driven
-        fitting = SMOOTHER_MEMORY / (_BYTES_PER_ENTRY * layout.size**2)
+        size, rows = sum(layout.basis.shape), np.count_nonzero(layout.solver.graph.stations.weights)
+        fitting = SMOOTHER_MEMORY / (8 * size * (size + 2 * rows))  # the bytes of a `_StoredStep`
         self._window = int(np.clip(fitting, *SMOOTHER_WINDOW))
 
     def run(

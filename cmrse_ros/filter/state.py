@@ -14,18 +14,19 @@ import numpy as np
 from scipy.linalg import lapack
 
 from cmrse_ros.common import poses
+from cmrse_ros.common.errors import InputError
 from cmrse_ros.common.poses import Array
 from cmrse_ros.core.factors.rod_prior import length_sigma_of
 from cmrse_ros.core.linalg.blocks import aligned, allocate
 from cmrse_ros.core.linalg.dense import GRAIN
 from cmrse_ros.core.linalg.rows import WIDTH
 from cmrse_ros.core.solver.graph import State
-from cmrse_ros.core.solver.mesh import STRAIGHT
+from cmrse_ros.core.solver.mesh import STRAIGHT, Mesh
 from cmrse_ros.core.solver.solver import Solver
 from cmrse_ros.filter.kernels.tables import Belief, MountingBiases, StateTables
 from cmrse_ros.filter.rod_coordinates import RodCoordinates, rod_coordinates
 from cmrse_ros.filter.rod_modes import Modes, rod_modes
-from cmrse_ros.model import defaults
+from cmrse_ros.model import defaults, limits
 from cmrse_ros.model.sensors import MountedSensor
 
 
@@ -86,7 +87,7 @@ class StateLayout:
                     twists, state.strains[part.nodes] - STRAIGHT
                 )
                 if part.spare:  # its twists are those of another length, so its strains must do
-                    mean[part.shape][: -len(own) * part.spare // 2] = 0.0
+                    mean[part.shape][: part.coordinates.strain_columns[0, 0]] = 0.0
         anchors = self.solver.graph.anchors
         placed[anchors.nodes] = anchors.poses
         return placed[[part.nodes.start for part in self.parts]], mean
@@ -95,6 +96,18 @@ class StateLayout:
         """Return arrays for a belief."""
         total = self.size + len(self.dual)
         return Belief(np.zeros((len(self.parts), 4, 4)), np.zeros(total), allocate(total, total))
+
+
+def check_size(mesh: Mesh) -> None:
+    """Raise `InputError` if the state would be too large."""
+    spans = [rod.span for rod in mesh.rods.values()]
+    count = mesh.size - sum(max(s.stop - s.start - limits.FILTERED_NODES, 0) for s in spans)
+    if count > limits.MOTION_NODES:
+        raise InputError(
+            f"motion: takes at most {limits.MOTION_NODES} nodes, counting the bodies and up to "
+            f"{limits.FILTERED_NODES} of each rod, and this system has {count}; give the rods fewer "
+            "nodes, or remove the key"
+        )
 
 
 def _mounting_biases(solver: Solver, start: int) -> MountingBiases:
@@ -155,8 +168,10 @@ def _part(solver: Solver, name: str, start: int, rate: int) -> Part:
         places = [end for joint in system.joints.values() for end in (joint.a, joint.b)]
         places += [s.places()[0] for s in system.sensors.values() if isinstance(s, MountedSensor)]
         knots = (mesh.attach(p)[0] - nodes.start for p in places if p.part == name)
+        stations = solver.graph.stations.links[:, 0] - nodes.start
+        measured = stations[(stations >= 0) & (stations < len(arclengths))]
         parameters = solver.graph.segments.parameters[mesh.rods[name].segments.start]
-        coordinates = rod_coordinates(rod, parameters, arclengths, knots)
+        coordinates = rod_coordinates(rod, parameters, arclengths, knots, measured)
         modes = rod_modes(rod, parameters[6:12], arclengths, coordinates)
         blocks[1] = np.zeros((len(arclengths), WIDTH, len(coordinates.information)))
         blocks[1][1:, :6] = coordinates.twists

@@ -151,7 +151,8 @@ class GatedSolver:
     ) -> Outcome:
         """Reject and solve again until all readings agree.
 
-        A reading that the estimate cannot do without stays: only the rods' prior speaks against it.
+        A reading stays if only the rods' prior speaks against it: if the estimate cannot do without
+        it, or if a guessed prior, given its margin, would let it pass.
         """
         solver = self._solver
         spared: set[str] = set()
@@ -160,18 +161,24 @@ class GatedSolver:
             self._write_fit(gate, outcome.covariance)
             if gate.reject_worst(spared) is None:
                 break
-            solved = self._warm_start.checkpoint()
-            # A wild pose may have dragged the shape to another local minimum.
-            if gate.rejected[-1] in solver.slots:
+            solved, excess = self._warm_start.checkpoint(), gate.excess.get(gate.rejected[-1])
+            if excess:  # a wild pose may have dragged the shape to another local minimum
+                excused = self._excused(outcome)
                 self._warm_start.restore(before)
             trial = self._warm_start.minimize()
-            if self._observability.undetermined(trial) == undetermined:
+            fall = 2 * (outcome.cost - trial.cost)
+            passes = excess and fall > 0 and excess * (fall - excused + self._excused(trial)) < fall
+            if not passes and self._observability.undetermined(trial) == undetermined:
                 outcome = trial
             else:
                 spared |= set(map(sensor_of, gate.rejected[count:]))
                 del gate.rejected[count:]
                 self._undo(values, solved)
         return outcome
+
+    def _excused(self, outcome: Outcome) -> float:
+        residuals = self._solver.graph.stations.residuals
+        return self.misfit_test.excused(outcome.cost, residuals, self._solver.state)
 
     def _write_fit(self, gate: Gate, covariance: Array) -> None:
         solver = self._solver

@@ -11,6 +11,7 @@ import numpy as np
 from scipy.special import chdtri
 
 from cmrse_ros.common.poses import Array
+from cmrse_ros.core.solver.graph import State
 from cmrse_ros.core.solver.posterior import Posterior
 from cmrse_ros.core.solver.solver import Solver
 from cmrse_ros.model import defaults
@@ -28,9 +29,7 @@ _UNLIKELY, _IN_A_ROW = 1e-3, 3
 _LIKELY = 0.02  # the probability from which a cost ends a misfit; the gap keeps the status steady
 _GROSS = 10.0  # times the unlikely cost, for one batch to do. A kink in a smooth prior costs less
 _FIBRE_MARGIN = 2.0  # on a fibre's sigma: among so many values, a small error in it would tell
-_PRIOR_MARGIN = (
-    4.0  # on a default prior's sigma: unlike a given qc, it makes no claim about the robot
-)
+_PRIOR_MARGIN = 4.0  # on a default prior's sigma, which makes no claim about the robot
 _MANY_ROWS = 24  # of fibres and gauges, from which a tracker without a gate is also tested alone
 MOST_REJECTED = 0.25  # of a fibre's values; more are not outliers but a wrong model
 
@@ -95,18 +94,25 @@ class MisfitTest:
         """
         rows, squares, scaled = sum_of_squares(posterior.residuals, self._scales)
         freedom = max(self._constraints + (self._all_rows if filtered else rows), 1)
-        joints = self._solver.graph.joints.residuals
-        closure = float(np.vdot(joints, joints)) if self._prior_scale < 1 else 0.0
-        statistic = scaled + closure + self._prior_scale * (2 * cost - squares - closure)
         likely, unlikely = _limits(freedom)
-        if self._prior_scale < 1 and 2 * cost > likely:  # the margin is for bending, not for length
-            statistic += (1 - self._prior_scale) * squared_stretch(self._solver, posterior.state)
+        statistic = scaled + 2 * cost - squares
+        if statistic > likely:
+            statistic -= self.excused(cost, posterior.residuals, posterior.state)
         if self._trackers:  # among a fibre's many rows, a tracker's few would be lost
             distance = max(self._distance(k, posterior.covariance) for k in self._trackers)
             statistic = max(statistic, distance / _FIBRE_MARGIN**2 * unlikely / _limits(6)[1])
         high = statistic > (likely if self._high >= _IN_A_ROW else unlikely)
         self._high = self._high + 1 if high else 0
         return self._high >= _IN_A_ROW or statistic > _GROSS * unlikely
+
+    def excused(self, cost: float, residuals: Array, state: State) -> float:
+        """Return the part of twice a cost that only says that a rod bends more than was guessed."""
+        if self._prior_scale == 1:
+            return 0.0
+        joints = self._solver.graph.joints.residuals
+        priors = 2 * cost - sum_of_squares(residuals, self._scales)[1] - np.vdot(joints, joints)
+        # The margin is for bending, and not for length.
+        return (1 - self._prior_scale) * (float(priors) - squared_stretch(self._solver, state))
 
     def _distance(self, station: int, covariance: Array) -> float:
         stations = self._solver.graph.stations

@@ -49,7 +49,7 @@ def test_strain_truth_and_a_fixed_place():
 
 def test_a_loads_errors_count_only_the_axes_of_its_truth():
     truth = {"t": {"type": "wrench", "load": "touch", "axes": ["x", "y", "rz"], "sigma": 0.01}}
-    system = loaded(truth=truth, load_sigma=[0.5] * 3 + [1e-3] * 3)
+    system = loaded(truth=truth, load_sigma=[0.5] * 3 + [1e-3] * 3, model_error=0.03)
     scorer, nees = Scorer(system, "t"), []
     error = np.array([0.03, 0.04, 9, 9, 9, 0.002])
     for force in (0.0, 0.3):

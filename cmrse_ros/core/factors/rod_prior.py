@@ -25,6 +25,10 @@ _SHORTEST_SHARE = 0.5e-3  # of the length: below the least spacing of the nodes 
 _SHORTEST_BALANCED = 0.02  # likewise under statics, whose far smaller qc gives more weight
 _HELD_TWIST = 1e-4  # of qc, for the twist between the nodes of a rod that has none at them
 
+# The 3 by 3 tiles in which the Jacobians are not zero: a digit for each three rows, the last first.
+TILES_BY_A, TILES_BY_B = 0xA7A7, 0xAFAF
+_UNITS = np.eye(12)
+
 
 def prior_parameters(
     qc: Array, length: float, length_sigma: float = 0.0, *, twist: bool = True
@@ -75,7 +79,7 @@ def write_length(
 
 @kernel
 def linearize_prior(
-    relative: se3.Pose,
+    xi: se3.Twist,
     strain_a: Array,
     strain_b: Array,
     ds: float,
@@ -85,7 +89,6 @@ def linearize_prior(
     by_b: Array,
 ) -> None:
     """Write the whitened residual and its Jacobians. `ds` may be zero."""
-    xi = se3.log(relative)
     ub = se3.read_twist(strain_b, 0)
     xi_by_a, xi_by_b = se3.log_jacobians(xi)
     transport = se3.transport_jacobian(xi, ub)
@@ -99,9 +102,6 @@ def linearize_prior(
     se3.write_screw(by_a, 6, 0, se3.chain(transport, xi_by_a))
     se3.write_screw(by_b, 6, 0, se3.chain(transport, xi_by_b))
     se3.write_screw(by_b, 6, 6, xi_by_b)
-    for i in range(6):
-        by_a[i, 6 + i] = -ds
-        by_a[6 + i, 6 + i] = -1.0
 
     pose_span, strain_span = max(ds, parameters[_SHORTEST]), max(ds, 1e-3 * parameters[_SHORTEST])
     for i in range(6):
@@ -110,9 +110,10 @@ def linearize_prior(
         change = residual[6 + i] - strain_a[i]
         residual[i] = first * (residual[i] - ds * strain_a[i] - 0.5 * ds * change)
         residual[6 + i] = second * change
-        store(by_a, i, first * (load(by_a, i) - 0.5 * ds * load(by_a, 6 + i)))
+        own_strain = load(_UNITS, 6 + i)
+        store(by_a, i, first * (load(by_a, i) - 0.5 * ds * (load(by_a, 6 + i) + own_strain)))
         store(by_b, i, first * (load(by_b, i) - 0.5 * ds * load(by_b, 6 + i)))
-        store(by_a, 6 + i, second * load(by_a, 6 + i))
+        store(by_a, 6 + i, second * (load(by_a, 6 + i) - own_strain))
         store(by_b, 6 + i, second * load(by_b, 6 + i))
 
 

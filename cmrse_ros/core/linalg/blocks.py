@@ -6,6 +6,7 @@ import numpy as np
 
 from cmrse_ros.common.poses import Array
 from cmrse_ros.core.jit import inline, kernel
+from cmrse_ros.core.linalg import rows
 from cmrse_ros.core.linalg.rows import WIDTH, load, splat, store
 
 
@@ -19,9 +20,9 @@ def allocate(*shape: int) -> Array:
 
 def aligned(array: Array) -> Array:
     """Return a contiguous copy that starts on a cache line."""
-    copy = allocate(*array.shape)
-    copy[...] = array
-    return copy
+    out = allocate(*array.shape)
+    out[...] = array
+    return out
 
 
 @inline
@@ -32,11 +33,16 @@ def clear(matrix: Array) -> None:
 
 
 @inline
+def copy(out: Array, matrix: Array) -> None:
+    """Copy a matrix twelve wide."""
+    for i in range(len(matrix)):
+        store(out, i, load(matrix, i))
+
+
+@kernel
 def transpose(out: Array, block: Array) -> None:
     """Set `out` to the transpose of `block`."""
-    for i in range(WIDTH):
-        for j in range(WIDTH):
-            out[i, j] = block[j, i]
+    rows.transpose(out, block)
 
 
 @kernel
@@ -57,6 +63,32 @@ def add_gram(out: Array, sign: float, left: Array, right: Array, rows: int) -> N
         store(out, i + 1, load(out, i + 1) + sign * second)
         store(out, i + 2, load(out, i + 2) + sign * third)
         store(out, i + 3, load(out, i + 3) + sign * fourth)
+
+
+@inline
+def tiles(row_triples: int, column_triples: int) -> int:
+    """Return a set of the sixteen 3 by 3 tiles of a block, from four bits for each side."""
+    spread = row_triples & 1 | (row_triples & 2) << 3 | (row_triples & 4) << 6
+    return (spread | (row_triples & 8) << 9) * column_triples
+
+
+@kernel
+def add_tiled_gram(out: Array, sign: float, left: Array, right: Array, used: int) -> None:
+    """Add `sign * left.T @ right`, as if `left` were zero outside the `used` tiles."""
+    for i in range(0, WIDTH, 3):
+        own = used >> i // 3 & 0x1111
+        if own:
+            first = second = third = splat(0.0)
+            for top in range(0, WIDTH, 3):
+                if own >> 4 * (top // 3) & 1:
+                    for k in range(top, top + 3):
+                        row = load(right, k)
+                        first = first + left[k, i] * row
+                        second = second + left[k, i + 1] * row
+                        third = third + left[k, i + 2] * row
+            store(out, i, load(out, i) + sign * first)
+            store(out, i + 1, load(out, i + 1) + sign * second)
+            store(out, i + 2, load(out, i + 2) + sign * third)
 
 
 @inline
@@ -99,8 +131,9 @@ def divide_lower(block: Array, factor: Array, inverse_diagonal: Array) -> None:
     """Multiply a block by `R^-T` from the left."""
     for i in range(WIDTH):
         row = load(block, i)
-        for k in range(i):
-            row = row - factor[k, i] * load(block, k)
+        if inverse_diagonal[i] != 0:
+            for k in range(i):
+                row = row - factor[k, i] * load(block, k)
         store(block, i, inverse_diagonal[i] * row)
 
 
@@ -109,8 +142,9 @@ def divide_upper(block: Array, factor: Array, inverse_diagonal: Array) -> None:
     """Multiply a block by `R^-1` from the left."""
     for i in range(WIDTH - 1, -1, -1):
         row = load(block, i)
-        for k in range(WIDTH - 1, i, -1):
-            row = row - factor[i, k] * load(block, k)
+        if inverse_diagonal[i] != 0:
+            for k in range(WIDTH - 1, i, -1):
+                row = row - factor[i, k] * load(block, k)
         store(block, i, inverse_diagonal[i] * row)
 
 

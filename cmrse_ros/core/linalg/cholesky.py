@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from cmrse_ros.common.poses import Array
-from cmrse_ros.core.jit import entry, kernel
+from cmrse_ros.core.jit import entry, inline, kernel
 from cmrse_ros.core.linalg import blocks
 from cmrse_ros.core.linalg.rows import WIDTH, load, store, total
 from cmrse_ros.core.linalg.sparsity import Pattern
@@ -17,6 +17,7 @@ class Equations(NamedTuple):
     hessian: Array
     gradient: Array
     metric: Array  # zero for a fixed value
+    triples: Array  # for each node, a bit for each three values of which some are free
     factor: Array
     inverse_diagonal: Array
     step: Array
@@ -29,6 +30,7 @@ def make_equations(pattern: Pattern, metric: Array) -> Equations:
         hessian=blocks.allocate(len(pattern.column), WIDTH, WIDTH),
         gradient=blocks.allocate(*metric.shape),
         metric=metric,
+        triples=metric.reshape(-1, 4, 3).any(axis=2) @ (1, 2, 4, 8),
         factor=blocks.allocate(len(pattern.column), WIDTH, WIDTH),
         inverse_diagonal=blocks.allocate(*metric.shape),
         step=blocks.allocate(*metric.shape),
@@ -41,8 +43,7 @@ def factorize(pattern: Pattern, equations: Equations, damping: float) -> bool:
     """Factorise, and return whether every pivot stood above rounding."""
     hessian, factor, least = equations.hessian, equations.factor, equations.scratch[0, 0]
     for block in range(len(factor)):
-        for i in range(WIDTH):
-            store(factor[block], i, load(hessian[block], i))
+        blocks.copy(factor[block], hessian[block])
     sound = True
     for step, node in enumerate(pattern.order):
         diagonal, inverse = factor[node], equations.inverse_diagonal[node]
@@ -55,13 +56,11 @@ def factorize(pattern: Pattern, equations: Equations, damping: float) -> bool:
         for block in range(start, stop):
             blocks.divide_lower(factor[block], diagonal, inverse)
         for block in range(start, stop):
-            blocks.add_gram(
-                factor[pattern.column[block]], -1.0, factor[block], factor[block], WIDTH
-            )
+            column, left = pattern.column[block], factor[block]
+            used = blocks.tiles(equations.triples[node], equations.triples[column])
+            blocks.add_tiled_gram(factor[column], -1.0, left, left, used)
             for other in range(block + 1, stop):
-                blocks.add_gram(
-                    factor[pattern.pairs[pair]], -1.0, factor[block], factor[other], WIDTH
-                )
+                blocks.add_tiled_gram(factor[pattern.pairs[pair]], -1.0, left, factor[other], used)
                 pair += 1
     return sound
 
@@ -85,6 +84,15 @@ def solve(pattern: Pattern, equations: Equations) -> None:
         blocks.solve_upper(x[node], factor[node], equations.inverse_diagonal[node])
 
 
+@inline
+def _subtract_product(
+    pattern: Pattern, equations: Equations, node: int, block: int, right: Array, out: Array
+) -> None:
+    """Subtract a block in a node's row of the factor, times `right`."""
+    used = blocks.tiles(equations.triples[pattern.column[block]], equations.triples[node])
+    blocks.add_tiled_gram(out, -1.0, equations.factor[block].T, right, used)
+
+
 @entry
 def marginals(pattern: Pattern, equations: Equations, covariance: Array) -> None:
     """Write the blocks of the inverse that lie on the pattern, by Takahashi's recursion.
@@ -101,15 +109,15 @@ def marginals(pattern: Pattern, equations: Equations, covariance: Array) -> None
         start, stop, pair = pattern.first[step], pattern.first[step + 1], pattern.first_pair[step]
         for block in range(start, stop):
             own = covariance[pattern.column[block]]
-            blocks.add_gram(covariance[block], -1.0, factor[block].T, own, WIDTH)
+            _subtract_product(pattern, equations, node, block, own, covariance[block])
             for other in range(block + 1, stop):
                 joint = covariance[pattern.pairs[pair]]
-                blocks.add_gram(covariance[other], -1.0, factor[block].T, joint, WIDTH)
+                _subtract_product(pattern, equations, node, block, joint, covariance[other])
                 blocks.transpose(flipped, joint)
-                blocks.add_gram(covariance[block], -1.0, factor[other].T, flipped, WIDTH)
+                _subtract_product(pattern, equations, node, other, flipped, covariance[block])
                 pair += 1
         for block in range(start, stop):
             blocks.divide_upper(covariance[block], diagonal, inverse)
             blocks.transpose(flipped, covariance[block])
-            blocks.add_gram(covariance[node], -1.0, factor[block].T, flipped, WIDTH)
+            _subtract_product(pattern, equations, node, block, flipped, covariance[node])
         blocks.finish_covariance(covariance[node], diagonal, inverse, flipped)

@@ -1,5 +1,6 @@
 """A row of twelve numbers in SIMD registers: a node's pose and strain side by side."""
 
+from itertools import product
 from typing import Any
 
 from llvmlite import ir
@@ -7,10 +8,11 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from cmrse_ros.core.linalg.simd import Packed
+from cmrse_ros.core.linalg.simd import Packed, transposed
 
 # One vector of twelve would be widened to sixteen, and take three times as long.
 _ROW = Packed((8, 4))
+_THIRD = Packed((4,))
 WIDTH = sum(_ROW.lanes)
 Row = Any  # for annotations; only kernels can hold one
 
@@ -42,6 +44,24 @@ def store(_typing: Any, matrix: Any, index: Any, row: Any) -> Any:
         _ROW.store(builder, _address(context, builder, signature, args), args[2])
 
     return (types.void(matrix, types.intp, _ROW), emit) if _holds_rows(matrix) else None
+
+
+@intrinsic
+def transpose(_typing: Any, out: Any, block: Any) -> Any:
+    """Set `out` to the transpose of another 12 by 12 block."""
+
+    def emit(context: Any, builder: Any, _signature: Any, args: Any) -> None:
+        def address(side: int, i: int, j: int) -> Any:
+            data = context.make_array((out, block)[side])(context, builder, args[side]).data
+            return builder.gep(data, [ir.IntType(64)(WIDTH * i + j)])
+
+        for i, j in product(range(0, WIDTH, 4), repeat=2):
+            lines = [_THIRD.load(builder, address(1, i + k, j)) for k in range(4)]
+            square = [_THIRD.parts(builder, line)[0] for line in lines]
+            for k, line in enumerate(transposed(builder, square)):
+                _THIRD.store(builder, address(0, j + k, i), _THIRD.joined(builder, [line]))
+
+    return (types.void(out, block), emit) if _holds_rows(out) and _holds_rows(block) else None
 
 
 @intrinsic

@@ -74,6 +74,19 @@ def shuffle(builder: Any, left: Any, right: Any, lanes: Sequence[int]) -> Any:
     )
 
 
+def transposed(builder: Any, lines: Sequence[Any]) -> list[Any]:
+    """Emit the transpose of a square of vectors, whose size is a power of two."""
+    size, bit = len(lines), 1
+    while bit < size:  # each round swaps one bit of the line's number with that of the lane
+        low = [size + n - bit if n & bit else n for n in range(size)]
+        lines = [
+            shuffle(builder, lines[k & ~bit], lines[k | bit], [n + (k & bit) for n in low])
+            for k in range(size)
+        ]
+        bit *= 2
+    return list(lines)
+
+
 def _define(operation: Any, instruction: str) -> None:
     @intrinsic
     def apply(_typing: Any, left: Any, right: Any) -> Any:

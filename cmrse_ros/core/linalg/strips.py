@@ -10,7 +10,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from cmrse_ros.core.linalg.simd import Packed, shuffle
+from cmrse_ros.core.linalg.simd import Packed, transposed
 
 # Three vectors: four such strips and their operands then fit in the registers.
 _STRIP = Packed([8 if binding.get_host_cpu_features().get("avx512f") else 4] * 3)
@@ -73,13 +73,7 @@ def mirror_tile(_typing: Any, matrix: Any, i: Any, j: Any) -> Any:
             _LINE.parts(builder, _LINE.load(builder, line(args[1], args[2], k)))[0]
             for k in range(TILE)
         ]
-        for bit in (1, 2, 4):  # each round swaps one bit of the line's number with that of the lane
-            low = [TILE + n - bit if n & bit else n for n in range(TILE)]
-            lines = [
-                shuffle(builder, lines[k & ~bit], lines[k | bit], [n + (k & bit) for n in low])
-                for k in range(TILE)
-            ]
-        for k, vector in enumerate(lines):
+        for k, vector in enumerate(transposed(builder, lines)):
             _LINE.store(builder, line(args[2], args[1], k), _LINE.joined(builder, [vector]))
 
     return (types.void(matrix, types.intp, types.intp), emit) if _holds_strips(matrix) else None

@@ -9,32 +9,27 @@ from cmrse_ros.core.factors.joint import linearize_joint
 from cmrse_ros.core.factors.noise import whiten, whiten_common_mode
 from cmrse_ros.core.factors.rod_prior import linearize_prior
 from cmrse_ros.core.factors.sensors import linearize_sensor
-from cmrse_ros.core.geometry import se3
 from cmrse_ros.core.jit import entry, inline, kernel
-from cmrse_ros.core.linalg.blocks import add_combination, add_gram, clear
+from cmrse_ros.core.linalg.blocks import add_combination, add_gram, clear, copy
 from cmrse_ros.core.linalg.cholesky import Equations
 from cmrse_ros.core.linalg.rows import load, splat, store
 from cmrse_ros.core.solver.graph import Anchors, Graph, Joints, Segments, State, Stations
+from cmrse_ros.core.solver.prior_sums import PriorSums, twist_after, update_sums
 
 
 @entry
-def linearize(graph: Graph, state: State, equations: Equations, closed: bool) -> float:
+def linearize(graph: Graph, state: State, equations: Equations, priors: PriorSums, closed: bool) -> float:
     """Write the Gauss-Newton Hessian and the gradient at `state`, and return the cost.
 
-    For `closed`, see `linearize_joint`.
+    The Hessian's rows for fixed values are not complete. For `closed`, see `linearize_joint`.
     """
     hessian, gradient, scratch = equations.hessian, equations.gradient, equations.scratch
-    for block in range(len(hessian)):
-        clear(hessian[block])
-    clear(gradient)
     segments, anchors, joints, stations, balances = graph
-    squares = 0.0
-    for index in range(len(segments.links)):
-        squares += _linearize_segment(segments, index, state, scratch)
-        link = segments.links[index]
-        _add_pair(
-            hessian, gradient, link[0], link[0] + 1, link[1:], scratch[0, 0], scratch[1], scratch[2]
-        )
+    update_sums(segments, state, equations, priors)
+    for block in range(len(hessian)):
+        copy(hessian[block], priors.hessian[block])
+    copy(gradient, priors.gradient)
+    squares = priors.squares[0]
     for index, node in enumerate(anchors.nodes):
         squares += _linearize_anchor(anchors, index, state, scratch)
         add_gram(hessian[node], 1.0, scratch[1], scratch[1], 6)
@@ -84,10 +79,10 @@ def _squares(residual: Array) -> float:
 def _linearize_segment(segments: Segments, index: int, state: State, scratch: Array) -> float:
     """Write a prior's residual and its two Jacobians into three blocks, and return its squares."""
     (poses, strains), a, residual = state, segments.links[index, 0], scratch[0, 0]
-    relative = se3.between(se3.read_pose(poses[a]), se3.read_pose(poses[a + 1]))
+    xi = twist_after(poses, a)
     ds, parameters = segments.lengths[index], segments.parameters[index]
     linearize_prior(
-        relative, strains[a], strains[a + 1], ds, parameters, residual, scratch[1], scratch[2]
+        xi, strains[a], strains[a + 1], ds, parameters, residual, scratch[1], scratch[2]
     )
     return _squares(residual)
 

@@ -11,6 +11,7 @@ from cmrse_ros.core.linalg.rows import WIDTH, load, store, total
 from cmrse_ros.core.linalg.sparsity import Pattern
 from cmrse_ros.core.solver.assembly import linearize
 from cmrse_ros.core.solver.graph import Graph, State
+from cmrse_ros.core.solver.prior_sums import PriorSums
 from cmrse_ros.core.solver.retraction import copy_state, retract
 
 # Damping is information about a part's pose and bend, in rad^-2.
@@ -31,6 +32,7 @@ class Workspace(NamedTuple):
     direction: Array
     tree: Array
     scales: Array  # 1 / units^2
+    priors: PriorSums
 
 
 Step = Callable[[Pattern, Equations, float], bool]
@@ -84,7 +86,7 @@ def iterate(
     Returns the cost, the number of steps, whether the predicted decrease fell below `tolerance`,
     and whether the last factorisation was both sound and free of damping.
     """
-    cost = linearize(graph, work.state, equations, False)
+    cost = linearize(graph, work.state, equations, work.priors, False)
     damping, iterations = least_damping, 0
     while True:
         sound = solve_step(pattern, equations, damping)
@@ -110,13 +112,13 @@ def iterate(
                 # A good step can still open a stiff joint at second order; a second one shuts it.
                 solve_step(pattern, equations, max(damping, CAUTIOUS))
                 second_order_correction(work, equations.step)
-            trial = linearize(graph, work.state, equations, False)
+            trial = linearize(graph, work.state, equations, work.priors, False)
             if trial <= cost - _SUFFICIENT * length * decrease:
                 break
             length *= 0.4 if attempt % 2 else 1.0
         if not trial < cost:
             advance(work, 0.0)
-            cost = linearize(graph, work.state, equations, False)
+            cost = linearize(graph, work.state, equations, work.priors, False)
             return cost, iterations, decrease < max(tolerance, 1e-9 * cost), False
         cost = trial
         # Damping also stands in for the curvature that Gauss-Newton leaves out.

@@ -78,7 +78,7 @@ def _solve_mean(
         blocks.clear(factor)
         blocks.clear(vectors)
         linearize_prior(
-            se3.between(start, point),
+            se3.log(se3.between(start, point)),
             nodes.strains[a],
             strain,
             before,
@@ -90,7 +90,7 @@ def _solve_mean(
         blocks.add_gram(factor, 1.0, first, first, WIDTH)
         blocks.add_combination(vectors, 1, -1.0, first, residual, WIDTH)
         linearize_prior(
-            se3.between(point, end),
+            se3.log(se3.between(point, end)),
             strain,
             nodes.strains[a + 1],
             after,

@@ -20,6 +20,7 @@ from cmrse_ros.core.solver.measurements import Measurements
 from cmrse_ros.core.solver.mechanics import Mechanics
 from cmrse_ros.core.solver.mesh import STRAIGHT, Mesh
 from cmrse_ros.core.solver.model_error import ModelError
+from cmrse_ros.core.solver.prior_sums import make_sums
 from cmrse_ros.core.solver.retraction import spanning_tree
 from cmrse_ros.model import defaults
 from cmrse_ros.model.sensors import FbgSensor
@@ -66,6 +67,7 @@ class Solver:
             direction=allocate(mesh.size, WIDTH),
             tree=spanning_tree(mesh, self.graph),
             scales=scales,
+            priors=make_sums(self.graph.segments, self.state, self.equations),
         )
         fibres = [
             self.slots[name].stations
@@ -194,7 +196,7 @@ class Solver:
 
     def linearize(self, *, closed: bool = False) -> float:
         """Linearise every factor at the state, and return the cost."""
-        return linearize(self.graph, self.state, self.equations, closed)
+        return linearize(self.graph, self.state, self.equations, self.work.priors, closed)
 
     def write_marginals(self, covariance: Array) -> float:
         """Write the marginals of the last linearisation, and return their largest variance."""

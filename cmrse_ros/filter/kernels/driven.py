@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from cmrse_ros.common.poses import Array
 from cmrse_ros.core.jit import entry, inline
+from cmrse_ros.core.linalg.rows import WIDTH, load, store
 from cmrse_ros.filter.kernels.tables import StateTables
 
 _ROUNDING = 1e-9  # of a segment's length
@@ -52,9 +53,9 @@ def set_length(
             _write_move(moves[by_knot], rod.strain_moves[k, i], gain - own, pressed)
             _write_move(moves[by_tip], rod.strain_moves[k, i], 1 - gain, pressed)
         for side in range(2):
-            for i in range(6):
-                for j in range(6):
-                    interior[node, side, i, j] = (own * pressed) ** 2 * rod.interior[k, side, i, j]
+            for i in range(WIDTH):
+                scale = own * pressed if i < 6 else own
+                store(interior[node, side], i, scale**2 * load(rod.interior[k, side], i))
 
 
 @inline

@@ -16,12 +16,8 @@ class MarginalTables(NamedTuple):
 
     free: Array  # one for each value that is not fixed, else zero
     scales: Array  # 1 / units^2
-    edges: (
-        Array  # the block that it shares with its predecessor, and whether it is that block's row
-    )
-    interior_covariance: (
-        Array  # (nodes, 2, 6, 12): what to add to its own pose's covariance, and to the shared one
-    )
+    edges: Array  # the block shared with its predecessor, and whether it is that block's row
+    interior_covariance: Array  # (nodes, 2, 12, 12): what to add to its own block, and to that one
 
 
 class Walk(NamedTuple):
@@ -103,10 +99,9 @@ def _stack(by_pose: Array, cross: Array, columns: Array, out: Array) -> None:
 @inline
 def _finish(block: Array, interior_covariance: Array, free: Array, a: int, b: int) -> None:
     """Add the interior covariance to that of two nodes, and take out what is fixed."""
-    for i in range(6):
-        store(block, i, load(block, i) + load(interior_covariance, i))
     for i in range(WIDTH):
-        store(block, i, free[a, i] * load(block, i) * load(free, b))
+        row = load(block, i) + load(interior_covariance, i)
+        store(block, i, free[a, i] * row * load(free, b))
 
 
 @inline

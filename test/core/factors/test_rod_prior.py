@@ -14,8 +14,8 @@ PARAMETERS = prior_parameters(QC, 1.0)
 @numba.njit
 def prior(a, ua, b, ub):
     residual, by_a, by_b = np.empty(12), np.empty((12, 12)), np.empty((12, 12))
-    relative = se3.between(se3.read_pose(a), se3.read_pose(b))
-    linearize_prior(relative, ua, ub, DS, PARAMETERS, residual, by_a, by_b)
+    xi = se3.log(se3.between(se3.read_pose(a), se3.read_pose(b)))
+    linearize_prior(xi, ua, ub, DS, PARAMETERS, residual, by_a, by_b)
     return residual, by_a, by_b
 
 

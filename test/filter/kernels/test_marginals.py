@@ -16,8 +16,8 @@ def test_the_walk_gives_each_node_and_each_pair_of_neighbours(name):
     own = jacobians @ s.belief.covariance @ jacobians.transpose(0, 2, 1)
     shared = jacobians[:-1] @ s.belief.covariance @ jacobians[1:].transpose(0, 2, 1)
     for part in (part for part in s.layout.parts if part.coordinates):
-        own[part.nodes, :6, :6] += part.coordinates.interior_covariance
-        shared[part.nodes.start : part.nodes.stop - 1, :6, :6] += (
+        own[part.nodes] += part.coordinates.interior_covariance
+        shared[part.nodes.start : part.nodes.stop - 1] += (
             part.coordinates.interior_cross_covariance
         )
     assert_same_covariance(posterior.covariance[: len(own)], own, 1e-4)
