@@ -108,3 +108,28 @@ def leaning_pair() -> System:
             "truth": {"true_tip": tip | {"type": "position", "part": "a"}},
         }
     )
+
+
+def with_glitches(system: System, frames: Frames) -> tuple[Frames, list[str]]:
+    """Return readings with one fault after another, and the latest fault at each batch."""
+    (tracker,) = (name for name, sensor in system.sensors.items() if sensor.type == "pose")
+    fibre = next(name for name in system.sensors if name != tracker)
+    wild, flip = poses.exp(np.array([0.04, -0.04, 0.04, 0, 0, 0])), np.diag([1.0, -1, -1, 1])
+    spike = np.ones(system.sensors[fibre].shape())
+    spike[2] = 20.0
+    faults = {
+        "a wild pose": (1, lambda own: own | {tracker: own[tracker] @ wild}),
+        "a flip": (1, lambda own: own | {tracker: own[tracker] @ flip}),
+        "a wild grating": (1, lambda own: own | {fibre: own[fibre] * spike}),
+        "a lasting flip": (12, lambda own: own | {tracker: own[tracker] @ flip}),
+        "a hidden tracker": (25, lambda own: {n: own[n] for n in own if n != tracker}),
+        "a silent fibre": (25, lambda own: {n: own[n] for n in own if n != fibre}),
+        "no readings": (25, lambda _: {}),
+    }
+    frames, causes = [*frames, *frames[::-1]], ["none"] * (2 * len(frames))
+    start = 10
+    for cause, (count, spoil) in faults.items():
+        frames[start : start + count] = map(spoil, frames[start : start + count])
+        causes[start:] = [cause] * (len(causes) - start)
+        start += count + 20
+    return frames[:start], causes[:start]

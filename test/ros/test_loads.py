@@ -68,7 +68,7 @@ def running(ros, folder, system, reading, **parameters):
 
 
 def test_the_topics_equal_the_api_and_the_load_can_be_tared(ros, tmp_path):
-    system = loaded(CELL, load_sigma=0.5, model_error=0.03, actuators=ACTUATORS)
+    system = loaded(CELL, load_sigma=0.5, model_error=1.0, actuators=ACTUATORS)
     expected = Estimator(system).update(READINGS)
     load = expected.loads["touch"]
     wrenches = ros.listen(WRENCH, "/estimator/touch/wrench")
