@@ -41,6 +41,7 @@ class Drawing:
     def __init__(self) -> None:
         self._rows: dict[tuple[Layer, str, Colour], list[Array]] = defaultdict(list)
         self.labels: dict[str, Label] = {}
+        self._box = np.full(3, -np.inf), np.full(3, np.inf)
 
     def meshes(self) -> dict[tuple[Layer, str, Colour], Array]:
         """Return the rows of each layer, shape and colour."""
@@ -49,11 +50,17 @@ class Drawing:
         return {key: rows for key, rows in finite.items() if len(rows)}
 
     def points(self) -> Array:
-        """Return where the meshes and the labels are."""
+        """Return where the meshes and the labels are that the camera should take in."""
         places = [label.point[None] for label in self.labels.values()]
-        return np.concatenate(
+        points = np.concatenate(
             [np.empty((0, 3)), *places, *(r[:, :3] for r in self.meshes().values())]
         )
+        return points[((self._box[0] <= points) & (points <= self._box[1])).all(axis=1)]
+
+    def focus(self, margin: float) -> None:
+        """Leave out of `points` whatever is added further than a margin from what is there now."""
+        if len(points := self.points()):
+            self._box = points.min(axis=0) - margin, points.max(axis=0) + margin
 
     def add(
         self, shape: str, points: ArrayLike, scales: ArrayLike, colour: Colour,

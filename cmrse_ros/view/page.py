@@ -14,7 +14,7 @@ from cmrse_ros.view.drawing import Drawing, Label, Layer
 
 PERIOD = 1 / 15  # s between drawings
 _FIELD_OF_VIEW = 0.6  # rad, narrow enough that straight things look straight
-_MARGIN = 1.08  # leaves room for the labels at the edge
+_MARGIN = 1.15  # leaves room for the labels and the axes at the edge
 _GAMMA = 2.2  # viser takes these meshes' colours as linear light, and the legend's as sRGB
 _CELLS = 12  # the most that a robot spans
 

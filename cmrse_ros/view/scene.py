@@ -29,10 +29,14 @@ def draw(snapshot: Snapshot) -> Drawing:
     """Return the picture of a snapshot."""
     scene = _Scene(snapshot)
     for step in (
-        scene.world, scene.rods, scene.bodies, scene.joints, scene.trackers, scene.stations,
+        scene.rods, scene.bodies, scene.joints, scene.trackers, scene.stations,
         scene.tendons, scene.drives, scene.loads, scene.truth,
     ):  # fmt: skip
         step()
+    # A frame may lie metres away, as in motion capture, and would make the robot a speck.
+    scene.focus(size_of(snapshot.system))
+    scene.world()
+    scene.origins()
     return scene
 
 
@@ -64,6 +68,16 @@ class _Scene(Drawing):
             end = start + 0.7 * length * np.divide(gravity, np.linalg.norm(gravity))
             self.arrow(start, end, 0.004 * self._size, colours.BASE, Layer.DETAILS)
             self.label("gravity", "gravity", end, "top-center", Layer.DETAILS)
+
+    def origins(self) -> None:
+        truth = {} if self._now.status else self._system.truth
+        for name, entry in {**self._system.sensors, **truth}.items():
+            if isinstance(entry, MountedSensor) and (entry.origin.matrix() != np.eye(4)).any():
+                pose = entry.origin.matrix()
+                self.axes(pose, 0.12 * self._size, Layer.DETAILS)
+                self.label(
+                    f"origin {name}", f"{name}.origin", pose[:3, 3], "top-left", Layer.DETAILS
+                )
 
     def rods(self) -> None:
         size = self._size
@@ -114,7 +128,6 @@ class _Scene(Drawing):
                 self.add("cube", pose[:3, 3], 0.022 * size, colours.SENSOR)
                 self.axes(pose, 0.07 * size, which=_measured_axes(sensor))
                 self.label(f"sensor {name}", name, pose[:3, 3], "top-left")
-            self._origin(name, sensor)
             if (reading := self._now.measured(name)) is not None:
                 colour = colours.WRONG if name in self._now.rejected else colours.READING
                 self.add("cube", reading[:3, 3], 0.026 * size, colour)
@@ -192,7 +205,6 @@ class _Scene(Drawing):
                 pose = self._now.measured(name)
             else:
                 pose = self._mount(entry.places()[0], Layer.TRUTH)
-                self._origin(name, entry)
             if pose is not None:
                 self.add("sphere", pose[:3, 3], 0.02 * size, colours.TRUTH, Layer.TRUTH)
                 self.axes(pose, 0.05 * size, Layer.DETAILS, _measured_axes(entry))
@@ -206,11 +218,6 @@ class _Scene(Drawing):
             return None
         self.segments([pose[:3, 3] for pose in frames], 0.004 * self._size, colours.BASE, layer)
         return frames[1]
-
-    def _origin(self, name: str, entry: MountedSensor) -> None:
-        if not np.array_equal(origin := entry.origin.matrix(), np.eye(4)):
-            self.axes(origin, 0.12 * self._size, Layer.DETAILS)
-            self.label(f"origin {name}", f"{name}.origin", origin[:3, 3], "top-left", Layer.DETAILS)
 
     def _uncertainty(self, part: str) -> None:
         if self._now.status:

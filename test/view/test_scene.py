@@ -128,3 +128,12 @@ def test_a_failed_solve_leaves_only_what_is_known():
     assert np.isfinite(drawing.points()).all()
     assert "rod left" not in drawing.labels
     assert "not_converged" in panel.of_estimate(now)
+
+
+@pytest.mark.parametrize(("distance", "framed"), [(0.1, True), (1.5, False)])
+def test_the_camera_takes_in_only_those_frames_that_are_near_the_robot(distance, framed):
+    sensor = TIP | {"origin": {"xyz": [0, 2 * distance, 0]}}
+    drawing = draw(straight(one_rod({"tip": sensor}, base={"xyz": [0, distance, 0]})))
+    for label in (drawing.labels["world"], drawing.labels["origin tip"]):
+        assert (drawing.points() == label.point).all(axis=1).any() == framed
+    assert np.ptp(drawing.points(), axis=0).max() < 0.3
