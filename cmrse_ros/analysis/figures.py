@@ -11,8 +11,13 @@ from cmrse_ros.analysis.evaluate import Evaluation
 from cmrse_ros.analysis.scoring import Errors
 from cmrse_ros.analysis.snapshot import Snapshot, of_estimate
 from cmrse_ros.common.poses import Array
+from cmrse_ros.core.solver.interpolation import Curve
+from cmrse_ros.estimator.estimate import Estimate
+from cmrse_ros.model.sensors import DistributedSensor
+from cmrse_ros.model.system import System
 
 _POINTS = 1500  # of a line
+_DIGITS = 11  # of a metre, beyond which two arclengths differ only by rounding
 _ALONG = 61  # points along a rod
 _LEAST_CURVATURE = 0.1  # 1/m on an axis, for a twist that is held at zero
 _CURVATURES = {"bending about y": 4, "bending about z": 5, "twist": 3}  # their places in a strain
@@ -161,11 +166,11 @@ def along_rod(evaluation: Evaluation, rod: str) -> Any:
 
 
 def curvature(evaluation: Evaluation, rod: str) -> Any:
-    """Return the bending and the twist at a rod's nodes, with their 3 sigma and a slider over time."""
+    """Return the bending and the twist along a rod, with their 3 sigma and a slider over time."""
     figure = make_subplots(1, 3, subplot_titles=list(_CURVATURES), horizontal_spacing=0.06)
     frames, reach, columns = {}, np.full(3, _LEAST_CURVATURE), np.array([*_CURVATURES.values()])
     for time, estimate, _ in evaluation.snapshots.items:
-        nodes = estimate.rods[rod]
+        nodes = _at_nodes_and_stations(evaluation.recording.system, estimate, rod)
         at, values = 1e3 * nodes.arclengths, nodes.strains[:, columns].T
         bounds = 3 * np.sqrt(np.abs(nodes.covariances.diagonal(0, 1, 2)[:, 6 + columns].T))
         frames[time] = [
@@ -184,6 +189,18 @@ def curvature(evaluation: Evaluation, rod: str) -> Any:
     figure.update_xaxes(title_text="arclength, mm", range=[0, length])
     figure.update_yaxes(title_text="curvature, 1/m", col=1)
     return _animated(figure, frames, 55).update_layout(height=380, showlegend=False)
+
+
+def _at_nodes_and_stations(system: System, estimate: Estimate, rod: str) -> Curve:
+    """Sample a rod at its gratings and gauges too, since its curvature is best known there."""
+    nodes = estimate.rods[rod]
+    stations = [
+        system.locate(place, nodes.arclengths[-1])
+        for sensor in system.sensors.values()
+        if isinstance(sensor, DistributedSensor) and sensor.part == rod
+        for place in sensor.places()
+    ]
+    return nodes.sample(np.unique(np.round([*nodes.arclengths, *stations], _DIGITS).clip(0.0)))
 
 
 def shape(evaluation: Evaluation) -> Any:

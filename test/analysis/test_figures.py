@@ -5,6 +5,7 @@ from cmrse_ros import load_system
 from cmrse_ros.analysis import figures
 from cmrse_ros.analysis.evaluate import Evaluation
 from cmrse_ros.analysis.scoring import Errors
+from cmrse_ros.model.editing import edited
 from cmrse_ros.pipeline.pipeline import Pipeline
 from cmrse_ros.recordings.recording import Recording
 from support import case, recorded
@@ -45,6 +46,17 @@ def test_bodies_reach_their_rods_and_curvature_fits_its_axes(tmp_path):
     np.testing.assert_allclose(drawn, estimate.rods["left"].strains[:, [4, 5, 3]].T, atol=1e-5)
     for trace in (trace for frame in figure.frames for trace in frame.data):
         assert np.abs(trace.y).max() < figure.layout[f"yaxis{trace.yaxis[1:]}"].range[1]
+
+
+def test_the_band_of_curvature_narrows_at_gauges_between_nodes(tmp_path):
+    recording = recorded("reconfigurable_parallel", tmp_path, 2)
+    system = edited(recording.system, {("rods", "tool", "nodes"): 3})
+    evaluation = Evaluation(Recording(system, recording.path), Pipeline(system))
+    band, line = figures.curvature(evaluation, "tool").data[:2]
+    drawn_in = 200 - line.x[-1]
+    narrow = line.x[band.y[: len(line.x)] - line.y < 3 * 0.3]  # three sigmas of a gauge
+    for gauge in (80, 140):
+        assert np.isclose(narrow, gauge - drawn_in).any()
 
 
 def test_a_load_is_plotted_with_or_without_its_truth():
