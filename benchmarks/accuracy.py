@@ -1,17 +1,17 @@
 """Errors on the shared cases and the shipped systems: as they are, filtered, calibrated and tuned.
 
-Give any of `real`, `calibrated`, `cases`, `faults` and `shipped` to run only those parts.
+Give any of `real`, `calibrated`, `cases`, `faults`, `mechanics` and `shipped` to run only those parts.
 """
 
 import logging
 import shutil
 import sys
 import tempfile
-import time
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from accuracy_mechanics import SWINGS, improved, with_mechanics
 from reference_cubic import cubic_error
 from scipy.spatial.transform import Rotation
 from workloads import CASES, PROTOTYPE, Frames, case, have_cases
@@ -30,7 +30,6 @@ from cmrse_ros.recordings.simulated import write_simulation
 from cmrse_ros.simulation.robot import Robot
 
 _REAL = ("tendon_rod_slow_free_space", "tendon_rod_out_of_bounds")
-_SWINGS = ("swing_slow", "swing_circle", "swing_fast")
 _FIBRES = ["left_fibre", "right_fibre"]
 _TRUE_NOISE = {("sensors", n, "sigma"): 1e-5 for n in _FIBRES} | {
     ("sensors", "tool", "sigma"): [0.002] * 3 + [0.05] * 3
@@ -129,18 +128,10 @@ def pooled(system: System, path: Path) -> str:
 
 def on_real_robots() -> None:
     """Score the real recordings with the defaults, beside a cubic curve through base and tip."""
-    for name in (*_SWINGS, *_REAL):
+    for name in (*SWINGS, *_REAL):
         system = untouched(name)
         cubic = cubic_error(Recording(system, CASES / name))
         print(f"{name}: {pooled(system, CASES / name)}; the cubic {1e3 * cubic:.2f} mm", flush=True)
-
-
-def improved(step: Any, system: System, path: Path, **options: Any) -> System:
-    """Return a system after `calibrate` or `tune`, and print how long that took."""
-    start = time.process_time()
-    changes = step([Recording(system, path)], **options).changes
-    print(f"{step.__name__} on {path.name}: {time.process_time() - start:.0f} s", flush=True)
-    return edited(system, changes)
 
 
 def misplace_the_coil(folder: Path, seed: int) -> Array:
@@ -160,7 +151,7 @@ def misplace_the_coil(folder: Path, seed: int) -> Array:
 
 def calibrated() -> None:
     """Calibrate and tune on one recording, and score on others."""
-    for source, names in (("swing_circle", _SWINGS), ("swing_slow", _SWINGS), (_REAL[0], _REAL)):
+    for source, names in (("swing_circle", SWINGS), ("swing_slow", SWINGS), (_REAL[0], _REAL)):
         system = improved(calibrate, untouched(source), CASES / source)
         system = improved(tune, system, CASES / source)
         for name in names:
@@ -197,6 +188,7 @@ def on_shipped_systems() -> None:
 if __name__ == "__main__":
     logging.disable(logging.WARNING)
     parts = {"real": on_real_robots, "calibrated": calibrated, "cases": on_cases, "faults": faults}
+    parts["mechanics"] = with_mechanics
     parts = (parts if have_cases() else {}) | {"shipped": on_shipped_systems}
     if unknown := set(sys.argv[1:]) - parts.keys():
         sys.exit(f"cannot run {', '.join(unknown)}; give any of {', '.join(parts)}")

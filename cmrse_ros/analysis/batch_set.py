@@ -19,6 +19,7 @@ from cmrse_ros.recordings.recording import Recording
 from cmrse_ros.validation.labels import place_of, sensor_of
 
 TRUTH_SIGMA = (5e-4, 5e-4, 5e-4, 0.02, 0.02, 0.02)  # m and rad, where a truth entry gives none
+_TRUE_LOAD = 0.02  # of a load's usual size, likewise
 _BAD = 0.9999  # the gate that finds bad gratings
 _GRATING_BATCHES = 30  # on which it is tried
 
@@ -48,21 +49,16 @@ def frame_by_frame(system: System) -> System:
 
 def truth_as_sensors(system: System, names: Sequence[str]) -> System:
     """Return a system whose only truth entries, those among `names`, have become sensors."""
-    sensors: Changes = {
-        ("sensors", name): entry.model_dump(exclude_unset=True)
-        | {"sigma": entry.sigma or TRUTH_SIGMA, "gate": None, "offset_sigma": 0.0}
-        for name, entry in system.truth.items()
-        if name in names
-    }
+    sensors: dict[tuple[str, ...], Any] = {}
+    for name in (name for name in system.truth if name in names):
+        entry, own = system.truth[name], {}
+        if isinstance(entry, LoadSensor):
+            sizes = system.loads[entry.load].sigmas()[: len(entry.rows())]
+            own["sigma"] = entry.sigma or (_TRUE_LOAD * sizes[entry.weights() > 0]).tolist()
+        else:
+            own = {"sigma": entry.sigma or TRUTH_SIGMA, "offset_sigma": 0.0}
+        sensors["sensors", name] = entry.model_dump(exclude_unset=True) | own | {"gate": None}
     return edited(system, {("truth",): {}, **sensors})
-
-
-def _geometry_of(system: System) -> System:
-    """Return a system without its mechanics, whose factors `factor_rows.py` does not list."""
-    if not system.has_mechanics():
-        return system
-    truth = {n: entry for n, entry in system.truth.items() if not isinstance(entry, LoadSensor)}
-    return edited(without_mechanics(system), {("truth",): truth})
 
 
 def delays_of(system: System) -> dict[str, float]:
@@ -74,16 +70,17 @@ def delays_of(system: System) -> dict[str, float]:
 class BatchSet:
     """Up to `most` instants. With `truth`, those that have pose or position truth, if any do.
 
-    They are the stamps of the slowest truth entry or else sensor, which is the `pace`.
+    They are the stamps of the slowest truth entry or else sensor, which is the `pace`. `markers`
+    names that truth, and `truths` also that of loads.
     """
 
     def __init__(self, recordings: Sequence[Recording], most: int, *, truth: bool) -> None:
-        self.whole_system = recordings[0].system
-        self.system = system = _geometry_of(self.whole_system)
+        self.system = system = recordings[0].system
         self.label = ", ".join(str(recording.path) for recording in recordings)
         self.warn = recordings[0].warn
         markers = [n for n, e in system.truth.items() if truth and isinstance(e, MountedSensor)]
-        wanted = {*system.sensors, *system.actuators, *markers}
+        forces = [n for n, e in system.truth.items() if truth and isinstance(e, LoadSensor)]
+        wanted = {*system.sensors, *system.actuators, *markers, *forces}
         self._timelines = [
             {n: stream for n, stream in line.items() if n in wanted}
             for recording in recordings
@@ -105,6 +102,7 @@ class BatchSet:
         present = {name for batch in self.read() for name in batch.readings}
         self.names = [name for name in self._declared if name in present]
         self.markers = [name for name in markers if name in present]
+        self.truths = [name for name in (*markers, *forces) if name in present]
         self._find_bad_gratings()
 
     def __len__(self) -> int:
@@ -170,11 +168,11 @@ class BatchSet:
 
     def _find_bad_gratings(self) -> None:
         """Leave out gratings that a gate rejects in most batches: one would bias every result."""
-        system = frame_by_frame(self.system)
-        fibres = {name: s for name, s in system.sensors.items() if isinstance(s, FbgSensor)}
+        fibres = {name: s for name, s in self.system.sensors.items() if isinstance(s, FbgSensor)}
         if not fibres.keys() & self.names:
             return
-        # Trackers stay out of it, since they are not calibrated yet.
+        # Trackers and statics stay out of it, since they are not calibrated yet.
+        system = frame_by_frame(without_mechanics(self.system))
         estimator = Estimator(edited(system, {("sensors", name, "gate"): _BAD for name in fibres}))
         sample = [
             {n: r for n, r in batch.readings.items() if n in fibres or n in system.actuators}

@@ -23,6 +23,7 @@ from cmrse_ros.recordings.recording import Recording
 
 _LEAST_BATCHES, _FIRST_BATCHES, _SCORED_BATCHES, _BATCHES = 8, 40, 160, 400
 _WORK = 25_000  # batches times values, at most: about five seconds for each step
+_ROUGH_RUNS, _SAME_ERROR = 2, 1.5  # one follows another if the model error changes by this factor
 _LONGEST_STEP = 6.0  # sigmas of a prior, over which the residuals are still nearly linear
 _UNSETTLED = 2.0  # standard deviations in the last step; the noise of the readings alone gives one
 _DETERMINED = 1 / 3  # of its prior's sigma
@@ -101,7 +102,10 @@ def calibrate(
 
 def _calibrated(problem: Problem, batches: BatchSet) -> Calibration:
     values = scan(problem, batches)
-    values, _, _ = _descend(problem, batches.thinned(_FIRST_BATCHES), values, _ROUGH)
+    for _ in range(_ROUGH_RUNS):
+        values, _, _ = _descend(problem, batches.thinned(_FIRST_BATCHES), values, _ROUGH)
+        if problem.fit_model_error(values, batches.thinned(_FIRST_BATCHES)) < _SAME_ERROR:
+            break
     batches = batches.thinned(max(_WORK // len(values), _FIRST_BATCHES))
     problem.loosen_priors(values, batches)
     _, equations, weights = _descend(problem, batches, values, _ALL)
@@ -123,7 +127,7 @@ def _calibrated(problem: Problem, batches: BatchSet) -> Calibration:
         Finding(own, *(own.sigma * column[place] for column in columns))
         for own, place in zip(problem.parameters, problem.places, strict=True)
     ]
-    draft = drafted(batches.whole_system, problem.parameters, values * problem.sigmas)
+    draft = drafted(batches.system, problem.parameters, values * problem.sigmas)
     before = _score(problem, batches, weights, np.zeros_like(held_out))
     after = _score(problem, batches, weights, held_out)
     _warn_of_misfit(problem, batches.thinned(_FIRST_BATCHES), values)
@@ -166,10 +170,17 @@ def _clocks(problem: Problem, batches: BatchSet) -> list[int]:
 
 
 def _never_early(problem: Problem, batches: BatchSet, values: Array) -> Array:
-    """Add one time to all delays, if a new one is negative: only their differences can be seen."""
+    """Add one time to all delays, if a new one is negative: only their differences can be seen.
+
+    That of tendons may be negative, since friction makes a robot follow them late.
+    """
     delays, values = delays_of(batches.system), values.copy()
     clocks = [(problem.parameters[k], problem.places[k].start) for k in _clocks(problem, batches)]
-    new = [delays[own.owners[0]] + own.sigma * values[k] for own, k in clocks if values[k]]
+    new = [
+        delays[own.owners[0]] + own.sigma * values[k]
+        for own, k in clocks
+        if values[k] and own.owners[0] not in batches.system.tendons()
+    ]
     if (earliest := min(new, default=0.0)) < 0:
         for own, k in clocks:
             change = own.sigma * values[k] - earliest

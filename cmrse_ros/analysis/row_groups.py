@@ -15,7 +15,7 @@ _SHAPE_PLACES = 4  # on a rod, from which its readings rather than its prior giv
 
 
 class RowGroup(NamedTuple):
-    """Some rows of each factor of a rod's prior, a base, a joint or a sensor."""
+    """Some rows of each factor of a rod's prior, a base, a joint, a sensor or a balance."""
 
     section: str  # as in `BatchSolver.factors`
     name: str
@@ -29,7 +29,7 @@ class RowGroup(NamedTuple):
 
 
 def row_groups(solver: BatchSolver) -> Iterator[RowGroup]:
-    """Yield groups that cover every row in use."""
+    """Yield groups that cover every row in use, but the balances that are exact."""
     system = solver.system
     for (section, name), factors in solver.factors.items():
         kinds = {"translation": [0, 1, 2], "rotation": [3, 4, 5]}
@@ -37,6 +37,12 @@ def row_groups(solver: BatchSolver) -> Iterator[RowGroup]:
             kinds = {"translation": [1, 2, 6, 7, 8], "twist": [3, 9], "bending": [4, 5, 10, 11]}
             stretch = "length" if defaults.length_sigma(system, name) else "translation"
             kinds[stretch] = [0, *kinds.get(stretch, [])]
+        elif section == "statics":
+            kinds = {"twist": [0], "bending": [1, 2]}
+        elif section == "tendons":
+            kinds = {"reading": [0], "tension": [1]}
+        elif section == "loads":
+            kinds = {"": list(np.flatnonzero(system.loads[name].sigmas()))}
         elif section != "bases":
             used = np.flatnonzero((entry := getattr(system, section)[name]).weights())
             kinds = {"": list(used)} if isinstance(entry, FbgSensor) else kinds

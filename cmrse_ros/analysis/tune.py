@@ -66,8 +66,9 @@ def tune(recordings: Sequence[Recording], *, truth: bool = True) -> Tuning:
     with one_blas_thread():
         scales, likeliest, weights = fit = fit_noise(batches)
         logs = most_accurate(batches, fit) if batches.markers else likeliest
-    # No sensor is better than the noise that it shows.
-    lowest = np.where([scale.keys[0] == "sensors" for scale in scales], likeliest, -RANGE)
+    # No sensor is better than the noise that it shows, and no statics better than its misfit.
+    shown = [scale.keys[0] == "sensors" or scale.keys[2] == "model_error" for scale in scales]
+    lowest = np.where(shown, likeliest, -RANGE)
     motion: dict[tuple[str, ...], Any] = {}
 
     def changes(inflation: float) -> Changes:
@@ -89,12 +90,14 @@ def tune(recordings: Sequence[Recording], *, truth: bool = True) -> Tuning:
     tuned = edited(system, changes(inflation))
     rows = [
         Row(
-            f"{'.'.join(scale.keys)} {scale.group.kind.removeprefix('length')}".strip(),
+            ".".join(scale.keys)
+            + f" {scale.group.kind}".rstrip()
+            * (scale.keys[2] not in ("length_sigma", "model_error")),
             values_of(system, scale.keys)[scale.indices[0]],
             values_of(tuned, scale.keys)[scale.indices[0]],
             not (scale.may_fall or batches.markers)
             and log == 0
-            and scale.keys[2] in ("sigma", "qc"),
+            and scale.keys[2] in ("sigma", "qc", "model_error"),
         )
         for scale, log in zip(scales, logs, strict=True)
     ]

@@ -1,4 +1,4 @@
-"""Fits sigmas and qc by marginal likelihood, with truth as further sensors.
+"""Fits sigmas, qc and the model error by marginal likelihood, with truth as further sensors.
 
 By Laplace's approximation, scaling the sigmas of a group of rows lowers the negative log evidence by
 their squared residuals and raises it by their redundancy. So the ratio of the two rescales each
@@ -14,13 +14,15 @@ import numpy as np
 
 from cmrse_ros.analysis.batch_set import BatchSet, frame_by_frame, truth_as_sensors
 from cmrse_ros.analysis.batch_solver import BatchSolver, Solutions
+from cmrse_ros.analysis.model_error_fit import model_error_step
 from cmrse_ros.analysis.row_groups import RowGroup, row_groups, shape_is_measured
 from cmrse_ros.common.poses import Array
 from cmrse_ros.common.progress import tracked
+from cmrse_ros.core.solver.model_error import least_model_error
 from cmrse_ros.model import defaults
 from cmrse_ros.model.editing import Changes, edited
 from cmrse_ros.model.fields import AXES
-from cmrse_ros.model.sensors import DistributedSensor
+from cmrse_ros.model.sensors import MountedSensor
 from cmrse_ros.model.system import System
 
 RANGE = np.log(30.0)  # of a sigma, to either side of the file's
@@ -29,6 +31,7 @@ _SETTLED = 0.03  # in the log of a sigma
 _LARGEST_FALL, _LARGEST_RISE = 0.35, 1.0  # in that log, in one round
 _PSEUDO_COUNT = 0.02  # of a residual in each batch, which vouches for the present value
 _CHECKED = 0.25  # the share of a tracker's error that other sensors must reveal
+_MODEL_ERRORS = 0.003, defaults.LARGEST_MODEL_ERROR  # rad; with less, no rod follows its nodes
 _QC_AXES = {"translation": [0, 1, 2], "twist": [3], "bending": [4, 5]}
 
 
@@ -52,7 +55,7 @@ class NoiseFit(NamedTuple):
 
 def fit_noise(batches: BatchSet) -> NoiseFit:
     """Fit the scales of sensors, joints and rods. Truth without a sigma has one only meanwhile."""
-    system = truth_as_sensors(frame_by_frame(batches.system), batches.markers)
+    system = truth_as_sensors(frame_by_frame(batches.system), batches.truths)
     solver = BatchSolver(system)
     solutions = solver.solve(batches.read())
     scales = _scales(solver, solutions, batches)
@@ -60,16 +63,22 @@ def fit_noise(batches: BatchSet) -> NoiseFit:
     least = np.array(
         [min(_CHECKED * s.group.of(solutions.residuals).shape[1], 1.0) for s in scales]
     )
+    errors = np.array([scale.keys[2] == "model_error" for scale in scales], bool)
     logs = np.zeros(len(scales))
+    for k in np.flatnonzero(errors):  # it starts where the estimator does, which is above its least
+        rod = system.rods[scales[k].keys[1]]
+        logs[k] = np.log(defaults.model_error(system, rod) / least_model_error(system, rod))
     for _ in tracked(range(_ROUNDS), "tuning"):
-        weights = solver.weights(solutions)
+        weights, statistics = solver.weights(solutions), _statistics(solver, solutions)
         squares, redundancies = (
             np.array([np.average(s.group.of(rows).sum(axis=1), weights=weights) for s in scales])
-            for rows in _statistics(solver, solutions)
+            for rows in statistics
         )
         ratios = (squares + _PSEUDO_COUNT) / (redundancies.clip(0.0) + _PSEUDO_COUNT)
         # A sigma that is far below those that check it has no redundancy left to show its size.
         steps = (np.log(ratios) / 2).clip(-_LARGEST_FALL * (redundancies > least), _LARGEST_RISE)
+        if errors.any():
+            steps[errors] = model_error_step(solver, solutions, weights, statistics[1])
         before, logs = logs, (logs + steps).clip(lowest, RANGE)
         if np.abs(logs - before).max() < _SETTLED:
             break
@@ -78,7 +87,7 @@ def fit_noise(batches: BatchSet) -> NoiseFit:
     own = [
         k
         for k, scale in enumerate(scales)
-        if scale.keys[1] not in batches.markers or scale.keys[0] != "sensors"
+        if scale.keys[1] not in batches.truths or scale.keys[0] != "sensors"
     ]
     return NoiseFit([scales[k] for k in own], logs[own], weights)
 
@@ -93,6 +102,8 @@ def values_of(system: System, keys: tuple[str, ...]) -> Array:
             else system.sensors[name].weights()
         )
         return np.divide(1, weights, np.full(len(weights), np.inf), where=weights > 0)
+    if key == "model_error":
+        return np.array([least_model_error(system, system.rods[name])])
     if key == "base_sigma":
         return defaults.base_sigma(system, system.rods[name])
     return np.atleast_1d((defaults.qc if key == "qc" else defaults.length_sigma)(system, name))
@@ -111,6 +122,8 @@ def scaled(system: System, scales: list[Scale], logs: Array) -> Changes:
         elif keys[0] == "sensors":
             sensor = system.sensors[keys[1]]
             own = own[[sensor.rows().index(row) for row in sensor.used_rows()]]
+        elif keys[2] == "model_error":
+            own = own.clip(*_MODEL_ERRORS)
         changes[keys] = float(own[0]) if keys[2] != "qc" and (own == own[0]).all() else own.tolist()
     return changes
 
@@ -121,8 +134,7 @@ def _scales(solver: BatchSolver, solutions: Solutions, batches: BatchSet) -> lis
     trackers = [
         group
         for group in groups
-        if group.section == "sensors"
-        and not isinstance(system.sensors[group.name], DistributedSensor)
+        if group.section == "sensors" and isinstance(system.sensors[group.name], MountedSensor)
     ]
     checked = _checked(solver, solutions, trackers)
     scales = []
@@ -138,6 +150,11 @@ def _scales(solver: BatchSolver, solutions: Solutions, batches: BatchSet) -> lis
                 )
         elif section == "joints":
             scales.append(Scale((section, name, "sigma"), rows, 1, group, bool(batches.markers)))
+        elif section == "statics" and kind == "bending":
+            vouched = shape_is_measured(system, name, batches.names, batches.markers)
+            scales.append(Scale(("rods", name, "model_error"), np.array([0]), 1, group, vouched))
+        elif section in ("rods", "bases") and system.rods[name].stiffness:
+            continue  # their doubts follow the model error
         elif section == "rods" and kind != "length":
             vouched = shape_is_measured(system, name, batches.names, batches.markers)
             vouched &= kind == "bending" or bool(checked)  # only a tracker sees twist and shear
@@ -157,7 +174,7 @@ def _checked(
 
     def redundancies(unused: set[str]) -> Array:
         fewer = solutions._replace(batches=[b.without(unused) for b in solutions.batches])
-        return np.array([(probes**2).sum(axis=0) for probes in solver.probes(fewer)])
+        return solver.redundancies(fewer)
 
     together, sensors = redundancies(set()), set(solver.system.sensors)
     alone = {name: redundancies(sensors - {name}) for name in {group.name for group in groups}}
@@ -177,7 +194,7 @@ def _statistics(solver: BatchSolver, solutions: Solutions) -> tuple[Array, Array
     sensors = solver.system.sensors
     bare = solutions._replace(batches=[batch.without(sensors) for batch in solutions.batches])
     # A Kirchhoff rod's prior has more rows than values, which are redundant with no reading at all.
-    idle = np.array([(probes**2).sum(axis=0) for probes in solver.probes(bare, joints=False)])
+    idle = solver.redundancies(bare, coupled=False)
     squares, redundancies = np.zeros((2, *solutions.residuals.shape))
     for k, probes in enumerate(solver.probes(solutions)):
         rows = np.concatenate([np.nan_to_num(solutions.residuals[k])[None], probes])

@@ -112,14 +112,16 @@ def make_parser() -> argparse.ArgumentParser:
         "--report", type=Path, metavar="FILE", help="write an HTML page with plots"
     )
     calibrate = command(
-        "calibrate", "fit mountings, fibres, dimensions and delays to recordings", recording=False
+        "calibrate",
+        "fit mountings, fibres, dimensions, delays and mechanics to recordings",
+        recording=False,
     )
     calibrate.add_argument(
         "--no-truth", action="store_true", help="use the agreement of the sensors alone"
     )
     groups = (
         "offsets, origins, delays, angles, gains, lengths, bases, joints, zeros, scales, "
-        "truth_offsets, truth_origins, truth_delays"
+        "truth_offsets, truth_origins, truth_delays, stiffness, rest_curvatures, stretches"
     )
     for flag, purpose in (
         ("--fit", f"fit only these, each an entry's name or one of: {groups}"),
@@ -127,7 +129,9 @@ def make_parser() -> argparse.ArgumentParser:
     ):
         calibrate.add_argument(flag, action="append", default=[], metavar="GROUP,...", help=purpose)
     tune = command(
-        "tune", "fit the sensors' sigmas and the rods' qc to recordings", recording=False
+        "tune",
+        "fit the sensors' sigmas and the rods' qc or model error to recordings",
+        recording=False,
     )
     tune.add_argument("--no-truth", action="store_true", help="use the sensors alone")
 

@@ -8,7 +8,8 @@ The slowest sensor that keeps `min_rate` sets the pace, and each of its readings
 nearest one of every other sensor. With `common=False` there is no pace: readings leave in the order
 of their stamps, and only those of the same instant share a batch.
 
-Actuators never set the pace. Their readings are interpolated to the stamp of each batch.
+Actuators do not set the pace. Their readings are interpolated to the stamp of each batch. Only while
+every sensor is silent do the `tendons`, which give a shape by themselves, make batches of their own.
 """
 
 from collections import Counter
@@ -52,12 +53,14 @@ class Synchronizer:
         common: bool = True,
         delays: Mapping[str, float] | None = None,
         actuators: Iterable[str] = (),
+        tendons: Iterable[str] = (),
     ) -> None:
         sensors, actuators = list(sensors), list(actuators)
         declared = {n: round((delays or {}).get(n, 0.0) * SECOND) for n in sensors + actuators}
         self.channels = {name: Channel(max(declared[name], 0)) for name in sensors}
         self.encoders = {name: Encoder(max(declared[name], 0)) for name in actuators}
         self.inputs = {**self.channels, **self.encoders}
+        self._tendons = [self.encoders[name] for name in tendons]
         longest = max((channel.delay for channel in self.inputs.values()), default=0)
         self.counts: Counter[str] = Counter()
         self.deadline: int | None = None  # when `pop` must be called even if nothing arrives
@@ -123,6 +126,8 @@ class Synchronizer:
         while self.deadline is None and any(channel.pending for channel in self.channels.values()):
             if batch := self._advance(now):
                 batches.append(batch)
+        if self._tendons and not batches and (batch := self._from_tendons(now)):
+            batches.append(batch)
         if keep is not None and len(batches) > keep:
             self.counts["overrun"] += len(batches) - keep
             batches = batches[-keep:]
@@ -195,6 +200,18 @@ class Synchronizer:
             channel.counts["timeouts"] += 1
         return None
 
+    def _from_tendons(self, now: int) -> Batch | None:
+        """Go on at the fastest sensor's rate, if all sensors have fallen silent."""
+        heard = [(c.arrival, c) for c in self.channels.values() if c.arrival is not None]
+        if self._released is None or any(
+            c.pending or now - arrival <= self._patience + 2 * c.period for arrival, c in heard
+        ):
+            return None
+        stamp = min(self._released if c.newest is None else c.newest for c in self._tendons)
+        if stamp - self._released <= _WINDOW * min(c.period for _, c in heard):
+            return None
+        return self._batch(stamp, {})
+
     def _slot(self, earliest: int) -> tuple[int, int]:
         """Return the time that the next batch is centred on, and the period of the pace."""
         if not self._common:
@@ -223,8 +240,10 @@ class Synchronizer:
         if not chosen:
             return None
         stamp = max(reading.stamp for reading in chosen.values())
+        return self._batch(stamp, {name: reading.value for name, reading in chosen.items()})
+
+    def _batch(self, stamp: int, readings: dict[str, Any]) -> Batch:
         self._released = stamp if self._released is None else max(stamp, self._released + 1)
-        readings = {name: reading.value for name, reading in chosen.items()}
         for name, encoder in self.encoders.items():
             if (value := encoder.at(self._released)) is not None:
                 readings[name] = value
@@ -237,7 +256,13 @@ def synchronizer_for(
     """Return the synchronizer of a system's sensors and actuators."""
     delays = {name: own.delay for name, own in (*system.sensors.items(), *system.actuators.items())}
     sync = Synchronizer(
-        system.sensors, timeout, min_rate, common=common, delays=delays, actuators=system.actuators
+        system.sensors,
+        timeout,
+        min_rate,
+        common=common,
+        delays=delays,
+        actuators=system.actuators,
+        tendons=system.tendons(),
     )
     sync.clocks.unstamped = {n for n, own in system.encoders().items() if own.index is not None}
     return sync

@@ -119,11 +119,3 @@ def test_motion_in_one_direction_gives_gauges_no_delay():
     system = load_system(case("gauges_13") / "system.yaml")
     found, _ = calibrated(system, case("gauges_13"), truth=False, hold=["bases", "joints"])
     assert [sensor.delay for sensor in found.sensors.values()] == [0, 0, 0]
-
-
-def test_a_system_with_mechanics_keeps_them():
-    system = load_system(case("swing_slow") / "tensions.yaml")
-    found, result = calibrated(system, case("swing_slow"))
-    assert result.after < 0.85 * result.before
-    assert found.rods["arm"].stiffness == system.rods["arm"].stiffness
-    assert found.tendons().keys() == system.tendons().keys() != set()

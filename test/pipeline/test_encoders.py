@@ -40,3 +40,16 @@ def test_one_that_goes_silent_delays_one_batch_and_then_ages():
     batches = play(2, stop=500)
     assert sum(time - batch.stamp / MS > 10 for time, batch in batches) == 1
     assert batches[-1][1].readings["encoder"] == Aged(498.0, 0.48)
+
+
+@pytest.mark.parametrize("lag", [0, 200])
+def test_tendons_go_on_while_the_sensor_is_silent_and_not_while_it_lags(lag):
+    seen = [t for t in range(0, 3000, 25) if not 1000 <= t < 2000]
+    events = [(t + lag, "sensor", t) for t in seen] + [(t, "tendon", t) for t in range(0, 3000, 5)]
+    sync, batches = Synchronizer(["sensor"], actuators=["tendon"], tendons=["tendon"]), []
+    for arrival, name, stamp in sorted(events):
+        sync.push(name, stamp * MS, np.array([float(stamp)]), arrival * MS)
+        batches += sync.pop(arrival * MS)
+    alone = [batch.stamp // MS for batch in batches if "sensor" not in batch.readings]
+    assert alone == list(range(1150 + lag, 2000 + lag, 20))
+    assert len(batches) - len(alone) >= len(seen) - lag / 25

@@ -24,12 +24,13 @@ def variances(
     The unit is the variance in the system file, and none counts as smaller.
     """
     size = max(rod.length for rod in solver.system.rods.values())
-    shapes = np.array([state.poses[:, :3, 3].ravel() / size for state in solutions.states])
+    placed = solver.solver.mesh.placed
+    shapes = np.array([state.poses[:placed, :3, 3].ravel() / size for state in solutions.states])
     distances = cdist(shapes, shapes, "sqeuclidean") / (shapes.shape[1] / 3)
     alike = np.exp(-distances / (2 * _SAME_SHAPE**2)) * weights
     np.fill_diagonal(alike, 0.0)
     repeats = alike.sum(axis=1)
-    redundancies = np.array([(probes**2).sum(axis=0) for probes in solver.probes(solutions)])
+    redundancies = solver.redundancies(solutions)
     found = []
     for group in row_groups(solver):
         residuals = np.nan_to_num(group.of(solutions.residuals))
@@ -38,9 +39,11 @@ def variances(
         own = max(weights @ (residuals**2).sum(axis=1) / (redundancy.sum() + 1), 1.0)
         products = weights @ (residuals * (alike @ residuals)).sum(axis=1)
         shared = max(products / (redundancy @ repeats + 1), 0.0)
-        if group.section != "rods":
+        if group.section not in ("rods", "statics"):
             found.append((group, own + shared * repeats))
-        elif shape_is_measured(solver.system, group.name, batches.names, batches.markers):
+        elif solver.system.rods[group.name].stiffness or shape_is_measured(
+            solver.system, group.name, batches.names, batches.markers
+        ):
             tests = np.sum(redundancy / (1 + repeats))
             found.append((group, own + (tests * shared + _CLAIM) / (tests + _CLAIM) * repeats))
         else:  # the prior may be wrong in one way for all shapes, and nothing would show it

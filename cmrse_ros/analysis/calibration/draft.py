@@ -12,6 +12,7 @@ from cmrse_ros.model.fields import Pose
 from cmrse_ros.model.system import System
 
 Keys = tuple[str, ...]
+_OF_ANY_SIZE = ("scale", "stiffness", "stretch")
 _DECIMALS = 7  # in a file: a thousandth of the shortest rod
 
 
@@ -47,7 +48,7 @@ class Draft:
         changes = {}
         for keys, value in self._values.items():
             if not isinstance(old := self._in_file(keys), Pose):
-                changes[keys] = _plain(value, None if keys[-1] == "scale" else _DECIMALS)
+                changes[keys] = _plain(value, None if keys[-1] in _OF_ANY_SIZE else _DECIMALS)
                 continue
             if (value[:3, 3] != old.xyz).any():
                 changes[(*keys, "xyz")] = _plain(value[:3, 3], _DECIMALS)

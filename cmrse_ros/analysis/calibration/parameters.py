@@ -15,14 +15,16 @@ from scipy.spatial.transform import Rotation
 from cmrse_ros.analysis.batch_set import BatchSet
 from cmrse_ros.analysis.calibration.draft import Draft, Keys
 from cmrse_ros.common.poses import Array, make_pose
+from cmrse_ros.core.solver.unknowns import usual_tension
 from cmrse_ros.model import defaults
-from cmrse_ros.model.actuators import ScalarActuator
-from cmrse_ros.model.sensors import FbgSensor, Layout, LoadSensor, MountedSensor, StrainSensor
+from cmrse_ros.model.actuators import ScalarActuator, Tendon
+from cmrse_ros.model.sensors import GratingSensor, Layout, LoadSensor, MountedSensor, StrainSensor
 from cmrse_ros.model.system import System
 
 GROUPS = (
     *("offsets", "origins", "delays", "angles", "gains", "lengths", "bases", "joints"),
     *("zeros", "scales", "truth_offsets", "truth_origins", "truth_delays"),
+    *("stiffness", "rest_curvatures", "stretches"),
 )
 
 # How far each value is typically off. Positions are in lengths of the longest rod.
@@ -33,6 +35,13 @@ _HOMING = 0.02, 0.05  # an encoder's zero
 _ANGLE = 0.15  # rad: a fibre's cores cannot be seen
 _GAIN = 0.05  # core radius and gauge factor, from a data sheet
 _SCALE = 0.02  # a pulley's or a roller's radius
+_TARE, _FRICTION = (
+    0.05,
+    0.1,
+)  # a tension's zero, of the usual tension; its scale, with what pulleys take
+_STIFFNESS = 0.2  # a modulus from a table, and a backbone without its disks and tubes
+_REST = 0.05  # rad over a rod's length: the set that it has taken
+_STRETCH = 0.1  # of what a tension draws a tendon in by bending its rod
 _LENGTH = defaults.LENGTH_SIGMA
 _DELAY, _TRUTH_DELAY = 0.08, 0.04  # s; where either would do, the sensor is the one that is late
 _NO_DELAY = 0.25, 0.01  # of a period, and at most in s: less would only part stamps that coincide
@@ -48,6 +57,7 @@ class Unit(NamedTuple):
 
 MM, DEGREES = Unit("mm", 1e3), Unit("degrees", 180 / math.pi)
 MS, PERCENT = Unit("ms", 1e3), Unit("%", 100.0)
+NEWTONS, MM_PER_NEWTON, PER_METRE = Unit("N", 1.0), Unit("mm/N", 1e3), Unit("rad/m", 1.0)
 
 
 class Parameter(NamedTuple):
@@ -62,12 +72,18 @@ class Parameter(NamedTuple):
     size: int = 1
     least: float = 0.0  # a smaller change is not worth making
     centre: Array | None = None  # the point that an origin turns about, in the system's frame
+    lowest: float = -math.inf  # of a change
 
 
 def parameters_of(batches: BatchSet) -> list[Parameter]:
     """Return every parameter that the batches have readings for."""
     system, size = batches.system, max(rod.length for rod in batches.system.rods.values())
-    return [*_of_readings(batches, size), *_of_origins(batches, size), *_of_parts(system, size)]
+    return [
+        *_of_readings(batches, size),
+        *_of_origins(batches, size),
+        *_of_parts(system, size),
+        *_of_statics(system),
+    ]
 
 
 def places_of(parameters: Sequence[Parameter]) -> list[slice]:
@@ -86,7 +102,7 @@ def drafted(system: System, parameters: Sequence[Parameter], values: Array) -> D
 
 
 def _of_readings(batches: BatchSet, size: float) -> Iterator[Parameter]:
-    system, truth_clocks = batches.system, defaultdict(list)
+    system, truth_clocks, tendon_clocks = batches.system, defaultdict(list), defaultdict(list)
     for name in batches.names:
         keys, owners = _keys(system, name), (name,)
         entry, prefix = Draft(system)[keys], "truth_" * (name in system.truth)
@@ -94,22 +110,64 @@ def _of_readings(batches: BatchSet, size: float) -> Iterator[Parameter]:
             position, rotation = _pose(f"{prefix}offsets", (*keys, "offset"), _MOUNTING, size)
             yield from [position] * (entry.layout is not Layout.STRAIN)
             yield from [rotation] * (entry.layout is not Layout.POINT)
-        if isinstance(entry, FbgSensor):
+        if isinstance(entry, GratingSensor):
             turn, gain = partial(_turn_fibre, keys), partial(_multiply, (*keys, "gain"))
             yield Parameter("angles", owners, "angle_offset", DEGREES, _ANGLE, turn)
             yield Parameter("gains", owners, "gain", PERCENT, _GAIN, gain)
         if isinstance(entry, ScalarActuator):
-            unit, sigma = (DEGREES, _HOMING[1]) if entry.type == "turn" else (MM, _HOMING[0] * size)
-            yield Parameter("zeros", owners, "zero", unit, sigma, partial(_add, [(*keys, "zero")]))
-            yield Parameter(
-                "scales", owners, "scale", PERCENT, _SCALE, partial(_multiply, (*keys, "scale"))
-            )
+            yield from _of_encoder(system, name, size)
         if name in system.truth:
-            truth_clocks[entry.delay, entry.origin].append(name)
+            truth_clocks[entry.delay, getattr(entry, "origin", name)].append(name)
+        elif isinstance(entry, Tendon):
+            tendon_clocks[entry.delay, entry.reading, system.topic(name)].append(name)
         else:
             yield _delay(batches, "delays", [name], _DELAY)
     for names in truth_clocks.values():
         yield _delay(batches, "truth_delays", names, _TRUTH_DELAY)
+    for names in tendon_clocks.values():
+        yield _delay(batches, "delays", names, _DELAY)
+
+
+def _of_encoder(system: System, name: str, size: float) -> Iterator[Parameter]:
+    entry, keys, owners = system.encoders()[name], ("actuators", name), (name,)
+    unit, zero = (DEGREES, _HOMING[1]) if entry.type == "turn" else (MM, _HOMING[0] * size)
+    scale = _SCALE
+    if isinstance(entry, Tendon) and entry.is_tension:
+        unit, zero, scale = NEWTONS, _TARE * usual_tension(system, entry), _FRICTION
+    yield Parameter("zeros", owners, "zero", unit, zero, partial(_add, [(*keys, "zero")]))
+    yield Parameter("scales", owners, "scale", PERCENT, scale, partial(_multiply, (*keys, "scale")))
+
+
+def _of_statics(system: System) -> Iterator[Parameter]:
+    """Share a stretch among the tendons that end at one place, and have the same in the file."""
+    alike = defaultdict(list)
+    for name, tendon in system.tendons().items():
+        if system.rods[tendon.part].stiffness and not tendon.is_tension:
+            alike[tendon.part, tendon.to, tendon.stretch].append(name)
+    for names in alike.values():
+        tendon = system.tendons()[names[0]]
+        sigma = _STRETCH * tendon.radius / usual_tension(system, tendon)
+        lengthen = partial(_lengthen, names)
+        yield Parameter(
+            "stretches",
+            tuple(names),
+            "stretch",
+            MM_PER_NEWTON,
+            sigma,
+            lengthen,
+            lowest=-tendon.stretch,
+        )
+    for name, rod in system.rods.items():
+        if rod.stiffness:
+            keys, owners = ("rods", name), (name,)
+            for label, axes in (("bending", [0, 1, 1]), ("torsional", [1, 0, 0])):
+                stiffen = partial(_stiffen, (*keys, "stiffness"), np.array(axes, bool))
+                yield Parameter(
+                    "stiffness", owners, f"{label} stiffness", PERCENT, _STIFFNESS, stiffen
+                )
+            bend = partial(_add_each, (*keys, "rest_curvature"))
+            sigma = _REST / rod.length
+            yield Parameter("rest_curvatures", owners, "rest_curvature", PER_METRE, sigma, bend, 3)
 
 
 def _of_origins(batches: BatchSet, size: float) -> Iterator[Parameter]:
@@ -184,6 +242,19 @@ def _delay(batches: BatchSet, group: str, names: list[str], sigma: float) -> Par
 def _add(all_keys: list[Keys], draft: Draft, step: Array) -> None:
     for keys in all_keys:
         draft[keys] += step[0]
+
+
+def _add_each(keys: Keys, draft: Draft, step: Array) -> None:
+    draft[keys] = np.add(draft[keys], step).tolist()
+
+
+def _lengthen(tendons: list[str], draft: Draft, step: Array) -> None:
+    for keys in (("actuators", name, "stretch") for name in tendons):
+        draft[keys] = max(draft[keys] + step[0], 0.0)
+
+
+def _stiffen(keys: Keys, axes: Array, draft: Draft, step: Array) -> None:
+    draft[keys] = (np.where(axes, _factor(step[0]), 1.0) * draft[keys]).tolist()
 
 
 def _multiply(keys: Keys, draft: Draft, step: Array) -> None:

@@ -44,7 +44,10 @@ def posterior(equations: NormalEquations, free: Sequence[slice]) -> Posterior:
         for _ in range(_REWEIGHTINGS):
             squares = np.bincount(owners, values**2, len(free))
             precisions = ((_FREEDOM + sizes) / (_FREEDOM + squares))[owners]
-            values, before = np.linalg.solve(matrix + np.diag(precisions), vector), values
+            values, before = (
+                _minimum(matrix + np.diag(precisions), vector, equations.lowest[used]),
+                values,
+            )
             if np.abs(values - before).max(initial=0.0) < 1e-3:
                 break
         cost = values @ matrix @ values - 2 * vector @ values
@@ -55,6 +58,16 @@ def posterior(equations: NormalEquations, free: Sequence[slice]) -> Posterior:
     result.values[used], result.precisions[used] = values, precisions
     result.covariance[np.ix_(used, used)] = np.linalg.inv(matrix + np.diag(precisions))
     return result
+
+
+def _minimum(matrix: Array, vector: Array, lowest: Array) -> Array:
+    """Return the minimum of a quadratic, with each value that would be too low held at its bound."""
+    values, free = np.linalg.solve(matrix, vector), np.ones(len(vector), bool)
+    while (values < lowest).any():
+        free &= values >= lowest
+        values = np.where(free, 0.0, lowest)
+        values[free] = np.linalg.solve(matrix[free][:, free], (vector - matrix @ values)[free])
+    return values
 
 
 def supported(equations: NormalEquations, parameters: Sequence[Parameter]) -> list[slice]:

@@ -1,4 +1,4 @@
-"""Finds a start in the right valley: for trackers turned by quarter turns, fibres and delays."""
+"""Finds a start in the right valley: for trackers turned by quarter turns, fibres, homes and delays."""
 
 import math
 from collections.abc import Iterator
@@ -7,12 +7,14 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from cmrse_ros.analysis.batch_set import BatchSet, SampledBatch
+from cmrse_ros.analysis.calibration.parameters import Parameter
 from cmrse_ros.analysis.calibration.problem import Problem
 from cmrse_ros.common.poses import Array
 from cmrse_ros.common.progress import tracked
 from cmrse_ros.model.sensors import MountedSensor
 
-_TURN_BATCHES, _ANGLE_BATCHES, _DELAY_BATCHES = 3, 6, 12
+_TURN_BATCHES, _ANGLE_BATCHES, _HOME_BATCHES, _DELAY_BATCHES = 3, 6, 40, 12
+_TAUT = 25  # the percentage of batches in which a tendon is first taken to be taut
 _TURNED = 200.0  # the cost of a batch from which a tracker may be mounted another way round
 _BETTER_TURN = 0.25  # of the cost; a wrong quarter turn can also help a little
 _ANGLES = math.tau * np.fft.fftfreq(6)[1:]
@@ -23,8 +25,11 @@ _BETTER_DELAY = 0.15, 0.3  # in the log of the cost, and more per second: motion
 def scan(problem: Problem, batches: BatchSet) -> Array:
     """Return values from which Gauss-Newton can find the minimum."""
     values = np.zeros(len(problem.sigmas))
-    values = _turn_trackers(problem, batches.thinned(_TURN_BATCHES + 2).read()[1:-1], values)
-    values = _turn_fibres(problem, batches.thinned(_ANGLE_BATCHES).read(), values)
+    homes = [k for k, own in enumerate(problem.parameters) if _is_home(own, batches)]
+    unhomed = problem.ignoring([problem.parameters[k].owners[0] for k in homes])
+    values = _turn_trackers(unhomed, batches.thinned(_TURN_BATCHES + 2).read()[1:-1], values)
+    values = _turn_fibres(unhomed, batches.thinned(_ANGLE_BATCHES).read(), values)
+    values = _home_tendons(unhomed, batches.thinned(_HOME_BATCHES).read(), values, homes)
     return _shift_clocks(problem, batches.thinned(_DELAY_BATCHES), values)
 
 
@@ -86,6 +91,32 @@ def _turn_fibres(problem: Problem, batches: list[SampledBatch], values: Array) -
         costs = np.array([_cost(problem, own, batches, later) for own in candidates])
         costs = costs[:, costs.min(axis=0) <= 10 * np.median(costs.min(axis=0))].sum(axis=1)
         values = candidates[np.argmin(costs)] if costs.min() < costs[0] - 1 else values
+    return values
+
+
+def _is_home(parameter: Parameter, batches: BatchSet) -> bool:
+    """Return whether a parameter is the zero of a tendon's displacement."""
+    tendon = batches.system.tendons().get(parameter.owners[0])
+    return parameter.group == "zeros" and tendon is not None and not tendon.is_tension
+
+
+def _home_tendons(
+    problem: Problem, batches: list[SampledBatch], values: Array, homes: list[int]
+) -> Array:
+    """Zero each displacement by the shapes that the other readings give.
+
+    A slack tendon is drawn in by less than its shape says, so the batches with the most count.
+    """
+    if not homes:
+        return values
+    solver = problem.solver(values)
+    residuals = solver.solve([batch for batch in batches if batch.readings]).residuals
+    for index in homes:
+        name = problem.parameters[index].owners[0]
+        gaps = (
+            residuals[:, solver.factors["tendons", name], 0] * solver.system.tendons()[name].sigma
+        )
+        values = _with(problem, values, index, np.percentile(gaps, _TAUT))
     return values
 
 

@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cmrse_ros.common.poses import Array
-from cmrse_ros.core.jit import entry
+from cmrse_ros.core.factors.balance import Balances, linearize_balance
+from cmrse_ros.core.jit import entry, kernel
 from cmrse_ros.core.linalg.blocks import add_combination, allocate, clear
 from cmrse_ros.core.linalg.cholesky import Equations, solve
 from cmrse_ros.core.linalg.rows import WIDTH, load, store, total
@@ -19,26 +20,45 @@ from cmrse_ros.core.solver.graph import Graph, State
 
 
 class FactorRows(NamedTuple):
-    """Twelve rows for each factor: the segments, the anchors, the joints, and last the stations."""
+    """Twelve rows for each factor: the segments, anchors, balances and joints, and last the stations."""
 
-    nodes: Array  # two for each; the second is -1 for a factor on one node
+    slots: Array  # for each node of each factor: the factor, the node, and the index of its block
     residuals: Array  # NaN for a row that is not in use
-    jacobians: Array  # three blocks for each: scratch, and then one for each node
+    jacobians: (
+        Array  # three blocks for each factor: scratch, and its nodes'. Then the balances' own
+    )
 
 
 def make_rows(graph: Graph) -> FactorRows:
     """Allocate the rows of a graph."""
-    first = graph.segments.links[:, 0]
-    nodes = np.concatenate(
-        [
-            np.column_stack([first, first + 1]),
-            np.column_stack([graph.anchors.nodes, np.full(len(graph.anchors.nodes), -1)]),
-            graph.joints.links[:, :2],
-            np.column_stack([graph.stations.links[:, 0], np.full(len(graph.stations.links), -1)]),
-        ]
-    ).astype(np.int64)
-    residuals = np.full((len(nodes), WIDTH), np.nan)
-    return FactorRows(nodes, residuals, allocate(len(nodes), 3, WIDTH, WIDTH))
+    balances = graph.balances
+    nodes = [
+        *([node, node + 1] for node in graph.segments.links[:, 0]),
+        *graph.anchors.nodes[:, None],
+        *([] for _ in (balances.links if balances else ())),
+        *graph.joints.links[:, :2],
+        *graph.stations.links[:, :1],
+    ]
+    slots = [
+        (factor, node, 3 * factor + 1 + side)
+        for factor, own in enumerate(nodes)
+        for side, node in enumerate(own)
+    ]
+    extra = len(balances.nodes) if balances else 0
+    if balances:
+        factors = np.repeat(np.arange(len(balances.links)), np.diff(balances.links[:, :2]).ravel())
+        blocks = 3 * len(nodes) + np.arange(extra)
+        slots += zip(first_balance(graph) + factors, balances.nodes, blocks, strict=True)
+    return FactorRows(
+        np.array(slots, np.int64),
+        np.full((len(nodes), WIDTH), np.nan),
+        allocate(len(nodes) + -(-extra // 3), 3, WIDTH, WIDTH),
+    )
+
+
+def first_balance(graph: Graph) -> int:
+    """Return where the balances begin among the factors."""
+    return len(graph.segments.links) + len(graph.anchors.nodes)
 
 
 @entry
@@ -46,8 +66,11 @@ def write_rows(graph: Graph, state: State, rows: FactorRows) -> None:
     """Linearise every factor at `state`."""
     joints, stations = graph.joints, graph.stations
     write_prior_rows(graph, state, rows.residuals, rows.jacobians)
+    _write_balances(
+        graph.balances, state, len(graph.segments.links) + len(graph.anchors.nodes), rows
+    )
     linearize_measurements(graph, state)
-    first_station = len(rows.nodes) - len(stations.links)
+    first_station = len(rows.residuals) - len(stations.links)
     for index in range(len(joints.links)):
         factor = first_station - len(joints.links) + index
         for row in range(6):
@@ -62,6 +85,23 @@ def write_rows(graph: Graph, state: State, rows: FactorRows) -> None:
             store(rows.jacobians[factor, 1], row, load(stations.jacobians[index], row))
 
 
+@kernel
+def _write_balances(balances: Balances | None, state: State, first: int, rows: FactorRows) -> None:
+    if balances is None:
+        return
+    for index in range(len(balances.links)):
+        linearize_balance(balances, index, state.poses, state.strains)
+        link = balances.links[index]
+        for row in range(link[2]):
+            used = balances.weights[index, row] > 0
+            rows.residuals[first + index, row] = (
+                balances.residuals[index, row] if used else math.nan
+            )
+            for slot in range(link[0], link[1]):
+                jacobian = rows.jacobians[len(rows.residuals) + slot // 3, slot % 3]
+                store(jacobian, row, load(balances.jacobians[slot], row))
+
+
 @entry
 def project(rows: FactorRows, pattern: Pattern, equations: Equations, columns: Array) -> None:
     """Multiply by `I - J H^-1 J'`, which leaves of each column what no move of the nodes explains.
@@ -72,16 +112,13 @@ def project(rows: FactorRows, pattern: Pattern, equations: Equations, columns: A
     for index in range(len(columns)):
         column = columns[index]
         clear(equations.gradient)
-        for factor in range(len(rows.nodes)):
-            for side in range(2):
-                node, jacobian = rows.nodes[factor, side], rows.jacobians[factor, 1 + side]
-                if node >= 0:
-                    add_combination(equations.gradient, node, 1.0, jacobian, column[factor], WIDTH)
+        for slot in range(len(rows.slots)):
+            factor, node, block = rows.slots[slot]
+            jacobian = rows.jacobians[block // 3, block % 3]
+            add_combination(equations.gradient, node, 1.0, jacobian, column[factor], WIDTH)
         solve(pattern, equations)
-        for factor in range(len(rows.nodes)):
-            for side in range(2):
-                node, jacobian = rows.nodes[factor, side], rows.jacobians[factor, 1 + side]
-                if node >= 0:
-                    step = load(equations.step, node)
-                    for row in range(WIDTH):
-                        column[factor, row] += total(load(jacobian, row) * step)
+        for slot in range(len(rows.slots)):
+            factor, node, block = rows.slots[slot]
+            jacobian, step = rows.jacobians[block // 3, block % 3], load(equations.step, node)
+            for row in range(WIDTH):
+                column[factor, row] += total(load(jacobian, row) * step)

@@ -20,7 +20,9 @@ from cmrse_ros.common.poses import Array
 from cmrse_ros.core.solver.graph import Graph
 from cmrse_ros.core.solver.mechanics import Mechanics
 from cmrse_ros.model import defaults
+from cmrse_ros.model.parts import Rod
 from cmrse_ros.model.sensors import MountedSensor
+from cmrse_ros.model.system import System
 
 _MEMORY = 400.0  # batches over which the level is averaged: several swings of a robot
 _LEAST_INFORMATION = 0.3  # keeps batches that say next to nothing from moving it
@@ -36,6 +38,15 @@ _SURPRISE = 10.0  # in `q - r`, for one batch to raise it; chance does so a few 
 _COARSE = 0.1  # in its log: smaller changes are not worth writing to the factors
 
 
+def least_model_error(system: System, rod: Rod) -> float:
+    """Return the level to which a rod's model error may fall."""
+    # Beside rods without stiffness, whose priors are in `q` too, a fall could not be trusted.
+    learnt = all(own.stiffness and not own.model_error for own in system.rods.values())
+    return (
+        defaults.LEAST_MODEL_ERROR if system.loads and learnt else defaults.model_error(system, rod)
+    )
+
+
 class ModelError:
     """`level` is that of the factors now, and `learnt` the one that the next batch starts from."""
 
@@ -45,11 +56,8 @@ class ModelError:
         system = mechanics.mesh.system
         self._graph, self._mechanics, self._write = graph, mechanics, write
         stiff = [rod for rod in system.rods.values() if rod.stiffness]
-        given = [rod.model_error for rod in stiff if rod.model_error]
         self._first = max(defaults.model_error(system, rod) for rod in stiff)
-        # Beside rods without stiffness, whose priors are in `q` too, a fall could not be trusted.
-        may_fall = system.loads and not given and len(stiff) == len(system.rods)
-        self._least = defaults.LEAST_MODEL_ERROR if may_fall else self._first
+        self._least = max(least_model_error(system, rod) for rod in stiff)
         self._largest = max(defaults.LARGEST_MODEL_ERROR, self._first)
         self._constraints = constraints
         self._trackers = np.array(

@@ -30,7 +30,13 @@ def test_every_parameter_can_be_written_to_the_file_and_keeps_the_nodes(tmp_path
     np.testing.assert_allclose(
         Mesh(written).straight_poses(), Mesh(exact).straight_poses(), atol=1e-6
     )
-    assert {p.group for p in parameters} == set(GROUPS) - {"zeros", "scales"}
+    assert {p.group for p in parameters} == set(GROUPS) - {
+        "zeros",
+        "scales",
+        "stiffness",
+        "rest_curvatures",
+        "stretches",
+    }
 
 
 def test_the_help_lists_every_group(capsys):

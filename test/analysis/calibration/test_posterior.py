@@ -10,7 +10,11 @@ PARAMETERS = [Parameter("offsets", (name,), "x", MM, 1.0, None) for name in "abc
 def equations(rows, values, repeats=1.0):
     hessian = np.transpose(rows) @ rows
     return NormalEquations(
-        np.zeros(3), -(hessian @ values)[None], hessian[None], repeats * hessian[None]
+        np.zeros(3),
+        np.full(3, -np.inf),
+        -(hessian @ values)[None],
+        hessian[None],
+        repeats * hessian[None],
     )
 
 
@@ -30,3 +34,9 @@ def test_of_two_that_could_explain_a_fault_the_likelier_gets_it_all():
     np.testing.assert_allclose(
         posterior(both, supported(both, PARAMETERS)).values, [0, 0.99, 0], atol=0.01
     )
+
+
+def test_a_value_stops_at_its_bound_and_the_others_make_up_for_it():
+    both = equations([[100.0, 100, 0], [0, 10, 0]], [3, -1, 0])
+    fit = posterior(both._replace(lowest=np.array([-np.inf, 0, 0])), places_of(PARAMETERS))
+    np.testing.assert_allclose(fit.values, [2, 0, 0], atol=0.01)
