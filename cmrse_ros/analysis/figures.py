@@ -141,23 +141,36 @@ def load(evaluation: Evaluation, name: str) -> Any:
 
 
 def along_rod(evaluation: Evaluation, rod: str) -> Any:
-    """Return the errors at a rod's truth places, and the typical 3 sigma of its position."""
+    """Return the errors at a rod's truth places, and the typical 3 sigma of its position.
+
+    On a driven rod, both are at the arclengths that they have when it is fully out.
+    """
     system = evaluation.recording.system
-    shapes = [estimate.rods[rod] for _, estimate, _ in evaluation.snapshots.items]
-    variances = np.linalg.eigvalsh([shape.covariances[:, :3, :3] for shape in shapes])[..., -1]
-    bound = 3e3 * np.sqrt(np.abs(np.median(variances, axis=0)))
-    figure = go.Figure(
-        _band(1e3 * shapes[0].arclengths, 0 * bound, bound).update(name="3 sigma, longest axis")
-    )
+    at, variances = system.rods[rod].arclengths(), []
+    for _, estimate, _ in evaluation.snapshots.items:
+        nodes = estimate.rods[rod]
+        now = at - (at[-1] - nodes.arclengths[-1])
+        covariances = nodes.sample(now.clip(0.0)).covariances[:, :3, :3]
+        variances.append(np.ma.masked_where(now < 0, np.linalg.eigvalsh(covariances)[:, -1]))
+    typical = np.ma.median(np.ma.array(variances), axis=0)
+    bound = 3e3 * np.sqrt(np.abs(typical.compressed()))
+    band = _band(1e3 * at[~np.ma.getmaskarray(typical)], 0 * bound, bound)
+    figure = go.Figure(band.update(name="3 sigma, longest axis"))
     for name, errors in evaluation.errors.items():
         distances = 1e3 * np.linalg.norm(errors.position, axis=1)
         if system.truth[name].part == rod and not np.isnan(distances).all():
             low, first, median, third, high = (
                 [v] for v in np.nanpercentile(distances, [0, 25, 50, 75, 100])
             )
-            at = [1e3 * system.locate(system.truth[name].places()[0])]
+            place = [1e3 * system.locate(system.truth[name].places()[0])]
             box = go.Box(
-                x=at, lowerfence=low, q1=first, median=median, q3=third, upperfence=high, name=name
+                x=place,
+                lowerfence=low,
+                q1=first,
+                median=median,
+                q3=third,
+                upperfence=high,
+                name=name,
             )
             figure.add_trace(box.update(width=30 * system.rods[rod].length))
     return figure.update_layout(

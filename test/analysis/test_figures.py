@@ -59,6 +59,15 @@ def test_the_band_of_curvature_narrows_at_gauges_between_nodes(tmp_path):
         assert np.isclose(narrow, gauge - drawn_in).any()
 
 
+def test_the_band_of_a_driven_rod_reaches_the_truth_at_its_tip(tmp_path):
+    recording = recorded("needle", tmp_path, 6, rate=0.5)
+    evaluation = Evaluation(recording, Pipeline(recording.system))
+    band, box = figures.along_rod(evaluation, "needle").data
+    tips = [e.rods["needle"].covariances[-1, :3, :3] for _, e, _ in evaluation.snapshots.items]
+    assert band.x.max() == box.x[0] == 200
+    assert band.y.max() == pytest.approx(3e3 * np.median(np.linalg.eigvalsh(tips)[:, -1]) ** 0.5)
+
+
 def test_a_load_is_plotted_with_or_without_its_truth():
     folder = case("driven_tendon")
     system = load_system(folder / "system.yaml")
