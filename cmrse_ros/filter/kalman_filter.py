@@ -85,6 +85,7 @@ class KalmanFilter:
         self._prepared: tuple[ProcessParameters, ProjectedBelief] | None = None
         self._unadapted = 0.0  # the seconds that the last correction spans, until the noise has it
         self._weakly_observable = self._started_wound = False
+        self._provisional = False  # whether a lower minimum than that of the start may yet be found
         self._audited = -np.inf  # when a batch was last solved alone, to test it for misfit
         self._age = 0  # updates since the filter started
         self._rejected_early: list[str] = []
@@ -106,7 +107,7 @@ class KalmanFilter:
         if stamp - self._measured > LONGEST_GAP:
             self._step = None
         sensors = self._admit_readings(stamp)
-        can_track = self._step and not (self._weakly_observable and sensors)
+        can_track = self._step and not ((self._weakly_observable or self._provisional) and sensors)
         solution = self._track(stamp, sensors) if can_track else None
         self._last, self._stamp = solution or self._start(stamp), stamp
         return self._last
@@ -157,8 +158,8 @@ class KalmanFilter:
 
     def _admit_readings(self, stamp: float) -> list[str]:
         """Leave out frozen readings, flips and duplicates, and return the sensors that remain."""
+        self._single_batch.begin(stamp)
         if self._gate:
-            self._gate.begin(stamp)
             self._rejected_early = self._gate.rejected.copy()
         sensors = []
         for name, reading in self._solver.measurements.present().items():
@@ -241,7 +242,8 @@ class KalmanFilter:
         # The past lends the filter a certainty that can hide a misfit, so a batch alone decides.
         if test.suspicious or (test.has_unchecked_trackers and stamp >= self._audited + AUDIT_TIME):
             self._audited = stamp
-            return self._solve_recent_readings(stamp).status is Status.INCONSISTENT
+            status = self._solve_recent_readings(stamp).status
+            return status in (Status.INCONSISTENT, Status.NOT_CONVERGED)
         return test.fails(correction.cost, posterior, filtered=True)
 
     def _start(self, stamp: float) -> Solution:
@@ -252,6 +254,7 @@ class KalmanFilter:
         if alone.status is not Status.OK:
             return alone
         self._started_wound = self._solver.largest_twist() > WOUND
+        self._provisional = self._single_batch.searching
         if self._driven:
             self._driven.follow()
         roots, mean = self._layout.of_state(self._solver.state)

@@ -78,8 +78,7 @@ class FilterWithMechanics:
             self._filter.reset()
             self._history, self._last = SensorHistory(self._horizon), None
             return self._statics.update(None)
-        if self._gate:
-            self._gate.begin(stamp)
+        self._statics.begin(stamp)
         present = self._solver.measurements.present()
         for name, reading in present.items():
             self._history.add(name, stamp, reading.copy())

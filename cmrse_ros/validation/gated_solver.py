@@ -54,10 +54,20 @@ class GatedSolver:
         """Accept any stamp."""
 
     def update(self, stamp: float | None) -> Solution:
-        """Return the solution for the solver's measurements. Only the gate uses the stamp."""
+        """Return the solution for the solver's measurements."""
+        self.begin(stamp)
+        return self.solve()
+
+    def begin(self, stamp: float | None) -> None:
+        """Start a batch, and let the gate reject what it can without an estimate."""
+        self._warm_start.begin(stamp)
         if self._gate:
             self._gate.begin(stamp)
-        return self.solve()
+
+    @property
+    def searching(self) -> bool:
+        """Whether later batches may still find a lower minimum."""
+        return self._warm_start.searching
 
     def prepare(self) -> None:
         """Do nothing: all the work needs the readings."""
@@ -71,7 +81,7 @@ class GatedSolver:
         raise InputError(_NEEDS_MOTION)
 
     def solve(self, *, gated: bool = True) -> Solution:
-        """Return the solution of a batch for which `Gate.begin` has been called."""
+        """Return the solution of a batch that has begun."""
         solver = self._solver
         before = self._warm_start.checkpoint() if self._gate and gated else None
         outcome = self._warm_start.minimize()

@@ -80,14 +80,16 @@ def iterate(
     tolerance: float,
     most_iterations: int,
     least_damping: float,
-) -> tuple[float, int, bool, bool]:
+    effort: int,
+) -> tuple[float, int, bool, bool, int]:
     """Minimise the cost from `work.state`, and leave the equations linearised at the result.
 
-    Returns the cost, the number of steps, whether the predicted decrease fell below `tolerance`,
-    and whether the last factorisation was both sound and free of damping.
+    It begins no line search or backtrack once it has made `effort` linearisations. It returns the
+    cost, the number of steps, whether the predicted decrease fell below `tolerance`, whether the
+    last factorisation was both sound and free of damping, and the number of linearisations.
     """
     cost = linearize(graph, work.state, equations, work.priors, False)
-    damping, iterations = least_damping, 0
+    damping, iterations, spent = least_damping, 0, 1
     while True:
         sound = solve_step(pattern, equations, damping)
         decrease, turn = step_size(equations, work.scales)
@@ -100,8 +102,8 @@ def iterate(
             solve_step(pattern, equations, damping)
         else:
             converged = decrease < tolerance
-        if converged or iterations >= most_iterations:
-            return cost, iterations, converged, sound and damping == RIDGE
+        if converged or iterations >= most_iterations or spent >= effort:
+            return cost, iterations, converged, sound and damping == RIDGE, spent
         iterations += 1
         begin_line_search(work, equations.step)
         length, trial = 1.0, cost
@@ -113,13 +115,14 @@ def iterate(
                 solve_step(pattern, equations, max(damping, CAUTIOUS))
                 second_order_correction(work, equations.step)
             trial = linearize(graph, work.state, equations, work.priors, False)
-            if trial <= cost - _SUFFICIENT * length * decrease:
+            spent += 1
+            if trial <= cost - _SUFFICIENT * length * decrease or spent >= effort:
                 break
             length *= 0.4 if attempt % 2 else 1.0
         if not trial < cost:
             advance(work, 0.0)
             cost = linearize(graph, work.state, equations, work.priors, False)
-            return cost, iterations, decrease < max(tolerance, 1e-9 * cost), False
+            return cost, iterations, decrease < max(tolerance, 1e-9 * cost), False, spent + 1
         cost = trial
         # Damping also stands in for the curvature that Gauss-Newton leaves out.
         damping = max(damping, CAUTIOUS) * 4 / length if length < 1 else damping / 3
@@ -160,17 +163,18 @@ def minimize(
     tolerance: float,
     most_iterations: int,
     least_damping: float,
-) -> tuple[float, int, bool, float]:
+    effort: int,
+) -> tuple[float, int, bool, float, int]:
     """Minimise the cost, and write the marginals unless `covariance` is empty.
 
-    Returns the cost, the number of steps, whether they converged, and the largest variance.
+    Returns what `iterate` does, with the largest variance in the fourth place.
     """
-    cost, iterations, converged, factorized = iterate(
-        newton_step, graph, pattern, equations, work, tolerance, most_iterations, least_damping
+    cost, iterations, converged, factorized, spent = iterate(
+        newton_step, graph, pattern, equations, work, tolerance, most_iterations, least_damping, effort
     )
     largest = (
         write_marginals(pattern, equations, work.scales, covariance, factorized)
         if len(covariance)
         else 0.0
     )
-    return cost, iterations, converged, largest
+    return cost, iterations, converged, largest, spent

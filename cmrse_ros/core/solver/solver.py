@@ -26,6 +26,7 @@ from cmrse_ros.model import defaults
 from cmrse_ros.model.sensors import FbgSensor
 from cmrse_ros.model.system import System
 
+UNLIMITED = 2**62  # as an effort
 _REVISIONS = 8  # of the model's error in one batch, which bounds its time; each tendon adds two
 _LEAST_PIVOT = 1e-100  # any positive number marks a value as free
 _NO_COVARIANCE = np.empty((0, WIDTH, WIDTH))
@@ -93,6 +94,7 @@ class Solver:
             )
         self._rod_starts = np.array([rod.segments.start for rod in mesh.rods.values()])
         self._segment_tips = self.graph.segments.links[:, 0] + 1
+        self.linearizations = 0  # of all minimisations so far: a measure of time that repeats
         self._minimize = pinned(gauss_newton.minimize)
         cholmod = system.solver.backend == "cholmod"
         self._cholmod = CholmodStep(self.pattern, mesh.free) if cholmod else None
@@ -125,21 +127,24 @@ class Solver:
         self.state.strains[:] = state.strains
 
     def minimize(
-        self, tolerance: float, iterations: int, damping: float, *, marginals: bool = True
+        self, tolerance: float, iterations: int, damping: float, *, marginals: bool = True, effort: int = UNLIMITED
     ) -> Outcome:
-        """Minimise the cost. With the marginals, also settle slack tendons and the model's error."""
+        """Minimise the cost, and give up after about `effort` linearisations.
+
+        With the marginals, go on to settle slack tendons and the model's error.
+        """
         if self.mechanics and marginals:
             self.mechanics.begin()
         if self.model_error:
             self.model_error.begin()
-        outcome = self._gauss_newton(tolerance, iterations, damping, marginals)
+        outcome = self._gauss_newton(tolerance, iterations, damping, marginals, effort)
         if self.mechanics and marginals:
             tried: set[int] = set()
             for _ in range(_REVISIONS + 2 * len(self.mechanics.tendons.slack)):
                 if not self._revise(self.mechanics, outcome, tried):
                     break
                 again = self._gauss_newton(
-                    tolerance, self.system.solver.max_iterations, damping, True
+                    tolerance, self.system.solver.max_iterations, damping, True, UNLIMITED
                 )
                 outcome = again._replace(iterations=outcome.iterations + again.iterations)
         return outcome
@@ -160,24 +165,20 @@ class Solver:
             self.drive.take_doubts(system)
 
     def _gauss_newton(
-        self, tolerance: float, iterations: int, damping: float, marginals: bool
+        self, tolerance: float, iterations: int, damping: float, marginals: bool, effort: int
     ) -> Outcome:
         """Run Gauss-Newton, in one compiled call unless CHOLMOD solves."""
         tables = self.graph, self.pattern, self.equations, self.work
+        limits = tolerance, iterations, damping, effort
         covariance = np.empty(self.equations.hessian.shape) if marginals else _NO_COVARIANCE
         if self._cholmod:
             loop = gauss_newton.iterate.py_func  # type: ignore[attr-defined]
-            cost, steps, converged, _ = loop(self._cholmod, *tables, tolerance, iterations, damping)
-            return Outcome(
-                cost,
-                steps,
-                converged,
-                self.write_marginals(covariance) if marginals else 0.0,
-                covariance,
-            )
-        return Outcome(
-            *self._minimize(*tables, covariance, tolerance, iterations, damping), covariance
-        )
+            cost, steps, converged, _, spent = loop(self._cholmod, *tables, *limits)
+            largest = self.write_marginals(covariance) if marginals else 0.0
+        else:
+            cost, steps, converged, largest, spent = self._minimize(*tables, covariance, *limits)
+        self.linearizations += spent
+        return Outcome(cost, steps, converged, largest, covariance)
 
     def twists(self) -> Array:
         """Return the angle by which each rod is twisted from its base to its tip."""

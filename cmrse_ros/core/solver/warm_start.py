@@ -1,4 +1,8 @@
-"""Starts from the last solution where that can be trusted, and from a cold start otherwise."""
+"""Starts from the last solution where that can be trusted, and from a cold start otherwise.
+
+In a *stream*, whose batches follow each other closely, a control loop may be waiting. There the cold
+start is a `Search` over several batches, and little effort goes into readings that fit no shape.
+"""
 
 import copy
 from dataclasses import dataclass
@@ -9,6 +13,7 @@ from cmrse_ros.common.poses import Array
 from cmrse_ros.core.solver.cold_start import cold_start, winding_cost
 from cmrse_ros.core.solver.gauss_newton import CAUTIOUS, RIDGE, UNOBSERVABLE_VARIANCE
 from cmrse_ros.core.solver.graph import State
+from cmrse_ros.core.solver.search import Search
 from cmrse_ros.core.solver.solver import Outcome, Solver, copied
 
 _COST_CHANGE = 3.0  # the factor by which a poor fit must change to deserve another cold start
@@ -17,6 +22,11 @@ _COST_CHANGE = 3.0  # the factor by which a poor fit must change to deserve anot
 _LEAP = np.array([0.5, 1.4, 1.4, np.inf])
 WOUND = 1.25 * np.pi  # of twist: a glitch leaves a full turn, and a real twist stays well below
 _LONGEST_PAUSE = 64  # batches between cold starts that keep failing
+_STREAM_PERIOD = 0.2  # s between batches, at most; beside a longer one, a cold start hardly counts
+# Efforts are in linearisations, of which a usual batch takes three.
+_BATCH_EFFORT = 40  # of a batch in a stream, for its first solve and the search
+_WARM_EFFORT = 16  # for a warm start to come near the usual cost
+_LEAST_EFFORT = 6  # that is worth starting on
 
 
 @dataclass
@@ -49,6 +59,23 @@ class WarmStart:
     def reset(self) -> None:
         """Make the next start a cold one."""
         self._history = _History(self._solver.straight.poses)
+        self._search = Search(self._solver)
+        self._stamp: float | None = None
+        self._until: int | None = None  # the solver's `linearizations` at which a batch is late
+        self._undoubted: State | None = None  # the last solution from before the search
+        self._doubted = self._was_doubted = False  # in this batch, and in the last
+
+    @property
+    def searching(self) -> bool:
+        """Whether later batches may still find a lower minimum."""
+        return self._search.running
+
+    def begin(self, stamp: float | None) -> None:
+        """Start a batch, and note whether it is part of a stream."""
+        last, self._stamp = self._stamp, stamp
+        in_stream = stamp is not None and last is not None and 0 <= stamp - last <= _STREAM_PERIOD
+        self._until = self._solver.linearizations + _BATCH_EFFORT if in_stream else None
+        self._was_doubted, self._doubted = self._doubted, False
 
     def checkpoint(self) -> Checkpoint:
         """Return all that the next start depends on."""
@@ -71,11 +98,9 @@ class WarmStart:
         solver, settings = self._solver, self._solver.system.solver
         if not len(solver.fibres):
             return self._warm_or_cold()
-        if self._history.twist_counts:
+        if self._history.twist_counts and not self.searching:
             start = copied(solver.state)
-            outcome = solver.minimize(
-                settings.tolerance, settings.max_iterations, self._history.damping
-            )
+            outcome = self._warm(settings.max_iterations, self._history.damping)
             slopes = solver.graph.stations.jacobians[solver.fibres, :, 9].ravel()
             if (
                 outcome.largest_variance < UNOBSERVABLE_VARIANCE
@@ -92,20 +117,53 @@ class WarmStart:
         self._history.twist_counts = outcome.largest_variance < UNOBSERVABLE_VARIANCE
         if not self._history.twist_counts:
             return outcome
-        final = solver.minimize(
-            settings.tolerance, settings.max_iterations - outcome.iterations, RIDGE
-        )
+        final = self._warm(settings.max_iterations - outcome.iterations, RIDGE)
         return final._replace(iterations=outcome.iterations + final.iterations)
+
+    def _warm(self, iterations: int, damping: float) -> Outcome:
+        """Minimise from the solver's state. In a stream, give up early on a cost that stays high."""
+        solver, tolerance = self._solver, self._solver.system.solver.tolerance
+        if self._until is None:
+            return solver.minimize(tolerance, iterations, damping)
+        effort = max(min(self._until - solver.linearizations, _WARM_EFFORT), _LEAST_EFFORT)
+        first = solver.minimize(tolerance, iterations, damping, effort=effort)
+        if first.converged or not first.cost < _COST_CHANGE * self._plausible_cost():
+            return first
+        rest = solver.minimize(tolerance, iterations - first.iterations, damping)
+        return rest._replace(iterations=first.iterations + rest.iterations)
+
+    def _warm_and_search(self, until: int) -> Outcome:
+        solver, history, search = self._solver, self._history, self._search
+        if not search.running:
+            self._undoubted = copied(solver.state)
+        elif self._undoubted:  # once a glitch is over, that is the better start
+            last, cost = copied(solver.state), solver.linearize()
+            solver.set_state(self._undoubted)
+            if cost <= solver.linearize():
+                solver.set_state(last)
+        outcome = self._warm(solver.system.solver.max_iterations, history.damping)
+        if self._suspect(outcome):
+            search.start(anew=not (self._doubted or self._was_doubted))
+            self._doubted = True
+        if not search.running:
+            return outcome
+        if (effort := until - solver.linearizations) >= _LEAST_EFFORT:
+            outcome = search.improve(outcome, effort)
+        self._note_check(outcome)
+        # A rod is far likelier to have been wound by a glitch, until the search has failed to undo it.
+        return outcome._replace(converged=False) if history.wound and search.running else outcome
 
     def _warm_or_cold(self) -> Outcome:
         solver, settings = self._solver, self._solver.system.solver
         if not self._history.warm:
             return self._cold()
-        warm = solver.minimize(settings.tolerance, settings.max_iterations, self._history.damping)
+        if self._until is not None:
+            return self._warm_and_search(self._until)
+        warm = self._warm(settings.max_iterations, self._history.damping)
         self._history.pause -= 1
         # Cold starts that keep failing are paused, but the end of a glitch is worth another.
         paused = self._history.pause > 0 and np.isfinite(warm.cost) and not self._changed(warm)
-        if paused or not self._suspect(warm):
+        if not self.searching and (paused or not self._suspect(warm)):
             return warm
         state, warm_cost = copied(solver.state), warm.cost + winding_cost(solver)
         cold = self._cold()
@@ -119,18 +177,31 @@ class WarmStart:
 
     def _cold(self) -> Outcome:
         outcome = cold_start(self._solver)
-        self._history.warm, self._history.wound = True, self._solver.largest_twist() > WOUND
-        self._history.anchored = (
-            outcome.largest_variance < UNOBSERVABLE_VARIANCE
-            and not self._solver.measurements.empty()
-        )
-        self._history.checked_cost = outcome.cost
+        self._search.running = False
+        self._note_check(outcome)
         good = outcome.converged and self._history.anchored
         self._history.pause = 0 if good else self._history.next_pause
         self._history.next_pause = (
             0 if good else min(2 * self._history.next_pause + 1, _LONGEST_PAUSE)
         )
         return outcome
+
+    def _note_check(self, outcome: Outcome) -> None:
+        """Take a solution as the one with which later ones are compared."""
+        self._history.warm, self._history.wound = True, self._solver.largest_twist() > WOUND
+        self._history.anchored = (
+            outcome.largest_variance < UNOBSERVABLE_VARIANCE
+            and not self._solver.measurements.empty()
+        )
+        self._history.checked_cost = outcome.cost
+
+    def _readings(self) -> int:
+        return int(np.count_nonzero(~np.isnan(self._solver.graph.stations.residuals)))
+
+    def _plausible_cost(self) -> float:
+        """Return a cost that is far out in the chi-square distribution of the readings and joints."""
+        rows = self._readings() + self._joint_rows
+        return float(rows + 4 * (2 * rows) ** 0.5) / 2
 
     def _changed(self, warm: Outcome) -> bool:
         """Return whether a determined robot's readings fit far better than at the last cold start."""
@@ -155,11 +226,9 @@ class WarmStart:
             and 1 / _COST_CHANGE < (warm.cost + 1) / (self._history.checked_cost + 1) < _COST_CHANGE
         ):
             return False
-        readings = np.count_nonzero(~np.isnan(self._solver.graph.stations.residuals))
         if not self._history.anchored:
-            return bool(warm.largest_variance < UNOBSERVABLE_VARIANCE and readings)
-        rows = readings + self._joint_rows
-        if 2 * warm.cost > rows + 4 * (2 * rows) ** 0.5:  # far beyond chi-square
+            return bool(warm.largest_variance < UNOBSERVABLE_VARIANCE and self._readings())
+        if warm.cost > self._plausible_cost():
             return True
         self._history.checked_cost = min(self._history.checked_cost, warm.cost)
         return False
