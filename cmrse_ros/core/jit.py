@@ -5,7 +5,8 @@ import logging
 import os
 import re
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -119,12 +120,28 @@ def cache_folder(layer: str) -> Path | None:
     return None
 
 
+class NotCachedError(Exception):
+    """A kernel would have had to be compiled."""
+
+
+@contextmanager
+def cached_only() -> Iterator[None]:
+    """Raise `NotCachedError` instead of compiling."""
+    _CompileNotice.refuses = True
+    try:
+        yield
+    finally:
+        _CompileNotice.refuses = False
+
+
 class _CompileNotice(event.Listener):
     """Tells the user, once, why the start is slow."""
 
-    told = False
+    told = refuses = False
 
     def on_start(self, started: Any) -> None:
+        if self.refuses:
+            raise NotCachedError
         if not self.told and started.data["dispatcher"].__module__.startswith("cmrse_ros."):
             self.told = True
             folder = cache_folder("core")

@@ -42,12 +42,13 @@ RELINEARIZE_ERROR = 10.0  # sigmas of it from which linearising again beats infl
 RELINEARIZATIONS = 8  # at most; an update that needs more has lost the robot
 SURPRISE = 10.0  # sigmas of an innovation, beyond which the robot has jumped or the reading has
 INFLATIONS = 4  # of the noise, at most, before the update is linearised again
+NEGLIGIBLE_INFORMATION = 1e-4  # of a row beside the belief's: it moves that by 1% of a sigma
 
 # Observability
 
-OBSERVED_INFORMATION = (
-    0.01  # of one batch beside the prior's; a shape with less is in the null space
-)
+OBSERVED_INFORMATION = 0.01  # of one batch beside the prior's; with less, a shape is unobservable
+OBSERVABILITY_MARGIN = 9.0  # on the information: a robot with so much more is not about to lose it
+OBSERVABILITY_PERIOD = 8  # updates between two analyses of such a robot
 FREE_INFORMATION = 1e-3  # stands in for the prior's information where the prior has none
 NULL_SPACE_RESET = 0.3  # of the belief in the null space, returned to the prior in each update
 WEAKLY_OBSERVABLE_SIGMA = 2.0  # rad from one batch, across which the Jacobians change wholly

@@ -20,6 +20,8 @@ from cmrse_ros.filter.constants import (
     AUDIT_TIME,
     INITIAL_NOISE,
     LONGEST_GAP,
+    OBSERVABILITY_MARGIN,
+    OBSERVABILITY_PERIOD,
     SETTLING_UPDATES,
     SURPRISE,
     WEAKLY_OBSERVABLE_SIGMA,
@@ -87,7 +89,7 @@ class KalmanFilter:
         self._weakly_observable = self._started_wound = False
         self._provisional = False  # whether a lower minimum than that of the start may yet be found
         self._audited = -np.inf  # when a batch was last solved alone, to test it for misfit
-        self._age = 0  # updates since the filter started
+        self._age = self._next_analysis = 0  # in updates since the filter started
         self._rejected_early: list[str] = []
         self._undetermined_by: dict[frozenset[str], tuple[str, ...]] = {}  # sets of sensors
 
@@ -118,10 +120,7 @@ class KalmanFilter:
             return
         with one_blas_thread():
             self._adapt_noise(self._step)
-            information = self._observability.information(self._belief)
-            self._weakly_observable = not self._process.determines(
-                information, WEAKLY_OBSERVABLE_SIGMA
-            )
+            information = self._analyse() if self._age >= self._next_analysis else None
             self._prepared = self._process.prepare(self._belief, self._noise.density, information)
 
     def predict(self, stamp: float) -> Solution:
@@ -148,6 +147,15 @@ class KalmanFilter:
             self._layout, self._process, self._update, self._marginals, self._driven
         )
         return smoother.run((tag, solution, self._step) for tag, solution in updates)
+
+    def _analyse(self) -> Array:
+        """Judge the observability of the belief's shape, and return one batch's information."""
+        process, information = self._process, self._observability.information(self._belief)
+        reduced = information / OBSERVABILITY_MARGIN
+        safe = process.observes_all(reduced) and process.determines(reduced, WEAKLY_OBSERVABLE_SIGMA)
+        self._weakly_observable = not (safe or process.determines(information, WEAKLY_OBSERVABLE_SIGMA))
+        self._next_analysis = self._age + OBSERVABILITY_PERIOD * safe
+        return information
 
     def _load_kernels(self) -> None:
         first = self._process.prior(*self._layout.of_state(self._solver.straight), INITIAL_NOISE)
@@ -188,7 +196,7 @@ class KalmanFilter:
         """Make a step's result the filter's belief."""
         self._belief, self._spare = self._spare, self._belief
         self._step, self._prepared = step, None
-        self._age = self._age + 1 if step.process else 0
+        self._age, self._next_analysis = (self._age + 1, self._next_analysis) if step.process else (0, 0)
         self._observability.add(self._solver.measurements.values)
 
     def _track(self, stamp: float, sensors: list[str]) -> Solution | None:

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from cmrse_ros.common.poses import Array
+from cmrse_ros.core.jit import pinned
 from cmrse_ros.core.linalg.blocks import allocate
 from cmrse_ros.core.linalg.rows import WIDTH
 from cmrse_ros.core.solver.graph import State
@@ -31,10 +32,15 @@ class NodeMarginals:
             *allocate(2, *self._point.node_jacobians.shape[1:]),
             *allocate(2, WIDTH, WIDTH),
         )
+        self._write_marginals = pinned(write_marginals)
         self._size = layout.size
-        self._parts = layout.parts
-        self._strains_by_rate = [
-            part.moves[:, 6:] @ layout.basis[part.own, part.rates] for part in self._parts
+        self._by_rate = np.concatenate(
+            [part.moves[:, 6:] @ layout.basis[part.own] for part in layout.parts]
+        )
+        self._bodies = [
+            (part.nodes.start, part.rates.start)
+            for part in layout.parts
+            if part.free_root and not part.coordinates
         ]
         self._held = [int(node) for node in self._point.tips.nodes]
 
@@ -48,7 +54,7 @@ class NodeMarginals:
         """
         solver = self._solver
         blocks = np.zeros(solver.equations.hessian.shape)
-        largest = write_marginals(
+        largest = self._write_marginals(
             self._tables, self._node_tables, belief.covariance, node_jacobians, self._walk, blocks
         )
         posterior = Posterior.of(solver, blocks, residuals, state)
@@ -72,17 +78,13 @@ class NodeMarginals:
         return self.at_state(belief, self._point.state, node_jacobians, residuals)[0]
 
     def _rates(self, poses: Array, mean: Array, covariance: Array) -> Rates:
-        rates = Rates(np.zeros((len(poses), 6)), np.zeros((len(poses), 6, 6)))
-        for part, by_rate in zip(self._parts, self._strains_by_rate, strict=True):
-            nodes, own = part.nodes, part.rates
-            if own.start == own.stop:  # the world
-                continue
-            if not part.coordinates:  # a body's rates are along the world's axes
-                by_rate = np.zeros((1, 6, 6))
-                by_rate[0, :3, :3] = by_rate[0, 3:, 3:] = poses[nodes.start, :3, :3].T
-            rates.values[nodes] = by_rate @ mean[own]
-            rates.covariances[nodes] = by_rate @ covariance[own, own] @ by_rate.transpose(0, 2, 1)
-        return rates
+        by_rate = self._by_rate.copy()
+        for node, first in self._bodies:  # their rates are along the world's axes
+            own = by_rate[node, :, first:]
+            own[:3, :3] = own[3:, 3:6] = poses[node, :3, :3].T
+        rows = by_rate.reshape(-1, len(mean))
+        spread = (rows @ covariance).reshape(by_rate.shape)
+        return Rates((rows @ mean).reshape(-1, 6), spread @ by_rate.transpose(0, 2, 1))
 
 
 def _node_tables(layout: StateLayout) -> MarginalTables:

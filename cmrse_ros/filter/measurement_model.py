@@ -30,6 +30,17 @@ def make_point(layout: StateLayout, state: State) -> LinearizationPoint:
     )
 
 
+def make_rows(most: int, size: int) -> Rows:
+    """Return arrays for rows over `size` coordinates."""
+    return Rows(
+        values=allocate(most, size),
+        reach=np.zeros((most, 2), np.int64),
+        offsets=np.zeros(most),
+        scales=np.zeros(most),
+        sources=np.zeros((most, 3), np.int64),
+    )
+
+
 class MeasurementModel:
     """`count` rows of a graph at a `point`, of which the first `readings` are those of sensors.
 
@@ -50,13 +61,7 @@ class MeasurementModel:
             + 2 * graph.joints.weights.size
             + self.point.tips.residuals.size
         )
-        self.rows = Rows(
-            values=allocate(most, len(self.point.mean)),
-            reach=np.zeros((most, 2), np.int64),
-            offsets=np.zeros(most),
-            scales=np.zeros(most),
-            sources=np.zeros((most, 3), np.int64),
-        )
+        self.rows = make_rows(most, len(self.point.mean))
 
     def move_to(self, roots: Array, mean: Array) -> float:
         """Linearise the factors at a mean, and return their cost. The rows stay as they are."""

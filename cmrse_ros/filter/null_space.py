@@ -48,8 +48,15 @@ class ObservabilityAnalysis:
         """Return the information on the modes, linearised at a belief's mean."""
         self._model.move_to(belief.roots, belief.mean)
         self._model.write_rows()
-        jacobian = self._model.jacobian()[:, : len(self._basis)] @ self._basis
+        values = self._model.rows.values[: self._model.count, : len(self._basis)]
+        jacobian = values @ self._basis  # fresh rows have a scale of one
         return jacobian.T @ jacobian
+
+
+def observes_all(information: Array, has_prior: Array) -> bool:
+    """Return whether the null space is empty, which is quicker than finding it."""
+    least = OBSERVED_INFORMATION * np.where(has_prior, 1.0, FREE_INFORMATION)
+    return not lapack.dpotrf(information - np.diag(least))[1]
 
 
 def null_space(information: Array, has_prior: Array) -> Array:
@@ -57,13 +64,11 @@ def null_space(information: Array, has_prior: Array) -> Array:
 
     `information` is that of one batch with every sensor.
     """
+    if observes_all(information, has_prior):
+        return np.zeros((len(has_prior), 0))
     scale = np.where(has_prior, 1.0, FREE_INFORMATION**-0.5)
     scaled = scale[:, None] * information * scale
-    if not lapack.dpotrf(scaled - OBSERVED_INFORMATION * np.eye(len(has_prior)))[
-        1
-    ]:  # a quick proof that it is empty
-        return np.zeros((len(has_prior), 0))
-    values, vectors = linalg.eigh(scaled, check_finite=False)
+    values, vectors = linalg.eigh(scaled, driver="evd", check_finite=False)
     shapes = scale[:, None] * vectors[:, values < OBSERVED_INFORMATION]
     # A shape that hardly involves the prior is undetermined, and has no prior to return to.
     shares, mixes = np.linalg.eigh(shapes[has_prior].T @ shapes[has_prior])

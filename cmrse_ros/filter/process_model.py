@@ -12,6 +12,7 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from cmrse_ros.common.poses import Array
+from cmrse_ros.core.jit import pinned
 from cmrse_ros.core.linalg.blocks import allocate
 from cmrse_ros.core.linalg.dense import complete
 from cmrse_ros.filter.constants import (
@@ -26,7 +27,7 @@ from cmrse_ros.filter.constants import (
 from cmrse_ros.filter.kernels import predict as kernels
 from cmrse_ros.filter.kernels.predict import Dynamics, ProjectedBelief, Transition
 from cmrse_ros.filter.kernels.tables import Belief
-from cmrse_ros.filter.null_space import null_space
+from cmrse_ros.filter.null_space import null_space, observes_all
 from cmrse_ros.filter.state import StateLayout
 
 
@@ -64,6 +65,8 @@ class ProcessModel:
                 self._bias_decay[part.own.start : part.shape.start] = 1 / LENGTH_TIME
         self._transition = Transition(allocate(1, layout.size + rates), *np.zeros((2, rates, 2, 2)))
         self._scratch = allocate(2 * rates, layout.size + rates), np.zeros((rates, 2 * rates))
+        self._projections = [allocate(2 * rates, *n) for n in ([], [layout.size + rates], [2 * rates])]
+        self._predict = pinned(kernels.predict)
 
     def prior(self, roots: Array, mean: Array, density: float) -> Belief:
         """Return the belief before any reading, with what is free centred on `mean`."""
@@ -87,12 +90,17 @@ class ProcessModel:
         allowed = np.where(self._has_prior, -1.0, (sigma * self.units) ** -2)
         return not lapack.dpotrf(information - np.diag(allowed))[1]
 
+    def observes_all(self, information: Array) -> bool:
+        """Return whether a batch's `information` leaves no null space."""
+        return observes_all(information, self._has_prior)
+
     def prepare(
         self, belief: Belief, density: float, information: Array | None = None
     ) -> tuple[ProcessParameters, ProjectedBelief]:
         """Do the part of a prediction that does not depend on its time step.
 
-        The null space of `information` is partly reset to the prior, in `belief` itself.
+        The null space of `information` is partly reset to the prior, in `belief` itself. The next
+        call reuses the arrays of the projections.
         """
         frequencies = self._frequencies(density)
         dynamics = Dynamics(
@@ -101,24 +109,21 @@ class ProcessModel:
             self._remainder,
             self._bias_decay,
         )
-        shapes = np.zeros((len(self._has_prior), 0))
-        if information is not None:
-            shapes = null_space(information, self._has_prior)
-        process = ProcessParameters(
-            dynamics, np.vstack([np.hstack([shapes, 0 * shapes]), np.hstack([0 * shapes, shapes])])
-        )
-        if shapes.size:
+        process = ProcessParameters(dynamics, np.zeros((2 * len(self._has_prior), 0)))
+        if information is not None and (shapes := null_space(information, self._has_prior)).size:
+            process = ProcessParameters(dynamics, np.kron(np.eye(2), shapes))
             self._reset_null_space(belief, process)
-        projected = self._project(belief.covariance)
-        return process, ProjectedBelief(
-            belief, self._project(belief.mean), projected, self._project(projected.T)
-        )
+        amounts, projected, inner = self._projections
+        self._project(belief.mean, amounts)
+        self._project(belief.covariance, projected)
+        self._project(projected.T, inner)
+        return process, ProjectedBelief(belief, amounts, projected, inner)
 
     def predict(
         self, process: ProcessParameters, start: ProjectedBelief, dt: float, out: Belief
     ) -> None:
         """Write the belief after `dt` seconds; of its covariance, the lower triangle."""
-        kernels.predict(
+        self._predict(
             self._layout.tables, process.dynamics, start, dt, self._transition, *self._scratch, out
         )
 
@@ -161,14 +166,12 @@ class ProcessModel:
         """Return for each part the frequency at which a mode's acceleration has that density."""
         return (density / (4 * self._bends**2)) ** (1 / 3)
 
-    def _project(self, rows: Array) -> Array:
-        """Return the amounts of the basis in `rows`, and then their rates."""
+    def _project(self, rows: Array, out: Array) -> None:
+        """Write the amounts of the basis in `rows`, and then their rates."""
         dual = self._layout.dual
-        out = allocate(2 * len(dual), *rows.shape[1:])
         for part in self._layout.parts:
             np.matmul(dual[part.rates, part.own], rows[part.own], out=out[part.rates])
         out[len(dual) :] = rows[-len(dual) :]
-        return out
 
     def _lift(self, rows: Array) -> Array:
         """Return the coordinates of amounts of the basis, and then their rates."""

@@ -11,6 +11,7 @@ from cmrse_ros.core.linalg.blocks import allocate
 from cmrse_ros.core.linalg.dense import complete
 from cmrse_ros.core.solver.assembly import prior_cost
 from cmrse_ros.filter.constants import INFLATIONS, LINEAR_ERROR, RELINEARIZATIONS, RELINEARIZE_ERROR
+from cmrse_ros.filter.kernels.compression import compress
 from cmrse_ros.filter.kernels.kinematics import retract
 from cmrse_ros.filter.kernels.tables import Belief
 from cmrse_ros.filter.kernels.update import (
@@ -21,7 +22,7 @@ from cmrse_ros.filter.kernels.update import (
     kalman_update,
     write_updated_fit,
 )
-from cmrse_ros.filter.measurement_model import MeasurementModel
+from cmrse_ros.filter.measurement_model import MeasurementModel, make_rows
 from cmrse_ros.filter.process_model import ProcessParameters
 from cmrse_ros.filter.state import StateLayout
 from cmrse_ros.validation.gate import Gate
@@ -63,8 +64,11 @@ class MeasurementUpdate:
         self._tables, self._graph, self._gate = layout.tables, layout.solver.graph, gate
         self._model = MeasurementModel(layout, self._graph, layout.solver.state)
         self._inflate_noise, self._prior_cost = pinned(inflate_noise), pinned(prior_cost)
+        self._compress, self._apply_rows = pinned(compress), pinned(kalman_update)
+        self._write_fit = pinned(write_updated_fit)
         most, size = len(self._model.rows.scales), len(self._model.point.mean)
         self._gains = Gains(allocate(most, size), np.zeros(most), np.zeros(most))
+        self._rows, self._readings, self._count = make_rows(most, size), 0, 0  # compressed
         self._scratch, self._blocks = np.zeros((BLOCK, GROUP)), layout.solver.equations.scratch
 
     def load_kernels(self, belief: Belief) -> Array:
@@ -75,7 +79,7 @@ class MeasurementUpdate:
         retract(self._tables, belief.roots, belief.mean)
         self._prior_cost(self._graph, self._model.point.state, self._blocks)
         if self._gate:
-            write_updated_fit(self._graph.stations, self._model.rows, 0, belief, self._gate.fit)
+            self._write_fit(self._graph.stations, self._model.rows, 0, belief, self._gate.fit)
         return self._model.node_jacobians
 
     def correct(
@@ -111,9 +115,9 @@ class MeasurementUpdate:
                 if error < LINEAR_ERROR:
                     retract(self._tables, belief.roots, belief.mean)
                     cost += self._prior_cost(self._graph, model.point.state, self._blocks)
-                    gains = Gains(*(array[: model.count] for array in self._gains))
+                    gains = Gains(*(array[: self._count] for array in self._gains))
                     return Correction(
-                        belief, cost, iteration, model.readings, gains, model.node_jacobians
+                        belief, cost, iteration, self._readings, gains, model.node_jacobians
                     )
                 if error >= RELINEARIZE_ERROR:
                     break
@@ -121,28 +125,28 @@ class MeasurementUpdate:
 
     def jacobian(self) -> Array:
         """Return the Jacobian `H` of the last update."""
-        return self._model.jacobian()
+        return self._rows.scales[: self._count, None] * self._rows.values[: self._count]
 
     def _kalman_update(
         self, belief: Belief, write_prior: Callable[[Belief], None] | None = None
     ) -> bool:
         if write_prior:
             write_prior(belief)
-        return kalman_update(
-            self._model.rows, self._model.count, belief, self._gains, self._scratch
+        model = self._model
+        self._readings, self._count = self._compress(
+            model.rows, model.readings, model.count, belief.covariance, self._blocks[0], self._rows
         )
+        return self._apply_rows(self._rows, self._count, belief, self._gains, self._scratch)
 
     def _rejects(self, belief: Belief) -> bool:
         """Let the gate reject the worst readings, and return whether it did."""
         stations, model = self._graph.stations, self._model
         if self._gate is None or not model.readings:
             return False
-        write_updated_fit(stations, model.rows, model.readings, belief, self._gate.fit)
+        self._write_fit(stations, model.rows, model.readings, belief, self._gate.fit)
         if (rejected := self._gate.reject_worst()) is None:
             return False
-        if (
-            stations.common.max() > 0
-        ):  # whitening has mixed the outlier into its grating's other rows
+        if stations.common.max() > 0:  # whitening has mixed the outlier into its grating's rows
             model.move_to(belief.roots, model.point.mean)
         else:
             stations.residuals[rejected] = np.nan

@@ -95,7 +95,8 @@ class BaseNode(Node):
     def system_setting(self) -> System:
         """Declare the parameter `system`, and load that file."""
         path = self.path_setting("system", "The system file (YAML), or a shipped system's name.")
-        return load_system(system_file(str(path)))
+        self.system_path = system_file(str(path))
+        return load_system(self.system_path)
 
     def reading_publisher(self, system: System, name: str) -> tuple[ReadingCodec, Any]:
         """Return the codec and the publisher of a sensor, a `pose` actuator or a truth entry."""
@@ -154,7 +155,8 @@ class BaseNode(Node):
 
 def run(make: Callable[[], BaseNode]) -> int:
     """Run a node until it finishes or gets SIGINT or SIGTERM, and return the exit code."""
-    signal.signal(signal.SIGINT, signal.default_int_handler)
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.default_int_handler)
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     try:
         node = make()

@@ -24,6 +24,7 @@ from cmrse_ros.pipeline.synchronizer import MIN_RATE, TIMEOUT
 from cmrse_ros.ros.base import BaseNode, message_class, run
 from cmrse_ros.ros.clock import SimulatedTime
 from cmrse_ros.ros.inputs import Inputs
+from cmrse_ros.ros.kernels import load_kernels
 from cmrse_ros.ros.transforms import transform_publisher
 
 
@@ -33,6 +34,7 @@ class EstimatorNode(BaseNode):
     def __init__(self) -> None:
         super().__init__("estimator")
         system = self.system_setting()
+        load_kernels(system, self.system_path)
         self._pipeline = Pipeline(
             system,
             self.setting(

@@ -17,6 +17,7 @@ from cmrse_ros.filter.kernels.kinematics import forward_kinematics
 from cmrse_ros.filter.kernels.tables import StateTables
 
 _UNITS = np.eye(6, WIDTH)
+_POSE = _UNITS.sum(axis=0, keepdims=True)
 STATION, JOINT, TIP, SLIP = range(4)
 
 
@@ -96,9 +97,24 @@ def residual_of(
 
 
 @inline
-def _begin(rows: Rows, row: int, kind: int, index: int, own: int) -> None:
+def end_of_station(rows: Rows, first: int, readings: int) -> int:
+    """Return where the rows of one station end, among the first `readings`."""
+    stop = first + 1
+    while stop < readings and rows.sources[stop, 1] == rows.sources[first, 1]:
+        stop += 1
+    return stop
+
+
+@inline
+def clear_row(rows: Rows, row: int) -> None:
+    """Set a row's values to zero."""
     fill(rows.values[row, rows.reach[row, 0] : rows.reach[row, 1]], 0.0)
     rows.reach[row, 0], rows.reach[row, 1] = rows.values.shape[1], 0
+
+
+@inline
+def _begin(rows: Rows, row: int, kind: int, index: int, own: int) -> None:
+    clear_row(rows, row)
     rows.scales[row], rows.offsets[row] = 1.0, 0.0
     rows.sources[row, 0], rows.sources[row, 1], rows.sources[row, 2] = kind, index, own
 
@@ -120,6 +136,8 @@ def _add_chained(
         jacobian, before = node_jacobians[node], splat(0.0)
         for c in range(tables.counts[node]):
             _add(rows, row, tables.columns[node, c], total(load(jacobian, 6 + c) * by_node))
+        if not total(load(_POSE, 0) * by_node * by_node) > 0:
+            return
         for i in range(6):
             before = before + total(load(jacobian, i) * by_node) * load(_UNITS, i)
         if not total(before * before) > 0:

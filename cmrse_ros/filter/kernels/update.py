@@ -15,6 +15,7 @@ from cmrse_ros.filter.kernels.measurement_model import (
     SLIP,
     LinearizationPoint,
     Rows,
+    end_of_station,
     reach_of,
     residual_of,
     row_times,
@@ -130,9 +131,7 @@ def write_updated_fit(
             redundancy[index, r, r] = 1.0
     first = 0
     while first < readings:
-        index, stop = rows.sources[first, 1], first
-        while stop < readings and rows.sources[stop, 1] == index:
-            stop += 1
+        index, stop = rows.sources[first, 1], end_of_station(rows, first, readings)
         low, high = reach_of(rows, first, stop)
         for row in range(first, stop):
             r = rows.sources[row, 2]
