@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 from processes import local_node, resident, ticks
-from workloads import PROTOTYPE, simulated
+from workloads import PROTOTYPE, TENDONS, simulated
 
 from cmrse_ros import load_system
 from cmrse_ros.model.editing import write_edited
@@ -24,8 +24,9 @@ _ROUNDS = 3
 class Driver:
     """Publishes the prototype's readings, the tracker's last, and times the left rod's strain."""
 
-    def __init__(self, node: object, executor: object) -> None:
-        self._system, self._executor = load_system(PROTOTYPE), executor
+    def __init__(self, node: object, executor: object, path: Path) -> None:
+        self._system, self._executor = load_system(path), executor
+        self._encoders = node.encoder_publishers(self._system)
         self._channels = {
             n: node.reading_publisher(self._system, n) for n in reversed(list(self._system.sensors))
         }
@@ -62,8 +63,8 @@ class Driver:
         self._stamp = stamps[-1] + 10**10
         messages = [
             [
-                (publisher, codec.encode(stamp, frame[name]))
-                for name, (codec, publisher) in self._channels.items()
+                *((publisher, codec.encode(stamp, frame)) for codec, publisher in self._encoders),
+                *((to, codec.encode(stamp, frame[n])) for n, (codec, to) in self._channels.items()),
             ]
             for stamp, frame in zip(stamps, frames, strict=True)
         ]
@@ -82,14 +83,15 @@ class Driver:
         )
 
 
-def measure(
-    start: Callable[[], subprocess.Popen], work: Callable[[Driver], object]
-) -> tuple[object, float]:
-    """Return what `work` gives against a new node, and that node's peak memory."""
-    with local_node("benchmark") as (node, executor):
-        process = start()
+def measure(path: Path | None, work: Callable[[Driver], object]) -> tuple[object, float]:
+    """Return what `work` gives against a new estimator or the relay, and that node's peak memory."""
+    with local_node("benchmark") as (node, executor), tempfile.TemporaryFile("w") as log:
+        if path:
+            process = start_node("estimator_node", {"system": path}, log)
+        else:
+            process = subprocess.Popen([sys.executable, Path(__file__).with_name("relay_node.py")])
         try:
-            driver = Driver(node, executor)
+            driver = Driver(node, executor, path or PROTOTYPE)
             driver.connect()
             return work(driver), resident(process.pid, "VmHWM")
         finally:
@@ -109,36 +111,35 @@ def drops(driver: Driver) -> str:
 
 def main() -> None:
     """Run all."""
-    with tempfile.TemporaryDirectory() as folder, Path(folder, "log").open("w") as log:
-        plain = Path(folder, "plain.yaml")
+    with tempfile.TemporaryDirectory() as folder:
+        plain, both = Path(folder, "plain.yaml"), Path(folder, "both.yaml")
+        write_edited(TENDONS, {("motion",): {}}, both)
         ungated = {("sensors", name, "gate"): None for name in load_system(PROTOTYPE).sensors}
         write_edited(PROTOTYPE, {("motion",): False, **ungated}, plain)
-        starts = {
-            "relay": lambda: subprocess.Popen(
-                [sys.executable, Path(__file__).with_name("relay_node.py")]
-            ),
-            "frame by frame": lambda: start_node("estimator_node", {"system": plain}, log),
-            "with motion and gates": lambda: start_node(
-                "estimator_node", {"system": PROTOTYPE}, log
-            ),
+        nodes = {
+            "relay": None,
+            "frame by frame": plain,
+            "with motion and gates (target 1.4)": PROTOTYPE,
+            "with mechanics (target 2)": TENDONS,
+            "with mechanics and motion (target 2)": both,
         }
         before = ticks()
         rounds = [
-            {name: measure(start, lambda d: d.run(40, _SECONDS)) for name, start in starts.items()}
+            {name: measure(path, lambda d: d.run(40, _SECONDS)) for name, path in nodes.items()}
             for _ in range(_ROUNDS)
         ]
         relay = np.nanmedian([own["relay"][0] for own in rounds])
-        for name in starts:
+        for name in nodes:
             latencies = np.concatenate([own[name][0] for own in rounds])
             median, high, highest = np.nanpercentile(latencies, [50, 99, 100])
             print(
-                f"{name}: median {median:.2f} ms, {median / relay:.2f} times the relay's "
-                f"(target 2); p99 {high:.2f}, "
+                f"{name}: median {median:.2f} ms, {median / relay:.2f} times the relay's; "
+                f"p99 {high:.2f}, "
                 f"max {highest:.2f}; lost {np.isnan(latencies).sum()}; "
                 f"{max(own[name][1] for own in rounds):.0f} MB"
             )
-        for name in list(starts)[1:]:
-            print(f"drops {name}: {measure(starts[name], drops)[0]}")
+        for name in list(nodes)[1:]:
+            print(f"drops {name}: {measure(nodes[name], drops)[0]}")
         stolen, total = np.subtract(ticks(), before)
         print(
             f"the hypervisor took {stolen / total:.1%} of the processor time; stalls and drops rise with that"

@@ -16,7 +16,7 @@ from processes import resident
 from soak_checks import GROWTH, SETTLED, faults_in
 from soak_faults import Injector, cases
 from soak_live import abused_chain
-from workloads import PROTOTYPE, simulated
+from workloads import PROTOTYPE, TENDONS, simulated
 
 from cmrse_ros import Estimator, System, load_system
 from cmrse_ros.analysis.batch_set import frame_by_frame
@@ -24,6 +24,15 @@ from cmrse_ros.model.editing import edited
 
 # How long each fault lasts in successive rounds, and whether it is there from the first reading.
 _ROUNDS = ((1.0, False), (0.025, False), (1.0, True), (4.0, False), (0.3, False), (0.1, True))
+_STRUCK = [
+    "single_rod",
+    "prototype",
+    "needle",
+    "flange",
+    "stewart_gough",
+    "two_segment",
+    "prototype_tendons",
+]
 
 
 def warm_updates(system: System, count: int) -> Counter[str]:
@@ -45,17 +54,17 @@ def warm_updates(system: System, count: int) -> Counter[str]:
         before = resident() if k == int(SETTLED * count) else before
     faults["memory growth"] += resident() > (1 + GROWTH) * before
     print(
-        f"{count} updates {'with' if system.motion else 'without'} motion: {before:.0f} "
-        f"MB, then {resident():.0f} MB",
+        f"{count} updates {'with' if system.motion else 'without'} motion"
+        f"{', with mechanics' * system.has_mechanics()}: {before:.0f} MB, then {resident():.0f} MB",
         flush=True,
     )
     return +faults
 
 
-def injected_faults(rounds: int) -> Counter[str]:
-    """Strike a lone tracker and the prototype with every fault, with and without `motion`."""
+def injected_faults(systems: list[str], rounds: int) -> Counter[str]:
+    """Strike shipped systems with every fault, with and without `motion`."""
     faults = Counter[str]()
-    for name, motion in product(("single_rod", "prototype"), (False, True)):
+    for name, motion in product(systems, (False, True)):
         system = edited(load_system(PROTOTYPE.with_stem(name)), {("motion",): motion})
         title = f"{name} {'with' if motion else 'without'} motion"
         injector, struck = Injector(system, title), list(cases(system))
@@ -78,19 +87,26 @@ def main() -> int:
         "--updates",
         type=int,
         default=1_000_000,
-        help="frame by frame; a twentieth as many with motion",
+        help="frame by frame; a twentieth as many with motion, with mechanics, and with both",
     )
-    parser.add_argument("--rounds", type=int, default=12, help="of every fault in this process")
-    parser.add_argument("--seconds", type=float, default=1200, help="of the emulated prototype")
+    parser.add_argument("--rounds", type=int, default=6, help="of every fault in this process")
+    parser.add_argument("--systems", nargs="+", default=_STRUCK, help="that those faults strike")
+    parser.add_argument(
+        "--seconds",
+        type=float,
+        default=1200,
+        help="of the emulated prototype, half of them with its tendons",
+    )
     options, system, faults = parser.parse_args(), load_system(PROTOTYPE), Counter[str]()
     if options.updates:
-        faults += warm_updates(frame_by_frame(system), options.updates) + warm_updates(
-            system, options.updates // 20
-        )
+        faults += warm_updates(frame_by_frame(system), options.updates)
+        for own in (system, load_system(TENDONS), edited(load_system(TENDONS), {("motion",): {}})):
+            faults += warm_updates(own, options.updates // 20)
     if options.rounds:
-        faults += injected_faults(options.rounds)
+        faults += injected_faults(options.systems, options.rounds)
     if options.seconds:
-        faults += abused_chain(options.seconds)
+        for path in (PROTOTYPE, TENDONS):
+            faults += abused_chain(path, options.seconds / 2)
     print(f"faults: {dict(faults) or 'none'}")
     return int(bool(faults))
 

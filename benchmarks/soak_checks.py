@@ -7,6 +7,7 @@ import numpy as np
 
 from cmrse_ros import System
 from cmrse_ros.common.poses import Array
+from cmrse_ros.model.sensors import MountedSensor
 from cmrse_ros.simulation.robot import Robot
 
 SIGMAS, DISTANCE, PATIENCE = 5.0, 0.01, 0.25  # no `ok` is this far off in both for so many seconds
@@ -35,7 +36,7 @@ def faults_in(values: Array, skew: Array, covariances: Array) -> list[str]:
 
 
 class TruthWatch:
-    """Holds `ok` estimates against the robot at their stamps. The truth must be poses at nodes.
+    """Holds `ok` estimates against the robot at their stamps. Only truth at nodes counts.
 
     A stretch of wrong estimates ends with a right one, or after `PATIENCE` without a wrong one. So
     a status that flickers hides nothing.
@@ -43,6 +44,7 @@ class TruthWatch:
 
     def __init__(self, system: System, robot: Robot) -> None:
         self._system, self.robot, self._random = system, robot, np.random.default_rng(0)
+        self._places = [n for n, entry in system.truth.items() if isinstance(entry, MountedSensor)]
         self.cause = "no fault"
         self.undetectable = False  # whether the cause gives the very readings of a sound robot
         self.faults, self.excused = Counter[str](), Counter[str]()
@@ -69,11 +71,14 @@ class TruthWatch:
             print(f"ok but wrong: {self.cause}: {error}", flush=True)
 
     def _error(self, stamp: float, parts: Parts) -> str:
-        for name, true in self.robot.read(stamp, self._system.truth, self._random).items():
+        for name, true in self.robot.read(stamp, self._places, self._random).items():
             place = self._system.truth[name].places()[0]
             arclengths, poses, covariances = parts[place.part]
-            node = np.flatnonzero(np.isclose(arclengths, self._system.locate(place)))[0]
-            gap = (true - poses[node])[:3, 3] @ poses[node, :3, :3]
+            at = self._system.locate(place, arclengths[-1])
+            if not np.isclose(arclengths[node := np.abs(arclengths - at).argmin()], at):
+                continue
+            position = true[:3, 3] if true.ndim == 2 else true
+            gap = (position - poses[node, :3, 3]) @ poses[node, :3, :3]
             if (distance := np.linalg.norm(gap)) > DISTANCE:
                 sigmas = np.sqrt(gap @ np.linalg.solve(covariances[node, :3, :3], gap))
                 if sigmas > SIGMAS:

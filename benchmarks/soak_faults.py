@@ -1,7 +1,8 @@
 """What drivers and clocks do to readings, and those faults fed through a `Pipeline` in this process."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,6 @@ from cmrse_ros.common import poses
 from cmrse_ros.common.poses import Array
 from cmrse_ros.common.time import SECOND
 from cmrse_ros.model.editing import edited
-from cmrse_ros.model.sensors import Layout
 from cmrse_ros.pipeline.pipeline import Pipeline
 from cmrse_ros.simulation.robot import Robot
 
@@ -50,8 +50,9 @@ def _wild(pose: Array, random: np.random.Generator) -> Array:
 
 
 def _holes(value: Array, random: np.random.Generator) -> Array:
-    value = value.copy()
-    value[:3][random.random(value[:3].shape) < 0.3] = np.nan
+    value = np.array(value)
+    own = value[:3] if value.ndim else value
+    own[random.random(own.shape) < 0.3] = np.nan
     return value
 
 
@@ -87,14 +88,21 @@ def misbuilt(system: System) -> System:
     return edited(system, {("rods", name, "length"): 1.25 * rod.length})
 
 
+def _can_be_misbuilt(system: System) -> bool:
+    """Return whether the first rod's length is the file's, and not an actuator's."""
+    return not system.length_actuator(next(iter(system.rods)))
+
+
 def cases(system: System) -> Iterator[tuple[str, tuple[str, ...]]]:
-    """Yield each fault with the sensors that it strikes: one of each type, and then all."""
-    for name in {sensor.type: name for name, sensor in system.sensors.items()}.values():
-        own = POSE_FAULTS if system.sensors[name].layout is Layout.POSE else {}
+    """Yield each fault with what it strikes: a sensor or actuator of each type, and then all."""
+    inputs = system.sensors | system.actuators
+    for name in {entry.type: name for name, entry in inputs.items()}.values():
+        own = POSE_FAULTS if inputs[name].type == "pose" else {}
         yield from ((fault, (name,)) for fault in (*own, *FAULTS))
-    if len(system.sensors) > 1:
-        yield from ((fault, tuple(system.sensors)) for fault in FAULTS)
-    yield MISBUILT, ()
+    if len(inputs) > 1:
+        yield from ((fault, tuple(inputs)) for fault in FAULTS)
+    if _can_be_misbuilt(system):
+        yield MISBUILT, ()
 
 
 class Injector:
@@ -102,7 +110,9 @@ class Injector:
 
     def __init__(self, system: System, title: str, seed: int = 0) -> None:
         self._system, self._title, self._random = system, title, np.random.default_rng(seed)
-        self._robot, self._misbuilt = Robot(system, seed), Robot(misbuilt(system), seed)
+        self._robot = Robot(system, seed)
+        self._misbuilt = cache(lambda: Robot(misbuilt(system), seed))
+        self._inputs = [*system.sensors, *system.actuators]
         self._pipeline, self._time = Pipeline(system), _EPOCH
         self._changes = [(0, self._robot)]  # since when each has been the true robot
         self._last: Estimate | None = None
@@ -110,12 +120,12 @@ class Injector:
         self.statuses = Counter[str]()
         self._feed(self._events(_RECOVERY))
 
-    def strike(self, fault: str, names: Iterable[str], seconds: float, cold: bool = False) -> None:
+    def strike(self, fault: str, names: Sequence[str], seconds: float, cold: bool = False) -> None:
         """Cause one fault and end it. If `cold`, the pipeline has seen no sound reading before it."""
-        where = f" in {'/'.join(names)}" if names else ""
+        where = f" in {names[0] if len(names) == 1 else 'all'}" if names else ""
         self.watch.cause = f"{self._title}: {fault}{where} for {seconds:g} s{', cold' * cold}"
         # Readings that have never changed are also those of a resting robot, with coarse sensors.
-        self.watch.undetectable = fault == "frozen" and cold and {*names} == {*self._system.sensors}
+        self.watch.undetectable = fault == "frozen" and cold and {*names} == {*self._inputs}
         if cold:
             self._pipeline = Pipeline(self._system)
         self._changes = [(0, self._robot)]
@@ -128,13 +138,11 @@ class Injector:
     def _events(
         self, count: int, fault: str = "", names: Iterable[str] = ()
     ) -> list[tuple[Event, str]]:
-        robot = self._misbuilt if fault == MISBUILT else self._robot
+        robot = self._misbuilt() if fault == MISBUILT else self._robot
         self._changes.append((self._time, robot))
         events, first = [], {}
         for _ in range(count):
-            for name, value in robot.read(
-                self._time / SECOND, self._system.sensors, self._random
-            ).items():
+            for name, value in robot.read(self._time / SECOND, self._inputs, self._random).items():
                 event: Event | None = Event(self._time + _TRANSPORT, self._time, value)
                 if name in names:
                     spoil = (POSE_FAULTS | FAULTS)[fault]

@@ -14,7 +14,6 @@ from processes import local_node, resident
 from rcl_interfaces.srv import SetParameters
 from soak_checks import GROWTH, SETTLED, Parts, TruthWatch, faults_in
 from soak_faults import FAULTS, POSE_FAULTS, STEP, Event
-from workloads import PROTOTYPE
 
 from cmrse_ros import load_system
 from cmrse_ros.common import poses
@@ -36,9 +35,9 @@ _TRACKER_FAULTS = (
 class Abuse:
     """The whole chain as separate processes, and the means to hurt it."""
 
-    def __init__(self, node: object, executor: object, scratch: Path) -> None:
+    def __init__(self, node: object, executor: object, path: Path, scratch: Path) -> None:
         self._node, self._executor, self._random = node, executor, np.random.default_rng(0)
-        self._system, self.log = load_system(PROTOTYPE), (scratch / "log").open("w+")
+        self._path, self._system, self.log = path, load_system(path), (scratch / "log").open("w+")
         self._nodes = {"estimator_node": {}} | emulated_nodes(self._system, scratch)
         self.processes = {name: self._start(name) for name in self._nodes}
         self.faults, self.statuses, self.events = Counter[str](), Counter[str](), Counter[str]()
@@ -67,7 +66,7 @@ class Abuse:
             node.subscribe(kind, topic, len, 10)
 
     def _start(self, name: str) -> object:
-        return start_node(name, {"system": PROTOTYPE, **self._nodes[name]}, self.log)
+        return start_node(name, {"system": self._path, **self._nodes[name]}, self.log)
 
     def _check(self, data: bytes) -> None:
         state = store.deserialize("cmrse_ros/SystemState", data)
@@ -157,10 +156,10 @@ def _parts(state: object) -> Parts:
     }
 
 
-def abused_chain(seconds: float) -> Counter[str]:
+def abused_chain(path: Path, seconds: float) -> Counter[str]:
     """Strike the chain again and again, and see that it is whole after each blow."""
     with tempfile.TemporaryDirectory() as scratch, local_node("soak") as (node, executor):
-        abuse = Abuse(node, executor, Path(scratch))
+        abuse = Abuse(node, executor, path, Path(scratch))
         try:
             abuse.faults["never whole"] += not abuse.whole(120)
             start, before, estimator = time.monotonic(), 0.0, abuse.processes["estimator_node"]
@@ -180,8 +179,8 @@ def abused_chain(seconds: float) -> Counter[str]:
             after = resident(estimator.pid) if estimator.poll() is None else 0.0
             abuse.faults["memory growth"] += after > (1 + GROWTH) * before
             print(
-                f"{time.monotonic() - start:.0f} s of {dict(abuse.events)}: {dict(abuse.statuses)}; "
-                f"ok but wrong for at most {abuse.watch.longest:.2f} s; "
+                f"{path.stem}, {time.monotonic() - start:.0f} s of {dict(abuse.events)}: "
+                f"{dict(abuse.statuses)}; ok but wrong for at most {abuse.watch.longest:.2f} s; "
                 f"{before:.0f} MB, then {after:.0f} MB"
             )
         finally:

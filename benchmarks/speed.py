@@ -7,25 +7,42 @@ import tempfile
 import time
 import tracemalloc
 from collections.abc import Callable
+from pathlib import Path
 
 import numpy as np
 from reference_gtsam import GtsamEstimator
-from workloads import PROTOTYPE, ROOT, Frames, case, have_cases, legged, refined, simulated
+from workloads import (
+    PROTOTYPE,
+    ROOT,
+    TENDONS,
+    Frames,
+    case,
+    have_cases,
+    legged,
+    refined,
+    simulated,
+    with_glitches,
+)
 
-from cmrse_ros import Estimator, System, load_system
+from cmrse_ros import Estimate, Estimator, System, load_system
 from cmrse_ros.analysis.batch_set import frame_by_frame
 from cmrse_ros.model.editing import edited
 from cmrse_ros.model.mechanics import without_mechanics
 
 _ROUNDS = 5
-_START = f"""
-import time
+_START = """
+import sys, time
 from cmrse_ros import Estimator, load_system
 from cmrse_ros.messages.outputs import Outputs
-system = load_system({str(PROTOTYPE)!r})
+from cmrse_ros.model.editing import edited
+system = edited(load_system(sys.argv[1]), {("motion",): {}})
 Outputs(system).warm_up(Estimator(system))
 print(time.monotonic())
 """
+
+
+def _read(estimate: Estimate) -> object:
+    return [rod.covariances for rod in estimate.rods.values()], estimate.bodies
 
 
 def ours(system: System, frames: Frames) -> Callable[[], list[float]]:
@@ -38,7 +55,7 @@ def ours(system: System, frames: Frames) -> Callable[[], list[float]]:
         for k, readings in enumerate(frames):
             start = time.perf_counter()
             estimate = estimator.update(readings, k / 40)
-            _ = [rod.covariances for rod in estimate.rods.values()], estimate.bodies
+            _read(estimate)
             seconds.append(time.perf_counter() - start)
             if estimate.status != "ok":
                 sys.exit(f"frame {k} is {estimate.status}")
@@ -74,6 +91,34 @@ def against_gtsam(name: str, target: int) -> None:
         f"{name}: {a:.3f} ms, GTSAM {b:.2f} ms: {b / a:.1f} times as fast (target {target}); "
         f"the platforms differ by {1e3 * np.mean(gaps):.3f} mm on average"
     )
+    for title, motion, gate in (
+        ("no gates", False, None),
+        ("gates", False, 0.999),
+        ("motion", {}, 0.999),
+    ):
+        changes = {("sensors", sensor, "gate"): gate for sensor in system.sensors}
+        worst, cause = slowest(edited(system, changes | {("motion",): motion}), frames)
+        print(
+            f"  slowest update with {title}: {worst:.2f} ms after {cause}, "
+            f"{worst / b:.2f} of GTSAM's median (target 1)"
+        )
+
+
+def slowest(system: System, frames: Frames) -> tuple[float, str]:
+    """Return the most processor time, in ms, of an update after the first, and the fault behind it.
+
+    The work repeats exactly, so each update counts with its least time in several rounds.
+    """
+    frames, causes = with_glitches(system, inputs(system, frames))
+    estimator, seconds = Estimator(system), np.zeros((_ROUNDS, len(frames)))
+    for own in seconds:
+        estimator.reset()
+        for k, readings in enumerate(frames):
+            start = time.thread_time()
+            _read(estimator.update(readings, k / 40))
+            own[k] = time.thread_time() - start
+    worst = 1 + seconds.min(axis=0)[1:].argmax()
+    return 1e3 * seconds[:, worst].min(), causes[worst]
 
 
 def memory(system: System, frames: Frames) -> float:
@@ -125,21 +170,21 @@ def inputs(system: System, frames: Frames) -> Frames:
     return [{name: value for name, value in frame.items() if name in names} for frame in frames]
 
 
-def starts() -> None:
-    """Time a new process up to its first estimate and messages, with an empty cache and a full one."""
+def starts(path: Path) -> None:
+    """Time a new process with `motion` up to its first messages, with an empty cache and a full one."""
     with tempfile.TemporaryDirectory() as cache:
         seconds = []
         for _ in range(4):
             start = time.monotonic()
             child = subprocess.run(
-                [sys.executable, "-c", _START],
+                [sys.executable, "-c", _START, path],
                 env=os.environ | {"NUMBA_CACHE_DIR": cache},
                 check=True,
                 capture_output=True,
             )
             seconds.append(float(child.stdout) - start)
     print(
-        f"first compile: {seconds[0]:.0f} s (target 60); cached start: "
+        f"{path.stem}: first compile: {seconds[0]:.0f} s (target 60); cached start: "
         f"{np.median(seconds[1:]):.1f} s (target 3)"
     )
 
@@ -161,7 +206,15 @@ def main() -> None:
     print(
         f"46 nodes with motion and gates, against none: {a:.2f} / {b:.2f} ms = {a / b:.1f} (target 3)"
     )
-    starts()
+    fine = refined(shipped, {"left": 250, "right": 210})
+    at_scale(
+        "the same with motion, 460 nodes against 46",
+        (shipped, frames),
+        (fine, simulated(fine, 150)),
+        15,
+    )
+    starts(PROTOTYPE)
+    starts(TENDONS)
 
 
 if __name__ == "__main__":

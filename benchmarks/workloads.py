@@ -15,6 +15,7 @@ from cmrse_ros.simulation.robot import Robot
 
 ROOT = Path(__file__).resolve().parents[1]
 PROTOTYPE = ROOT / "config" / "prototype.yaml"
+TENDONS = PROTOTYPE.with_stem("prototype_tendons")
 CASES = ROOT.parent / "shared" / "cases"
 
 Frames = list[dict[str, Array]]

@@ -152,8 +152,12 @@ class KalmanFilter:
         """Judge the observability of the belief's shape, and return one batch's information."""
         process, information = self._process, self._observability.information(self._belief)
         reduced = information / OBSERVABILITY_MARGIN
-        safe = process.observes_all(reduced) and process.determines(reduced, WEAKLY_OBSERVABLE_SIGMA)
-        self._weakly_observable = not (safe or process.determines(information, WEAKLY_OBSERVABLE_SIGMA))
+        safe = process.observes_all(reduced) and process.determines(
+            reduced, WEAKLY_OBSERVABLE_SIGMA
+        )
+        self._weakly_observable = not (
+            safe or process.determines(information, WEAKLY_OBSERVABLE_SIGMA)
+        )
         self._next_analysis = self._age + OBSERVABILITY_PERIOD * safe
         return information
 
@@ -196,7 +200,9 @@ class KalmanFilter:
         """Make a step's result the filter's belief."""
         self._belief, self._spare = self._spare, self._belief
         self._step, self._prepared = step, None
-        self._age, self._next_analysis = (self._age + 1, self._next_analysis) if step.process else (0, 0)
+        self._age, self._next_analysis = (
+            (self._age + 1, self._next_analysis) if step.process else (0, 0)
+        )
         self._observability.add(self._solver.measurements.values)
 
     def _track(self, stamp: float, sensors: list[str]) -> Solution | None:

@@ -97,7 +97,5 @@ def _node_tables(layout: StateLayout) -> MarginalTables:
         if part.coordinates:
             own = part.coordinates.interior_covariance
             interior_covariance[part.nodes, 0] = (own + own.transpose(0, 2, 1)) / 2
-            interior_covariance[part.nodes][1:, 1] = (
-                part.coordinates.interior_cross_covariance
-            )
+            interior_covariance[part.nodes][1:, 1] = part.coordinates.interior_cross_covariance
     return MarginalTables(mesh.free.astype(float), solver.work.scales, edges, interior_covariance)

@@ -65,7 +65,9 @@ class ProcessModel:
                 self._bias_decay[part.own.start : part.shape.start] = 1 / LENGTH_TIME
         self._transition = Transition(allocate(1, layout.size + rates), *np.zeros((2, rates, 2, 2)))
         self._scratch = allocate(2 * rates, layout.size + rates), np.zeros((rates, 2 * rates))
-        self._projections = [allocate(2 * rates, *n) for n in ([], [layout.size + rates], [2 * rates])]
+        self._projections = [
+            allocate(2 * rates, *n) for n in ([], [layout.size + rates], [2 * rates])
+        ]
         self._predict = pinned(kernels.predict)
 
     def prior(self, roots: Array, mean: Array, density: float) -> Belief:

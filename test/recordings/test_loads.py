@@ -162,7 +162,9 @@ def test_a_tensions_unit(tmp_path):
 
 
 def test_replay_writes_the_load_and_evaluate_prints_its_error(tmp_path):
-    system = loaded(truth={"t": {"type": "force", "load": "touch"}}, load_sigma=0.5, model_error=0.03)
+    system = loaded(
+        truth={"t": {"type": "force", "load": "touch"}}, load_sigma=0.5, model_error=0.03
+    )
     readings = pushed(0.3)
     load = Estimator(system).update(readings).loads["touch"]
     with CsvFolder(tmp_path / "in") as folder:

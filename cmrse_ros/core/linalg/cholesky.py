@@ -30,7 +30,7 @@ def make_equations(pattern: Pattern, metric: Array) -> Equations:
         hessian=blocks.allocate(len(pattern.column), WIDTH, WIDTH),
         gradient=blocks.allocate(*metric.shape),
         metric=metric,
-        triples=metric.reshape(-1, 4, 3).any(axis=2) @ (1, 2, 4, 8),
+        triples=(metric.reshape(-1, 4, 3).max(axis=2) > 0) @ (1, 2, 4, 8),
         factor=blocks.allocate(len(pattern.column), WIDTH, WIDTH),
         inverse_diagonal=blocks.allocate(*metric.shape),
         step=blocks.allocate(*metric.shape),

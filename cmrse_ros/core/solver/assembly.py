@@ -18,7 +18,9 @@ from cmrse_ros.core.solver.prior_sums import PriorSums, twist_after, update_sums
 
 
 @entry
-def linearize(graph: Graph, state: State, equations: Equations, priors: PriorSums, closed: bool) -> float:
+def linearize(
+    graph: Graph, state: State, equations: Equations, priors: PriorSums, closed: bool
+) -> float:
     """Write the Gauss-Newton Hessian and the gradient at `state`, and return the cost.
 
     The Hessian's rows for fixed values are not complete. For `closed`, see `linearize_joint`.

@@ -170,7 +170,15 @@ def minimize(
     Returns what `iterate` does, with the largest variance in the fourth place.
     """
     cost, iterations, converged, factorized, spent = iterate(
-        newton_step, graph, pattern, equations, work, tolerance, most_iterations, least_damping, effort
+        newton_step,
+        graph,
+        pattern,
+        equations,
+        work,
+        tolerance,
+        most_iterations,
+        least_damping,
+        effort,
     )
     largest = (
         write_marginals(pattern, equations, work.scales, covariance, factorized)

@@ -127,7 +127,13 @@ class Solver:
         self.state.strains[:] = state.strains
 
     def minimize(
-        self, tolerance: float, iterations: int, damping: float, *, marginals: bool = True, effort: int = UNLIMITED
+        self,
+        tolerance: float,
+        iterations: int,
+        damping: float,
+        *,
+        marginals: bool = True,
+        effort: int = UNLIMITED,
     ) -> Outcome:
         """Minimise the cost, and give up after about `effort` linearisations.
 

@@ -70,7 +70,11 @@ def _triangulate(block: Array, covariance: Array) -> int:
         for k in range(rank + 1, len(block)):
             a, b = block[rank, pivot], block[k, pivot]
             if b != 0:
-                inverse, top, other = 1 / math.sqrt(a * a + b * b), load(block, rank), load(block, k)
+                inverse, top, other = (
+                    1 / math.sqrt(a * a + b * b),
+                    load(block, rank),
+                    load(block, k),
+                )
                 store(block, rank, inverse * (a * top + b * other))
                 store(block, k, inverse * (a * other - b * top))
     return len(block)

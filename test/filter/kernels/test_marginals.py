@@ -17,9 +17,7 @@ def test_the_walk_gives_each_node_and_each_pair_of_neighbours(name):
     shared = jacobians[:-1] @ s.belief.covariance @ jacobians[1:].transpose(0, 2, 1)
     for part in (part for part in s.layout.parts if part.coordinates):
         own[part.nodes] += part.coordinates.interior_covariance
-        shared[part.nodes.start : part.nodes.stop - 1] += (
-            part.coordinates.interior_cross_covariance
-        )
+        shared[part.nodes.start : part.nodes.stop - 1] += part.coordinates.interior_cross_covariance
     assert_same_covariance(posterior.covariance[: len(own)], own, 1e-4)
     assert spread == pytest.approx((own.diagonal(0, 1, 2) * s.solver.work.scales).max(), rel=1e-4)
     sigmas = np.sqrt(own.diagonal(0, 1, 2)) + 1e-12
