@@ -2,8 +2,9 @@
 
 Exits with 1 on a crash, on a NaN, an indefinite covariance or a skewed rotation in any output, on
 memory that grows by over 5%, if a fault outlasts its cause, or if estimates that are `ok` stay over
-5 sigmas and 10 mm from the truth for longer than a quarter of a second. That leaves out one
-fault, which is counted apart: all sensors frozen from their first reading, as on a robot at rest.
+5 sigmas and 10 mm from the truth for longer than a quarter of a second. That leaves out two
+faults that look like a robot at rest, and are counted apart: a frozen actuator, and all sensors
+frozen from their first reading.
 """
 
 import argparse

@@ -124,8 +124,9 @@ class Injector:
         """Cause one fault and end it. If `cold`, the pipeline has seen no sound reading before it."""
         where = f" in {names[0] if len(names) == 1 else 'all'}" if names else ""
         self.watch.cause = f"{self._title}: {fault}{where} for {seconds:g} s{', cold' * cold}"
-        # Readings that have never changed are also those of a resting robot, with coarse sensors.
-        self.watch.undetectable = fault == "frozen" and cold and {*names} == {*self._inputs}
+        # A frozen encoder reads as one at rest does. So do coarse sensors that have never changed.
+        at_rest = {*names} & {*self._system.actuators} or (cold and {*names} == {*self._inputs})
+        self.watch.undetectable = fault == "frozen" and bool(at_rest)
         if cold:
             self._pipeline = Pipeline(self._system)
         self._changes = [(0, self._robot)]

@@ -13,6 +13,7 @@ from cmrse_ros.core.solver.interpolation import Curve
 from cmrse_ros.core.solver.posterior import Posterior
 from cmrse_ros.core.solver.sensitivity import actuator_jacobian, compliance
 from cmrse_ros.estimator.loads import LoadEstimate
+from cmrse_ros.estimator.shortening import with_shortening
 from cmrse_ros.validation.solution import Solution
 
 
@@ -62,7 +63,7 @@ class RodEstimate:
         self.arclengths: Array = curve.arclengths
         self.poses: Array = curve.poses
         self.strains: Array = curve.strains
-        self.covariances: Array = curve.covariances
+        self.covariances: Array = self._widened(curve.covariances)
 
     @cached_property
     def strain_rates(self) -> Array | None:
@@ -78,7 +79,12 @@ class RodEstimate:
 
     def sample(self, arclengths: ArrayLike) -> Curve:
         """Return `arclengths`, `poses`, `strains` and `covariances` anywhere along the rod."""
-        return self._posterior.sample(self._name, self._checked(arclengths))
+        curve = self._posterior.sample(self._name, self._checked(arclengths))
+        return curve._replace(covariances=self._widened(curve.covariances))
+
+    def _widened(self, covariances: Array) -> Array:
+        obeys_statics = self._name in self._posterior.solver.mesh.unknowns.spans
+        return with_shortening(covariances) if obeys_statics else covariances
 
     def _at_nodes(self, values: Array) -> Array:
         """Return the values of this rod's nodes, from those of the solver's."""

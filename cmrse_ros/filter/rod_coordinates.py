@@ -11,11 +11,12 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from scipy import linalg
 
 from cmrse_ros.common import poses
 from cmrse_ros.common.poses import Array
 from cmrse_ros.filter.constants import LEAST_SPANS
-from cmrse_ros.filter.strain_grid import strain_grid
+from cmrse_ros.filter.strain_grid import StrainGrid, strain_grid
 from cmrse_ros.model.parts import Rod
 
 
@@ -44,38 +45,47 @@ def rod_coordinates(
     `parameters` are those of its prior, and `measured` the nodes that have a grating or a gauge.
     Doubt about its length is left to a coordinate of its own.
     """
-    count, pick, knots = len(arclengths), np.eye(6)[:, rod.free_strains()], np.array([*knots], int)
-    ends = np.union1d(np.linspace(0, count - 1, LEAST_SPANS + 1).round().astype(int), knots)
-    grid, width = strain_grid(arclengths, knots, measured), pick.shape[1]
-    deviations = 6 * (len(ends) - 1)
-    size = deviations + width * len(grid.nodes)
+    count, pick, lengths = len(arclengths), np.eye(6)[:, rod.free_strains()], np.diff(arclengths)
+    even = np.linspace(0, count - 1, LEAST_SPANS + 1).round().astype(int)
+    ends = np.union1d(even, np.array(list(knots), int))
+    grid, width = strain_grid(arclengths, ends, measured), pick.shape[1]
+    columns = 6 * (len(ends) - 1) + np.arange(width * len(grid.nodes)).reshape(-1, width)
+    size = columns.max() + 1
     free = np.zeros((count, width, size))
-    free[..., deviations:] = np.kron(grid.weights, np.eye(width)).reshape(count, width, -1)
-    pairs = np.concatenate([free[:-1], free[1:]], axis=1)  # the strains at a segment's two ends
+    free[..., columns.ravel()] = np.kron(grid.weights, np.eye(width)).reshape(count, width, -1)
 
-    jacobians = _prior_jacobians(parameters[:12], np.diff(arclengths), grid.gaps, pick)
+    jacobians = _prior_jacobians(parameters[:12], lengths, pick)
     hessians = jacobians.transpose(0, 2, 1) @ jacobians
     scatter = np.linalg.inv(hessians[:, :6, :6])  # of each twist, given the strains
-    twists = -scatter @ hessians[:, :6, 6:] @ pairs
-    reduction, interior = np.zeros((size, 2 * count - 1, 6)), np.zeros((2, count, 12, 12))
-    for index, (first, last) in enumerate(pairwise(ends)):
-        own, segments = slice(6 * index, 6 * index + 6), slice(first, last)
-        carried, shares = _span(arclengths[first : last + 1], scatter[segments], interior, first)
-        reduction[own, segments] = carried.transpose(1, 0, 2)
-        by_strains = (carried @ twists[segments]).sum(axis=0)[:, deviations:]
-        reduction[own, count - 1 + grid.nodes] = -by_strains.reshape(6, -1, width) @ pick.T
-        twists[segments, :, own] = shares
-    columns = np.arange(deviations, size).reshape(-1, width)
+    follow = -scatter @ hessians[:, :6, 6:]
+    twists = follow @ _pairs(free)
+    chain = _interior_chain(lengths, follow, scatter, grid, parameters[6:12] @ pick)
+    reduction, interior = (
+        np.zeros((size, 2 * count - 1, 6)),
+        np.zeros((2, count, 6 + width, 6 + width)),
+    )
     reduction[columns, count - 1 + grid.nodes[:, None]] = pick.T
-    qc = np.diag(np.where(rod.free_strains(), parameters[6:12], 0.0))
-    interior[0, :, 6:, 6:] = grid.variances[:, None, None] * qc
-    interior[1, :-1, 6:, 6:] = grid.covariances[:, None, None] * qc
+    for index, (first, last) in enumerate(pairwise(ends)):
+        own, span = slice(6 * index, 6 * index + 6), slice(first, last)
+        carried = _carry(arclengths[last] - _middles(arclengths)[span])
+        reduction[own, span] = carried.transpose(1, 0, 2)
+        by_strains = (carried @ twists[span]).sum(axis=0)[:, columns]
+        reduction[own, count - 1 + grid.nodes] = -by_strains @ pick.T
+        gains, interior[0, span], interior[1, span] = _given_the_end(
+            *(part[span] for part in chain)
+        )
+        half = lengths[span] / 2
+        twists[span, :, own] = _carry(-half) @ gains[1:, :6] - _carry(half) @ gains[:-1, :6]
+        free[span, :, own] = gains[:-1, 6:]
 
-    rows = (jacobians @ np.concatenate([twists, pairs], axis=1)).reshape(-1, size)
+    rows = (jacobians @ np.concatenate([twists, _pairs(free)], axis=1)).reshape(-1, size)
+    widen = linalg.block_diag(np.eye(6), pick)
+    interior = widen @ interior @ widen.T
+    moves = np.cumsum(_carry(-_middles(arclengths)) @ twists, axis=0)
     return RodCoordinates(
         twists=twists,
         strains=pick @ free,
-        poses=_carry(arclengths) @ _sums(_carry(-_middles(arclengths)) @ twists),
+        poses=_carry(arclengths) @ np.concatenate([0 * moves[:1], moves]),
         strain_columns=columns[grid.nodes.searchsorted(np.arange(count))],
         reduction=reduction.reshape(size, -1),
         information=rows.T @ rows,
@@ -84,20 +94,46 @@ def rod_coordinates(
     )
 
 
-def _span(arclengths: Array, scatter: Array, interior: Array, first: int) -> tuple[Array, Array]:
-    """Return the maps from each twist of a span to its end, and back to the likeliest twist.
+def _interior_chain(
+    lengths: Array, follow: Array, scatter: Array, grid: StrainGrid, qc: Array
+) -> tuple[Array, Array]:
+    """Return each segment's transition and noise, of what the grid's strains leave open.
 
-    Also write the covariances of its poses given that end, from the node `first` on.
+    That is a Markov chain along the rod, in a node's pose and the bridges of its free strains.
     """
-    carried = _carry(arclengths[-1] - _middles(arclengths))
-    gathered = _sums(carried @ scatter @ carried.transpose(0, 2, 1))  # as the end would see them
-    inverse, back = np.linalg.inv(gathered[-1]), _carry(arclengths - arclengths[-1])
-    left = back @ gathered
-    right = (back @ (gathered[-1] - gathered) @ inverse).transpose(0, 2, 1)
-    inside = slice(first + 1, first + len(scatter))
-    interior[0, inside, :6, :6] = left[1:-1] @ right[1:-1]
-    interior[1, inside, :6, :6] = left[1:-1] @ right[2:]
-    return carried, scatter @ carried.transpose(0, 2, 1) @ inverse
+    width, half = len(qc), _carry(lengths / 2)
+    # By the next node's bridges, and by the pose and the bridges of this one.
+    by_next = np.concatenate(
+        [half @ follow[..., width:], np.tile(np.eye(width), (len(half), 1, 1))], 1
+    )
+    transitions = np.zeros((len(half), 6 + width, 6 + width))
+    transitions[:, :6] = np.concatenate([_carry(lengths), half @ follow[..., :width]], axis=2)
+    transitions[..., 6:] += grid.decays[:, None, None] * by_next
+    noises = grid.noises[:, None, None] * by_next * qc @ by_next.transpose(0, 2, 1)
+    noises[:, :6, :6] += half @ scatter @ half.transpose(0, 2, 1)
+    return transitions, noises
+
+
+def _given_the_end(transitions: Array, noises: Array) -> tuple[Array, Array, Array]:
+    """Condition a chain that starts at zero on its last pose.
+
+    Return each node's mean by that pose; and but for the last, its covariance and that with the next.
+    """
+    priors, to_end = [0 * noises[0]], [np.eye(6, len(noises[0]))]
+    for transition, noise, back in zip(transitions, noises, transitions[::-1], strict=True):
+        priors.append(transition @ priors[-1] @ transition.T + noise)
+        to_end.append(to_end[-1] @ back)
+    prior = np.array(priors)
+    with_end = np.array(to_end[::-1]) @ prior
+    gains = np.linalg.solve(prior[-1, :6, :6], with_end).transpose(0, 2, 1)
+    crossed = prior[:-1] @ transitions.transpose(0, 2, 1) - gains[:-1] @ with_end[1:]
+    crossed[-1] = 0.0  # but for rounding, it is
+    return gains, (prior - gains @ with_end)[:-1], crossed
+
+
+def _pairs(strains: Array) -> Array:
+    """Return the strains at each segment's two ends."""
+    return np.concatenate([strains[:-1], strains[1:]], axis=1)
 
 
 def _carry(distances: Array) -> Array:
@@ -109,22 +145,14 @@ def _middles(arclengths: Array) -> Array:
     return (arclengths[1:] + arclengths[:-1]) / 2
 
 
-def _sums(values: Array) -> Array:
-    """Return for each node the sum over the segments before it."""
-    return np.concatenate([np.zeros_like(values[:1]), np.cumsum(values, axis=0)])
-
-
-def _prior_jacobians(qc: Array, lengths: Array, gaps: Array, pick: Array) -> Array:
-    """Return those of `core/factors/rod_prior.py` at the straight rod, by a twist and its two strains.
-
-    A twist also scatters by the strain that the grid leaves out, which grows with the `gaps`.
-    """
+def _prior_jacobians(qc: Array, lengths: Array, pick: Array) -> Array:
+    """Return those of `core/factors/rod_prior.py` at the straight rod, by a twist and its two strains."""
     half_bracket = np.zeros((6, 6))  # ad(straight strain) / 2
     half_bracket[:3, 3:] = poses.hat(np.array([0.5, 0.0, 0.0]))
     jacobians = []
-    for ds, gap in zip(lengths, gaps, strict=True):
+    for ds in lengths:
         first = np.hstack([np.eye(6), -ds * pick, 0 * pick])
         second = np.hstack([-half_bracket, -pick, pick + ds * half_bracket @ pick])
-        pose_rows = (first - ds / 2 * second) * (12 / ds) ** 0.5 / gap
+        pose_rows = (first - ds / 2 * second) * (12 / ds**3) ** 0.5
         jacobians.append(np.vstack([pose_rows, second / ds**0.5]) / np.sqrt(qc)[:, None])
     return np.array(jacobians)

@@ -33,7 +33,9 @@ def rod_modes(rod: Rod, qc: Array, arclengths: Array, coordinates: RodCoordinate
     scales = np.sqrt(qc * rod.length) / np.pi  # the first cosine's sigma, in strain
     axes = coordinates.strains[0].any(axis=1) & (not held)
     shares = np.convolve(np.diff(arclengths), [0.5, 0.5]) / rod.length
-    constant = (coordinates.strains.max(axis=0).T * scales)[:, axes]
+    constant = np.zeros((len(free), 6))
+    constant[coordinates.strain_columns, np.flatnonzero(rod.free_strains())] = 1.0
+    constant = (constant * scales)[:, axes]
     mean = (np.tensordot(shares, coordinates.strains, 1) / scales[:, None])[axes]
     root -= constant @ (mean @ root)  # what varies about the mean strain
 

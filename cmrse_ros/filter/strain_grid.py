@@ -18,10 +18,9 @@ class StrainGrid(NamedTuple):
 
     nodes: Array
     weights: Array  # (K, M) of the linear interpolation
-    # Between two nodes that are on the grid or measured, the strain is a Brownian bridge.
-    gaps: Array  # (K - 1): the length of the bridge in which each segment lies
-    variances: Array  # (K) of the bridges, for a unit of qc
-    covariances: Array  # (K - 1) of each node with the next, likewise
+    # Between two nodes that are on the grid or measured, a Brownian bridge adds to that.
+    decays: Array  # (K - 1): the share of a node's bridge that the next one keeps
+    noises: Array  # (K - 1): the variance that the next one adds, for a unit of qc
 
 
 def strain_grid(arclengths: Array, knots: Iterable[int], measured: Iterable[int]) -> StrainGrid:
@@ -35,13 +34,6 @@ def strain_grid(arclengths: Array, knots: Iterable[int], measured: Iterable[int]
     weights = [np.interp(arclengths, arclengths[nodes], unit) for unit in np.eye(len(nodes))]
 
     known = np.union1d(nodes, gauged)
-    bridge = known.searchsorted(every[:-1], "right")
-    start, stop = arclengths[known[bridge - 1]], arclengths[known[bridge]]
-    share = (arclengths[:-1] - start) / (stop - start)
-    return StrainGrid(
-        nodes=nodes,
-        weights=np.transpose(weights),
-        gaps=stop - start,
-        variances=np.append(share * (stop - arclengths[:-1]), 0.0),
-        covariances=share * (stop - arclengths[1:]),
-    )
+    stop = arclengths[known[known.searchsorted(every[1:])]]
+    decays = (stop - arclengths[1:]) / (stop - arclengths[:-1])
+    return StrainGrid(nodes, np.transpose(weights), decays, decays * np.diff(arclengths))

@@ -202,8 +202,8 @@ def test_stamps():
 
 
 def test_too_many_nodes():
+    rods = {f"rod{k}": {"length": 0.2, "nodes": 40} for k in range(8)}
     with pytest.raises(InputError, match="motion: takes at most 256"):
-        rods = {f"rod{k}": {"length": 0.2, "nodes": 40} for k in range(8)}
         Estimator(moving(changed(one_rod({}), rods=rods)))
 
 

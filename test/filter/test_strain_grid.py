@@ -13,8 +13,7 @@ from support import current_config, platform_errors
 def test_a_coarse_rod_has_all_its_strains_in_the_state():
     grid = strain_grid(np.linspace(0, 1, FILTERED_NODES), [], [])
     np.testing.assert_array_equal(grid.weights, np.eye(FILTERED_NODES))
-    assert not grid.variances.any()
-    assert not grid.covariances.any()
+    assert not grid.noises.any()
 
 
 def test_knots_and_gratings_come_first_and_the_rest_are_bridges():
@@ -23,8 +22,7 @@ def test_knots_and_gratings_come_first_and_the_rest_are_bridges():
     assert len(grid.nodes) == FILTERED_NODES
     assert {0, 3, 7, 150, 200} < set(grid.nodes)
     np.testing.assert_allclose(grid.weights @ arclengths[grid.nodes], arclengths)
-    np.testing.assert_allclose(grid.variances[3:8], 0.005 * np.array([0, 0.75, 1, 0.75, 0]))
-    np.testing.assert_allclose(grid.covariances[3:7], 0.005 * np.array([0, 0.5, 0.5, 0]))
+    np.testing.assert_allclose(grid.decays[3:7], [3 / 4, 2 / 3, 1 / 2, 0])
 
 
 def run(system, count):

@@ -50,9 +50,13 @@ def under_statics(parameters: Array, length: float, *, cosserat: bool) -> Array:
 
 
 def for_interpolation(parameters: Array) -> Array:
-    """Return parameters with a prior on every strain, which those `under_statics` lack."""
+    """Return parameters with a prior on every strain, which those `under_statics` lack.
+
+    A held twist is let go. Between two given poses, it would pass for a measurement of the bending.
+    """
     parameters = parameters.copy()
     parameters[6:12] = np.where(np.isinf(parameters[6:12]), parameters[:6], parameters[6:12])
+    parameters[3] = parameters[9]
     return parameters
 
 

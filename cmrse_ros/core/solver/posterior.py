@@ -73,7 +73,7 @@ class Posterior:
             crossed[flipped] = crossed[flipped].transpose(0, 2, 1)
         segments = nodes.arclengths[1:-1].searchsorted(at)
         parameters = self.parameters[rod.segments.start]
-        if solver.mechanics:
+        if solver.mechanics or not solver.system.rods[name].twist:
             parameters = for_interpolation(parameters)
         count = len(at)
         out = Curve(at, np.empty((count, 4, 4)), np.empty((count, 6)), np.empty((count, 12, 12)))

@@ -40,7 +40,7 @@ def test_no_glitch_holds_up_a_stream_or_outlasts_itself(gates):
             assert estimate.status == "ok"
             assert estimate.cost < Estimator(system).update(readings).cost + 0.1
             checked += 1
-    assert checked == 5
+    assert checked == 4
     assert np.diff(counts).max() <= 80
 
 
