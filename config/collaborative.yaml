@@ -24,7 +24,12 @@ joints:
     b: {part: main, at: 0.24, offset: {rpy: [0, 0, 0.6]}}
 sensors:
   tool: {type: pose, part: main, at: tip, sigma: [0.001, 0.001, 0.001, 0.01, 0.01, 0.01]}
-  near_coil: {type: pose_5dof, part: near, at: 0.085, sigma: [0.001, 0.001, 0.001, 0.01, 0.01, 0.01]}
+  near_coil:
+    type: pose_5dof
+    part: near
+    at: 0.085
+    offset: {rpy: [0, 0, 0]}  # this coil does lie across its rod
+    sigma: [0.001, 0.001, 0.001, 0.01, 0.01, 0.01]
   far_coil: {type: position, part: far, at: 0.135, sigma: 0.001}
 truth:
   true_tip: {type: pose, part: main, at: tip}

@@ -1,5 +1,6 @@
 """What all nodes share: parameters, serialised publishers, and a main loop that ends cleanly."""
 
+import difflib
 import gc
 import importlib
 import math
@@ -38,6 +39,7 @@ TF_DEPTH = 100  # messages, as in tf2
 ACTUATOR_DEPTH = 400  # messages: 0.4 s at 1 kHz, and the most that Fast DDS keeps by default
 
 _LONGEST_WAIT = 0.1  # signals are only noticed between waits
+_SLIP = 0.85  # the likeness of two names that differ by a letter or two
 
 
 def message_class(short: str) -> Any:
@@ -83,6 +85,15 @@ class BaseNode(Node):
             raise InputError(
                 f"parameter '{name}': {value!r} is no {kind.__name__}{bound}. {description}"
             ) from None
+
+    def warn_of_slips(self) -> None:
+        """Name each given parameter that is nearly one of ours. Others may be meant for other nodes."""
+        declared = self.get_parameters_by_prefix("")
+        for name in sorted(getattr(self, "_parameter_overrides", {}).keys() - declared.keys()):
+            for meant in difflib.get_close_matches(name, declared, 1, _SLIP):
+                self.get_logger().warning(
+                    f"parameter '{name}' is unknown and has no effect; did you mean '{meant}'?"
+                )
 
     def path_setting(self, name: str, description: str) -> Path:
         """Declare a parameter that must name a file, and return it."""
@@ -178,6 +189,7 @@ def run(make: Callable[[], BaseNode]) -> int:
 def _spin(node: BaseNode) -> None:
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: setattr(node, "finished", True))
+    node.warn_of_slips()
     executor = SingleThreadedExecutor()
     executor.add_node(node)
     wait = Waiter(node, executor, node.inputs) if node.inputs else executor.spin_once

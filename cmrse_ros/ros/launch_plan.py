@@ -67,6 +67,8 @@ class LaunchPlan:
         found: dict[str, Any] = {}
         if node == "estimator" and self.namespace:
             found["tf_prefix"] = self.namespace.strip("/")
+        if node == "player":
+            found["wait_for"] = "estimator"
         found |= self._from_file(node)
         if "use_sim_time" in self.given and node != "player":  # which publishes the clock
             found["use_sim_time"] = self.flag("use_sim_time")

@@ -237,3 +237,11 @@ def test_an_inconsistent_estimate_reaches_controllers_only_if_that_is_asked_for(
     ros.spin(0.3)
     doubted = {stamp_of(message) for message in state if message.status == "inconsistent"}
     assert bool(doubted & set(map(stamp_of, tip))) == publish
+
+
+def test_a_misspelt_parameter_is_named(ros):
+    node = ros.start("estimator_node", system="single_rod", timeuot=0.1, another_nodes=1)
+    ros.until(
+        lambda: "'timeuot' is unknown and has no effect; did you mean 'timeout'?" in ros.log(node)
+    )
+    assert "another_nodes" not in ros.log(node)

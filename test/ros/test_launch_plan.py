@@ -69,3 +69,7 @@ def test_sections_are_matched_by_namespace_and_arguments_override_them(planned):
 def test_a_mistake_is_named(planned, text, arguments, words):
     with pytest.raises(InputError, match=words):
         planned(text, **arguments).check_file_is_used(["estimator"])
+
+
+def test_a_replay_waits_until_the_estimator_hears_it():
+    assert LaunchPlan({}).parameters("player")["wait_for"] == "estimator"
