@@ -114,6 +114,16 @@ class BatchSet:
         fewer._thin(most)
         return fewer
 
+    def under(self, system: System) -> "BatchSet":
+        """Return the same instants for a variant of the system, which may have fewer entries."""
+        other, known = copy.copy(self), delays_of(system)
+        other.system = system
+        other._timelines = [{n: line[n] for n in line if n in known} for line in self._timelines]
+        other.names, other.truths = (
+            [n for n in own if n in known] for own in (self.names, self.truths)
+        )
+        return other
+
     def period(self, name: str) -> float:
         """Return the seconds between the readings of an entry."""
         return max(line[name].period for line in self._timelines if name in line)

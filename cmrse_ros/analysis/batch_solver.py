@@ -11,7 +11,7 @@ from cmrse_ros.core.linalg.cholesky import factorize
 from cmrse_ros.core.solver.factor_rows import first_balance, make_rows, project, write_rows
 from cmrse_ros.core.solver.gauss_newton import CAUTIOUS, RIDGE, UNOBSERVABLE_VARIANCE
 from cmrse_ros.core.solver.graph import State
-from cmrse_ros.core.solver.solver import Solver
+from cmrse_ros.core.solver.solver import Solver, copied
 from cmrse_ros.core.solver.warm_start import WarmStart
 from cmrse_ros.model.system import System
 from cmrse_ros.validation.actuators import ActuatorTracker
@@ -125,18 +125,24 @@ class BatchSolver:
                 determined = warm_start.minimize().largest_variance < UNOBSERVABLE_VARIANCE
                 warm_start.accept(solver.state.poses.copy(), determined)
                 solver.count_fibre_twist(False)
-            states.append(self._settled(batch))
+            # The solver may have widened the prior on a load.
+            states.append(
+                self.refined(batch, self._state()) if self.system.loads else self._state()
+            )
             residuals[index] = self.residuals()
         return Solutions(batches, states, residuals)
 
-    def _settled(self, batch: SampledBatch) -> BatchState:
-        """Return the solution, under the file's prior on each load: a solve may have widened that."""
-        solver, slack = self.solver, self._slack.copy()
-        if solver.mechanics and self.system.loads:
+    def refined(self, batch: SampledBatch, start: BatchState) -> BatchState:
+        """Solve one batch, with the slack tendons of its start and the file's prior on each load."""
+        solver = self.solver
+        if solver.mechanics:
             solver.mechanics.begin()
-            self.load(batch.sensed_by(self.system), BatchState(*solver.state, slack))
-            solver.minimize(_TOLERANCE, _ITERATIONS, CAUTIOUS, marginals=False)
-        return BatchState(solver.state.poses.copy(), solver.state.strains.copy(), slack)
+        self.load(batch.sensed_by(self.system), start)
+        solver.minimize(_TOLERANCE, _ITERATIONS, CAUTIOUS, marginals=False)
+        return self._state()
+
+    def _state(self) -> BatchState:
+        return BatchState(*copied(self.solver.state), self._slack.copy())
 
     def weights(self, solutions: Solutions) -> Array:
         """Return a weight for each batch: near one, unless a sensor or a rod fits unusually badly."""

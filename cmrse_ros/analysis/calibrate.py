@@ -9,22 +9,35 @@ from typing import NamedTuple
 import numpy as np
 
 from cmrse_ros.analysis.batch_errors import batch_errors
-from cmrse_ros.analysis.batch_set import BatchSet, delays_of
+from cmrse_ros.analysis.batch_set import BatchSet, delays_of, frame_by_frame
 from cmrse_ros.analysis.batch_solver import OUTLIER
-from cmrse_ros.analysis.calibration.parameters import GROUPS, Parameter, drafted, parameters_of
+from cmrse_ros.analysis.calibration.draft import Draft
+from cmrse_ros.analysis.calibration.parameters import (
+    GROUPS,
+    Parameter,
+    drafted,
+    parameters_of,
+    shapes_test_statics,
+)
 from cmrse_ros.analysis.calibration.posterior import Posterior, indices_of, posterior, supported
 from cmrse_ros.analysis.calibration.problem import FOLDS, NormalEquations, Problem
 from cmrse_ros.analysis.calibration.scan import scan
 from cmrse_ros.common.errors import InputError, suggest
 from cmrse_ros.common.poses import Array
 from cmrse_ros.common.threads import one_blas_thread
-from cmrse_ros.model.editing import Changes
+from cmrse_ros.model.editing import Changes, edited
+from cmrse_ros.model.mechanics import without_mechanics
+from cmrse_ros.model.system import System
 from cmrse_ros.recordings.recording import Recording
 
 _LEAST_BATCHES, _FIRST_BATCHES, _SCORED_BATCHES, _BATCHES = 8, 40, 160, 400
 _WORK = 25_000  # batches times values, at most: about five seconds for each step
-_ROUGH_RUNS, _SAME_ERROR = 2, 1.5  # one follows another if the model error changes by this factor
+_ROUGH_RUNS, _SAME_ERROR = (
+    2,
+    1.5,
+)  # one follows another if the statics' sigmas change by this factor
 _LONGEST_STEP = 6.0  # sigmas of a prior, over which the residuals are still nearly linear
+_LONGEST_LEAD = 0.15  # s: more than a tracker is late, and what friction does in slow motion
 _UNSETTLED = 2.0  # standard deviations in the last step; the noise of the readings alone gives one
 _DETERMINED = 1 / 3  # of its prior's sigma
 _SURE = 5.0  # standard deviations from the file's value
@@ -97,19 +110,51 @@ def calibrate(
             f"{batches.label}: nothing to calibrate; --fit and --hold leave no value that it has readings for"
         )
     with one_blas_thread():
-        return _calibrated(Problem(batches, parameters), batches)
+        if shapes_test_statics(batches):
+            return _calibrated(Problem(batches, parameters), batches)
+        return _geometry_first(parameters, batches)
 
 
-def _calibrated(problem: Problem, batches: BatchSet) -> Calibration:
+def _geometry_first(parameters: list[Parameter], batches: BatchSet) -> Calibration:
+    """Fit the geometry without mechanics, and then the mechanics alone.
+
+    Where only statics gives a rod's shape, its errors would pass for faults of the geometry.
+    """
+    system = batches.system
+    geometric, mechanical = (
+        [p for p in parameters if p.of_mechanics == of] for of in (False, True)
+    )
+    findings: list[Finding] = []
+    if geometric:
+        markers = {name: system.truth[name] for name in batches.markers}
+        plain = batches.under(edited(without_mechanics(system), {("truth",): markers}))
+        findings += (result := _calibrated(Problem(plain, geometric), plain)).findings
+    if mechanical:
+        placed = batches.under(edited(system, _draft(system, findings).changes()))
+        findings += (result := _calibrated(Problem(placed, mechanical), placed, system)).findings
+    return result._replace(
+        findings=findings, changes=_draft(system, findings).changes_for_the_file()
+    )
+
+
+def _draft(system: System, findings: list[Finding]) -> Draft:
+    changes = np.concatenate([np.empty(0), *(finding.change for finding in findings)])
+    return drafted(system, [finding.parameter for finding in findings], changes)
+
+
+def _calibrated(problem: Problem, batches: BatchSet, given: System | None = None) -> Calibration:
+    """Fit a problem. `before` is that of the `given` system, if earlier changes have led from it."""
     values = scan(problem, batches)
     for _ in range(_ROUGH_RUNS):
         values, _, _ = _descend(problem, batches.thinned(_FIRST_BATCHES), values, _ROUGH)
-        if problem.fit_model_error(values, batches.thinned(_FIRST_BATCHES)) < _SAME_ERROR:
+        if problem.fit_statics(values, batches.thinned(_FIRST_BATCHES)) < _SAME_ERROR:
             break
     batches = batches.thinned(max(_WORK // len(values), _FIRST_BATCHES))
     problem.loosen_priors(values, batches)
     _, equations, weights = _descend(problem, batches, values, _ALL)
     free = supported(equations, problem.parameters)
+    if friction := _friction(problem, batches, posterior(equations, free).values):
+        free = supported(equations, problem.parameters, friction)
     values, used = posterior(equations, free).values, indices_of(free)
     held_out = np.zeros((FOLDS, len(values)))
     if free:
@@ -127,12 +172,15 @@ def _calibrated(problem: Problem, batches: BatchSet) -> Calibration:
         Finding(own, *(own.sigma * column[place] for column in columns))
         for own, place in zip(problem.parameters, problem.places, strict=True)
     ]
-    draft = drafted(batches.system, problem.parameters, values * problem.sigmas)
-    before = _score(problem, batches, weights, np.zeros_like(held_out))
-    after = _score(problem, batches, weights, held_out)
+    first = frame_by_frame(given) if given else problem.system(np.zeros(len(values)))
+    before = _score([first] * FOLDS, batches, weights)
+    after = _score([problem.system(own) for own in held_out], batches, weights)
     _warn_of_misfit(problem, batches.thinned(_FIRST_BATCHES), values)
     kept = int(np.sum(weights >= OUTLIER))
-    changes, with_truth = draft.changes_for_the_file(), bool(batches.markers)
+    changes, with_truth = (
+        _draft(batches.system, findings).changes_for_the_file(),
+        bool(batches.markers),
+    )
     return Calibration(findings, changes, with_truth, before, after, kept, len(weights) - kept)
 
 
@@ -153,6 +201,24 @@ def _descend(
     if stage is _CHOSEN and length > _UNSETTLED:
         batches.warn(f"{batches.label}: the fit has not settled; calibrate its result again")
     return values, equations, weights
+
+
+def _friction(problem: Problem, batches: BatchSet, values: Array) -> list[slice]:
+    """Return each delay by which tensions lead the shape too far for a clock, unless it is all to fit."""
+    tensions = {name for name, tendon in batches.system.tendons().items() if tendon.is_tension}
+    found = []
+    for own, place in zip(problem.parameters, problem.places, strict=True):
+        lead = -own.sigma * values[place.start]
+        if own.label == "delay" and own.owners[0] in tensions and lead > _LONGEST_LEAD:
+            found.append((own, place, lead))
+    if all(own.label == "delay" for own in problem.parameters):
+        return []
+    for own, _, lead in found:
+        batches.warn(
+            f"{batches.label}: the shape follows {', '.join(own.owners)} by {lead:.2f} s. That is taken "
+            "for friction, so their delay is kept; if it is a clock's, calibrate with '--fit delays'"
+        )
+    return [place for _, place, _ in found]
 
 
 def _unshrunk(problem: Problem, fit: Posterior, place: slice) -> Parameter:
@@ -200,12 +266,12 @@ def _with_all_free(
     return posterior(equations, [place for place in problem.places if place != reference])
 
 
-def _score(problem: Problem, batches: BatchSet, weights: Array, by_fold: Array) -> float:
-    """Return how well each fold is estimated from the sensors alone, with values of its own."""
+def _score(by_fold: list[System], batches: BatchSet, weights: Array) -> float:
+    """Return how well each fold is estimated from the sensors alone, with a system of its own."""
     chosen = np.flatnonzero(weights >= OUTLIER)[:: -(-len(weights) // _SCORED_BATCHES)]
     found = []
-    for fold, values in enumerate(by_fold):
-        sampled = batches.read(batches.shifts(system := problem.system(values)))
+    for fold, system in enumerate(by_fold):
+        sampled = batches.read(batches.shifts(system))
         found.append(
             batch_errors(system, (sampled[k] for k in chosen if FOLDS * k // len(weights) == fold))
         )

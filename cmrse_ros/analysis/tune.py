@@ -1,4 +1,4 @@
-"""Fits the sigmas, the rods' qc and `motion`, and checks the covariance that results against truth."""
+"""Fits the sigmas, the rods' qc or model error, and `motion`, and checks the result against truth."""
 
 import copy
 from collections import Counter
@@ -11,6 +11,7 @@ from cmrse_ros.analysis.batch_set import BatchSet
 from cmrse_ros.analysis.batch_solver import OUTLIER
 from cmrse_ros.analysis.evaluate import Evaluation
 from cmrse_ros.analysis.tune_accuracy import most_accurate
+from cmrse_ros.analysis.tune_contact import raised_model_errors
 from cmrse_ros.analysis.tune_motion import best_acceleration
 from cmrse_ros.analysis.tune_noise import RANGE, fit_noise, scaled, values_of
 from cmrse_ros.common.errors import InputError
@@ -50,6 +51,7 @@ class Tuning(NamedTuple):
     changes: Changes
     nees: list[float]  # of the position at each truth place
     misfits: float  # the share of estimates that are `inconsistent`
+    false_contacts: float  # the share of batches that report a load which is not known to be there
     inflation: float
     batches: int
     dropped: int
@@ -87,7 +89,11 @@ def tune(recordings: Sequence[Recording], *, truth: bool = True) -> Tuning:
         if not (remaining and (timid or excess > _HONEST)):
             break
         inflation *= (excess / _AIM if timid else excess) ** 0.5
-    tuned = edited(system, changes(inflation))
+    raised, contacts = raised_model_errors(edited(system, changes(inflation)), batches)
+    final = {**changes(inflation), **{keys: _rounded(value) for keys, value in raised.items()}}
+    tuned = edited(system, final)
+    if raised:
+        nees, misfits = _check(tuned, recordings, batches.markers)
     rows = [
         Row(
             ".".join(scale.keys)
@@ -97,6 +103,7 @@ def tune(recordings: Sequence[Recording], *, truth: bool = True) -> Tuning:
             values_of(tuned, scale.keys)[scale.indices[0]],
             not (scale.may_fall or batches.markers)
             and log == 0
+            and scale.keys not in raised
             and scale.keys[2] in ("sigma", "qc", "model_error"),
         )
         for scale, log in zip(scales, logs, strict=True)
@@ -106,7 +113,7 @@ def tune(recordings: Sequence[Recording], *, truth: bool = True) -> Tuning:
             Row("motion.acceleration", system.motion.acceleration, tuned.motion.acceleration, False)
         )
     kept = int(np.sum(weights >= OUTLIER))
-    return Tuning(rows, changes(inflation), nees, misfits, inflation, kept, len(weights) - kept)
+    return Tuning(rows, final, nees, misfits, contacts, inflation, kept, len(weights) - kept)
 
 
 def _rounded(value: Any) -> Any:

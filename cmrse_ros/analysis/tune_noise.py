@@ -31,7 +31,6 @@ _SETTLED = 0.03  # in the log of a sigma
 _LARGEST_FALL, _LARGEST_RISE = 0.35, 1.0  # in that log, in one round
 _PSEUDO_COUNT = 0.02  # of a residual in each batch, which vouches for the present value
 _CHECKED = 0.25  # the share of a tracker's error that other sensors must reveal
-_MODEL_ERRORS = 0.003, defaults.LARGEST_MODEL_ERROR  # rad; with less, no rod follows its nodes
 _QC_AXES = {"translation": [0, 1, 2], "twist": [3], "bending": [4, 5]}
 
 
@@ -123,7 +122,8 @@ def scaled(system: System, scales: list[Scale], logs: Array) -> Changes:
             sensor = system.sensors[keys[1]]
             own = own[[sensor.rows().index(row) for row in sensor.used_rows()]]
         elif keys[2] == "model_error":
-            own = own.clip(*_MODEL_ERRORS)
+            least = min(defaults.LEAST_MODEL_ERROR, values_of(system, keys)[0])
+            own = own.clip(least, defaults.LARGEST_MODEL_ERROR)
         changes[keys] = float(own[0]) if keys[2] != "qc" and (own == own[0]).all() else own.tolist()
     return changes
 

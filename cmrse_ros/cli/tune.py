@@ -4,6 +4,7 @@ from argparse import Namespace
 
 from cmrse_ros.analysis.tables import Table
 from cmrse_ros.analysis.tune import MOST_MISFITS, tune
+from cmrse_ros.analysis.tune_contact import MOST_FALSE_CONTACTS
 from cmrse_ros.cli.inputs import check_system_output, open_recordings
 from cmrse_ros.model.editing import write_edited
 
@@ -35,6 +36,11 @@ def run(options: Namespace) -> int:
     if result.misfits > MOST_MISFITS:
         print(
             f"Warning: {result.misfits:.0%} of the estimates are inconsistent; run 'cmrse calibrate' first."
+        )
+    if result.false_contacts > MOST_FALSE_CONTACTS:
+        print(
+            f"Warning: {result.false_contacts:.0%} of the batches show a load that no truth accounts for. "
+            "If nothing touched the robot, run 'cmrse calibrate' first; else tune on a run without contact."
         )
     write_edited(options.system, result.changes, options.output, replace=options.force)
     print(f"Wrote {options.output}.")

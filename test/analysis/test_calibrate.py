@@ -119,3 +119,12 @@ def test_motion_in_one_direction_gives_gauges_no_delay():
     system = load_system(case("gauges_13") / "system.yaml")
     found, _ = calibrated(system, case("gauges_13"), truth=False, hold=["bases", "joints"])
     assert [sensor.delay for sensor in found.sensors.values()] == [0, 0, 0]
+
+
+def test_the_gain_and_the_angle_of_a_fibre_that_gives_curvatures(tmp_path):
+    fibre = {"type": "curvature", "part": "arm", "at": FIBRE["at"], "sigma": 0.05}
+    system = one_rod({"tip": TIP, "fibre": fibre}, qc=[0.02] * 3 + [20, 2000, 2000])
+    faults = {("sensors", "fibre", "gain"): 1.08, ("sensors", "fibre", "angle_offset"): 2.0}
+    write_simulation(edited(system, faults), tmp_path / "run", "csv", 12, rate=5)
+    found = calibrated(system, tmp_path / "run")[0].sensors["fibre"]
+    assert (found.gain, found.angle_offset) == pytest.approx((1.08, 2.0), abs=0.02)

@@ -12,8 +12,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from cmrse_ros.analysis.batch_set import BatchSet
+from cmrse_ros.analysis.batch_set import BatchSet, truth_as_sensors
 from cmrse_ros.analysis.calibration.draft import Draft, Keys
+from cmrse_ros.analysis.row_groups import shape_is_measured
 from cmrse_ros.common.poses import Array, make_pose
 from cmrse_ros.core.solver.unknowns import usual_tension
 from cmrse_ros.model import defaults
@@ -40,6 +41,7 @@ _TARE, _FRICTION = (
     0.1,
 )  # a tension's zero, of the usual tension; its scale, with what pulleys take
 _STIFFNESS = 0.2  # a modulus from a table, and a backbone without its disks and tubes
+_TORSION = 0.1  # of GJ over EI, which the material and the cross-section give
 _REST = 0.05  # rad over a rod's length: the set that it has taken
 _STRETCH = 0.1  # of what a tension draws a tendon in by bending its rod
 _LENGTH = defaults.LENGTH_SIGMA
@@ -73,17 +75,32 @@ class Parameter(NamedTuple):
     least: float = 0.0  # a smaller change is not worth making
     centre: Array | None = None  # the point that an origin turns about, in the system's frame
     lowest: float = -math.inf  # of a change
+    of_mechanics: bool = False  # whether only statics and tendons depend on it
 
 
 def parameters_of(batches: BatchSet) -> list[Parameter]:
     """Return every parameter that the batches have readings for."""
     system, size = batches.system, max(rod.length for rod in batches.system.rods.values())
+    mechanical = {
+        *system.tendons(),
+        *(n for n, e in system.entries().items() if isinstance(e, LoadSensor)),
+    }
     return [
-        *_of_readings(batches, size),
+        *(
+            own._replace(of_mechanics=own.owners[0] in mechanical)
+            for own in _of_readings(batches, size)
+        ),
         *_of_origins(batches, size),
         *_of_parts(system, size),
-        *_of_statics(system),
+        *(own._replace(of_mechanics=True) for own in _of_statics(batches)),
     ]
+
+
+def shapes_test_statics(batches: BatchSet) -> bool:
+    """Return whether sensors and truth give the shape of every rod with `stiffness`, without it."""
+    system = truth_as_sensors(batches.system, batches.markers)
+    stiff = (name for name, rod in system.rods.items() if rod.stiffness)
+    return all(shape_is_measured(system, name, batches.names, batches.markers) for name in stiff)
 
 
 def places_of(parameters: Sequence[Parameter]) -> list[slice]:
@@ -138,9 +155,9 @@ def _of_encoder(system: System, name: str, size: float) -> Iterator[Parameter]:
     yield Parameter("scales", owners, "scale", PERCENT, scale, partial(_multiply, (*keys, "scale")))
 
 
-def _of_statics(system: System) -> Iterator[Parameter]:
+def _of_statics(batches: BatchSet) -> Iterator[Parameter]:
     """Share a stretch among the tendons that end at one place, and have the same in the file."""
-    alike = defaultdict(list)
+    system, alike = batches.system, defaultdict(list)
     for name, tendon in system.tendons().items():
         if system.rods[tendon.part].stiffness and not tendon.is_tension:
             alike[tendon.part, tendon.to, tendon.stretch].append(name)
@@ -159,15 +176,16 @@ def _of_statics(system: System) -> Iterator[Parameter]:
         )
     for name, rod in system.rods.items():
         if rod.stiffness:
-            keys, owners = ("rods", name), (name,)
-            for label, axes in (("bending", [0, 1, 1]), ("torsional", [1, 0, 0])):
-                stiffen = partial(_stiffen, (*keys, "stiffness"), np.array(axes, bool))
-                yield Parameter(
-                    "stiffness", owners, f"{label} stiffness", PERCENT, _STIFFNESS, stiffen
-                )
-            bend = partial(_add_each, (*keys, "rest_curvature"))
-            sigma = _REST / rod.length
-            yield Parameter("rest_curvatures", owners, "rest_curvature", PER_METRE, sigma, bend, 3)
+            owners = (name,)
+            for label, axes, sigma in (("stiffness", 3, _STIFFNESS), ("GJ over EI", 1, _TORSION)):
+                stiffen = partial(_stiffen, ("rods", name, "stiffness"), np.arange(3) < axes)
+                yield Parameter("stiffness", owners, label, PERCENT, sigma, stiffen)
+            keys, sigma = ("rods", name, "rest_curvature"), _REST / rod.length
+            bend, twist = partial(_add_at, keys, [1, 2]), partial(_add_at, keys, [0])
+            yield Parameter("rest_curvatures", owners, "rest curvature", PER_METRE, sigma, bend, 2)
+            # Together with the mountings, a twist would make up for the friction in a circling motion.
+            if not shapes_test_statics(batches):
+                yield Parameter("rest_curvatures", owners, "rest twist", PER_METRE, sigma, twist)
 
 
 def _of_origins(batches: BatchSet, size: float) -> Iterator[Parameter]:
@@ -244,8 +262,8 @@ def _add(all_keys: list[Keys], draft: Draft, step: Array) -> None:
         draft[keys] += step[0]
 
 
-def _add_each(keys: Keys, draft: Draft, step: Array) -> None:
-    draft[keys] = np.add(draft[keys], step).tolist()
+def _add_at(keys: Keys, indices: list[int], draft: Draft, step: Array) -> None:
+    draft[keys] = (draft[keys] + step @ np.eye(3)[indices]).tolist()
 
 
 def _lengthen(tendons: list[str], draft: Draft, step: Array) -> None:

@@ -70,13 +70,17 @@ def _minimum(matrix: Array, vector: Array, lowest: Array) -> Array:
     return values
 
 
-def supported(equations: NormalEquations, parameters: Sequence[Parameter]) -> list[slice]:
+def supported(
+    equations: NormalEquations, parameters: Sequence[Parameter], held: Sequence[slice] = ()
+) -> list[slice]:
     """Return the places of the parameters that the batches give reason to change.
 
     Of those that do not, the one with the least evidence is held and the rest are fitted again. So
     where several can explain one fault, the likeliest gets all of it.
     """
-    free = list(zip(parameters, places_of(parameters), strict=True))
+    free = [
+        own for own in zip(parameters, places_of(parameters), strict=True) if own[1] not in held
+    ]
     while True:
         fit = posterior(equations, places := [place for _, place in free])
         evidence = [_evidence(fit, *own) for own in free]

@@ -8,7 +8,6 @@ Since errors repeat from batch to batch, the gradient `R' r` has a covariance `B
 """
 
 import copy
-import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -17,8 +16,9 @@ import numpy as np
 from cmrse_ros.analysis.batch_set import BatchSet, SampledBatch, frame_by_frame, truth_as_sensors
 from cmrse_ros.analysis.batch_solver import BatchSolver, Solutions
 from cmrse_ros.analysis.calibration.correlation import variances
+from cmrse_ros.analysis.calibration.expected_state import expected_state
 from cmrse_ros.analysis.calibration.parameters import Parameter, drafted, places_of
-from cmrse_ros.analysis.model_error_fit import model_error_step
+from cmrse_ros.analysis.model_error_fit import load_step, model_error_step
 from cmrse_ros.analysis.row_groups import shape_is_measured
 from cmrse_ros.common.covariance import covariance_of, with_covariance
 from cmrse_ros.common.poses import Array
@@ -34,6 +34,8 @@ _LOOSEST = 1000.0  # times a qc; with more, a batch would no longer have one cle
 _QC_AXES = {"twist": [3], "bending": [4, 5]}
 _RIDGE = 1e-6  # of a prior's information; it stands in where the batches give none
 _ROUNDS, _SETTLED = 8, 0.1  # of fitting the model error, and the step in its log that ends them
+_LOAD_SIZES = 0.01, 10.0  # times its sigma: the least and the most that a recording may show
+_COMPLIANCES = ("stiffness", "stretches")
 _IGNORED = 1e4  # m: the sigma of a displacement whose home may be anywhere
 _ITERATIONS = 40  # at most, for a batch under a variant that may be far off
 
@@ -78,10 +80,17 @@ class Problem:
         self._system = edited(system, changes)
         self._loosening = {name: np.ones(6) for name in self._plain}
         self._model_error = defaults.FIRST_MODEL_ERROR
+        read = (entry for name, entry in system.entries().items() if name in batches.names)
+        measured = {entry.load for entry in read if isinstance(entry, LoadSensor)}
+        self._load_sizes = {name: 1.0 for name in system.loads if name not in measured}
 
     def _set(self, parameters: Sequence[Parameter]) -> None:
         self.parameters, self.places = parameters, places_of(parameters)
-        self.sigmas = np.array([own.sigma for own in parameters for _ in range(own.size)])
+        self.sigmas = self._each([own.sigma for own in parameters])
+
+    def _each(self, of_parameters: Sequence[float]) -> Array:
+        """Repeat something of each parameter for each of its values."""
+        return np.repeat(of_parameters, [own.size for own in self.parameters])
 
     def restricted(self, parameters: Sequence[Parameter]) -> "Problem":
         """Return the problem of some parameters, with the others as in the file."""
@@ -112,22 +121,27 @@ class Problem:
             ):
                 self._loosening[group.name][_QC_AXES[group.kind]] = min(variance.mean(), _LOOSEST)
 
-    def fit_model_error(self, values: Array, batches: BatchSet) -> float:
-        """Take the likeliest model error at some values, and return by what factor it has changed."""
-        before, solutions = self._model_error, None
+    def fit_statics(self, values: Array, batches: BatchSet) -> float:
+        """Take the likeliest model error and sizes of the loads, and return the largest factor on any.
+
+        A recording without contact then says as much as if the file had no loads.
+        """
+        first = now = np.array([self._model_error, *self._load_sizes.values()])
+        bounds = [(defaults.LEAST_MODEL_ERROR, defaults.LARGEST_MODEL_ERROR)]
+        bounds += [_LOAD_SIZES] * len(self._load_sizes)
+        starts = None
         for _ in range(_ROUNDS if self._stiff else 0):
             solver = self.solver(values)
-            starts = solutions.states if solutions else None
             solutions = solver.solve(batches.read(batches.shifts(solver.system)), starts)
-            weights, redundancies = solver.weights(solutions), solver.redundancies(solutions)
-            step = model_error_step(solver, solutions, weights, redundancies)
-            wanted = self._model_error * math.exp(step)
-            self._model_error = min(
-                max(wanted, defaults.LEAST_MODEL_ERROR), defaults.LARGEST_MODEL_ERROR
-            )
-            if abs(step) < _SETTLED or wanted != self._model_error:
+            fit = solutions, solver.weights(solutions), solver.redundancies(solutions)
+            steps = [model_error_step(solver, *fit)]
+            steps += [load_step(solver.factors["loads", name], *fit) for name in self._load_sizes]
+            before, now = now, np.clip(now * np.exp(steps), *np.transpose(bounds))
+            self._model_error, starts = float(now[0]), solutions.states
+            self._load_sizes = dict(zip(self._load_sizes, now[1:], strict=True))
+            if np.abs(np.log(now / before)).max() < _SETTLED:
                 break
-        return max(before / self._model_error, self._model_error / before)
+        return float(np.exp(np.abs(np.log(now / first)).max()))
 
     def system(self, values: Array) -> System:
         """Return the frame-by-frame system at some values."""
@@ -160,21 +174,28 @@ class Problem:
             for v in variants
         ]
         size = len(values)
-        lowest = np.array([own.lowest for own in self.parameters for _ in range(own.size)])
+        lowest = self._each([own.lowest for own in self.parameters])
         sums = NormalEquations(
             values, lowest / self.sigmas, np.zeros((FOLDS, size)), *np.zeros((2, FOLDS, size, size))
         )
         columns = np.empty((size, *solutions.residuals.shape[1:]))
         totals, lags = np.zeros(columns.shape), np.zeros((size, size))
+        compliances = self._each([own.group in _COMPLIANCES for own in self.parameters])
         statics = [own for (section, _), own in centre.factors.items() if section == "statics"]
         for k in tracked(np.flatnonzero(weights > 1e-3), "calibrating"):
             batch, state = solutions.batches[k], solutions.states[k]
-            for column, variant, move in zip(columns, variants, moves, strict=True):
-                variant.load(_moved(batch, move), state)
-                column[:] = variant.residuals()
-            centre.load(batch.readings, state)
             used = ~np.isnan(residuals := solutions.residuals[k])
-            projected = centre.project((columns - residuals) / _DIFFERENCE)
+            expected, at_expected = state, residuals
+            if any(compliances):
+                centre.load(batch.readings, expected := expected_state(centre, batch, state))
+                at_expected = centre.residuals()
+            for column, variant, move, own in zip(
+                columns, variants, moves, compliances, strict=True
+            ):
+                variant.load(_moved(batch, move), expected if own else state)
+                column[:] = variant.residuals() - (at_expected if own else residuals)
+            centre.load(batch.readings, state)
+            projected = centre.project(columns / _DIFFERENCE)
             totals += weights[k] * projected
             for own in statics:
                 lags += weights[k] * np.tensordot(
@@ -188,12 +209,8 @@ class Problem:
         if correlated:
             totals[[not move for move in moves]] = 0.0
             sums.spreads[:] += _spread_from_zeros(centre, totals) / FOLDS
-            # Friction and inertia make statics err in step with the motion, as a sensor's delay would.
-            tendons = centre.system.tendons()
-            clocks = np.repeat(
-                [own.label == "delay" and own.owners[0] not in tendons for own in self.parameters],
-                [own.size for own in self.parameters],
-            )
+            # Friction and inertia make statics err in step with the motion, just as a delay would.
+            clocks = self._each([own.label == "delay" for own in self.parameters])
             sums.spreads[:] += weights.sum() * lags * np.outer(clocks, clocks) / FOLDS
         return sums, solutions, weights
 
@@ -210,28 +227,13 @@ class Problem:
         return (qc * np.repeat([1.0, factor], [4, 2])).tolist()
 
     def _neutral_statics(self, system: System) -> Changes:
-        """Likewise, return the model errors and the loads' sigmas that allow the same readings.
-
-        With a fixed sigma, a load would explain more of a softer rod, and so lower every stiffness.
-        """
-        changes: dict[tuple[str, ...], object] = {}
-        factors = []
-        for name in self._stiff:
-            gain = self._gain(system, name) or 1.0
-            changes["rods", name, "model_error"] = self._model_error / gain
-            now, before = system.rods[name].stiffness, self._system.rods[name].stiffness
-            assert now
-            assert before
-            factors.append(now[1] / before[1] / gain)
-        entries = system.entries().items()
-        measured = {
-            entry.load
-            for name, entry in entries
-            if isinstance(entry, LoadSensor) and (name in system.sensors or name in self._truths)
+        """Likewise, return the rods' model errors. The loads get the sizes that they have shown."""
+        changes: dict[tuple[str, ...], object] = {
+            ("rods", name, "model_error"): self._model_error / (self._gain(system, name) or 1.0)
+            for name in self._stiff
         }
-        for name in system.loads.keys() - measured:
-            sigmas = np.mean(factors) * np.array(system.loads[name].sigma)
-            changes["loads", name, "sigma"] = sigmas.tolist()
+        for name, size in self._load_sizes.items():
+            changes["loads", name, "sigma"] = (size * np.array(system.loads[name].sigma)).tolist()
         return changes
 
     def _gain(self, system: System, rod: str) -> float | None:

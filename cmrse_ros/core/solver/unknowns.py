@@ -70,7 +70,7 @@ class Unknowns:
         self.tensions: dict[str, tuple[int, int]] = {}  # the node of each, and its place in it
         self.integrals: dict[str, dict[int, int]] = {}  # by rod, and by the node that each ends at
         if balanced := balanced_parts(system):
-            force = _VAGUE * _usual_force(system)
+            force = _VAGUE * usual_force(system)
             wrench = np.repeat([force, force * max(rod.length for rod in system.rods.values())], 3)
             for name, joint in system.joints.items():
                 if balanced & {joint.a.part, joint.b.part}:
@@ -122,7 +122,7 @@ class Unknowns:
             }
 
 
-def _usual_force(system: System) -> float:
+def usual_force(system: System) -> float:
     """Return what bends the stiffest rod by a radian, plus all weights and loads."""
     rods = system.rods.values()
     mass = sum(r.density * r.length for r in rods) + sum(b.mass for b in system.bodies.values())
