@@ -5,15 +5,16 @@ The matrix may be a view, but its rows must be contiguous.
 
 from typing import Any
 
-from llvmlite import binding
-from numba import types
+from numba import config, types
 from numba.core import cgutils
+from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic
 
 from cmrse_ros.core.linalg.simd import Packed, transposed
 
+_FEATURES = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
 # Three vectors: four such strips and their operands then fit in the registers.
-_STRIP = Packed([8 if binding.get_host_cpu_features().get("avx512f") else 4] * 3)
+_STRIP = Packed([8 if "+avx512f" in _FEATURES else 4] * 3)
 STRIP = sum(_STRIP.lanes)
 TILE = 8
 _LINE = Packed([TILE])
