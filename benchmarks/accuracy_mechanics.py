@@ -15,6 +15,7 @@ from cmrse_ros.analysis.batch_set import SampledBatch
 from cmrse_ros.analysis.calibrate import calibrate
 from cmrse_ros.analysis.evaluate import Evaluation
 from cmrse_ros.analysis.tune import tune
+from cmrse_ros.common.poses import Array
 from cmrse_ros.model.editing import edited
 from cmrse_ros.model.mechanics import without_mechanics
 from cmrse_ros.model.sensors import MountedSensor
@@ -60,7 +61,7 @@ def contact(run: Evaluation) -> float:
     return float(np.nanmean(run.load_series("contact").significant))
 
 
-def _is_hidden(times: Any) -> Any:
+def _is_hidden(times: Array) -> Array:
     return (times + 1e-4) % (2 * _HIDDEN) >= _HIDDEN
 
 
@@ -149,6 +150,8 @@ def _swings(title: str, systems: dict[str, System], folder: Path) -> None:
         line = f"  {name}: {shape_error(run):.2f} mm, {_ok(run)}; "
         line += f"hidden {shape_error(hidden, hidden=True):.1f} mm"
         if system.has_mechanics():
+            nees = [e.position_nees[_is_hidden(e.times)] for e in hidden.errors.values()]
+            line += f" (median NEES {np.nanmedian(np.concatenate(nees)):.2f})"
             line += f"; contact {contact(evaluated(edited(system, _TOUCHED), CASES / name)):.1%}"
         else:
             filtered = evaluated(edited(system, {("motion",): True}), folder / name)
