@@ -45,8 +45,8 @@ def _read(estimate: Estimate) -> object:
     return [rod.covariances for rod in estimate.rods.values()], estimate.bodies
 
 
-def ours(system: System, frames: Frames) -> Callable[[], list[float]]:
-    """Return a function that times each warm update, with every rod's and body's covariances."""
+def ours(system: System, frames: Frames, *, read: bool = True) -> Callable[[], list[float]]:
+    """Return a function that times each warm update, and may `read` all its covariances."""
     estimator = Estimator(system)
 
     def run() -> list[float]:
@@ -55,7 +55,8 @@ def ours(system: System, frames: Frames) -> Callable[[], list[float]]:
         for k, readings in enumerate(frames):
             start = time.perf_counter()
             estimate = estimator.update(readings, k / 40)
-            _read(estimate)
+            if read:
+                _read(estimate)
             seconds.append(time.perf_counter() - start)
             if estimate.status != "ok":
                 sys.exit(f"frame {k} is {estimate.status}")
@@ -148,8 +149,11 @@ def driven(name: str) -> None:
     for motion in (False, {}):
         moving = edited(system, {("motion",): motion})
         still = edited(moving, {("actuators",): {}})
-        a, b = medians(*(ours(s, simulated(s, 60)) for s in (moving, still)))
-        ratios.append(f"{a:.2f} / {b:.2f} ms = {a / b:.2f}")
+        runs = [(s, simulated(s, 60)) for s in (moving, still)]
+        a, b, c, d = medians(*(ours(*run, read=read) for read in (False, True) for run in runs))
+        ratios.append(
+            f"{a:.2f} / {b:.2f} ms = {a / b:.2f}, or {c / d:.2f} with the covariances read"
+        )
     print(f"{name}, driven against still: {ratios[0]}; with motion {ratios[1]} (target 1.5)")
 
 

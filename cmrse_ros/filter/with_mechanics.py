@@ -20,6 +20,7 @@ from cmrse_ros.core.solver.solver import Solver
 from cmrse_ros.filter.kalman_filter import KalmanFilter
 from cmrse_ros.filter.sensor_history import SensorHistory
 from cmrse_ros.model.mechanics import without_mechanics
+from cmrse_ros.model.sensors import FbgSensor
 from cmrse_ros.validation.gate import Gate, gate_for
 from cmrse_ros.validation.gated_solver import GatedSolver
 from cmrse_ros.validation.solution import FilterState, Solution, Status
@@ -172,12 +173,12 @@ class FilterWithMechanics:
         for name in batch.readings.keys() & probe.slots.keys():
             sensor, own = probe.system.sensors[name], probe.slots[name].stations
             simulate, exact = FACTORS[sensor.type].simulate, np.zeros(len(sensor.rows()))
-            values = [
-                simulate(poses[node], strains[node], parameters, exact)
-                for node, parameters in zip(
-                    stations.links[own, 0], stations.parameters[own], strict=True
-                )
-            ]
+            nodes = stations.links[own, 0]
+            given = poses[nodes], strains[nodes], stations.parameters[own]
+            if isinstance(sensor, FbgSensor):  # all of its many gratings at once
+                values = simulate(*given, exact)
+            else:
+                values = [simulate(*station, exact) for station in zip(*given, strict=True)]
             readings[name] = np.reshape(values, sensor.shape()) + 0 * batch.readings[name]
         probe.measurements.load(readings)
         probe.set_state(posterior.state)

@@ -8,7 +8,7 @@ also keeps a Kirchhoff rod free of shear there.
 from typing import NamedTuple
 
 from cmrse_ros.common.poses import Array
-from cmrse_ros.core.factors.rod_prior import linearize_prior
+from cmrse_ros.core.factors.rod_prior import TILES_BY_A, TILES_BY_B, linearize_prior
 from cmrse_ros.core.geometry import se3
 from cmrse_ros.core.geometry.vec3 import scale
 from cmrse_ros.core.jit import entry, kernel
@@ -87,7 +87,7 @@ def _solve_mean(
             first_by_a,
             first,
         )
-        blocks.add_gram(factor, 1.0, first, first, WIDTH)
+        blocks.add_tiled_gram(factor, 1.0, first, first, TILES_BY_B)
         blocks.add_combination(vectors, 1, -1.0, first, residual, WIDTH)
         linearize_prior(
             se3.log(se3.between(point, end)),
@@ -99,7 +99,7 @@ def _solve_mean(
             second,
             second_by_b,
         )
-        blocks.add_gram(factor, 1.0, second, second, WIDTH)
+        blocks.add_tiled_gram(factor, 1.0, second, second, TILES_BY_A)
         blocks.add_combination(vectors, 1, -1.0, second, residual, WIDTH)
         blocks.factorize_block(factor, inverse, free)
         blocks.solve_lower(step, factor, inverse)
@@ -121,8 +121,8 @@ def _propagate_covariance(
     to_a, to_b, half, flipped = scratch[6], scratch[7], scratch[8], scratch[9]
     blocks.clear(to_a)
     blocks.clear(to_b)
-    blocks.add_gram(to_a, 1.0, scratch[1], scratch[0], WIDTH)
-    blocks.add_gram(to_b, 1.0, scratch[2], scratch[3], WIDTH)
+    blocks.add_tiled_gram(to_a, 1.0, scratch[1], scratch[0], TILES_BY_B)
+    blocks.add_tiled_gram(to_b, 1.0, scratch[2], scratch[3], TILES_BY_A)
     blocks.divide_lower(to_a, factor, inverse)
     blocks.divide_lower(to_b, factor, inverse)
     blocks.clear(out)

@@ -42,7 +42,8 @@ def linearize(
 
 
 def simulate(pose: Array, strain: Array, parameters: Array, noise: Array) -> Array:
-    """Return the strain of each core."""
-    radius, y, z = parameters[: 3 * len(noise)].reshape(-1, 3).T
-    length = np.hypot(strain[0] - y * strain[5] + z * strain[4], radius * strain[3])
-    return parameters[_GAIN] * (length - 1) + noise
+    """Return the strain of each core. `strain` and `parameters` may have a row for each grating."""
+    radius, y, z = (parameters[..., k : 3 * len(noise) : 3] for k in range(3))
+    u = strain.T[..., None]
+    length = np.hypot(u[0] - y * u[5] + z * u[4], radius * u[3])
+    return parameters[..., _GAIN, None] * (length - 1) + noise
