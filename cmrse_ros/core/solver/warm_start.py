@@ -27,6 +27,7 @@ _STREAM_PERIOD = 0.2  # s between batches, at most; beside a longer one, a cold 
 _BATCH_EFFORT = 40  # of a batch in a stream, for its first solve and the search
 _WARM_EFFORT = 16  # for a warm start to come near the usual cost
 _LEAST_EFFORT = 6  # that is worth starting on
+_SEARCH_EFFORT = 16  # that a search from an earlier batch gets, whatever the warm start has used up
 
 
 @dataclass
@@ -64,6 +65,7 @@ class WarmStart:
         self._until: int | None = None  # the solver's `linearizations` at which a batch is late
         self._undoubted: State | None = None  # the last solution from before the search
         self._doubted = self._was_doubted = False  # in this batch, and in the last
+        self._owed = 0  # the effort that this batch has yet to give to the search
 
     @property
     def searching(self) -> bool:
@@ -76,6 +78,7 @@ class WarmStart:
         in_stream = stamp is not None and last is not None and 0 <= stamp - last <= _STREAM_PERIOD
         self._until = self._solver.linearizations + _BATCH_EFFORT if in_stream else None
         self._was_doubted, self._doubted = self._doubted, False
+        self._owed = _SEARCH_EFFORT * self.searching
 
     def checkpoint(self) -> Checkpoint:
         """Return all that the next start depends on."""
@@ -147,7 +150,8 @@ class WarmStart:
             self._doubted = True
         if not search.running:
             return outcome
-        if (effort := until - solver.linearizations) >= _LEAST_EFFORT:
+        effort, self._owed = max(until - solver.linearizations, self._owed), 0
+        if effort >= _LEAST_EFFORT:
             outcome = search.improve(outcome, effort)
         self._note_check(outcome)
         # A rod is far likelier to have been wound by a glitch, until the search has failed to undo it.

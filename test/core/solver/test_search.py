@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 import workloads
+from cold_starts import Problem
 
 from cmrse_ros import Estimator
 from cmrse_ros.common import poses
@@ -53,3 +54,13 @@ def test_a_stream_is_back_at_once_after_a_wild_pose(name):
         if k % 8 == 7:
             assert estimate.status == "ok"
             assert estimate.cost < Estimator(plain(name)).update(readings).cost + 0.1
+
+
+def test_a_warm_start_that_uses_up_every_batch_does_not_starve_the_search():
+    problem = Problem(101)
+    truth, estimator = problem.solver_at_truth(), Estimator(problem.system)
+    estimator.update({}, 0.0)
+    for k in range(1, 5):
+        estimate = estimator.update(readings := problem.read(truth), k / 10)
+    assert estimate.status == "ok"
+    assert estimate.cost < Estimator(problem.system).update(readings).cost + 0.1
