@@ -2,6 +2,7 @@
 
 A gate takes the side of the majority. That is right for a glitch. But a wrong length or mounting
 also sets one sensor against the others, and then the rejected one may be the only one that is right.
+Actuators alone are no majority until some sensor has agreed with them.
 """
 
 from collections.abc import Collection
@@ -49,10 +50,13 @@ class Disagreements:
         """Forget earlier batches."""
         self._runs: dict[str, _Run] = {}
         self._time = 0.0
+        self._confirmed = False  # whether any good estimate has used a sensor
 
     def add(self, solution: Solution, faulty: Collection[str], stamp: float | None) -> None:
         """Take a batch's solution, and the labels of what is known to be no measurement."""
         time = self._time = self._time + UNSTAMPED_PERIOD if stamp is None else stamp
+        if not self._confirmed and solution.status is Status.OK:
+            self._confirmed = not np.isnan(solution.posterior.residuals).all()
         if not (solution.rejected or self._runs):
             return
         outliers = [label for label in solution.rejected if label not in faulty]
@@ -61,6 +65,7 @@ class Disagreements:
                 run = self._runs.setdefault(name, _Run(time, time))
                 run.last, run.lead, run.passed = time, run.lead + 1, 0
                 run.lasting |= run.lead >= _IN_A_ROW and time - run.first >= _LASTING
+                run.lasting |= solution.status is Status.OK and not self._confirmed
             elif own := self._runs.get(name):
                 if not np.isnan(solution.posterior.residuals[self._slots[name].stations]).all():
                     own.lead, own.passed = own.lead - 1, own.passed + 1
