@@ -85,6 +85,9 @@ class Inputs:
             return health._replace(level=Level.ERROR, message=message, cause="wrong_type")
         if isinstance(codec, EncoderCodec):
             if absence := codec.absence(name):
+                if health.cause == "assumed":
+                    message = f"'{self._topics[name].name}' {absence}; its 'initial' is assumed"
+                    return health._replace(message=message)
                 message = f"silent: '{self._topics[name].name}' {absence}"
                 return health._replace(level=Level.ERROR, message=message, cause="no_joint")
         elif problem := self._frame_problem(codec.tf_frame):

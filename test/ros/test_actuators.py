@@ -115,3 +115,16 @@ def test_shared_joint_states_an_array_and_what_is_wrong_with_them(ros, tmp_path)
         node.send_signal(signal.SIGCONT)
     ros.until(lambda: received() == before + 50)
     assert len(states) == estimated
+
+
+def test_a_joint_that_is_not_sent_is_only_a_warning_if_it_has_an_initial_reading(ros, tmp_path):
+    system = driven(stage={"initial": 0})
+    ros.start("estimator_node", system=saved(tmp_path, system))
+    send, kind = ros.sender(JOINT_STATE, "/joint_states"), need("cmrse_ros.ros.base").message_class
+
+    def both_are_missed():
+        send(kind(JOINT_STATE)(name=["depth"], position=[0.1]))
+        return all(ros.says(f"estimator: actuator {n}", "has no joint") for n in ("stage", "spin"))
+
+    ros.until(both_are_missed)
+    assert [ros.health[f"estimator: actuator {n}"]["level"] for n in ("stage", "spin")] == [1, 2]
