@@ -103,8 +103,19 @@ def _report(title: str, estimate: Estimate) -> None:
     blocks += [body.covariance[None, :3, :3] for body in estimate.bodies.values()]
     sigma = np.sqrt(np.linalg.eigvalsh(np.concatenate(blocks)).max())
     print(f"{title}: determined; the largest position sigma is {1e3 * sigma:.1f} mm.")
+    for name, twist in _loose_twists(estimate).items():
+        print(f"  The twist of '{name}' is barely determined: its sigma is {twist:.1f} rad.")
     if estimate.misfit:
         print(f"Warning: the simulated shape is inconsistent with the rods' qc: {estimate.misfit}.")
+
+
+def _loose_twists(estimate: Estimate) -> dict[str, float]:
+    """Return the sigma of each rod's twist, where that is over a radian."""
+    sigmas = {
+        name: float(np.sqrt(rod.covariances[:, 9, 9].max()) * rod.arclengths[-1])
+        for name, rod in estimate.rods.items()
+    }
+    return {name: sigma for name, sigma in sigmas.items() if sigma > 1}
 
 
 def _report_drawn_in(estimator: Estimator, batches: list[Batch]) -> None:
@@ -137,12 +148,7 @@ def _changes(system: System, estimate: Estimate) -> Iterator[tuple[str, Changes]
     upgrade: Changes = {("format",): 2}
     if system.format == 1:
         yield "write 'format: 2'", upgrade
-    unseen = [  # the rods whose twist is uncertain by over a radian
-        name
-        for name, rod in estimate.rods.items()
-        if rod.covariances[:, 9, 9].max() * rod.arclengths[-1] ** 2 > 1
-    ]
-    if unseen:
+    if unseen := _loose_twists(estimate):
         words = (
             f"add 'twist: false' to rods.{' and rods.'.join(unseen)}, which holds the twist at zero"
         )
