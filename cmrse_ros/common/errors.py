@@ -15,13 +15,14 @@ class SystemFileError(InputError):
 class ReadingError(InputError):
     """A reading that cannot be used; `sensor` is the name it came under."""
 
-    def __init__(self, sensor: str, problem: str) -> None:
+    def __init__(self, sensor: str, problem: str, kind: str = "sensor") -> None:
         super().__init__(sensor, problem)
+        self._kind = kind
         self.sensor = sensor
         self.problem = problem
 
     def __str__(self) -> str:
-        return f"sensor '{self.sensor}': {self.problem}"
+        return f"{self._kind} '{self.sensor}': {self.problem}"
 
 
 class RecordingError(InputError):

@@ -352,7 +352,7 @@ class KalmanFilter:
         )
         if variance < UNOBSERVABLE_VARIANCE:
             return posterior, ()
-        return posterior, describe(self._solver.mesh, posterior.covariance)
+        return posterior, describe(self._solver, posterior.covariance)
 
     def _status(
         self, stamp: float, undetermined: tuple[str, ...], otherwise: Status = Status.OK

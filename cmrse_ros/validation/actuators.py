@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cmrse_ros.common import poses
+from cmrse_ros.common.errors import ReadingError
 from cmrse_ros.common.poses import Array
 from cmrse_ros.core.solver.drive import SIGMAS
 from cmrse_ros.core.solver.measurements import as_array
@@ -116,7 +117,11 @@ class ActuatorTracker:
             reading, age = readings.pop(track.name, None), 0.0
             if type(reading) is Aged:
                 reading, age = reading
-            if reading is not None and (value := self._value(track, reading)) is not None:
+            try:
+                value = None if reading is None else self._value(track, reading)
+            except ReadingError as error:
+                raise ReadingError(track.name, error.problem, "actuator") from None
+            if value is not None:
                 taken.append((track, age, value))
         return taken
 

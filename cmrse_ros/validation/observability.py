@@ -7,7 +7,6 @@ import numpy as np
 from cmrse_ros.common.poses import Array
 from cmrse_ros.core.factors.sensors import FACTORS
 from cmrse_ros.core.solver.gauss_newton import UNOBSERVABLE_VARIANCE
-from cmrse_ros.core.solver.mesh import Mesh
 from cmrse_ros.core.solver.solver import Outcome, Solver
 from cmrse_ros.model.sensors import Layout
 
@@ -51,7 +50,7 @@ class Observability:
         if determined:
             return ()
         _make_positive_definite(outcome.covariance, self._solver.mesh.size)
-        return describe(self._solver.mesh, outcome.covariance)
+        return describe(self._solver, outcome.covariance)
 
     def _used_no_reading(self) -> bool:
         """Return whether the last linearisation used no reading."""
@@ -88,9 +87,10 @@ class Observability:
         return largest
 
 
-def describe(mesh: Mesh, covariance: Array) -> tuple[str, ...]:
+def describe(solver: Solver, covariance: Array) -> tuple[str, ...]:
     """Return one phrase for each part with a variance beyond `UNOBSERVABLE_VARIANCE`."""
-    variances = np.diagonal(covariance[: mesh.size], axis1=1, axis2=2) / mesh.units**2
+    mesh = solver.mesh
+    variances = np.diagonal(covariance[: mesh.size], axis1=1, axis2=2) * solver.work.scales
     # Once anything is free, name also what it drags along.
     free = ~(variances < 0.1 * min(variances.max(), 10 * UNOBSERVABLE_VARIANCE)) & (variances > 1)
     phrases = []

@@ -35,8 +35,9 @@ def test_a_tare_says_why_it_cannot():
         Estimator(cantilever(sensors=TIP)).tare()
 
 
-def test_a_push_far_beyond_its_sigma_is_not_blamed_on_the_sensor():
-    gentle = {"contact": CONTACT["contact"] | {"sigma": 0.01}}
+@pytest.mark.parametrize("sigma", [0.01, 0.004])
+def test_a_push_far_beyond_its_sigma_is_not_blamed_on_the_sensor(sigma):
+    gentle = {"contact": CONTACT["contact"] | {"sigma": sigma}}
     estimate = solved(
         cantilever({"model_error": 0.01}, loads=gentle, sensors=TIP), bent_by([0, 0.1, 0])
     )

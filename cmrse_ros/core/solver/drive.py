@@ -10,6 +10,7 @@ from cmrse_ros.core.factors import actuators
 from cmrse_ros.core.geometry import se3
 from cmrse_ros.core.jit import entry, kernel, pinned
 from cmrse_ros.core.linalg.blocks import allocate, clear
+from cmrse_ros.core.linalg.cholesky import Equations
 from cmrse_ros.core.linalg.dense import copy_scaled
 from cmrse_ros.core.linalg.rows import WIDTH
 from cmrse_ros.core.solver.graph import Graph, base_sigma
@@ -39,6 +40,8 @@ class _Lengths(NamedTuple):
     joint_rods: Array  # likewise, for both ends of each joint
     joint_depths: Array
     joint_weights: Array
+    scales: Array  # the solver's, and its metric: a radian of bending is a curvature of 1 / length
+    metric: Array
 
 
 class _Bases(NamedTuple):
@@ -64,17 +67,18 @@ class Drive:
         graph: Graph,
         arclengths: Array,
         poses: Array,
-        scratch: Array,
+        scales: Array,
+        equations: Equations,
         mechanics: Mechanics | None,
     ) -> None:
         self._mesh, self._mechanics, self._arclengths = mesh, mechanics, arclengths
         self._tables = (
-            _lengths(mesh.system, mesh, graph),
+            _lengths(mesh.system, mesh, graph, scales, equations.metric),
             _bases(mesh.system, mesh),
             graph,
             arclengths,
             poses,
-            scratch,
+            equations.scratch,
         )
         self._apply = pinned(_apply)
         self.setting = np.zeros((len(mesh.system.actuators), SETTING_WIDTH))
@@ -129,6 +133,11 @@ def _apply(
             graph.segments.lengths[segment:end],
             graph.segments.parameters[segment:end],
         )
+        for node in range(first, stop):
+            for axis in range(9, WIDTH):
+                if lengths.scales[node, axis] > 0:
+                    lengths.scales[node, axis] = length**2
+                    lengths.metric[node, axis] = length**2 / (stop - first)
     for k in range(len(lengths.station_rods)):
         out = _is_out(setting, lengths.station_rods[k], lengths.station_depths[k])
         copy_scaled(graph.stations.weights[k], out, lengths.station_weights[k])
@@ -188,7 +197,7 @@ def _length_doubts(system: System) -> Array:
     return np.array(doubts, float).reshape(-1, 3)
 
 
-def _lengths(system: System, mesh: Mesh, graph: Graph) -> _Lengths:
+def _lengths(system: System, mesh: Mesh, graph: Graph, scales: Array, metric: Array) -> _Lengths:
     driven = {a.part: k for k, a in enumerate(system.actuators.values()) if a.type == "length"}
 
     def riding(places: list[Place]) -> tuple[Array, Array]:
@@ -215,6 +224,8 @@ def _lengths(system: System, mesh: Mesh, graph: Graph) -> _Lengths:
         ends[0].reshape(-1, 2),
         ends[1].reshape(-1, 2),
         graph.joints.weights.copy(),
+        scales,
+        metric,
     )
 
 

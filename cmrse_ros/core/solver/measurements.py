@@ -96,10 +96,11 @@ def as_array(name: str, reading: Any, shape: tuple[int, ...]) -> Array:
     """Return a reading as an array of floats, or raise `ReadingError` if it has another shape."""
     if type(reading) is np.ndarray and reading.shape == shape and reading.dtype == float:
         return reading
+    wanted = f"one of shape {shape}" if shape else "one number"
     try:
         array = np.ma.filled(np.ma.asarray(reading).astype(float, casting="same_kind"), np.nan)
     except (TypeError, ValueError):
-        raise ReadingError(name, f"is not an array of numbers; give one of shape {shape}") from None
+        raise ReadingError(name, f"is not an array of numbers; give {wanted}") from None
     if array.shape != shape and (1, *array.shape) != shape:
-        raise ReadingError(name, f"has shape {array.shape}; give one of shape {shape}")
+        raise ReadingError(name, f"has shape {array.shape}; give {wanted}")
     return np.asarray(array)

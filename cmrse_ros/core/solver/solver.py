@@ -60,6 +60,8 @@ class Solver:
         metric = scales.copy()
         for rod in mesh.rods.values():
             metric[rod.span] /= rod.span.stop - rod.span.start
+        # A load has a prior, and may be many times its sigma: it is never undetermined or too long a step.
+        scales[list(mesh.unknowns.loads.values())] = 0.0
         self.equations = make_equations(self.pattern, metric)
         self.work = gauss_newton.Workspace(
             state=self.state,
@@ -80,9 +82,14 @@ class Solver:
         self.arclengths = mesh.arclengths.copy()  # as the actuators now have them
         self.drive: Drive | None = None
         if system.actuators:
-            scratch = self.equations.scratch
             self.drive = Drive(
-                mesh, self.graph, self.arclengths, self.state.poses, scratch, mechanics
+                mesh,
+                self.graph,
+                self.arclengths,
+                self.state.poses,
+                scales,
+                self.equations,
+                mechanics,
             )
         # With the rows of the sensors, this gives the degrees of freedom of the least cost.
         self.constraints = joint_rows - mesh.without_prior()

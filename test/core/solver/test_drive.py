@@ -155,7 +155,7 @@ def test_what_is_wrong_with_an_actuator_is_named():
         estimate = estimator.update(readings | {"depth": depth})
         assert (estimate.status, estimate.misfit[:16]) == ("inconsistent", "actuator 'depth'")
     for bad in ("far", np.inf, [1, 2]):
-        with pytest.raises(ReadingError, match="'depth'"):
+        with pytest.raises(ReadingError, match=r"actuator 'depth'.*(one number|NaN)"):
             estimator.update(readings | {"depth": bad})
     with pytest.raises(ReadingError, match="did you mean 'depth'"):
         estimator.update({"dept": 1})
@@ -190,3 +190,13 @@ def test_a_joint_ties_a_rod_to_the_world(motion):
     assert (estimate.status, list(estimate.bodies)) == ("ok", [])
     np.testing.assert_allclose(estimate.rods["arm"].poses[0], base, atol=0.01)
     np.testing.assert_allclose(estimate.rods["arm"].poses[0, :3, 3], [1, 2, 3], atol=1e-4)
+
+
+@BOTH
+def test_a_rod_that_is_barely_out_is_determined_by_its_first_grating(motion):
+    estimator = Estimator(robot("fibre", actuators={"depth": ACTUATORS["depth"]}, motion=motion))
+    statuses = [
+        estimator.update({"depth": mm - 100, "fibre": np.zeros((7, 3))}, k / 10).status
+        for k, mm in enumerate([5, 12, 16, 20, 24])
+    ]
+    assert statuses == ["unobservable"] + ["ok"] * 4
