@@ -19,7 +19,8 @@ from cmrse_ros.core.solver.posterior import Posterior, Rates
 from cmrse_ros.core.solver.solver import Solver
 from cmrse_ros.filter.kalman_filter import KalmanFilter
 from cmrse_ros.filter.sensor_history import SensorHistory
-from cmrse_ros.model.mechanics import without_mechanics
+from cmrse_ros.model.editing import edited
+from cmrse_ros.model.mechanics import hides_twist, without_mechanics
 from cmrse_ros.model.sensors import FbgSensor
 from cmrse_ros.validation.gate import Gate, gate_for
 from cmrse_ros.validation.gated_solver import GatedSolver
@@ -47,7 +48,14 @@ class FilterWithMechanics:
         # Predictions and smoothing must leave the warm start alone.
         self._spare_solver = Solver(solver.system)
         self._spare = GatedSolver(self._spare_solver)
-        system = without_mechanics(solver.system)
+        # A twist that only statics tells would leave the filter unobservable, so it goes without.
+        rods = solver.system.rods
+        untwisted = [
+            name for name in rods if rods[name].stiffness and hides_twist(solver.system, name)
+        ]
+        system = edited(
+            without_mechanics(solver.system), {("rods", name, "twist"): False for name in untwisted}
+        )
         self._plain, self._probe = Solver(system), Solver(system)
         self._filter = KalmanFilter(self._plain, gate_for(self._plain))
         self._actuators = [list(solver.system.actuators).index(name) for name in system.actuators]
@@ -56,6 +64,9 @@ class FilterWithMechanics:
             own, its = solver.mesh.span(part), self._plain.mesh.span(part)
             gaps = solver.mesh.arclengths[own, None] - self._plain.mesh.arclengths[its]
             self._nodes[own] = its.start + np.abs(gaps).argmin(axis=1)
+        self._untwisted = np.zeros(solver.mesh.size, bool)
+        for name in untwisted:
+            self._untwisted[solver.mesh.span(name)] = True
         self.reset()
 
     def reset(self) -> None:
@@ -108,7 +119,7 @@ class FilterWithMechanics:
         time, batch, last = self._last
         if stamp == time:
             return last
-        if batch.readings and filtered.status is not Status.OK:
+        if batch.readings.keys() & self._plain.slots.keys() and filtered.status is not Status.OK:
             misfit = last.status is Status.INCONSISTENT
             return last._replace(status=last.status if misfit else Status.STALE, iterations=0)
         solution = self._solve_again(_Batch(filtered, batch.readings, setting), last)
@@ -188,7 +199,7 @@ class FilterWithMechanics:
         return readings, np.sqrt(np.maximum((spread * stations.jacobians).sum(axis=2), 1.0))
 
     def _with_rates(self, solution: Solution, filtered: Solution) -> Solution:
-        make_rates = partial(_rates_at, filtered.posterior, self._nodes)
+        make_rates = partial(_rates_at, filtered.posterior, self._nodes, self._untwisted)
         return solution._replace(
             posterior=replace(
                 solution.posterior, make_rates=filtered.posterior.make_rates and make_rates
@@ -202,6 +213,10 @@ def _is_tracking(filtered: Solution) -> bool:
     return filtered.filter_state is FilterState.TRACKING and filtered.status is Status.OK
 
 
-def _rates_at(posterior: Posterior, nodes: Array) -> Rates:
+def _rates_at(posterior: Posterior, nodes: Array, untwisted: Array) -> Rates:
+    """Return the filter's rates. A twist that it lacks may change as fast as the rod bends."""
     assert posterior.rates
-    return Rates(posterior.rates.values[nodes], posterior.rates.covariances[nodes])
+    values, covariances = posterior.rates.values[nodes], posterior.rates.covariances[nodes]
+    squares = values[:, 4:] ** 2 + covariances[:, [4, 5], [4, 5]]
+    covariances[untwisted, 3, 3] = squares[untwisted].sum(axis=1)
+    return Rates(values, covariances)

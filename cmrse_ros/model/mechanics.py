@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 from cmrse_ros.common.errors import suggest
 from cmrse_ros.model import limits
 from cmrse_ros.model.fields import MistakeAt
-from cmrse_ros.model.sensors import LoadSensor
+from cmrse_ros.model.sensors import GratingSensor, LoadSensor, PositionSensor
 
 if TYPE_CHECKING:
     from cmrse_ros.model.system import System
@@ -81,3 +81,24 @@ def without_mechanics(system: "System") -> "System":
         if isinstance(sensor, LoadSensor):
             del document["sensors"][name]
     return system.model_validate(document)
+
+
+def hides_twist(system: "System", rod: str) -> bool:
+    """Return whether a rod without twist could give all the readings that this one gives.
+
+    That holds if it has either only fibres, or only markers and ball joints on its backbone.
+    """
+    if "tip_pose" in system.rods[rod].fixed:
+        return False
+    sensors = [
+        s for s in system.sensors.values() if not isinstance(s, LoadSensor) and s.part == rod
+    ]
+    ends = [(j, end) for j in system.joints.values() for end in (j.a, j.b) if end.part == rod]
+    if not ends and all(isinstance(sensor, GratingSensor) for sensor in sensors):
+        return True
+    places = [end for _, end in ends] + [place for s in sensors for place in s.places()]
+    return (
+        all(isinstance(sensor, PositionSensor) for sensor in sensors)
+        and all(joint.weights()[:3].all() and not joint.weights()[3:].any() for joint, _ in ends)
+        and not any(place.offset.matrix()[1:3, 3].any() for place in places)
+    )

@@ -5,8 +5,10 @@ from mechanics_support import CONTACT, EI, RADIUS, TIP, arc, cantilever, noisy, 
 from cmrse_ros import Estimator, InputError, Status
 from cmrse_ros.estimator.estimate import Estimate, solution_of
 from cmrse_ros.estimator.estimator import method_of
+from cmrse_ros.simulation.robot import Robot
 
 STAMPS = np.arange(120) / 40
+GRATINGS = {"part": "arm", "at": [0.05, 0.15, 0.25, 0.35], "core_radius": 1e-4, "sigma": 1e-5}
 
 
 def robot(motion=True, sensors=TIP):
@@ -76,3 +78,25 @@ def test_the_tendons_carry_the_estimate_through_a_dropout():
 def test_there_is_nothing_to_predict_before_an_update():
     with pytest.raises(InputError, match="call update"):
         robot().predict(1.0)
+
+
+@pytest.mark.parametrize(
+    "sensor",
+    [
+        {"type": "fbg", **GRATINGS},
+        TIP["tip"] | {"type": "position", "sigma": 1e-3},
+        {"type": "force", "load": "contact", "sigma": 1e-3},
+    ],
+)
+def test_it_predicts_where_only_statics_tells_the_twist(sensor):
+    truth = {"true": {"type": "position", "part": "arm", "at": "tip"}}
+    keys = {"sensors": {"s": sensor}, "actuators": {"t": tendon()}, "truth": truth}
+    system = cantilever({"nodes": 9}, loads=CONTACT, motion=True, **keys)
+    simulated, estimator, random = Robot(system), Estimator(system), np.random.default_rng(0)
+    for stamp in STAMPS[:40]:
+        estimator.update(simulated.read(stamp, ["s", "t"], random), stamp)
+    ahead, true = estimator.predict(1.0), simulated.read(1.0, ["true"], random)["true"]
+    assert ahead.status is Status.OK
+    assert np.linalg.norm(ahead.rods["arm"].poses[-1, :3, 3] - true) < 0.005
+    if sensor["type"] != "force":  # which leaves the filter nothing to run on
+        assert (ahead.rods["arm"].strain_rate_covariances[:, 3, 3] > 0).all()
