@@ -125,7 +125,9 @@ class Injector:
         where = f" in {names[0] if len(names) == 1 else 'all'}" if names else ""
         self.watch.cause = f"{self._title}: {fault}{where} for {seconds:g} s{', cold' * cold}"
         # A frozen encoder reads as one at rest does. So do coarse sensors that have never changed.
-        at_rest = {*names} & {*self._system.actuators} or (cold and {*names} == {*self._inputs})
+        at_rest = {*names} & {*self._system.actuators} or (
+            cold and {*names} >= {*self._system.sensors}
+        )
         self.watch.undetectable = fault == "frozen" and bool(at_rest)
         if cold:
             self._pipeline = Pipeline(self._system)

@@ -44,6 +44,6 @@ def linearize(
 def simulate(pose: Array, strain: Array, parameters: Array, noise: Array) -> Array:
     """Return the strain of each core. `strain` and `parameters` may have a row for each grating."""
     radius, y, z = (parameters[..., k : 3 * len(noise) : 3] for k in range(3))
-    u = strain.T[..., None]
+    u = np.transpose(strain)[..., None]
     length = np.hypot(u[0] - y * u[5] + z * u[4], radius * u[3])
     return parameters[..., _GAIN, None] * (length - 1) + noise
