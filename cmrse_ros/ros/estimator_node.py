@@ -4,6 +4,7 @@ import os
 import sys
 import time
 import traceback
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -200,7 +201,8 @@ class EstimatorNode(BaseNode):
                 os.sched_yield()
             publisher = self._outlets[output.topic]
             if publisher.get_subscription_count():
-                publisher.publish(output.build(result))
+                with suppress(InputError):  # in this shape, nothing holds a Jacobian's part
+                    publisher.publish(output.build(result))
 
     def _tare(self, name: str, _request: Any, response: Any) -> Any:
         try:

@@ -11,7 +11,7 @@ import numpy as np
 from cmrse_ros.common import poses
 from cmrse_ros.common.errors import InputError, suggest
 from cmrse_ros.common.poses import Array
-from cmrse_ros.core.solver.gauss_newton import RIDGE, newton_step
+from cmrse_ros.core.solver.gauss_newton import RIDGE, UNOBSERVABLE_VARIANCE, newton_step
 from cmrse_ros.core.solver.posterior import Posterior
 from cmrse_ros.core.solver.solver import Solver
 from cmrse_ros.core.solver.statics import EXACT
@@ -28,6 +28,8 @@ def actuator_jacobian(posterior: Posterior, part: str) -> Array:
     _check(system, part, {tendon.part for tendon in system.tendons().values()})
     model, node = _model_at(posterior), posterior.solver.mesh.span(part).stop - 1
     unmoved, columns = _step(model, node), []
+    if all(rod.stiffness for rod in system.rods.values()):  # tendons alone leave the twist free
+        _check_supported(model, part, node)
     for index, actuator in enumerate(system.actuators.values()):
         if isinstance(actuator, ScalarActuator):
             assert model.drive
@@ -54,6 +56,7 @@ def compliance(posterior: Posterior, part: str) -> Array:
         raise InputError(f"'{part}' is joined to no rod, so it has no compliance")
     targets = model.mechanics.balances.targets[model.mechanics.statics.at_parts[part]]
     unmoved, columns = _step(model, node), []
+    _check_supported(model, part, node)
     for row in (3, 4, 5, 0, 1, 2):  # a balance has the moment first
         given = targets[row]
         targets[row] += _NUDGE
@@ -73,10 +76,22 @@ def _check(system: System, part: str, exempt: set[str]) -> None:
             )
 
 
+def _check_supported(model: Solver, part: str, node: int) -> None:
+    """Raise `InputError` if the linearised model leaves a node's pose free."""
+    model.write_marginals(covariance := np.empty_like(model.equations.hessian))
+    if ((covariance[node].diagonal() * model.work.scales[node])[:6] > UNOBSERVABLE_VARIANCE).any():
+        raise InputError(
+            f"'{part}' can move without bending any rod, so statics does not say how far it moves; "
+            "hold it with a fixed base, a 'pose' actuator or a joint"
+        )
+
+
 def _model_at(posterior: Posterior) -> Solver:
     """Return a solver without readings, at a posterior's state and with its loads held."""
     if (model := _MODELS.get(posterior.solver)) is None:
         model = _MODELS[posterior.solver] = Solver(posterior.solver.system)
+        # Statics says nothing of a Cosserat rod's stretch and shear, so they keep their estimates.
+        model.equations.metric[: model.mesh.placed, 6:9] = 0.0
     assert model.mechanics
     model.mechanics.tendons.slack[:] = posterior.slack
     if model.drive and posterior.setting is not None:
