@@ -17,7 +17,7 @@ from cmrse_ros.analysis.calibration.parameters import (
     Parameter,
     drafted,
     parameters_of,
-    shapes_test_statics,
+    shapes_test_mechanics,
 )
 from cmrse_ros.analysis.calibration.posterior import Posterior, indices_of, posterior, supported
 from cmrse_ros.analysis.calibration.problem import FOLDS, NormalEquations, Problem
@@ -110,7 +110,7 @@ def calibrate(
             f"{batches.label}: nothing to calibrate; --fit and --hold leave no value that it has readings for"
         )
     with one_blas_thread():
-        if shapes_test_statics(batches):
+        if shapes_test_mechanics(batches):
             return _calibrated(Problem(batches, parameters), batches)
         return _geometry_first(parameters, batches)
 
@@ -118,7 +118,7 @@ def calibrate(
 def _geometry_first(parameters: list[Parameter], batches: BatchSet) -> Calibration:
     """Fit the geometry without mechanics, and then the mechanics alone.
 
-    Where only statics gives a rod's shape, its errors would pass for faults of the geometry.
+    Where only mechanics gives a rod's shape, its errors would pass for faults of the geometry.
     """
     system = batches.system
     geometric, mechanical = (
@@ -177,10 +177,8 @@ def _calibrated(problem: Problem, batches: BatchSet, given: System | None = None
     after = _score([problem.system(own) for own in held_out], batches, weights)
     _warn_of_misfit(problem, batches.thinned(_FIRST_BATCHES), values)
     kept = int(np.sum(weights >= OUTLIER))
-    changes, with_truth = (
-        _draft(batches.system, findings).changes_for_the_file(),
-        bool(batches.markers),
-    )
+    changes = _draft(batches.system, findings).changes_for_the_file()
+    with_truth = bool(batches.markers)
     return Calibration(findings, changes, with_truth, before, after, kept, len(weights) - kept)
 
 
@@ -205,20 +203,19 @@ def _descend(
 
 def _friction(problem: Problem, batches: BatchSet, values: Array) -> list[slice]:
     """Return each delay by which tensions lead the shape too far for a clock, unless it is all to fit."""
+    if all(own.label == "delay" for own in problem.parameters):
+        return []
     tensions = {name for name, tendon in batches.system.tendons().items() if tendon.is_tension}
     found = []
     for own, place in zip(problem.parameters, problem.places, strict=True):
         lead = -own.sigma * values[place.start]
         if own.label == "delay" and own.owners[0] in tensions and lead > _LONGEST_LEAD:
-            found.append((own, place, lead))
-    if all(own.label == "delay" for own in problem.parameters):
-        return []
-    for own, _, lead in found:
-        batches.warn(
-            f"{batches.label}: the shape follows {', '.join(own.owners)} by {lead:.2f} s. That is taken "
-            "for friction, so their delay is kept; if it is a clock's, calibrate with '--fit delays'"
-        )
-    return [place for _, place, _ in found]
+            found.append(place)
+            batches.warn(
+                f"{batches.label}: the shape follows {', '.join(own.owners)} by {lead:.2f} s. That is "
+                "taken for friction, so their delay is kept; if it is a clock's, use '--fit delays'"
+            )
+    return found
 
 
 def _unshrunk(problem: Problem, fit: Posterior, place: slice) -> Parameter:

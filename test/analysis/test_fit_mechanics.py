@@ -91,6 +91,13 @@ def test_an_unmeasured_contact_does_not_soften_the_robot():
     assert max(own.stretch for own in found.tendons().values()) < 2e-5
 
 
+def test_tendons_without_stiffness_move_no_lone_tracker():
+    system = load_system((path := case("swing_circle")) / "encoders.yaml")
+    system = edited(system, {("rods", "arm", "stiffness"): None})
+    changes = calibrate([Recording(system, path)], truth=False, fit=["origins", "zeros"]).changes
+    assert {keys[0] for keys in changes} == {"actuators"}
+
+
 def test_friction_is_not_written_as_a_delay():
     recording = Recording(load_system((path := case("swing_circle")) / "tensions.yaml"), path)
     result = calibrate([recording], truth=False, fit=["delays", "stiffness"])

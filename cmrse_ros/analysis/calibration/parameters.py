@@ -96,11 +96,12 @@ def parameters_of(batches: BatchSet) -> list[Parameter]:
     ]
 
 
-def shapes_test_statics(batches: BatchSet) -> bool:
-    """Return whether sensors and truth give the shape of every rod with `stiffness`, without it."""
+def shapes_test_mechanics(batches: BatchSet) -> bool:
+    """Return whether sensors and truth give the shape of every rod with stiffness or tendons."""
     system = truth_as_sensors(batches.system, batches.markers)
-    stiff = (name for name, rod in system.rods.items() if rod.stiffness)
-    return all(shape_is_measured(system, name, batches.names, batches.markers) for name in stiff)
+    rods = {name for name, rod in system.rods.items() if rod.stiffness}
+    rods |= {tendon.part for tendon in system.tendons().values()}
+    return all(shape_is_measured(system, name, batches.names, batches.markers) for name in rods)
 
 
 def places_of(parameters: Sequence[Parameter]) -> list[slice]:
@@ -184,7 +185,7 @@ def _of_statics(batches: BatchSet) -> Iterator[Parameter]:
             bend, twist = partial(_add_at, keys, [1, 2]), partial(_add_at, keys, [0])
             yield Parameter("rest_curvatures", owners, "rest curvature", PER_METRE, sigma, bend, 2)
             # Together with the mountings, a twist would make up for the friction in a circling motion.
-            if not shapes_test_statics(batches):
+            if not shapes_test_mechanics(batches):
                 yield Parameter("rest_curvatures", owners, "rest twist", PER_METRE, sigma, twist)
 
 
