@@ -12,7 +12,7 @@ from cmrse_ros.model.fields import Pose
 from cmrse_ros.model.system import System
 
 Keys = tuple[str, ...]
-_OF_ANY_SIZE = ("scale", "stiffness", "stretch")
+_OF_ANY_SIZE = ("scale", "stiffness", "stretch")  # these keep as many significant digits
 _DECIMALS = 7  # in a file: a thousandth of the shortest rod
 
 
@@ -48,7 +48,8 @@ class Draft:
         changes = {}
         for keys, value in self._values.items():
             if not isinstance(old := self._in_file(keys), Pose):
-                changes[keys] = _plain(value, None if keys[-1] in _OF_ANY_SIZE else _DECIMALS)
+                least = np.abs(value).min() if keys[-1] in _OF_ANY_SIZE else 0.0
+                changes[keys] = _plain(value, _DECIMALS - (int(np.log10(least)) if least else 0))
                 continue
             if (value[:3, 3] != old.xyz).any():
                 changes[(*keys, "xyz")] = _plain(value[:3, 3], _DECIMALS)
