@@ -103,7 +103,7 @@ def _review(recording: Recording, sync: Synchronizer, spans: dict[str, tuple[int
             recording.warn(
                 f"{recording.path}: readings of '{name}' were not used: {', '.join(unused)}"
             )
-    if not any(channel.counts["used"] for channel in sync.channels.values()):
+    if not any(channel.counts["used"] for channel in sync.inputs.values()):
         raise RecordingError(f"{recording.path}: holds no readings to estimate from")
 
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from cmrse_ros.common.time import SECOND
 
-_FIRST_PERIOD = SECOND // 40  # until a stream's own is known
+FIRST_PERIOD = SECOND // 40  # until a stream's own is known
 _INTERVALS = 7  # whose median is the period
 
 
@@ -25,7 +25,7 @@ class Channel:
     delay: int = 0  # by which its readings are known to trail the instant of measurement
     pending: deque[Reading] = field(default_factory=deque)
     intervals: deque[int] = field(default_factory=lambda: deque(maxlen=_INTERVALS))
-    period: int = _FIRST_PERIOD
+    period: int = FIRST_PERIOD
     newest: int | None = None  # stamp
     passed: int | None = None  # the newest stamp that is no longer pending
     arrival: int | None = None

@@ -84,7 +84,7 @@ class Diagnosis:
         pipeline = self._pipeline
         if not pipeline.recent:
             return True
-        period = min(channel.period for channel in pipeline.sync.channels.values())
+        period = pipeline.sync.period()
         return now - pipeline.recent[-1][0] > max(_SILENT, 3 * period)
 
     def _present(self, now: int) -> Estimate | None:

@@ -18,7 +18,7 @@ from typing import Any, NamedTuple
 
 from cmrse_ros.common.time import SECOND
 from cmrse_ros.model.system import System
-from cmrse_ros.pipeline.channel import Channel, Reading
+from cmrse_ros.pipeline.channel import FIRST_PERIOD, Channel, Reading
 from cmrse_ros.pipeline.clocks import Clocks
 from cmrse_ros.pipeline.encoders import Encoder
 
@@ -72,6 +72,10 @@ class Synchronizer:
         self._common = common
         self._released: int | None = None
         self._restart = False
+
+    def period(self) -> int:
+        """Return the period of the fastest sensor."""
+        return min((channel.period for channel in self.channels.values()), default=FIRST_PERIOD)
 
     def reset(self) -> None:
         """Start a new time line."""
@@ -201,16 +205,26 @@ class Synchronizer:
         return None
 
     def _from_tendons(self, now: int) -> Batch | None:
-        """Go on at the fastest sensor's rate, if all sensors have fallen silent."""
+        """Go on at the fastest sensor's rate, if all sensors are silent or there are none."""
         heard = [(c.arrival, c) for c in self.channels.values() if c.arrival is not None]
-        if self._released is None or any(
-            c.pending or now - arrival <= self._patience + 2 * c.period for arrival, c in heard
+        if any(c.pending or now - arrival <= self._patience + 2 * c.period for arrival, c in heard):
+            return None
+        newest = [c.pending[-1] for c in self._tendons if c.pending]
+        if (
+            len(newest) < len(self._tendons)
+            or now - min(r.arrival for r in newest) > self._patience
         ):
             return None
-        stamp = min(self._released if c.newest is None else c.newest for c in self._tendons)
-        if stamp - self._released <= _WINDOW * min(c.period for _, c in heard):
-            return None
-        return self._batch(stamp, {})
+        stamp = min(reading.stamp for reading in newest)
+        if self._released is not None and max(r.stamp for r in newest) < self._released - _JUMP:
+            self.counts["time_jumps"] += 1
+            self.reset()
+        if self._released is None:  # the sensors get some time to start
+            since = max(c.pending[0].arrival for c in self._tendons)
+            due = not self.channels or now - since > self._patience
+        else:
+            due = stamp - self._released > _WINDOW * self.period()
+        return self._batch(stamp, {}) if due else None
 
     def _slot(self, earliest: int) -> tuple[int, int]:
         """Return the time that the next batch is centred on, and the period of the pace."""

@@ -55,7 +55,8 @@ def one_match_each(
     missing = [name for name in matches if name not in sources]
     lack = f"{path}: has no {', '.join(dict.fromkeys(wanted[name] for name in missing))}"
     lack += f"; it has {', '.join(present) or 'nothing'}"
-    if not sources.keys() & system.sensors.keys():
+    asked = matches.keys() & system.sensors.keys() or system.tendons().keys()
+    if not sources.keys() & asked:
         raise RecordingError(lack if missing else f"{path}: no sensor is left to read")
     if missing:
         warn(f"{lack}; going on without {', '.join(missing)}")

@@ -63,3 +63,9 @@ def test_the_table_and_a_report_that_stands_alone(tmp_path, capsys, name):
     assert "&lt;img src=x&gt;" in page
     assert not re.search(r"<[^>]*\b(src|href)=", page)
     assert page.count('class="plotly-graph-div"') == (13 if name == "motion_13" else 6)
+
+
+def test_tendons_alone_are_scored(capsys):
+    truth = figures(capsys, "driven_tendon_encoders", "--without", "tip")["truth"]
+    errors = [own["position_mean"] for own in truth.values() if own["position_mean"]]
+    assert 2e-3 < sum(errors) / len(errors) < 5e-3

@@ -53,3 +53,17 @@ def test_tendons_go_on_while_the_sensor_is_silent_and_not_while_it_lags(lag):
     alone = [batch.stamp // MS for batch in batches if "sensor" not in batch.readings]
     assert alone == list(range(1150 + lag, 2000 + lag, 20))
     assert len(batches) - len(alone) >= len(seen) - lag / 25
+
+
+@pytest.mark.parametrize(("sensors", "first"), [([], 0), (["hidden"], 125)])
+def test_tendons_need_no_sensor_and_follow_a_clock_that_jumps_back(sensors, first):
+    sync, batches = Synchronizer(sensors, actuators=["tendon"], tendons=["tendon"]), []
+    for arrival in range(0, 3000, 25):
+        stamp = (10_000 + arrival % 2000) * MS
+        sync.push("tendon", stamp, np.ones(1), arrival * MS, stamp)
+        batches += sync.pop(arrival * MS)
+    stamps = [batch.stamp // MS - 10_000 for batch in batches]
+    (restart,) = (k for k, batch in enumerate(batches) if batch.restart)
+    assert stamps[:restart] == list(range(first, 2000, 25))
+    assert stamps[restart] <= 200
+    assert stamps[-1] == 975
