@@ -51,19 +51,14 @@ class RodEstimate:
             at = mesh.arclengths[nodes] * (
                 posterior.arclengths[span][-1] / mesh.arclengths[span][-1]
             )
-            curve = posterior.sample(name, at)
+            at, poses, strains, covariances = posterior.sample(name, at)
         else:
-            poses, strains = posterior.state
-            curve = Curve(
-                posterior.arclengths[nodes].copy(),
-                poses[nodes],
-                strains[nodes],
-                posterior.covariance[nodes],
-            )
-        self.arclengths: Array = curve.arclengths
-        self.poses: Array = curve.poses
-        self.strains: Array = curve.strains
-        self.covariances: Array = self._widened(curve.covariances)
+            at, covariances = posterior.arclengths[nodes].copy(), posterior.covariance[nodes]
+            poses, strains = posterior.state.poses[nodes], posterior.state.strains[nodes]
+        self.arclengths: Array = at
+        self.poses: Array = poses
+        self.strains: Array = strains
+        self.covariances: Array = self._widened(covariances)
 
     @cached_property
     def strain_rates(self) -> Array | None:

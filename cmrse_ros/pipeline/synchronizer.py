@@ -30,6 +30,7 @@ DROPS = ("malformed", "late", "early", "repeated", "out_of_order")  # among a ch
 _WINDOW = 0.6  # of a period to each side; over a half, so that jitter cannot empty it
 _INSTANT = SECOND // 1000  # stamps this close count as one without a common batch
 _JUMP = SECOND // 2  # back in time, which two readings in a row prove
+_START = SECOND // 4  # that sensors get to send their first reading, before tendons go on alone
 _QUEUE = 64  # readings of one sensor that wait; a declared delay adds as many as 2 kHz would need
 
 
@@ -219,9 +220,9 @@ class Synchronizer:
         if self._released is not None and max(r.stamp for r in newest) < self._released - _JUMP:
             self.counts["time_jumps"] += 1
             self.reset()
-        if self._released is None:  # the sensors get some time to start
+        if self._released is None:
             since = max(c.pending[0].arrival for c in self._tendons)
-            due = not self.channels or now - since > self._patience
+            due = not self.channels or now - since > self._patience + _START
         else:
             due = stamp - self._released > _WINDOW * self.period()
         return self._batch(stamp, {}) if due else None

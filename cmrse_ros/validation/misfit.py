@@ -98,9 +98,10 @@ class MisfitTest:
         statistic = scaled + 2 * cost - squares
         if statistic > likely:
             statistic -= self.excused(cost, posterior.residuals, posterior.state)
-        if self._trackers:  # among a fibre's many rows, a tracker's few would be lost
-            distance = max(self._distance(k, posterior.covariance) for k in self._trackers)
-            statistic = max(statistic, distance / _FIBRE_MARGIN**2 * unlikely / _limits(6)[1])
+        # Among a fibre's many rows, a tracker's few would be lost. Its distance is part of the cost.
+        gain = unlikely / (_FIBRE_MARGIN**2 * _limits(6)[1])
+        for station in self._trackers if filtered or gain * 2 * cost > likely else ():
+            statistic = max(statistic, gain * self._distance(station, posterior.covariance))
         high = statistic > (likely if self._high >= _IN_A_ROW else unlikely)
         self._high = self._high + 1 if high else 0
         return self._high >= _IN_A_ROW or statistic > _GROSS * unlikely

@@ -55,7 +55,7 @@ def test_tendons_go_on_while_the_sensor_is_silent_and_not_while_it_lags(lag):
     assert len(batches) - len(alone) >= len(seen) - lag / 25
 
 
-@pytest.mark.parametrize(("sensors", "first"), [([], 0), (["hidden"], 125)])
+@pytest.mark.parametrize(("sensors", "first"), [([], 0), (["hidden"], 375)])
 def test_tendons_need_no_sensor_and_follow_a_clock_that_jumps_back(sensors, first):
     sync, batches = Synchronizer(sensors, actuators=["tendon"], tendons=["tendon"]), []
     for arrival in range(0, 3000, 25):
@@ -65,5 +65,5 @@ def test_tendons_need_no_sensor_and_follow_a_clock_that_jumps_back(sensors, firs
     stamps = [batch.stamp // MS - 10_000 for batch in batches]
     (restart,) = (k for k, batch in enumerate(batches) if batch.restart)
     assert stamps[:restart] == list(range(first, 2000, 25))
-    assert stamps[restart] <= 200
+    assert stamps[restart] <= first + 75
     assert stamps[-1] == 975

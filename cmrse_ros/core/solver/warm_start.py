@@ -124,13 +124,16 @@ class WarmStart:
         return final._replace(iterations=outcome.iterations + final.iterations)
 
     def _warm(self, iterations: int, damping: float) -> Outcome:
-        """Minimise from the solver's state. In a stream, give up early on a cost that stays high."""
+        """Minimise from the solver's state. In a stream, give up early where it cannot end well."""
         solver, tolerance = self._solver, self._solver.system.solver.tolerance
         if self._until is None:
             return solver.minimize(tolerance, iterations, damping)
         effort = max(min(self._until - solver.linearizations, _WARM_EFFORT), _LEAST_EFFORT)
         first = solver.minimize(tolerance, iterations, damping, effort=effort)
-        if first.converged or not first.cost < _COST_CHANGE * self._plausible_cost():
+        if first.converged or not (
+            first.cost < _COST_CHANGE * self._plausible_cost()
+            and first.largest_variance < UNOBSERVABLE_VARIANCE
+        ):
             return first
         rest = solver.minimize(tolerance, iterations - first.iterations, damping)
         return rest._replace(iterations=first.iterations + rest.iterations)
