@@ -108,6 +108,8 @@ class Clocks:
             for clock in self._clocks.values()
             if clock.lags and abs(now - clock.arrival) < _ACTIVE
         ]
+        if lags and min(lags) >= max(max(lags) - self._tolerance, -self._tolerance):
+            return min(lags)  # all share one clock
 
         def merit(lag: int) -> tuple[bool, int, int]:
             votes = sum(abs(other - lag) <= self._tolerance for other in lags)

@@ -3,6 +3,7 @@
 The compiler never gives its memory back, and that would be a third of a node's.
 """
 
+import gc
 import subprocess
 import sys
 from pathlib import Path
@@ -22,6 +23,7 @@ def load_kernels(system: System, path: Path) -> None:
     except NotCachedError:
         if cache_folder("core"):  # without one, or if this fails, the caller compiles for itself
             subprocess.run([sys.executable, "-m", __name__, str(path)], check=False)
+    gc.collect()  # so that the caller's estimator can have the memory of this one
 
 
 def _run_kernels(system: System) -> None:
