@@ -119,7 +119,8 @@ def test_a_new_kind_of_sensor_as_the_page_says(tmp_path):
     (tmp_path / "s.yaml").write_text(*blocks("docs/extending.md", "yaml"))
 
     def python(*arguments):
-        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+        # Every kernel is compiled anew, which takes far longer than it then runs.
+        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache"), "NUMBA_OPT": "0"}
         result = subprocess.run(
             [sys.executable, *arguments],
             cwd=tmp_path,
