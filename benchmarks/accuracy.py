@@ -45,7 +45,8 @@ def variant(system: System, *, motion: bool = False, gate: bool = False) -> Syst
 def show(title: str, system: System, path: Path, **options: Any) -> None:
     """Print each truth place's mean error in mm with its NEES, and the RMS over all."""
     summary = Evaluation(Recording(system, path), Pipeline(system), **options).summary()
-    places = list(summary["truth"].values())[: 1 if len(summary["truth"]) > 4 else 4]
+    places = [own for own in summary["truth"].values() if own["position_mean"] is not None]
+    places = places[: 1 if len(places) > 4 else 4]
     own = ", ".join(
         f"{1e3 * place['position_mean']:.2f} ({place['position_nees']:.2f})" for place in places
     )
