@@ -18,6 +18,7 @@ from cmrse_ros.core.solver.measurements import as_array
 from cmrse_ros.core.solver.unknowns import usual_tension
 from cmrse_ros.model.actuators import Actuator, PoseActuator, ScalarActuator, Tendon
 from cmrse_ros.model.system import System
+from cmrse_ros.validation.lost import IDENTITY
 from cmrse_ros.validation.readings import ReadingValidator
 from cmrse_ros.validation.solution import UNSTAMPED_PERIOD, Solution, Status
 
@@ -25,6 +26,7 @@ _HORIZON = 0.25  # s of silence after which an estimate is stale, unless `motion
 _SPEED_WINDOW = 0.04  # s over which a speed is measured: long enough to average an encoder's steps
 _SPEED_ERROR = 0.5  # of that speed
 _ACCELERATION = 2.0  # in rod lengths or radians per s^2: a brisk start or stop
+_LEAP = 0.05  # in rod lengths or radians: an arm that stops at its origin comes from nearer
 _SHORTEST = 2e-3  # of the longest length; a rod that is drawn in further keeps this much
 _RANGE_MARGIN = 2e-3  # of the longest length, and five sigmas, by which a reading may overshoot
 
@@ -47,6 +49,7 @@ class _Track:
             tension = actuator.reading == "tension"
             self.unit = usual_tension(system, actuator) if tension else actuator.radius
         self.values: deque[tuple[float, Any]] = deque()
+        self.is_lost = False  # whether its last reading was a driver's placeholder
         # A reset does not bring this back: an actuator that has been read may be anywhere.
         self.assumed: float | None = None
         if isinstance(actuator, ScalarActuator) and actuator.initial is not None:
@@ -132,7 +135,9 @@ class ActuatorTracker:
             self.reset()
         self._time = time
         for track, age, value in taken:
-            track.add(time - age, value)
+            track.is_lost = stamp is not None and self._is_placeholder(track, value)
+            if not track.is_lost:
+                track.add(time - age, value)
         return time
 
     def setting_at(self, time: float) -> tuple[Array, list[Fault]]:
@@ -149,11 +154,18 @@ class ActuatorTracker:
             track.write(age, self._horizon, row)
             if age > self._horizon:
                 words = f"actuator '{track.name}' has been silent for {age:.2f} s"
-                faults.append(Fault(Status.STALE, words))
+                faults.append(Fault(Status.STALE, words + f"; {IDENTITY}" * track.is_lost))
             if track.actuator.type == "length":
                 faults += _out_of_range(track)
                 row[0] = min(max(row[0], _SHORTEST * track.length), track.length)
         return setting, faults
+
+    def _is_placeholder(self, track: _Track, value: Any) -> bool:
+        """Return whether a pose has leapt to exactly the identity of its tracker."""
+        if track.is_scalar or not track.values or (value != self._origins[track.name]).any():
+            return False
+        leap = poses.log(poses.inverse(track.values[-1][1]) @ value)
+        return bool(np.abs(leap / np.repeat([track.length, 1.0], 3)).max() > _LEAP)
 
     def _value(self, track: _Track, reading: Any) -> Any:
         """Return the value of a reading, or None if it is missing."""

@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 
 from cmrse_ros import Estimator, load_system
@@ -34,3 +35,16 @@ def test_an_assumed_reading_is_a_warning():
 def test_an_initial_length_must_be_one_that_the_rod_can_have(initial):
     with pytest.raises(ValueError, match=r"gives a length.*between 0 and 0\.18"):
         edited(STEWART, {("actuators", "leg0_push", "initial"): initial})
+
+
+@pytest.mark.parametrize(("last", "status"), [(0.05, "stale"), (0.005, "ok")])
+def test_an_arm_may_stop_at_the_identity_but_not_leap_to_it(last, status):
+    estimator, arm = Estimator(load_system(current_config("flange"))), np.eye(4)
+    tip = estimator.system.rods["probe"].base.matrix()
+    tip[2, 3] += 0.3
+    for k in range(20):
+        arm[0, 3], tip[0, 3] = last * (k < 5), 1e-5 * k + last * (k < 5 or status == "stale")
+        estimate = estimator.update({"arm": arm.copy(), "tip": tip}, k / 40)
+    assert estimate.status == status
+    assert estimate.rods["probe"].poses[0, 0, 3] == pytest.approx(tip[0, 3], abs=3e-3)
+    assert ("exactly the identity" in "".join(estimate.undetermined)) == (status == "stale")
