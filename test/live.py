@@ -13,6 +13,7 @@ from cmrse_ros.messages.readings import ReadingCodec
 from cmrse_ros.messages.store import stamp_of
 from cmrse_ros.ros.base import message_class
 from cmrse_ros.ros.local import private_domain, start_node, stop_nodes
+from cmrse_ros.ros.peers import Peers
 
 
 class Lab(ExitStack):
@@ -70,12 +71,15 @@ class Lab(ExitStack):
         self.until(publisher.get_subscription_count)
         return publisher.publish
 
-    def feeder(self, system, diagnosed=True):
+    def meet(self, *names):
+        """Wait until some nodes and this one know all of each other's topics so far."""
+        self.until(Peers(self.node, names).ready)
+
+    def feeder(self, system, peer="estimator"):
         """Return a function that publishes readings, once a node listens."""
         codecs = {name: ReadingCodec(system, name) for name in system.sensors}
         self.senders = {n: self.sender(c.message_type, c.topic) for n, c in codecs.items()}
-        self.until(lambda: self.health or not diagnosed)
-        self.spin(0.5)
+        self.meet(peer)
 
         def feed(stamp, readings):
             for name, reading in readings.items():
@@ -90,9 +94,12 @@ class Lab(ExitStack):
         client = self.node.create_client(kind, name)
         self.until(client.service_is_ready)
         self.spin(0.3)
-        future = client.call_async(kind.Request(**request or {}))
-        self.until(future.done)
-        return future.result()
+        for _ in range(6):  # a request is lost if it overtakes discovery
+            future = client.call_async(kind.Request(**request or {}))
+            self.executor.spin_until_future_complete(future, 15)
+            if future.done():
+                return future.result()
+        raise AssertionError(f"{name} does not answer")
 
     def set(self, node, name, value):
         request = {"parameters": [rclpy.Parameter(name, value=value).to_parameter_msg()]}

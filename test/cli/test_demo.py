@@ -10,8 +10,7 @@ from support import case, need
 
 def demo(*arguments):
     need("rclpy")
-    # Long enough for two nodes that discover each other three seconds late, as now and then they do.
-    command = [sys.executable, "-m", "cmrse_ros.cli", "demo", "--duration", "8", *arguments]
+    command = [sys.executable, "-m", "cmrse_ros.cli", "demo", "--duration", "5", *arguments]
     result = subprocess.run(command, capture_output=True, text=True, timeout=200)
     assert result.returncode == 0, result.stderr
     assert re.search(r"latency +\d", result.stdout.partition("Summary")[2])

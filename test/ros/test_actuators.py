@@ -50,15 +50,17 @@ def test_tables_played_live_and_recorded_give_the_same_estimates(ros, tmp_path, 
     path, states = saved(tmp_path, system), ros.listen("cmrse_ros/SystemState", "/estimator/state")
     recorder = ros.start("recorder_node", system=path, output=tmp_path / "bag")
     ros.start("estimator_node", system=path, use_sim_time=True, timeout=1)
-    ros.until(lambda: "estimator: actuator flange" in ros.health and (tmp_path / "bag").exists())
-    player = ros.start("player_node", system=path, recording=tmp_path / "tables")
+    ros.meet("estimator")
+    player = ros.start(
+        "player_node", system=path, recording=tmp_path / "tables", wait_for="estimator recorder"
+    )
     ros.until(lambda: player.poll() == 0)
     recorder.send_signal(signal.SIGINT)
     assert recorder.wait(30) == 0
 
     expected = tips(system, tmp_path / "tables")
     for found in ({stamp_of(s): tip(s) for s in states}, tips(system, tmp_path / "bag")):
-        stamps = sorted(found)[5:]  # discovery may cost the first readings of any topic
+        stamps = sorted(found)  # a busy node skips some
         assert len(stamps) > 10
         np.testing.assert_allclose(
             [found[stamp] for stamp in stamps], [expected[stamp] for stamp in stamps], atol=1e-7
@@ -74,6 +76,7 @@ def test_shared_joint_states_an_array_and_what_is_wrong_with_them(ros, tmp_path)
     arm, rail = (ros.sender(JOINT_STATE, "/joint_states") for _ in range(2))
     codec = ReadingCodec(system, "gauges")
     gauges = ros.sender(codec.message_type, codec.topic)
+    ros.meet("estimator")
 
     def stream(until, stage, motors=None):
         def step():

@@ -17,7 +17,9 @@ def test_the_real_recording_arrives_as_tf_strains_and_ellipsoids(ros):
     strains = ros.listen("cmrse_ros/StrainArray", "/estimator/arm/strain")
     markers = ros.listen("visualization_msgs/MarkerArray", "/estimator/markers")
     ros.start("estimator_node", system=folder / "system.yaml", use_sim_time=True, tf_prefix="lab")
-    player = ros.start("player_node", system=folder / "system.yaml", recording=folder, speed=3)
+    ros.meet("estimator")
+    playing = {"recording": folder, "speed": 3, "wait_for": "estimator"}
+    player = ros.start("player_node", system=folder / "system.yaml", **playing)
     ros.until(lambda: player.poll() is not None)
     ros.spin(1)
     assert player.returncode == 0

@@ -12,8 +12,7 @@ def test_what_is_published_can_be_read_back_and_is_never_overwritten(ros, tmp_pa
         {"system": config("single_rod"), "output": tmp_path / "bag"},
     )
     node, frames = ros.start("recorder_node", **options), list(simulated("single_rod", 5))
-    feed = ros.feeder(system, diagnosed=False)
-    ros.spin(3.0)  # nothing tells when the recorder has discovered us in turn
+    feed = ros.feeder(system, "recorder")
     for k, (_, readings, _) in enumerate(frames):
         feed(k, readings)
     ros.spin(1.0)
