@@ -5,35 +5,62 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from cmrse_ros.common.poses import Array
-from cmrse_ros.model.sensors import Layout, Sensor
+from cmrse_ros.core.solver.measurements import Measurements
+from cmrse_ros.model.sensors import DistributedSensor, GratingSensor, Layout, Sensor
 from cmrse_ros.validation.gate_statistics import count_repeats
 
 _REPEATS = 10
 _MOVED = 2.0  # sigmas
+_BEYOND_NOISE = 10.0  # sigmas of a sensor, which noise never reaches
+
+
+def shows_motion(sensor: Sensor, before: Array, after: Array) -> bool:
+    """Return whether two readings differ by more than noise can. Of a pose, the position counts."""
+    change, weights = np.abs(sensor.components(after) - sensor.components(before)), sensor.weights()
+    if sensor.layout is Layout.POSE:
+        change, weights = change[:3, 3], weights[:3]
+    return bool(np.nan_to_num(change * weights).max() > _BEYOND_NOISE)
 
 
 class FrozenReadings:
-    """Notices sensors whose whole reading repeats itself while other sensors' readings change.
+    """Notices which of `names` repeat their whole reading while other sensors' readings change.
 
-    Those in `once_moving` count only after their first change: a constant may be meant as one.
+    Strains that have never changed may be meant as a constant, and are believed. Those of a fibre
+    are believed only until a good estimate shows that the robot has moved.
     """
 
-    def __init__(self, names: Sequence[str], once_moving: Sequence[str] = ()) -> None:
+    def __init__(self, sensors: Mapping[str, Sensor], names: Sequence[str]) -> None:
+        self._sensors = sensors
         self._previous: dict[str, bytes] = {}
         self._counts = dict.fromkeys(names, (0, 0))  # its repeats, and the changes of others
-        self._once_moving = set(once_moving)
+        self._constant = {n for n in names if isinstance(sensors[n], DistributedSensor)}
+        self._fibres = {n for n in names if isinstance(sensors[n], GratingSensor)}
+        self._first_used: dict[str, Array] = {}
 
     def stuck(self, present: Mapping[str, Array]) -> list[str]:
         """Take a batch's readings, and return the sensors that are stuck."""
         current = {name: view.tobytes() for name, view in present.items()}
         changed = {name for name, own in current.items() if own != self._previous.get(name)}
-        for name in sorted(changed & self._once_moving & self._previous.keys()):
-            self._counts[name] = 0, 0
+        if self._constant:
+            self._constant -= changed & self._previous.keys()
         self._previous |= current
         for name, (repeats, changes) in self._counts.items():
             later = repeats + (name in present), changes + bool(changed)
             self._counts[name] = (0, 0) if name in changed else later
-        return [n for n, counts in self._counts.items() if n in present and min(counts) >= _REPEATS]
+        return [
+            name
+            for name, counts in self._counts.items()
+            if name in present and min(counts) >= _REPEATS and name not in self._constant
+        ]
+
+    def confirm(self, used: Measurements) -> None:
+        """Take the readings of a good estimate, as witnesses that the robot moves."""
+        if self._constant.isdisjoint(self._fibres):
+            return
+        for name, reading in used.present().items():
+            first = self._first_used.setdefault(name, reading.copy())
+            if shows_motion(self._sensors[name], first, reading):
+                self._constant -= self._fibres
 
 
 class FrozenValues:

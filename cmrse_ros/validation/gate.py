@@ -76,7 +76,7 @@ class Gate:
             if sensors[name].layout in (Layout.POSE, Layout.POINT)
             and sensors[name].weights()[:3].all()
         }
-        self._frozen_readings = FrozenReadings(self._poses, self._many_valued)
+        self._frozen_readings = FrozenReadings(sensors, self._poses + self._many_valued)
         self._frozen_values = {
             name: FrozenValues(self._solver.system.sensors[name]) for name in self._fibres
         }
@@ -104,6 +104,7 @@ class Gate:
 
     def confirm(self) -> None:
         """End a batch whose estimate is good."""
+        self._frozen_readings.confirm(self._solver.measurements)
         for name, test in self._flips.items():
             if not math.isnan((pose := self._solver.measurements.views[name]).item(0)):
                 test.trust(pose)

@@ -2,12 +2,11 @@
 
 from collections import Counter
 
-import numpy as np
-
 from cmrse_ros.common.poses import Array
 from cmrse_ros.core.solver.mesh import Mesh
-from cmrse_ros.model.sensors import Layout, Sensor
+from cmrse_ros.model.sensors import Layout
 from cmrse_ros.model.system import System
+from cmrse_ros.validation.frozen import shows_motion
 from cmrse_ros.validation.lost import LostReadings
 
 SHARED_STAMP = (
@@ -15,7 +14,6 @@ SHARED_STAMP = (
     "export the times with all their digits"
 )
 _STUCK = "it repeats one reading exactly while the sensors move, so its driver has lost the marker"
-_MOVED = 10.0  # sigmas of a sensor, which noise never reaches
 
 
 class TruthValidator:
@@ -42,18 +40,10 @@ class TruthValidator:
             self._sensors_at_change[name] = dict(self._sensors)
         elif not reason and lost.has_moved and lost.repeats_unusually():
             moved = (
-                _distance(self._system.sensors[sensor], before, self._sensors[sensor]) > _MOVED
+                shows_motion(self._system.sensors[sensor], before, self._sensors[sensor])
                 for sensor, before in self._sensors_at_change[name].items()
             )
             reason = _STUCK if any(moved) else None
         if reason:
             self.dropped[name, reason] += 1
         return reason is None
-
-
-def _distance(sensor: Sensor, before: Array, after: Array) -> float:
-    """Return the largest change between two readings, in sigmas. Of a pose, the position counts."""
-    change, weights = np.abs(sensor.components(after) - sensor.components(before)), sensor.weights()
-    if sensor.layout is Layout.POSE:
-        change, weights = change[:3, 3], weights[:3]
-    return float(np.nan_to_num(change * weights).max())

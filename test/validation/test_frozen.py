@@ -1,11 +1,11 @@
 import numpy as np
 
 from cmrse_ros.validation.frozen import FrozenReadings, FrozenValues
-from support import shipped
+from support import one_rod, shipped
 
 
 def test_a_pose_is_stuck_only_while_others_move():
-    frozen, pose = FrozenReadings(["tool"]), np.eye(4)
+    frozen, pose = FrozenReadings(shipped("prototype").sensors, ["tool"]), np.eye(4)
     assert not any(frozen.stuck({"tool": pose, "gauge": np.zeros(1)}) for _ in range(30))
     found = [frozen.stuck({"tool": pose, "gauge": np.full(1, k + 1.0)}) for k in range(11)]
     assert found == [[]] * 9 + [["tool"]] * 2
@@ -13,7 +13,8 @@ def test_a_pose_is_stuck_only_while_others_move():
 
 
 def test_a_reading_that_has_never_moved_may_be_meant_as_a_constant():
-    frozen = FrozenReadings([], ["gauges"])
+    gauges = {"type": "strain", "part": "arm", "at": [0.1], "sigma": 0.05}
+    frozen = FrozenReadings(one_rod({"gauges": gauges}).sensors, ["gauges"])
 
     def stuck(value):
         return [

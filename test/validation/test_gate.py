@@ -3,7 +3,7 @@ import pytest
 
 from cmrse_ros import Estimator
 from cmrse_ros.common import poses
-from support import gated, load_case, one_rod, plain, platform_errors, sensed, simulated
+from support import gated, load_case, one_rod, plain, platform_errors, robot, sensed, simulated
 
 BOTH = pytest.mark.parametrize("motion", [None, {}], ids=["frame by frame", "motion"])
 
@@ -114,6 +114,18 @@ def test_a_frozen_sensor_is_rejected(motion, name):
     estimates, errors = run(gated(plain("prototype"), motion), frames)
     assert all(name in estimate.rejected for estimate in estimates[52:])
     assert errors[60:].mean() < 4e-3
+
+
+@BOTH
+@pytest.mark.parametrize("moves", [False, True])
+def test_a_fibre_that_never_changes_is_believed_until_the_robot_moves(motion, moves):
+    random, estimator = np.random.default_rng(0), Estimator(gated(plain("prototype"), motion))
+    names = list(estimator.system.sensors)
+    first = robot("prototype").read(0.0, names, random)["left_fibre"]
+    for time in np.arange(140) / 40:
+        readings = robot("prototype").read(time * moves, names, random)
+        estimate = estimator.update(readings | {"left_fibre": first}, time)
+    assert (estimate.status, "left_fibre" in estimate.rejected) == ("ok", moves)
 
 
 def test_a_single_gauge_is_not_locked_out_and_a_slow_tracker_is_still_gated():
