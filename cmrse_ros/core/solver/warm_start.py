@@ -1,7 +1,7 @@
 """Starts from the last solution where that can be trusted, and from a cold start otherwise.
 
-In a *stream*, whose batches follow each other closely, a control loop may be waiting. There the cold
-start is a `Search` over several batches, and little effort goes into readings that fit no shape.
+In a `Stream` the cold start is spread over several batches, and little effort goes into readings that
+fit no shape.
 """
 
 import copy
@@ -13,8 +13,8 @@ from cmrse_ros.common.poses import Array
 from cmrse_ros.core.solver.cold_start import cold_start, winding_cost
 from cmrse_ros.core.solver.gauss_newton import CAUTIOUS, RIDGE, UNOBSERVABLE_VARIANCE
 from cmrse_ros.core.solver.graph import State
-from cmrse_ros.core.solver.search import Search
 from cmrse_ros.core.solver.solver import Outcome, Solver, copied
+from cmrse_ros.core.solver.stream import Stream
 
 _COST_CHANGE = 3.0  # the factor by which a poor fit must change to deserve another cold start
 # After a larger change in a node's x, y or z axis, the solver may be in another local minimum. Twist
@@ -22,12 +22,6 @@ _COST_CHANGE = 3.0  # the factor by which a poor fit must change to deserve anot
 _LEAP = np.array([0.5, 1.4, 1.4, np.inf])
 WOUND = 1.25 * np.pi  # of twist: a glitch leaves a full turn, and a real twist stays well below
 _LONGEST_PAUSE = 64  # batches between cold starts that keep failing
-_STREAM_PERIOD = 0.2  # s between batches, at most; beside a longer one, a cold start hardly counts
-# Efforts are in linearisations, of which a usual batch takes three.
-_BATCH_EFFORT = 40  # of a batch in a stream, for its first solve and the search
-_WARM_EFFORT = 16  # for a warm start to come near the usual cost
-_LEAST_EFFORT = 6  # that is worth starting on
-_SEARCH_EFFORT = 16  # that a search from an earlier batch gets, whatever the warm start has used up
 
 
 @dataclass
@@ -60,25 +54,16 @@ class WarmStart:
     def reset(self) -> None:
         """Make the next start a cold one."""
         self._history = _History(self._solver.straight.poses)
-        self._search = Search(self._solver)
-        self._stamp: float | None = None
-        self._until: int | None = None  # the solver's `linearizations` at which a batch is late
-        self._undoubted: State | None = None  # the last solution from before the search
-        self._doubted = self._was_doubted = False  # in this batch, and in the last
-        self._owed = 0  # the effort that this batch has yet to give to the search
+        self._stream = Stream(self._solver)
 
     @property
     def searching(self) -> bool:
         """Whether later batches may still find a lower minimum."""
-        return self._search.running
+        return self._stream.search.running
 
     def begin(self, stamp: float | None) -> None:
         """Start a batch, and note whether it is part of a stream."""
-        last, self._stamp = self._stamp, stamp
-        in_stream = stamp is not None and last is not None and 0 <= stamp - last <= _STREAM_PERIOD
-        self._until = self._solver.linearizations + _BATCH_EFFORT if in_stream else None
-        self._was_doubted, self._doubted = self._doubted, False
-        self._owed = _SEARCH_EFFORT * self.searching
+        self._stream.begin(stamp)
 
     def checkpoint(self) -> Checkpoint:
         """Return all that the next start depends on."""
@@ -126,10 +111,9 @@ class WarmStart:
     def _warm(self, iterations: int, damping: float) -> Outcome:
         """Minimise from the solver's state. In a stream, give up early where it cannot end well."""
         solver, tolerance = self._solver, self._solver.system.solver.tolerance
-        if self._until is None:
+        if not self._stream.active:
             return solver.minimize(tolerance, iterations, damping)
-        effort = max(min(self._until - solver.linearizations, _WARM_EFFORT), _LEAST_EFFORT)
-        first = solver.minimize(tolerance, iterations, damping, effort=effort)
+        first = solver.minimize(tolerance, iterations, damping, effort=self._stream.warm_effort())
         if first.converged or not (
             first.cost < _COST_CHANGE * self._plausible_cost()
             and first.largest_variance < UNOBSERVABLE_VARIANCE
@@ -138,34 +122,25 @@ class WarmStart:
         rest = solver.minimize(tolerance, iterations - first.iterations, damping)
         return rest._replace(iterations=first.iterations + rest.iterations)
 
-    def _warm_and_search(self, until: int) -> Outcome:
-        solver, history, search = self._solver, self._history, self._search
-        if not search.running:
-            self._undoubted = copied(solver.state)
-        elif self._undoubted:  # once a glitch is over, that is the better start
-            last, cost = copied(solver.state), solver.linearize()
-            solver.set_state(self._undoubted)
-            if cost <= solver.linearize():
-                solver.set_state(last)
-        outcome = self._warm(solver.system.solver.max_iterations, history.damping)
+    def _warm_and_search(self) -> Outcome:
+        history, stream = self._history, self._stream
+        stream.choose_start()
+        outcome = self._warm(self._solver.system.solver.max_iterations, history.damping)
         if self._suspect(outcome):
-            search.start(anew=not (self._doubted or self._was_doubted))
-            self._doubted = True
-        if not search.running:
+            stream.doubt()
+        if not self.searching:
             return outcome
-        effort, self._owed = max(until - solver.linearizations, self._owed), 0
-        if effort >= _LEAST_EFFORT:
-            outcome = search.improve(outcome, effort)
+        outcome = stream.improve(outcome)
         self._note_check(outcome)
         # A rod is far likelier to have been wound by a glitch, until the search has failed to undo it.
-        return outcome._replace(converged=False) if history.wound and search.running else outcome
+        return outcome._replace(converged=False) if history.wound and self.searching else outcome
 
     def _warm_or_cold(self) -> Outcome:
         solver, settings = self._solver, self._solver.system.solver
         if not self._history.warm:
             return self._cold()
-        if self._until is not None:
-            return self._warm_and_search(self._until)
+        if self._stream.active:
+            return self._warm_and_search()
         warm = self._warm(settings.max_iterations, self._history.damping)
         self._history.pause -= 1
         # Cold starts that keep failing are paused, but the end of a glitch is worth another.
@@ -184,7 +159,7 @@ class WarmStart:
 
     def _cold(self) -> Outcome:
         outcome = cold_start(self._solver)
-        self._search.running = False
+        self._stream.search.running = False
         self._note_check(outcome)
         good = outcome.converged and self._history.anchored
         self._history.pause = 0 if good else self._history.next_pause
