@@ -41,6 +41,11 @@ def make_rows(most: int, size: int) -> Rows:
     )
 
 
+def dense_jacobian(rows: Rows, count: int) -> Array:
+    """Return the first `count` rows as a matrix."""
+    return rows.scales[:count, None] * rows.values[:count]
+
+
 class MeasurementModel:
     """`count` rows of a graph at a `point`, of which the first `readings` are those of sensors.
 
@@ -78,4 +83,4 @@ class MeasurementModel:
 
     def jacobian(self) -> Array:
         """Return the rows as a dense matrix."""
-        return self.rows.scales[: self.count, None] * self.rows.values[: self.count]
+        return dense_jacobian(self.rows, self.count)

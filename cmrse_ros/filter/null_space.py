@@ -48,8 +48,7 @@ class ObservabilityAnalysis:
         """Return the information on the modes, linearised at a belief's mean."""
         self._model.move_to(belief.roots, belief.mean)
         self._model.write_rows()
-        values = self._model.rows.values[: self._model.count, : len(self._basis)]
-        jacobian = values @ self._basis  # fresh rows have a scale of one
+        jacobian = self._model.jacobian()[:, : len(self._basis)] @ self._basis
         return jacobian.T @ jacobian
 
 

@@ -22,7 +22,7 @@ from cmrse_ros.filter.kernels.update import (
     kalman_update,
     write_updated_fit,
 )
-from cmrse_ros.filter.measurement_model import MeasurementModel, make_rows
+from cmrse_ros.filter.measurement_model import MeasurementModel, dense_jacobian, make_rows
 from cmrse_ros.filter.process_model import ProcessParameters
 from cmrse_ros.filter.state import StateLayout
 from cmrse_ros.validation.gate import Gate
@@ -125,7 +125,7 @@ class MeasurementUpdate:
 
     def jacobian(self) -> Array:
         """Return the Jacobian `H` of the last update."""
-        return self._rows.scales[: self._count, None] * self._rows.values[: self._count]
+        return dense_jacobian(self._rows, self._count)
 
     def _kalman_update(
         self, belief: Belief, write_prior: Callable[[Belief], None] | None = None
