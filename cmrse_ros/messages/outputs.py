@@ -1,7 +1,6 @@
 """The estimator's topics, in the order in which they go out."""
 
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -37,7 +36,7 @@ class Output(NamedTuple):
 
     topic: str
     message_type: str
-    build: Callable[[Result], bytes]
+    build: Callable[[Result], bytes]  # empty if the result has nothing for this topic
     accepts: Callable[[Estimate], bool] = lambda _: True
     throttled: bool = False
     after_urgent: bool = False  # the first topic after those that controllers read
@@ -136,9 +135,7 @@ class Outputs:
         builders = {"jacobian": self._jacobian} if system.encoders() else {}
         for kind, builder in (builders | {"compliance": self._compliance}).items():
             for part in (*system.rods, *system.bodies):
-                build = partial(builder, part)
-                with suppress(InputError):  # the API says that the model has none
-                    build(result)
+                if (build := partial(builder, part))(result):
                     self.topics.append(
                         Output(f"~/{part}/{kind}", FLOAT_ARRAY, build, self._is_usable)
                     )
@@ -192,10 +189,10 @@ class Outputs:
         return store.serialize(store.kind(_BOOL)(result.estimate.loads[name].significant))
 
     def _jacobian(self, part: str, result: Result) -> bytes:
-        return labelled_matrix(result.estimate.jacobian(part), AXES, self._system.encoders())
+        return _sensitivity(result.estimate.jacobian, part, self._system.encoders())
 
     def _compliance(self, part: str, result: Result) -> bytes:
-        return labelled_matrix(result.estimate.compliance(part), AXES, AXES)
+        return _sensitivity(result.estimate.compliance, part, AXES)
 
     def _strain(self, name: str, result: Result) -> bytes:
         rod = result.estimate.rods[name]
@@ -268,6 +265,13 @@ class Outputs:
             body_twists=_flat(body.twist for body in bodies),
         )
         return store.serialize(message)
+
+
+def _sensitivity(matrix_of: Callable[[str], Array], part: str, columns: Sequence[str]) -> bytes:
+    try:
+        return labelled_matrix(matrix_of(part), AXES, columns)
+    except InputError:  # statics does not hold the part, in this shape or in any
+        return b""
 
 
 def _strain_template(frame: str, nodes: int) -> Template:

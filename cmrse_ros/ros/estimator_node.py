@@ -4,7 +4,6 @@ import os
 import sys
 import time
 import traceback
-from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -25,7 +24,7 @@ from cmrse_ros.pipeline.synchronizer import MIN_RATE, TIMEOUT
 from cmrse_ros.ros.base import BaseNode, message_class, run
 from cmrse_ros.ros.clock import SimulatedTime
 from cmrse_ros.ros.inputs import Inputs
-from cmrse_ros.ros.kernels import load_kernels
+from cmrse_ros.ros.kernels import warmed_up
 from cmrse_ros.ros.transforms import transform_publisher
 
 
@@ -35,8 +34,8 @@ class EstimatorNode(BaseNode):
     def __init__(self) -> None:
         super().__init__("estimator")
         system = self.system_setting()
-        load_kernels(system, self.system_path)
-        self._pipeline = Pipeline(
+        make_pipeline = partial(
+            Pipeline,
             system,
             self.setting(
                 "timeout", TIMEOUT, "Seconds that a batch waits for an overdue sensor.", 0.0
@@ -48,7 +47,8 @@ class EstimatorNode(BaseNode):
                 1e-3,
             ),
         )
-        self._outputs = Outputs(
+        make_outputs = partial(
+            Outputs,
             system,
             self.setting("tf_prefix", "", "Goes before every frame that the node broadcasts."),
             self.setting(
@@ -65,6 +65,7 @@ class EstimatorNode(BaseNode):
                 "Publish strains, poses and TF even when no shape of the model explains the readings.",
             ),
         )
+        self._pipeline, self._outputs = warmed_up(make_pipeline, make_outputs, self.system_path)
         self._check_frames(system)
         tf_timeout = self.setting(
             "tf_timeout", TF_TIMEOUT, "Seconds that a reading waits for its transform.", 0.0, 10.0
@@ -78,8 +79,6 @@ class EstimatorNode(BaseNode):
             )
             self._pipeline.switch(name, self.declare_parameter(key, True, descriptor).value)
         self.add_on_set_parameters_callback(self._switch)
-        self._outputs.warm_up(self._pipeline.estimator)
-        self._outputs.add_sensitivities(self._pipeline.estimator)
         self._outlets = {
             output.topic: transform_publisher(self)
             if output.topic == "/tf"
@@ -200,9 +199,8 @@ class EstimatorNode(BaseNode):
                 # What controllers read is out. Its receivers may have been woken on our processor.
                 os.sched_yield()
             publisher = self._outlets[output.topic]
-            if publisher.get_subscription_count():
-                with suppress(InputError):  # in this shape, nothing holds a Jacobian's part
-                    publisher.publish(output.build(result))
+            if publisher.get_subscription_count() and (data := output.build(result)):
+                publisher.publish(data)
 
     def _tare(self, name: str, _request: Any, response: Any) -> Any:
         try:

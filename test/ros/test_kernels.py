@@ -10,14 +10,14 @@ from support import config, shipped
 
 PROGRAM = """
 import sys
-from cmrse_ros import Estimator, load_system
+from cmrse_ros import load_system
 from cmrse_ros.core.jit import cached_only
-from cmrse_ros.ros.kernels import load_kernels
+from cmrse_ros.ros.kernels import Outputs, Pipeline, warmed_up
 
 system = load_system(sys.argv[1])
-load_kernels(system, sys.argv[1])
+pipeline, _ = warmed_up(lambda: Pipeline(system), lambda: Outputs(system), sys.argv[1])
 with cached_only():
-    print(Estimator(system).update({}).status)
+    print(pipeline.estimator.update({}).status)
 """
 
 
