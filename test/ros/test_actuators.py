@@ -15,7 +15,7 @@ from cmrse_ros.messages.store import stamp_of
 from cmrse_ros.pipeline.pipeline import Pipeline
 from cmrse_ros.recordings.csv_writer import CsvFolder
 from cmrse_ros.recordings.recording import Recording
-from support import need
+from support import changed, need
 
 MS = 10**6
 
@@ -39,6 +39,7 @@ def tips(system, path):
 @pytest.mark.parametrize("flange", [{}, {"tf": "tool0"}])
 def test_tables_played_live_and_recorded_give_the_same_estimates(ros, tmp_path, flange):
     system = driven(flange=flange, spin={"topic": "wrist", "joint": "roll"})
+    system = changed(system, solver={"tolerance": 1e-12})  # so that a skipped batch leaves no trace
     with CsvFolder(tmp_path / "tables") as folder:
         for ms in range(1000, 3000, 5):
             readings = readings_at(ms / 1e3)
