@@ -189,7 +189,7 @@ class Outputs:
         return store.serialize(store.kind(_BOOL)(result.estimate.loads[name].significant))
 
     def _jacobian(self, part: str, result: Result) -> bytes:
-        return _sensitivity(result.estimate.jacobian, part, self._system.encoders())
+        return _sensitivity(result.estimate.jacobian, part, list(self._system.encoders()))
 
     def _compliance(self, part: str, result: Result) -> bytes:
         return _sensitivity(result.estimate.compliance, part, AXES)
