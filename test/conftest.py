@@ -1,21 +1,40 @@
+import compileall
+import gc
 import os
 
 import pytest
 from hypothesis import settings
 
-from cmrse_ros.estimator.estimator import Estimator
+from cmrse_ros import Estimator, load_system
 from cmrse_ros.messages.outputs import Outputs
-from support import need, shipped
+from support import ROOT, current_config, need
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
+WORKER = os.environ.get("PYTEST_XDIST_WORKER")
+# These need few of the cached kernels, so the first worker runs them while the second compiles.
+FIRST = "test/test_docs.py::test_a_new_kind_of_sensor", "test/model/", "test/devices/"
 
-def pytest_sessionstart(session):
-    # Compile once, before the workers and the nodes that they start all do.
-    if "PYTEST_XDIST_WORKER" not in os.environ and not session.config.option.collectonly:
-        system = shipped("prototype")
-        Outputs(system).warm_up(Estimator(system))
+
+def pytest_sessionstart():
+    if WORKER is None:
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the workers fill the cores already
+        compileall.compile_dir(ROOT / "cmrse_ros", quiet=1)  # for the many nodes that tests start
+
+
+def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: not item.nodeid.startswith(FIRST))
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _kernels():
+    """Compile once, before each worker and each node does."""
+    if WORKER in (None, "gw1"):
+        for name in ("prototype", "two_segment", "needle"):  # the filter, mechanics, and a drive
+            system = load_system(current_config(name))
+            Outputs(system).warm_up(Estimator(system))
+    gc.freeze()  # or each full collection would go through all that has been imported
 
 
 @pytest.fixture

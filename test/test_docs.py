@@ -101,6 +101,18 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
 
 
+TRY_THE_NEW_SENSOR = """
+import contextlib, test_bearing
+from cmrse_ros.cli import main
+
+test_bearing.test_residual_and_jacobian()
+assert main("simulate s.yaml -o bag --duration 2".split()) == 0
+for name, flags in (("with", ""), ("without", "--without camera")):
+    with open(f"{name}.json", "w") as file, contextlib.redirect_stdout(file):
+        assert main(f"evaluate s.yaml bag --json {flags}".split()) == 0
+"""
+
+
 def test_a_new_kind_of_sensor_as_the_page_says(tmp_path):
     for name in ("cmrse_ros", "msg", "config"):
         shutil.copytree(ROOT / name, tmp_path / name)
@@ -118,26 +130,14 @@ def test_a_new_kind_of_sensor_as_the_page_says(tmp_path):
     (tmp_path / "test_bearing.py").write_text(test)
     (tmp_path / "s.yaml").write_text(*blocks("docs/extending.md", "yaml"))
 
-    def python(*arguments):
-        # Every kernel is compiled anew, which takes far longer than it then runs.
-        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache"), "NUMBA_OPT": "0"}
-        result = subprocess.run(
-            [sys.executable, *arguments],
-            cwd=tmp_path,
-            env=environment,
-            capture_output=True,
-            text=True,
-        )
-        assert result.returncode == 0, result.stderr
-        return result.stdout
-
-    python("-c", "import test_bearing; test_bearing.test_residual_and_jacobian()")
-    python("-m", "cmrse_ros.cli", "simulate", "s.yaml", "-o", "bag", "--duration", "2")
+    # Every kernel is compiled anew, which takes far longer than it then runs.
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache"), "NUMBA_OPT": "0"}
+    command = [sys.executable, "-c", TRY_THE_NEW_SENSOR]
+    result = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
+    assert result.returncode == 0, result.stderr
     errors = [
-        json.loads(python("-m", "cmrse_ros.cli", "evaluate", "s.yaml", "bag", "--json", *flags))[
-            "position_rms"
-        ]
-        for flags in ([], ["--without", "camera"])
+        json.loads((tmp_path / f"{name}.json").read_text())["position_rms"]
+        for name in ("with", "without")
     ]
     assert errors[0] < 0.8 * errors[1]
 
