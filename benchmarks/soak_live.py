@@ -42,6 +42,7 @@ class Abuse:
         self.processes = {name: self._start(name) for name in self._nodes}
         self.faults, self.statuses, self.events = Counter[str](), Counter[str](), Counter[str]()
         self._used: set[str] = set()
+        self._health: dict[str, str] = {}
         self._client = node.create_client(SetParameters, "emulator/set_parameters")
         self._channels = {
             name: node.reading_publisher(self._system, name) for name in self._system.sensors
@@ -84,6 +85,7 @@ class Abuse:
 
     def _read_diagnostics(self, data: bytes) -> None:
         for entry in store.deserialize("diagnostic_msgs/DiagnosticArray", data).status:
+            self._health[entry.name] = entry.message
             for pair in entry.values:
                 if pair.key == "failures":
                     self.faults["failed updates"] = int(pair.value)
@@ -99,7 +101,9 @@ class Abuse:
         self._used, end = set(), time.monotonic() + patience
         while self._used != set(self._system.sensors) and time.monotonic() < end:
             self.wait(0.05)
-        return self._used == set(self._system.sensors)
+        if missing := set(self._system.sensors) - self._used:
+            print(f"{self.watch.cause}: {sorted(missing)} not used: {self._health}", flush=True)
+        return not missing
 
     def strike(self, kind: str) -> None:
         """Cause one fault, and end it."""
