@@ -101,6 +101,8 @@ def cases(system: System) -> Iterator[tuple[str, tuple[str, ...]]]:
         yield from ((fault, (name,)) for fault in (*own, *FAULTS))
     if len(inputs) > 1:
         yield from ((fault, tuple(inputs)) for fault in FAULTS)
+    if system.tendons():  # which then give the shape alone
+        yield "silence", tuple(system.sensors)
     if _can_be_misbuilt(system):
         yield MISBUILT, ()
 

@@ -145,10 +145,15 @@ class Estimate:
     def bodies(self) -> dict[str, BodyEstimate]:
         """Each rigid body by name."""
         posterior = self._posterior
+
+        def widened(covariance: Array) -> Array:
+            has_statics = posterior.solver.mesh.unknowns.spans
+            return with_shortening(covariance[None], axes=3)[0] if has_statics else covariance
+
         return {
             name: BodyEstimate(
                 posterior.state.poses[node],
-                posterior.covariance[node, :6, :6],
+                widened(posterior.covariance[node, :6, :6]),
                 *(rates[node] for rates in posterior.rates or ()),
             )
             for name, node in posterior.solver.mesh.bodies.items()

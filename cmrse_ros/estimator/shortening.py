@@ -1,21 +1,29 @@
 """The doubt along a rod that follows, at second order, from the doubt about its bending.
 
 A rod that bends to either side also draws its tip back. Linearised, a nearly straight rod seems sure
-of its reach however unsure it is of its bend, as it is where statics alone gives its shape.
+of its reach however unsure it is of its bend, as it is where statics alone gives its shape. So does a
+body that such rods carry.
 """
 
 import numpy as np
 
 from cmrse_ros.common.poses import Array
 
-# A cantilever that a force deflects by `d` and turns by `a` draws back by 0.4 d a.
-_DRAW_BACK = np.zeros((6, 6))
-_DRAW_BACK[[1, 5], [5, 1]], _DRAW_BACK[[2, 4], [4, 2]] = 0.2, -0.2
+# A cantilever that a force deflects by `d` and turns by `a` draws back by 0.4 d a. In any frame, that
+# is 0.4 times the cross product of the rotation and the translation: a quadratic form for each axis.
+_DRAW_BACK = np.zeros((3, 6, 6))
+_DRAW_BACK[:, 3:, :3] = 0.2 * np.cross(np.eye(3)[:, None], np.eye(3)).transpose(2, 0, 1)
+_DRAW_BACK += _DRAW_BACK.transpose(0, 2, 1)
 
 
-def with_shortening(covariances: Array) -> Array:
-    """Return nodes' covariances with the mean square of that quadratic form added along x."""
-    form = _DRAW_BACK @ covariances[:, :6, :6]
+def with_shortening(covariances: Array, axes: int = 1) -> Array:
+    """Return nodes' covariances with the mean square of the draw-back added along the first `axes`.
+
+    A rod runs along its x axis. A body may sit on its rods in any way, and so needs all three.
+    """
+    forms = _DRAW_BACK[:axes] @ covariances[:, None, :6, :6]
+    means = np.einsum("kaii->ka", forms)
     widened = covariances.copy()
-    widened[:, 0, 0] += np.einsum("kii->k", form) ** 2 + 2 * np.einsum("kij,kji->k", form, form)
+    widened[:, :axes, :axes] += means[:, :, None] * means[:, None]
+    widened[:, :axes, :axes] += 2 * np.einsum("kaij,kbji->kab", forms, forms)
     return widened
