@@ -48,7 +48,8 @@ class ObservabilityAnalysis:
         """Return the information on the modes, linearised at a belief's mean."""
         self._model.move_to(belief.roots, belief.mean)
         self._model.write_rows()
-        jacobian = self._model.jacobian()[:, : len(self._basis)] @ self._basis
+        values = self._model.rows.values[: self._model.count, : len(self._basis)]
+        jacobian = values @ self._basis  # fresh rows have a scale of one
         return jacobian.T @ jacobian
 
 
