@@ -7,30 +7,33 @@ from cmrse_ros.simulation.robot import Robot
 from support import current_config
 
 
-def test_a_rod_under_an_unseen_load_is_unsure_of_its_reach_too():
-    system, random = load_system(current_config("two_segment")), np.random.default_rng(0)
+def from_tendons_alone(name, truth, times):
+    """Yield estimates that no sensor has helped, each with the true pose."""
+    system, random = load_system(current_config(name)), np.random.default_rng(0)
     robot = Robot(system)
-    for time in (3.75, 5.75, 7.75):
+    for time in times:
         estimate = Estimator(system).update(robot.read(time, system.actuators, random))
+        assert estimate.status == "ok"
+        yield estimate, robot.read(time, [truth], random)[truth]
+
+
+def assert_drawn_back_but_covered(pose, covariance, true, least):
+    gap = (poses.inverse(pose) @ true)[:3, 3]
+    assert abs(gap[0]) > least
+    assert gap @ np.linalg.solve(covariance[:3, :3], gap) < 4**2
+
+
+def test_a_rod_under_an_unseen_load_is_unsure_of_its_reach_too():
+    for estimate, true in from_tendons_alone("two_segment", "true_tip", (3.75, 5.75, 7.75)):
         rod = estimate.rods["arm"]
-        gap = (poses.inverse(rod.poses[-1]) @ robot.read(time, ["true_tip"], random)["true_tip"])[
-            :3, 3
-        ]
-        assert (estimate.status, abs(gap[0]) > 0.01) == ("ok", True)
-        assert gap @ np.linalg.solve(rod.covariances[-1, :3, :3], gap) < 4**2
+        assert_drawn_back_but_covered(rod.poses[-1], rod.covariances[-1], true, 0.01)
         np.testing.assert_allclose(rod.sample([0.4]).covariances[0], rod.covariances[-1])
 
 
 def test_so_is_a_body_that_such_rods_carry():
-    system, random = load_system(current_config("prototype_tendons")), np.random.default_rng(0)
-    robot = Robot(system)
-    for time in (3.5, 7.0, 8.0):
-        estimate = Estimator(system).update(robot.read(time, system.actuators, random))
+    for estimate, true in from_tendons_alone("prototype_tendons", "true_platform", (3.5, 7.0, 8.0)):
         body = estimate.bodies["platform"]
-        true = robot.read(time, ["true_platform"], random)["true_platform"]
-        gap = (poses.inverse(body.pose) @ true)[:3, 3]
-        assert (estimate.status, abs(gap[0]) > 0.015) == ("ok", True)
-        assert gap @ np.linalg.solve(body.covariance[:3, :3], gap) < 4**2
+        assert_drawn_back_but_covered(body.pose, body.covariance, true, 0.015)
 
 
 def test_the_widening_is_the_mean_square_of_the_draw_back():
