@@ -17,12 +17,12 @@ from scipy.spatial.transform import Rotation
 from workloads import CASES, PROTOTYPE, Frames, case, have_cases
 
 from cmrse_ros import Estimator, System, load_system
-from cmrse_ros.analysis.batch_set import frame_by_frame
-from cmrse_ros.analysis.calibrate import calibrate
-from cmrse_ros.analysis.evaluate import Evaluation
-from cmrse_ros.analysis.tune import tune
+from cmrse_ros.calibration.batch_set import frame_by_frame
+from cmrse_ros.calibration.calibrate import calibrate
+from cmrse_ros.calibration.tune import tune
 from cmrse_ros.common import poses
 from cmrse_ros.common.poses import Array
+from cmrse_ros.evaluation.evaluate import Evaluation
 from cmrse_ros.model.editing import edited
 from cmrse_ros.pipeline.pipeline import Pipeline
 from cmrse_ros.recordings.recording import Recording

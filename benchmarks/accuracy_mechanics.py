@@ -10,12 +10,12 @@ import numpy as np
 from workloads import CASES, case
 
 from cmrse_ros import Estimator, System, load_system
-from cmrse_ros.analysis.batch_errors import batch_errors
-from cmrse_ros.analysis.batch_set import SampledBatch
-from cmrse_ros.analysis.calibrate import calibrate
-from cmrse_ros.analysis.evaluate import Evaluation
-from cmrse_ros.analysis.tune import tune
+from cmrse_ros.calibration.batch_errors import batch_errors
+from cmrse_ros.calibration.batch_set import SampledBatch
+from cmrse_ros.calibration.calibrate import calibrate
+from cmrse_ros.calibration.tune import tune
 from cmrse_ros.common.poses import Array
+from cmrse_ros.evaluation.evaluate import Evaluation
 from cmrse_ros.model.editing import edited
 from cmrse_ros.model.mechanics import without_mechanics
 from cmrse_ros.model.sensors import MountedSensor

@@ -7,7 +7,7 @@ from accuracy import variant
 from workloads import PROTOTYPE, leaning_pair
 
 from cmrse_ros import Estimator, System, load_system
-from cmrse_ros.analysis.scoring import Scorer
+from cmrse_ros.evaluation.scoring import Scorer
 from cmrse_ros.simulation.robot import Robot
 
 _BATCHES, _RATE = 300, 40

@@ -14,7 +14,7 @@ from workloads import PROTOTYPE, TENDONS, simulated
 
 from cmrse_ros import load_system
 from cmrse_ros.model.editing import write_edited
-from cmrse_ros.ros.local import start_node, stop_nodes
+from cmrse_ros.ros.launch.local import start_node, stop_nodes
 
 _RATES = (100, 150, 200, 300, 400, 500, 700)
 _SECONDS = 10

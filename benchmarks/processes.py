@@ -7,8 +7,8 @@ from pathlib import Path
 import rclpy
 from rclpy.executors import SingleThreadedExecutor
 
-from cmrse_ros.ros.base import BaseNode
-from cmrse_ros.ros.local import private_domain
+from cmrse_ros.ros.launch.local import private_domain
+from cmrse_ros.ros.runtime.base import BaseNode
 
 
 @contextmanager

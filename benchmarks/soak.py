@@ -20,7 +20,7 @@ from soak_live import abused_chain
 from workloads import PROTOTYPE, TENDONS, simulated
 
 from cmrse_ros import Estimator, System, load_system
-from cmrse_ros.analysis.batch_set import frame_by_frame
+from cmrse_ros.calibration.batch_set import frame_by_frame
 from cmrse_ros.model.editing import edited
 
 # How long each fault lasts in successive rounds, and whether it is there from the first reading.

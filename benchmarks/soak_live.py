@@ -23,7 +23,7 @@ from cmrse_ros.devices.aurora.emulator import AuroraEmulator
 from cmrse_ros.devices.fbgs.emulator import FbgsEmulator
 from cmrse_ros.devices.rig import emulated_nodes
 from cmrse_ros.messages import store
-from cmrse_ros.ros.local import start_node, stop_nodes
+from cmrse_ros.ros.launch.local import start_node, stop_nodes
 from cmrse_ros.simulation.robot import Robot
 
 _KINDS = ("aurora", "tracker", "fbgs", "NaN", "killed driver", "wild pose", "clock jump")

@@ -6,7 +6,7 @@ import numpy as np
 from workloads import PROTOTYPE, refined
 
 from cmrse_ros import Estimator, load_system
-from cmrse_ros.analysis.batch_set import frame_by_frame
+from cmrse_ros.calibration.batch_set import frame_by_frame
 from cmrse_ros.model.editing import edited
 from cmrse_ros.simulation.robot import PERIOD, Robot
 

@@ -4,8 +4,8 @@ from rosbags import rosbag1, rosbag2
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from cmrse_ros.messages.store import typestore
-from cmrse_ros.recordings.bag_reader import BagReader
-from cmrse_ros.recordings.bag_writer import STORAGES
+from cmrse_ros.recordings.bags.reader import BagReader
+from cmrse_ros.recordings.bags.writer import STORAGES
 
 OLD_TF, TF = "tf/msg/tfMessage", "tf2_msgs/msg/TFMessage"
 

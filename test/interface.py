@@ -51,7 +51,7 @@ def message_fields(folder):
 
 def launch_arguments():
     """Return the arguments that each launch file declares, in itself or in the shared part."""
-    shared = share_folder() / "cmrse_ros" / "ros" / "launching.py"
+    shared = share_folder() / "cmrse_ros" / "ros" / "launch" / "description.py"
     return [
         f"{path.name} {name}"
         for path in (share_folder() / "launch").glob("*.py")

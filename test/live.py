@@ -11,9 +11,9 @@ from rclpy.signals import SignalHandlerOptions
 
 from cmrse_ros.messages.readings import ReadingCodec
 from cmrse_ros.messages.store import stamp_of
-from cmrse_ros.ros.base import message_class
-from cmrse_ros.ros.local import private_domain, start_node, stop_nodes
-from cmrse_ros.ros.peers import Peers
+from cmrse_ros.ros.launch.local import private_domain, start_node, stop_nodes
+from cmrse_ros.ros.runtime.base import message_class
+from cmrse_ros.ros.runtime.peers import Peers
 
 
 class Lab(ExitStack):

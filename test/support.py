@@ -12,9 +12,9 @@ import pytest
 import workloads
 
 from cmrse_ros import Estimator, System, load_system
-from cmrse_ros.analysis.batch_set import frame_by_frame
-from cmrse_ros.analysis.evaluate import Evaluation
+from cmrse_ros.calibration.batch_set import frame_by_frame
 from cmrse_ros.common import poses
+from cmrse_ros.evaluation.evaluate import Evaluation
 from cmrse_ros.model.editing import edited
 from cmrse_ros.pipeline.pipeline import Pipeline, Result
 from cmrse_ros.recordings.recording import Recording

@@ -22,7 +22,8 @@ LAYERS = [
     {"pipeline"},
     {"messages"},
     {"recordings", "devices", "simulation"},
-    {"analysis"},
+    {"evaluation"},
+    {"calibration"},
     {"view"},
     {"ros", "cli"},
 ]

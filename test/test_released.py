@@ -15,7 +15,7 @@ from cmrse_ros.cli import main
 from cmrse_ros.devices.fbgs import zeroing
 from cmrse_ros.devices.fbgs.fibre import fibres_of
 from cmrse_ros.messages import store
-from cmrse_ros.recordings.bag_reader import BagReader
+from cmrse_ros.recordings.bags.reader import BagReader
 from cmrse_ros.recordings.simulated import write_simulation
 from support import ROOT, SHIPPED, current_config, evaluated, need, recorded
 
@@ -113,7 +113,7 @@ def test_the_csv_files_of_a_replay(tmp_path):
 
 
 def test_a_bag_of_estimates_opens_whole_with_rclpy():
-    serialization, base = need("rclpy.serialization"), need("cmrse_ros.ros.base")
+    serialization, base = need("rclpy.serialization"), need("cmrse_ros.ros.runtime.base")
     bag, states = BagReader(RELEASED / "estimates_mcap", pytest.fail), []
     for topic, kind, _, data in bag.messages(bag.topics):
         short = kind.replace("/msg/", "/")

@@ -14,7 +14,7 @@ import numpy as np
 
 from cmrse_ros import load_system
 from cmrse_ros.cli import main
-from cmrse_ros.ros.local import stop_nodes
+from cmrse_ros.ros.launch.local import stop_nodes
 from cmrse_ros.simulation.robot import PERIOD, Robot
 from support import blocks, evaluated, need
 

@@ -2,7 +2,7 @@
 
 from argparse import Namespace
 
-from cmrse_ros.analysis.calibrate import Finding, calibrate
+from cmrse_ros.calibration.calibrate import Finding, calibrate
 from cmrse_ros.cli.inputs import check_system_output, listed, open_recordings
 from cmrse_ros.common.poses import Array
 from cmrse_ros.model.editing import write_edited

@@ -29,7 +29,7 @@ from cmrse_ros.model.system import System
 from cmrse_ros.recordings.recording import Recording
 
 if TYPE_CHECKING:
-    from cmrse_ros.ros.monitor import Monitor
+    from cmrse_ros.ros.nodes.monitor import Monitor
 
 _STYLES = ("green", "yellow", "red", "red")
 
@@ -52,7 +52,7 @@ def run(options: Namespace) -> int:
 
 
 def _run(system: System, options: Namespace, nodes: dict[str, dict[str, Any]]) -> int:
-    from cmrse_ros.ros.demo import run_demo
+    from cmrse_ros.ros.launch.demo import run_demo
 
     Outputs(system).warm_up(Estimator(system))  # here the user sees why a first start is slow
     duration = options.duration or (

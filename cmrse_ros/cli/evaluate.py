@@ -3,10 +3,10 @@
 import json
 from argparse import Namespace
 
-from cmrse_ros.analysis.evaluate import Evaluation
-from cmrse_ros.analysis.tables import tables
 from cmrse_ros.cli.inputs import make_pipeline, open_recording
 from cmrse_ros.common.files import check_new
+from cmrse_ros.evaluation.evaluate import Evaluation
+from cmrse_ros.evaluation.tables import tables
 
 
 def run(options: Namespace) -> int:
@@ -25,7 +25,7 @@ def run(options: Namespace) -> int:
             sep="\n\n",
         )
     if options.report:
-        from cmrse_ros.analysis.report import write_report  # Plotly is slow to import
+        from cmrse_ros.evaluation.report import write_report  # Plotly is slow to import
 
         write_report(evaluation, f"{options.system} on {options.recording}", options.report)
     return 0

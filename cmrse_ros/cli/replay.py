@@ -2,8 +2,8 @@
 
 from argparse import Namespace
 
-from cmrse_ros.analysis.replay import write_replay
 from cmrse_ros.cli.inputs import make_pipeline, open_recording, output_format
+from cmrse_ros.evaluation.replay import write_replay
 from cmrse_ros.validation.solution import Status
 
 

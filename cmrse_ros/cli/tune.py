@@ -2,10 +2,10 @@
 
 from argparse import Namespace
 
-from cmrse_ros.analysis.tables import Table
-from cmrse_ros.analysis.tune import MOST_MISFITS, tune
-from cmrse_ros.analysis.tune_contact import MOST_FALSE_CONTACTS
+from cmrse_ros.calibration.noise.contact import MOST_FALSE_CONTACTS
+from cmrse_ros.calibration.tune import MOST_MISFITS, tune
 from cmrse_ros.cli.inputs import check_system_output, open_recordings
+from cmrse_ros.evaluation.tables import Table
 from cmrse_ros.model.editing import write_edited
 
 _CONFIDENT = 3.0  # NEES

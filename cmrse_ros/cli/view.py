@@ -22,7 +22,7 @@ def run(options: Namespace) -> int:
     require_viser()
     if options.live:
         try:
-            from cmrse_ros.ros.viewer_node import follow
+            from cmrse_ros.ros.nodes.viewer_node import follow
         except ImportError:
             raise InputError(
                 "--live needs ROS: install the extra 'ros', or source your own"

@@ -9,8 +9,8 @@ from cmrse_ros.common.errors import ReadingError, RecordingError, suggest
 from cmrse_ros.common.time import SECOND
 from cmrse_ros.model.system import System
 from cmrse_ros.pipeline.pipeline import Refusal
-from cmrse_ros.recordings.bag_reader import is_bag
-from cmrse_ros.recordings.bag_source import BagSource
+from cmrse_ros.recordings.bags.reader import is_bag
+from cmrse_ros.recordings.bags.source import BagSource
 from cmrse_ros.recordings.source import Sample, Source
 from cmrse_ros.recordings.table_source import TableSource
 from cmrse_ros.validation.readings import ReadingValidator

@@ -14,8 +14,8 @@ from cmrse_ros.common.time import SECOND
 from cmrse_ros.messages.encoders import encoder_codecs
 from cmrse_ros.messages.readings import ReadingCodec
 from cmrse_ros.model.system import System
-from cmrse_ros.recordings.bag_writer import BagWriter
-from cmrse_ros.recordings.csv_writer import CsvFolder
+from cmrse_ros.recordings.bags.writer import BagWriter
+from cmrse_ros.recordings.tables.writer import CsvFolder
 from cmrse_ros.simulation.robot import Robot
 
 

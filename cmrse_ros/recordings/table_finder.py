@@ -9,10 +9,10 @@ from cmrse_ros.messages.encoders import ENCODER_TABLE
 from cmrse_ros.model.actuators import ScalarActuator
 from cmrse_ros.model.sensors import FbgSensor
 from cmrse_ros.model.system import System
-from cmrse_ros.recordings.csv_header import read_header
-from cmrse_ros.recordings.csv_reader import reading
-from cmrse_ros.recordings.csv_tracks import Track, named_tracks, transform_tracks
-from cmrse_ros.recordings.fbgs_log import CHANNEL_FILE, is_log
+from cmrse_ros.recordings.fbgs.log import CHANNEL_FILE, is_log
+from cmrse_ros.recordings.tables.header import read_header
+from cmrse_ros.recordings.tables.reader import reading
+from cmrse_ros.recordings.tables.tracks import Track, named_tracks, transform_tracks
 
 _SUFFIXES = (".csv", ".tsv", ".txt", ".tum")  # in the order of preference
 _LISTED = 8  # names from one file, in a message

@@ -11,13 +11,13 @@ from cmrse_ros.model.actuators import ScalarActuator
 from cmrse_ros.model.sensors import CurvatureSensor, FbgSensor, Sensor
 from cmrse_ros.model.system import System
 from cmrse_ros.pipeline.pipeline import Refusal
-from cmrse_ros.recordings.csv_encoders import EncoderTable
-from cmrse_ros.recordings.csv_reader import read_csv, reading
-from cmrse_ros.recordings.fbgs_bends import BendLog
-from cmrse_ros.recordings.fbgs_log import CHANNEL_FILE, is_log
-from cmrse_ros.recordings.fbgs_reader import FibreLogs
+from cmrse_ros.recordings.fbgs.bends import BendLog
+from cmrse_ros.recordings.fbgs.log import CHANNEL_FILE, is_log
+from cmrse_ros.recordings.fbgs.reader import FibreLogs
 from cmrse_ros.recordings.source import Located, Sample, Warn, one_match_each
 from cmrse_ros.recordings.table_finder import TableFinder
+from cmrse_ros.recordings.tables.encoders import EncoderTable
+from cmrse_ros.recordings.tables.reader import read_csv, reading
 
 _APART = SECOND  # between two tables' spans of time, beyond which they cannot share a clock
 

@@ -2,8 +2,8 @@
 
 from functools import cached_property
 
-from cmrse_ros.analysis import snapshot
 from cmrse_ros.estimator.estimator import Estimator
+from cmrse_ros.evaluation import snapshot
 from cmrse_ros.model.system import System
 from cmrse_ros.view import panel
 from cmrse_ros.view.page import Page

@@ -6,8 +6,8 @@ from html import escape
 
 import numpy as np
 
-from cmrse_ros.analysis.snapshot import Snapshot
 from cmrse_ros.common.health import Health, Level
+from cmrse_ros.evaluation.snapshot import Snapshot
 from cmrse_ros.model.system import System
 from cmrse_ros.view import colours
 from cmrse_ros.view.drawing import Colour

@@ -5,9 +5,9 @@ Widths and lengths are shares of `size`, the longest rod's length.
 
 import numpy as np
 
-from cmrse_ros.analysis.snapshot import Snapshot
 from cmrse_ros.common import poses
 from cmrse_ros.common.poses import Array
+from cmrse_ros.evaluation.snapshot import Snapshot
 from cmrse_ros.model.parts import Place
 from cmrse_ros.model.sensors import DistributedSensor, FbgSensor, Layout, MountedSensor
 from cmrse_ros.model.system import System

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cmrse_ros.analysis.playback import estimates, with_truth
-from cmrse_ros.analysis.snapshot import Snapshot, of_estimate
-from cmrse_ros.analysis.thinning import Thinned
 from cmrse_ros.common.health import Health
 from cmrse_ros.common.poses import Array
 from cmrse_ros.common.time import SECOND
+from cmrse_ros.evaluation.playback import estimates, with_truth
+from cmrse_ros.evaluation.snapshot import Snapshot, of_estimate
+from cmrse_ros.evaluation.thinning import Thinned
 from cmrse_ros.pipeline import diagnosis
 from cmrse_ros.pipeline.pipeline import Pipeline, Result
 from cmrse_ros.recordings.recording import Recording

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.interpolate import CubicHermiteSpline, CubicSpline
 
-from cmrse_ros.analysis.snapshot import Snapshot
 from cmrse_ros.common import poses
 from cmrse_ros.common.poses import Array
+from cmrse_ros.evaluation.snapshot import Snapshot
 from cmrse_ros.model.sensors import PoseSensor
 
 _DASHES = 24

@@ -22,7 +22,7 @@ SENSORS = [
 
 @pytest.mark.parametrize(("system", "name"), SENSORS)
 def test_rclpy_and_the_codec_read_each_other(system, name):
-    serialization, base = need("rclpy.serialization"), need("cmrse_ros.ros.base")
+    serialization, base = need("rclpy.serialization"), need("cmrse_ros.ros.runtime.base")
     codec, reading = ReadingCodec(shipped(system), name), next(simulated(system, 1))[1][name]
     message = serialization.deserialize_message(
         codec.encode(3_000_000_007, reading), base.message_class(codec.message_type)

@@ -6,15 +6,15 @@ from bags import write_ros1, write_ros2
 from driven_rod import ENCODERS, driven, joint_message, readings_at
 
 from cmrse_ros import Estimator
-from cmrse_ros.analysis.playback import estimates
 from cmrse_ros.common.errors import RecordingError
+from cmrse_ros.evaluation.playback import estimates
 from cmrse_ros.messages.arrays import JOINT_STATE
 from cmrse_ros.messages.encoders import encoder_codecs
 from cmrse_ros.messages.readings import ReadingCodec
 from cmrse_ros.messages.store import full_name
 from cmrse_ros.pipeline.pipeline import Pipeline
-from cmrse_ros.recordings.csv_writer import CsvFolder
 from cmrse_ros.recordings.recording import Recording
+from cmrse_ros.recordings.tables.writer import CsvFolder
 from support import case, evaluated, load_case
 
 MS, EPOCH = 10**6, 1_700_000_000 * 10**9

@@ -8,12 +8,12 @@ import pytest
 from loaded_rod import TENDON, loaded, pushed
 
 from cmrse_ros import Estimator
-from cmrse_ros.analysis.evaluate import Evaluation
-from cmrse_ros.analysis.replay import write_replay
-from cmrse_ros.analysis.tables import tables
 from cmrse_ros.common import poses
 from cmrse_ros.common.errors import RecordingError
 from cmrse_ros.core.geometry.quaternions import pose_rows
+from cmrse_ros.evaluation.evaluate import Evaluation
+from cmrse_ros.evaluation.replay import write_replay
+from cmrse_ros.evaluation.tables import tables
 from cmrse_ros.messages import store
 from cmrse_ros.messages.arrays import JOINT_STATE
 from cmrse_ros.messages.encoders import encoder_codecs, encoder_columns
@@ -21,10 +21,10 @@ from cmrse_ros.messages.readings import ReadingCodec
 from cmrse_ros.messages.transforms import TF_MESSAGE, transform_template
 from cmrse_ros.messages.wrenches import VECTOR, WRENCH, wrench_field
 from cmrse_ros.pipeline.pipeline import Pipeline
-from cmrse_ros.recordings.bag_reader import BagReader
-from cmrse_ros.recordings.bag_writer import BagWriter
-from cmrse_ros.recordings.csv_writer import CsvFolder
+from cmrse_ros.recordings.bags.reader import BagReader
+from cmrse_ros.recordings.bags.writer import BagWriter
 from cmrse_ros.recordings.recording import Recording
+from cmrse_ros.recordings.tables.writer import CsvFolder
 
 VALUES = [0.1, -0.2, 0.3, 0.004, 0.005, -0.006]
 BOTH = {

@@ -7,7 +7,7 @@ import pytest
 from cmrse_ros import InputError
 from cmrse_ros.messages import store
 from cmrse_ros.messages.readings import ReadingCodec
-from cmrse_ros.recordings.bag_writer import BagWriter
+from cmrse_ros.recordings.bags.writer import BagWriter
 from cmrse_ros.recordings.recording import Recording
 from cmrse_ros.recordings.simulated import write_simulation
 from support import shipped

@@ -11,11 +11,11 @@ from cmrse_ros import InputError
 from cmrse_ros.cli import main
 from cmrse_ros.messages.readings import ReadingCodec
 from cmrse_ros.messages.store import full_name
-from cmrse_ros.recordings.csv_columns import POSE_COLUMNS
-from cmrse_ros.recordings.csv_writer import CsvFolder
 from cmrse_ros.recordings.recording import Recording
 from cmrse_ros.recordings.simulated import write_simulation
 from cmrse_ros.recordings.source import Sample
+from cmrse_ros.recordings.tables.columns import POSE_COLUMNS
+from cmrse_ros.recordings.tables.writer import CsvFolder
 from support import one_rod, shipped, simulated
 
 START, BATCHES = 1_700_000_000 * 10**9, 12

@@ -8,13 +8,13 @@ import pytest
 from driven_rod import ENCODERS, driven, readings_at
 
 from cmrse_ros import Estimator
-from cmrse_ros.analysis.playback import estimates
+from cmrse_ros.evaluation.playback import estimates
 from cmrse_ros.messages.arrays import FLOAT_ARRAY, JOINT_STATE
 from cmrse_ros.messages.readings import ReadingCodec
 from cmrse_ros.messages.store import stamp_of
 from cmrse_ros.pipeline.pipeline import Pipeline
-from cmrse_ros.recordings.csv_writer import CsvFolder
 from cmrse_ros.recordings.recording import Recording
+from cmrse_ros.recordings.tables.writer import CsvFolder
 from support import changed, need
 
 MS = 10**6
@@ -71,7 +71,7 @@ def test_tables_played_live_and_recorded_give_the_same_estimates(ros, tmp_path, 
 def test_shared_joint_states_an_array_and_what_is_wrong_with_them(ros, tmp_path):
     system, readings = driven(spin={"topic": "motors", "index": 1}), readings_at(1.0)
     del readings["flange"]
-    kind = need("cmrse_ros.ros.base").message_class
+    kind = need("cmrse_ros.ros.runtime.base").message_class
     states = ros.listen("cmrse_ros/SystemState", "/estimator/state")
     node = ros.start("estimator_node", system=saved(tmp_path, system), timeout=1)
     arm, rail = (ros.sender(JOINT_STATE, "/joint_states") for _ in range(2))
@@ -124,7 +124,10 @@ def test_shared_joint_states_an_array_and_what_is_wrong_with_them(ros, tmp_path)
 def test_a_joint_that_is_not_sent_is_only_a_warning_if_it_has_an_initial_reading(ros, tmp_path):
     system = driven(stage={"initial": 0})
     ros.start("estimator_node", system=saved(tmp_path, system))
-    send, kind = ros.sender(JOINT_STATE, "/joint_states"), need("cmrse_ros.ros.base").message_class
+    send, kind = (
+        ros.sender(JOINT_STATE, "/joint_states"),
+        need("cmrse_ros.ros.runtime.base").message_class,
+    )
 
     def both_are_missed():
         send(kind(JOINT_STATE)(name=["depth"], position=[0.1]))

@@ -38,7 +38,7 @@ def running(ros, folder, system, reading, **parameters):
         json.dumps(system.model_dump(exclude_unset=True, mode="json"))
     )
     ros.start("estimator_node", system=path, timeout=1, **parameters)
-    kind, codec = need("cmrse_ros.ros.base").message_class, ReadingCodec(system, "tip")
+    kind, codec = need("cmrse_ros.ros.runtime.base").message_class, ReadingCodec(system, "tip")
     joints, tip = (
         ros.sender(JOINT_STATE, "/joint_states"),
         ros.sender(codec.message_type, codec.topic),
@@ -133,7 +133,7 @@ def test_predictions_have_loads_and_sensitivities(ros, tmp_path):
 def test_the_monitor_scores_a_force(ros):
     system = loaded(truth={"t": {"type": "force", "load": "touch", "axes": ["x", "y"]}})
     result = Result(0, Estimator(system).update(pushed(0.1)), {}, 0.0)
-    monitor = ros.adopt(need("cmrse_ros.ros.monitor").Monitor(system))
+    monitor = ros.adopt(need("cmrse_ros.ros.nodes.monitor").Monitor(system))
     sends = [
         (ros.sender(output.message_type, output.topic.replace("~", "/estimator")), output.build)
         for output in Outputs(system).topics

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from cmrse_ros import load_system
-from cmrse_ros.analysis.snapshot import Wrench, of_estimate, straight
 from cmrse_ros.common import poses
+from cmrse_ros.evaluation.snapshot import Wrench, of_estimate, straight
 from cmrse_ros.model.editing import edited
 from cmrse_ros.view import colours, panel
 from cmrse_ros.view.drawing import Drawing, Layer

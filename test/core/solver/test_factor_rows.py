@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from cmrse_ros.analysis.batch_solver import BatchSolver
+from cmrse_ros.calibration.batch_solver import BatchSolver
 from cmrse_ros.core.linalg.cholesky import factorize
 from cmrse_ros.core.solver.factor_rows import make_rows, project, write_rows
 from cmrse_ros.core.solver.gauss_newton import CAUTIOUS, RIDGE

@@ -1,1 +1,0 @@
-"""What is done with a recording: replay, scoring, reports, calibration and tuning."""

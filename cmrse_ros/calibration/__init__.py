@@ -1,0 +1,1 @@
+"""Fits a system's values and noise levels to recordings."""

@@ -1,0 +1,288 @@
+"""Finds the mountings, dimensions and delays under which all readings agree best.
+
+Truth, where there is any, joins in as further sensors. `calibration/` holds the steps.
+"""
+
+from collections.abc import Collection, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from cmrse_ros.calibration.batch_errors import batch_errors
+from cmrse_ros.calibration.batch_set import BatchSet, delays_of, frame_by_frame
+from cmrse_ros.calibration.batch_solver import OUTLIER
+from cmrse_ros.calibration.values.draft import Draft
+from cmrse_ros.calibration.values.parameters import (
+    GROUPS,
+    Parameter,
+    drafted,
+    parameters_of,
+    shapes_test_mechanics,
+)
+from cmrse_ros.calibration.values.posterior import Posterior, indices_of, posterior, supported
+from cmrse_ros.calibration.values.problem import FOLDS, NormalEquations, Problem
+from cmrse_ros.calibration.values.scan import scan
+from cmrse_ros.common.errors import InputError, suggest
+from cmrse_ros.common.poses import Array
+from cmrse_ros.common.threads import one_blas_thread
+from cmrse_ros.model.editing import Changes, edited
+from cmrse_ros.model.mechanics import without_mechanics
+from cmrse_ros.model.system import System
+from cmrse_ros.recordings.recording import Recording
+
+_LEAST_BATCHES, _FIRST_BATCHES, _SCORED_BATCHES, _BATCHES = 8, 40, 160, 400
+_WORK = 25_000  # batches times values, at most: about five seconds for each step
+_ROUGH_RUNS, _SAME_ERROR = (
+    2,
+    1.5,
+)  # one follows another if the statics' sigmas change by this factor
+_LONGEST_STEP = 6.0  # sigmas of a prior, over which the residuals are still nearly linear
+_LONGEST_LEAD = 0.15  # s: more than a tracker is late, and what friction does in slow motion
+_UNSETTLED = 2.0  # standard deviations in the last step; the noise of the readings alone gives one
+_DETERMINED = 1 / 3  # of its prior's sigma
+_SURE = 5.0  # standard deviations from the file's value
+_MISFIT = 1.4  # sigmas
+
+
+class _Stage(NamedTuple):
+    """One run of Gauss-Newton."""
+
+    steps: int
+    settled: float  # the step that ends it, in standard deviations
+    correlated: bool  # at first, a fault that is not yet found would pass for an error that repeats
+
+
+_ROUGH, _ALL, _CHOSEN = _Stage(15, 1.0, False), _Stage(3, 1.0, True), _Stage(4, 0.3, True)
+
+
+class Finding(NamedTuple):
+    """A parameter's change from the file, in SI units, which is zero unless there is evidence."""
+
+    parameter: Parameter
+    change: Array
+    estimate: Array  # with all other parameters free
+    sigma: Array  # likewise; zero for the clock that the others are compared with
+
+    @property
+    def determined(self) -> bool:
+        """Whether the recordings say much more of it than its prior does."""
+        doubt = np.maximum(self.parameter.sigma, np.abs(self.estimate))
+        return bool(self.sigma.all() and (self.sigma < _DETERMINED * doubt).any())
+
+
+class Calibration(NamedTuple):
+    """The result. `before` and `after` are cross-validated: RMS metres with truth, else mean cost."""
+
+    findings: list[Finding]
+    changes: Changes
+    with_truth: bool
+    before: float
+    after: float
+    batches: int
+    dropped: int
+
+
+def calibrate(
+    recordings: Sequence[Recording],
+    *,
+    truth: bool = True,
+    fit: Collection[str] = (),
+    hold: Collection[str] = (),
+) -> Calibration:
+    """Calibrate the system of some recordings. `fit` and `hold` name groups, or a file's entries."""
+    system = recordings[0].system
+    known = [*GROUPS, *delays_of(system), *system.rods, *system.joints]
+    for word in (*fit, *hold):
+        if word not in known:
+            raise InputError(f"'{word}' is neither a group nor an entry; {suggest(word, known)}")
+    batches = BatchSet(recordings, _BATCHES, truth=truth)
+    if len(batches) < _LEAST_BATCHES:
+        raise InputError(
+            f"{batches.label}: has {len(batches)} batches; calibration needs at least {_LEAST_BATCHES}"
+        )
+    parameters = [
+        own
+        for own in parameters_of(batches)
+        if (words := {own.group, *own.owners}).isdisjoint(hold) and (not fit or words & set(fit))
+    ]
+    if not parameters:
+        raise InputError(
+            f"{batches.label}: nothing to calibrate; --fit and --hold leave no value that it has readings for"
+        )
+    with one_blas_thread():
+        if shapes_test_mechanics(batches):
+            return _calibrated(Problem(batches, parameters), batches)
+        return _geometry_first(parameters, batches)
+
+
+def _geometry_first(parameters: list[Parameter], batches: BatchSet) -> Calibration:
+    """Fit the geometry without mechanics, and then the mechanics alone.
+
+    Where only mechanics gives a rod's shape, its errors would pass for faults of the geometry.
+    """
+    system = batches.system
+    geometric, mechanical = (
+        [p for p in parameters if p.of_mechanics == of] for of in (False, True)
+    )
+    findings: list[Finding] = []
+    if geometric:
+        markers = {name: system.truth[name] for name in batches.markers}
+        plain = batches.under(edited(without_mechanics(system), {("truth",): markers}))
+        findings += (result := _calibrated(Problem(plain, geometric), plain)).findings
+    if mechanical:
+        placed = batches.under(edited(system, _draft(system, findings).changes()))
+        findings += (result := _calibrated(Problem(placed, mechanical), placed, system)).findings
+    return result._replace(
+        findings=findings, changes=_draft(system, findings).changes_for_the_file()
+    )
+
+
+def _draft(system: System, findings: list[Finding]) -> Draft:
+    changes = np.concatenate([np.empty(0), *(finding.change for finding in findings)])
+    return drafted(system, [finding.parameter for finding in findings], changes)
+
+
+def _calibrated(problem: Problem, batches: BatchSet, given: System | None = None) -> Calibration:
+    """Fit a problem. `before` is that of the `given` system, if earlier changes have led from it."""
+    values = scan(problem, batches)
+    for _ in range(_ROUGH_RUNS):
+        values, _, _ = _descend(problem, batches.thinned(_FIRST_BATCHES), values, _ROUGH)
+        if problem.fit_statics(values, batches.thinned(_FIRST_BATCHES)) < _SAME_ERROR:
+            break
+    batches = batches.thinned(max(_WORK // len(values), _FIRST_BATCHES))
+    problem.loosen_priors(values, batches)
+    _, equations, weights = _descend(problem, batches, values, _ALL)
+    free = supported(equations, problem.parameters)
+    if friction := _friction(problem, batches, posterior(equations, free).values):
+        free = supported(equations, problem.parameters, friction)
+    values, used = posterior(equations, free).values, indices_of(free)
+    held_out = np.zeros((FOLDS, len(values)))
+    if free:
+        fit = _with_all_free(problem, batches, equations, values)
+        fewer = problem.restricted([_unshrunk(problem, fit, place) for place in free])
+        widths = fewer.sigmas / problem.sigmas[used]
+        chosen, last, weights = _descend(fewer, batches, values[used] / widths, _CHOSEN)
+        values[used] = chosen * widths
+        for fold, own in enumerate(held_out):
+            own[used] = posterior(last.without(fold), fewer.places).values * widths
+    values = _never_early(problem, batches, values)
+    fit = _with_all_free(problem, batches, equations, values)
+    columns = values, fit.values, np.sqrt(fit.covariance.diagonal())
+    findings = [
+        Finding(own, *(own.sigma * column[place] for column in columns))
+        for own, place in zip(problem.parameters, problem.places, strict=True)
+    ]
+    first = frame_by_frame(given) if given else problem.system(np.zeros(len(values)))
+    before = _score([first] * FOLDS, batches, weights)
+    after = _score([problem.system(own) for own in held_out], batches, weights)
+    _warn_of_misfit(problem, batches.thinned(_FIRST_BATCHES), values)
+    kept = int(np.sum(weights >= OUTLIER))
+    changes = _draft(batches.system, findings).changes_for_the_file()
+    with_truth = bool(batches.markers)
+    return Calibration(findings, changes, with_truth, before, after, kept, len(weights) - kept)
+
+
+def _descend(
+    problem: Problem, batches: BatchSet, values: Array, stage: _Stage
+) -> tuple[Array, NormalEquations, Array]:
+    """Run Gauss-Newton, and return the values, the last equations, and the weights of the batches."""
+    solutions = None
+    for _ in range(stage.steps):
+        equations, solutions, weights = problem.linearize(
+            values, batches, solutions, correlated=stage.correlated
+        )
+        fit = posterior(equations, problem.places)
+        step = fit.values - values
+        values = values + step / max(np.abs(step).max() / _LONGEST_STEP, 1.0)
+        if (length := np.max(np.abs(step) / np.sqrt(fit.covariance.diagonal()))) < stage.settled:
+            break
+    if stage is _CHOSEN and length > _UNSETTLED:
+        batches.warn(f"{batches.label}: the fit has not settled; calibrate its result again")
+    return values, equations, weights
+
+
+def _friction(problem: Problem, batches: BatchSet, values: Array) -> list[slice]:
+    """Return each delay by which tensions lead the shape too far for a clock, unless it is all to fit."""
+    if all(own.label == "delay" for own in problem.parameters):
+        return []
+    tensions = {name for name, tendon in batches.system.tendons().items() if tendon.is_tension}
+    found = []
+    for own, place in zip(problem.parameters, problem.places, strict=True):
+        lead = -own.sigma * values[place.start]
+        if own.label == "delay" and own.owners[0] in tensions and lead > _LONGEST_LEAD:
+            found.append(place)
+            batches.warn(
+                f"{batches.label}: the shape follows {', '.join(own.owners)} by {lead:.2f} s. That is "
+                "taken for friction, so their delay is kept; if it is a clock's, use '--fit delays'"
+            )
+    return found
+
+
+def _unshrunk(problem: Problem, fit: Posterior, place: slice) -> Parameter:
+    """Return a parameter, with a prior that no longer draws it to the file if that is surely wrong."""
+    own, size = problem.parameters[problem.places.index(place)], np.linalg.norm(fit.values[place])
+    sure = size > _SURE * fit.covariance.diagonal()[place].max() ** 0.5
+    return own._replace(sigma=own.sigma * max(_SURE * float(size) * bool(sure), 1.0))
+
+
+def _clocks(problem: Problem, batches: BatchSet) -> list[int]:
+    """Return the parameters that are delays, or none if some clock is held."""
+    clocks = [k for k, own in enumerate(problem.parameters) if own.label == "delay"]
+    owners = {name for k in clocks for name in problem.parameters[k].owners}
+    return clocks if owners == set(batches.names) else []
+
+
+def _never_early(problem: Problem, batches: BatchSet, values: Array) -> Array:
+    """Add one time to all delays, if a new one is negative: only their differences can be seen.
+
+    That of tendons may be negative, since friction makes a robot follow them late.
+    """
+    delays, values = delays_of(batches.system), values.copy()
+    clocks = [(problem.parameters[k], problem.places[k].start) for k in _clocks(problem, batches)]
+    new = [
+        delays[own.owners[0]] + own.sigma * values[k]
+        for own, k in clocks
+        if values[k] and own.owners[0] not in batches.system.tendons()
+    ]
+    if (earliest := min(new, default=0.0)) < 0:
+        for own, k in clocks:
+            change = own.sigma * values[k] - earliest
+            values[k] = change / own.sigma if abs(change) > own.least else 0.0
+    return values
+
+
+def _with_all_free(
+    problem: Problem, batches: BatchSet, equations: NormalEquations, values: Array
+) -> Posterior:
+    """Return the posterior, with delays against the best known of the unchanged clocks."""
+    clocks = [problem.places[k] for k in _clocks(problem, batches)]
+    information = equations.information()[0].diagonal() / problem.sigmas**2
+    reference = max(
+        clocks, key=lambda place: (not values[place].any(), information[place.start]), default=None
+    )
+    return posterior(equations, [place for place in problem.places if place != reference])
+
+
+def _score(by_fold: list[System], batches: BatchSet, weights: Array) -> float:
+    """Return how well each fold is estimated from the sensors alone, with a system of its own."""
+    chosen = np.flatnonzero(weights >= OUTLIER)[:: -(-len(weights) // _SCORED_BATCHES)]
+    found = []
+    for fold, system in enumerate(by_fold):
+        sampled = batches.read(batches.shifts(system))
+        found.append(
+            batch_errors(system, (sampled[k] for k in chosen if FOLDS * k // len(weights) == fold))
+        )
+    costs, distances = map(np.concatenate, zip(*found, strict=True))
+    return float(np.sqrt(np.mean(distances**2)) if len(distances) else np.mean(costs))
+
+
+def _warn_of_misfit(problem: Problem, batches: BatchSet, values: Array) -> None:
+    solver = problem.solver(values)
+    residuals = solver.solve(batches.read(batches.shifts(solver.system))).residuals
+    for name in batches.system.sensors.keys() & batches.names:
+        squares = np.ma.masked_invalid(residuals[:, solver.factors["sensors", name]] ** 2)
+        if (fit := np.ma.median(squares.mean(axis=(1, 2))) ** 0.5) > _MISFIT:
+            batches.warn(
+                f"'{name}' still misfits by {fit:.1f} sigmas, so the result may be making up for "
+                "another error; check its place and its sigma, and any value that is held"
+            )

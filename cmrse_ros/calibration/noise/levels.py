@@ -1,0 +1,210 @@
+"""Fits sigmas, qc and the model error by marginal likelihood, with truth as further sensors.
+
+By Laplace's approximation, scaling the sigmas of a group of rows lowers the negative log evidence by
+their squared residuals and raises it by their redundancy. So the ratio of the two rescales each
+group at once (MacKay's update).
+
+Residuals show noise, and a bias only where something else measures the same. So a value may fall
+only if the recording can vouch for it, and may otherwise only rise.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cmrse_ros.calibration.batch_set import BatchSet, frame_by_frame, truth_as_sensors
+from cmrse_ros.calibration.batch_solver import BatchSolver, Solutions
+from cmrse_ros.calibration.model_error_fit import model_error_step
+from cmrse_ros.calibration.row_groups import RowGroup, row_groups, shape_is_measured
+from cmrse_ros.common.poses import Array
+from cmrse_ros.common.progress import tracked
+from cmrse_ros.core.solver.model_error import least_model_error
+from cmrse_ros.model import defaults
+from cmrse_ros.model.editing import Changes, edited
+from cmrse_ros.model.fields import AXES
+from cmrse_ros.model.sensors import MountedSensor
+from cmrse_ros.model.system import System
+
+RANGE = np.log(30.0)  # of a sigma, to either side of the file's
+_ROUNDS = 20
+_SETTLED = 0.03  # in the log of a sigma
+_LARGEST_FALL, _LARGEST_RISE = 0.35, 1.0  # in that log, in one round
+_PSEUDO_COUNT = 0.02  # of a residual in each batch, which vouches for the present value
+_CHECKED = 0.25  # the share of a tracker's error that other sensors must reveal
+_QC_AXES = {"translation": [0, 1, 2], "twist": [3], "bending": [4, 5]}
+
+
+class Scale(NamedTuple):
+    """Values in the system file that are scaled together, and the rows that they weigh."""
+
+    keys: tuple[str, ...]
+    indices: Array
+    power: int  # of a standard deviation that the value is
+    group: RowGroup
+    may_fall: bool
+
+
+class NoiseFit(NamedTuple):
+    """The log of the factor on the sigma of each scale."""
+
+    scales: list[Scale]
+    logs: Array
+    weights: Array  # of the batches
+
+
+def fit_noise(batches: BatchSet) -> NoiseFit:
+    """Fit the scales of sensors, joints and rods. Truth without a sigma has one only meanwhile."""
+    system = truth_as_sensors(frame_by_frame(batches.system), batches.truths)
+    solver = BatchSolver(system)
+    solutions = solver.solve(batches.read())
+    scales = _scales(solver, solutions, batches)
+    lowest = np.array([-RANGE * scale.may_fall for scale in scales])
+    least = np.array(
+        [min(_CHECKED * s.group.of(solutions.residuals).shape[1], 1.0) for s in scales]
+    )
+    errors = np.array([scale.keys[2] == "model_error" for scale in scales], bool)
+    logs = np.zeros(len(scales))
+    for k in np.flatnonzero(errors):  # it starts where the estimator does, which is above its least
+        rod = system.rods[scales[k].keys[1]]
+        logs[k] = np.log(defaults.model_error(system, rod) / least_model_error(system, rod))
+    for _ in tracked(range(_ROUNDS), "tuning"):
+        weights, statistics = solver.weights(solutions), _statistics(solver, solutions)
+        squares, redundancies = (
+            np.array([np.average(s.group.of(rows).sum(axis=1), weights=weights) for s in scales])
+            for rows in statistics
+        )
+        ratios = (squares + _PSEUDO_COUNT) / (redundancies.clip(0.0) + _PSEUDO_COUNT)
+        # A sigma that is far below those that check it has no redundancy left to show its size.
+        steps = (np.log(ratios) / 2).clip(-_LARGEST_FALL * (redundancies > least), _LARGEST_RISE)
+        if errors.any():
+            steps[errors] = model_error_step(solver, solutions, weights, statistics[1])
+        before, logs = logs, (logs + steps).clip(lowest, RANGE)
+        if np.abs(logs - before).max() < _SETTLED:
+            break
+        solver = BatchSolver(edited(system, scaled(system, scales, logs)))
+        solutions = solver.solve(solutions.batches, solutions.states)
+    own = [
+        k
+        for k, scale in enumerate(scales)
+        if scale.keys[1] not in batches.truths or scale.keys[0] != "sensors"
+    ]
+    return NoiseFit([scales[k] for k in own], logs[own], weights)
+
+
+def values_of(system: System, keys: tuple[str, ...]) -> Array:
+    """Return a value with its default filled in. A `sigma` is by row, and infinite for an unused one."""
+    name, key = keys[1:]
+    if key == "sigma":
+        weights = (
+            defaults.joint_weights(system, system.joints[name])
+            if keys[0] == "joints"
+            else system.sensors[name].weights()
+        )
+        return np.divide(1, weights, np.full(len(weights), np.inf), where=weights > 0)
+    if key == "model_error":
+        return np.array([least_model_error(system, system.rods[name])])
+    if key == "base_sigma":
+        return defaults.base_sigma(system, system.rods[name])
+    return np.atleast_1d((defaults.qc if key == "qc" else defaults.length_sigma)(system, name))
+
+
+def scaled(system: System, scales: list[Scale], logs: Array) -> Changes:
+    """Return the changes that apply some factors."""
+    values = {scale.keys: values_of(system, scale.keys) for scale in scales}
+    for scale, log in zip(scales, logs, strict=True):
+        values[scale.keys][scale.indices] *= np.exp(scale.power * log)
+    changes: dict[tuple[str, ...], Any] = {}
+    for keys, own in values.items():
+        if keys[0] == "joints":  # a sigma for each listed axis goes in the order of that list
+            axes = system.joints[keys[1]].axes
+            own = own[[AXES.index(axis) for axis in axes] if axes else np.isfinite(own)]
+        elif keys[0] == "sensors":
+            sensor = system.sensors[keys[1]]
+            own = own[[sensor.rows().index(row) for row in sensor.used_rows()]]
+        elif keys[2] == "model_error":
+            least = min(defaults.LEAST_MODEL_ERROR, values_of(system, keys)[0])
+            own = own.clip(least, defaults.LARGEST_MODEL_ERROR)
+        changes[keys] = float(own[0]) if keys[2] != "qc" and (own == own[0]).all() else own.tolist()
+    return changes
+
+
+def _scales(solver: BatchSolver, solutions: Solutions, batches: BatchSet) -> list[Scale]:
+    system = solver.system
+    groups = [g for g in row_groups(solver) if g.section != "sensors" or g.name in batches.names]
+    trackers = [
+        group
+        for group in groups
+        if group.section == "sensors" and isinstance(system.sensors[group.name], MountedSensor)
+    ]
+    checked = _checked(solver, solutions, trackers)
+    scales = []
+    for group in groups:
+        section, name, kind, _, rows = group
+        if section == "sensors":
+            sensor, truth = system.sensors[name], batches.system.truth.get(name)
+            # Along a fibre, the cores and the neighbouring gratings check each other.
+            vouched = (name, kind) in checked or shape_is_measured(system, sensor.part, [name], [])
+            if not (sensor.sigma_from_message or (truth and truth.sigma)):
+                scales.append(
+                    Scale((section, name, "sigma"), rows, 1, group, vouched or bool(truth))
+                )
+        elif section == "joints":
+            scales.append(Scale((section, name, "sigma"), rows, 1, group, bool(batches.markers)))
+        elif section == "statics" and kind == "bending":
+            vouched = shape_is_measured(system, name, batches.names, batches.markers)
+            scales.append(Scale(("rods", name, "model_error"), np.array([0]), 1, group, vouched))
+        elif section in ("rods", "bases") and system.rods[name].stiffness:
+            continue  # their doubts follow the model error
+        elif section == "rods" and kind != "length":
+            vouched = shape_is_measured(system, name, batches.names, batches.markers)
+            vouched &= kind == "bending" or bool(checked)  # only a tracker sees twist and shear
+            scales.append(Scale((section, name, "qc"), np.array(_QC_AXES[kind]), 2, group, vouched))
+        # The doubts do not fall here: they also stand for how the robot differs on another day.
+        elif section == "rods":
+            scales.append(Scale((section, name, "length_sigma"), np.array([0]), 1, group, False))
+        elif section == "bases" and defaults.base_sigma(system, system.rods[name])[rows].all():
+            scales.append(Scale(("rods", name, "base_sigma"), rows, 1, group, False))
+    return scales
+
+
+def _checked(
+    solver: BatchSolver, solutions: Solutions, groups: list[RowGroup]
+) -> set[tuple[str, str]]:
+    """Return the groups of trackers whose errors other sensors reveal, and not just the priors."""
+
+    def redundancies(unused: set[str]) -> Array:
+        fewer = solutions._replace(batches=[b.without(unused) for b in solutions.batches])
+        return solver.redundancies(fewer)
+
+    together, sensors = redundancies(set()), set(solver.system.sensors)
+    alone = {name: redundancies(sensors - {name}) for name in {group.name for group in groups}}
+    return {
+        (group.name, group.kind)
+        for group in groups
+        if group.of(together - alone[group.name]).sum()
+        > _CHECKED * np.count_nonzero(~np.isnan(group.of(solutions.residuals)))
+    }
+
+
+def _statistics(solver: BatchSolver, solutions: Solutions) -> tuple[Array, Array]:
+    """Return the squared residual and the redundancy of each row in each batch."""
+    stations = solver.solver.graph.stations
+    first = solutions.residuals.shape[1] - len(stations.links)
+    common = first + np.flatnonzero(stations.common > 0)
+    sensors = solver.system.sensors
+    bare = solutions._replace(batches=[batch.without(sensors) for batch in solutions.batches])
+    # A Kirchhoff rod's prior has more rows than values, which are redundant with no reading at all.
+    idle = solver.redundancies(bare, coupled=False)
+    squares, redundancies = np.zeros((2, *solutions.residuals.shape))
+    for k, probes in enumerate(solver.probes(solutions)):
+        rows = np.concatenate([np.nan_to_num(solutions.residuals[k])[None], probes])
+        if len(common):  # what a grating's cores share is weighed by `common_sigma`, not by `sigma`
+            used = ~np.isnan(solutions.residuals[k, common])
+            count = np.maximum(used.sum(axis=1, keepdims=True), 1)
+            ratio = (
+                count * (stations.common * stations.weights.max(axis=1))[common - first, None] ** 2
+            )
+            mean = rows[:, common].sum(axis=2, keepdims=True) / count
+            rows[:, common] -= (1 - (1 + ratio) ** -0.5) * mean * used
+        squares[k], redundancies[k] = rows[0] ** 2, (rows[1:] ** 2).sum(axis=0)
+    return squares, redundancies - idle

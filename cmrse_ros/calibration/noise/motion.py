@@ -1,0 +1,63 @@
+"""Fits `motion.acceleration`, by how well the filter predicts each reading."""
+
+from collections.abc import Iterator, Sequence
+from itertools import islice
+
+import numpy as np
+
+from cmrse_ros.common.progress import tracked
+from cmrse_ros.common.time import SECOND
+from cmrse_ros.estimator.estimate import solution_of
+from cmrse_ros.estimator.estimator import Estimator
+from cmrse_ros.evaluation.playback import batches_of
+from cmrse_ros.model.editing import edited
+from cmrse_ros.model.system import System
+from cmrse_ros.pipeline.synchronizer import Batch, synchronizer_for
+from cmrse_ros.recordings.recording import Recording
+from cmrse_ros.validation.solution import FilterState
+
+_CANDIDATES = (0.03, 0.1, 0.3, 1.0, 3.0, 10.0, 30.0)
+_BATCHES = 400
+_SURPRISE = 10.0  # the price of an outlier or a restart, in log likelihood
+_TIE = 2.0
+
+
+def best_acceleration(system: System, recordings: Sequence[Recording]) -> float:
+    """Return the most likely value on the middle of each recording; of equals, the largest and safest."""
+    runs = [_middle(system, recording) for recording in recordings]
+    scores = [
+        sum(
+            _log_likelihood(edited(system, {("motion", "acceleration"): value}), run)
+            for run in runs
+        )
+        for value in tracked(_CANDIDATES, "tuning the motion")
+    ]
+    return max(
+        value
+        for value, score in zip(_CANDIDATES, scores, strict=True)
+        if score > max(scores) - _TIE
+    )
+
+
+def _middle(system: System, recording: Recording) -> list[Batch]:
+    def stream() -> Iterator[Batch]:
+        sync = synchronizer_for(system, common=False)
+        return (batch for batch in batches_of(recording, sync) if isinstance(batch, Batch))
+
+    start = max(sum(1 for _ in stream()) - _BATCHES, 0) // 2
+    return list(islice(stream(), start, start + _BATCHES))
+
+
+def _log_likelihood(system: System, run: list[Batch]) -> float:
+    estimator, total = Estimator(system), 0.0
+    for batch in run:
+        if batch.restart:
+            estimator.reset()
+        estimate = estimator.update(batch.readings, (batch.stamp - run[0].stamp) / SECOND)
+        solution = solution_of(estimate)
+        total -= _SURPRISE * len(estimate.rejected)
+        if solution.filter_state is FilterState.TRACKING:
+            total += solution.log_likelihood
+        else:
+            total -= _SURPRISE * sum(map(np.size, batch.readings.values()))
+    return float(total)

@@ -1,0 +1,188 @@
+"""A recording's readings in memory, as streams that can be read at any time."""
+
+from collections import defaultdict
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from cmrse_ros.common import poses
+from cmrse_ros.common.covariance import covariance_of
+from cmrse_ros.common.poses import Array
+from cmrse_ros.common.progress import tracked
+from cmrse_ros.common.time import SECOND
+from cmrse_ros.core.solver.mesh import Mesh
+from cmrse_ros.evaluation.truth_rows import with_valid_truth
+from cmrse_ros.model.sensors import Layout
+from cmrse_ros.pipeline.clocks import Clocks
+from cmrse_ros.recordings.recording import Recording
+from cmrse_ros.recordings.source import Sample
+from cmrse_ros.validation.lost import LostReadings
+
+_MOST_SAMPLES = 200_000  # of one recording; of a longer one, evenly spread clips are kept
+_CLIP = 8 * SECOND  # long against any delay
+_JUMP = SECOND // 2  # back in time, which two readings in a row prove
+_WINDOWS = (2, 4, 8, 16, 32, 64)  # readings to each side, over which a rate may be measured
+_LONGEST_WINDOW = 0.8  # s to each side
+_RATES = 300  # from which a stream's noise is judged
+_QUIET = 0.98  # the share of motion in the rates, above which a wider window would only blur them
+_CLEAR = 1.5  # times the largest singular value of the noise
+_WILD = 10.0  # times the usual doubt about a rate, which then spans a flip or a gap
+
+
+class Samples(NamedTuple):
+    """A stream at some times."""
+
+    values: Array
+    rates: Array  # per second
+    nearest: Array  # the index of the reading that each value comes from
+    valid: Array  # whether that reading is within a period
+
+
+class Stream:
+    """The readings of one sensor, actuator or truth entry, by rising times in seconds.
+
+    A value between readings is the nearest reading, carried along by the rate around it. A mean of
+    two would have less noise, and so would draw every delay towards half a period.
+    """
+
+    def __init__(self, times: Array, readings: list[Array], *, is_pose: bool) -> None:
+        self.times, self.values = times, np.array(readings)
+        self.covariances = [covariance_of(reading) for reading in readings]
+        self.period = float(np.median(np.diff(times))) if len(times) > 1 else 0.0
+        self._is_pose = is_pose
+
+    def covers(self, times: Array) -> Array:
+        """Return which times are within a period of a reading."""
+        return np.abs(times - self.times[self._nearest(times)]) <= self.period
+
+    def at(self, times: Array) -> Samples:
+        """Return the stream at some times."""
+        nearest = self._nearest(times)
+        ahead = (times - self.times[nearest]).clip(-self.period, self.period)
+        ahead = ahead.reshape(-1, *[1] * (self.values.ndim - 1))
+        window, wiener, usual_doubt = self._rate_model
+        rates, doubts = self._rates(nearest, window)
+        rates = (rates.reshape(len(times), -1) @ wiener).reshape(rates.shape)
+        rates[_sizes(doubts) > _WILD * usual_doubt] = 0.0
+        values = self.values[nearest] + ahead * rates
+        if self._is_pose:
+            rotations = self.values[nearest, :3, :3]
+            spin = np.nan_to_num(rotations.transpose(0, 2, 1) @ rates[:, :3, :3])
+            spin = (spin - spin.transpose(0, 2, 1)) / 2
+            twists = np.zeros((len(times), 6))
+            twists[:, 3:] = (ahead * spin)[:, [2, 0, 1], [1, 2, 0]]
+            values[:, :3, :3] = rotations @ poses.exp(twists)[:, :3, :3]
+            rates[:, :3, :3] = np.nan_to_num(values[:, :3, :3]) @ spin
+        return Samples(values, rates, nearest, self.covers(times))
+
+    def _nearest(self, times: Array) -> Array:
+        return np.searchsorted((self.times[1:] + self.times[:-1]) / 2, times)
+
+    def _rates(self, indices: Array, window: int) -> tuple[Array, Array]:
+        """Return slopes that owe nothing to the readings' own noise, and a sample of their error.
+
+        They are the mean and half the difference of two slopes, from odd and from even neighbours.
+        """
+        slopes, last = [], len(self.times) - 1
+        indices = indices.clip(min(window, last // 2), max(last - window, last // 2))
+        for steps in (np.arange(1, window + 1, 2), np.arange(2, window + 1, 2)):
+            after = np.minimum(indices[:, None] + steps, last)
+            before = np.maximum(indices[:, None] - steps, 0)
+            rise = np.einsum("nk...,k->...n", self.values[after] - self.values[before], steps)
+            run = (self.times[after] - self.times[before]) @ steps
+            slopes.append(np.moveaxis(np.nan_to_num(rise / np.maximum(run, 1e-9)), -1, 0))
+        return (slopes[0] + slopes[1]) / 2, (slopes[0] - slopes[1]) / 2
+
+    @cached_property
+    def _rate_model(self) -> tuple[int, Array, float]:
+        """The window, the matrix that keeps the motion in a flattened slope, and its usual error."""
+        count = len(self.times)
+        for window in _WINDOWS:
+            indices = np.unique(np.linspace(window, count - 1 - window, _RATES).astype(int))
+            rates, doubts = self._rates(indices, window)
+            usual = float(np.percentile(_sizes(doubts), 75))
+            sound = _sizes(doubts) <= _WILD * usual
+            rates, doubts = (own[sound].reshape(sound.sum(), -1) for own in (rates, doubts))
+            wiener, share = _wiener_filter(rates, doubts)
+            if share >= _QUIET or 2 * window * self.period > _LONGEST_WINDOW or 12 * window > count:
+                break
+        return window, wiener, usual
+
+
+def _wiener_filter(rates: Array, doubts: Array) -> tuple[Array, float]:
+    """Return the matrix that leaves of some rows only what stands out from a sample of their noise.
+
+    Noise in a rate would seem to tell a delay, even of a sensor at rest. The number is the share of
+    motion along the clearest direction.
+    """
+    noise = np.sqrt(np.mean(doubts**2, axis=0)) + 1e-6 * np.abs(rates).max() + 1e-150
+    _, singular, directions = np.linalg.svd(rates / noise, full_matrices=False)
+    clear = singular > _CLEAR * max(np.linalg.norm(doubts / noise, 2), len(rates) ** 0.5)
+    directions, shares = directions[clear], 1 - len(rates) / singular[clear] ** 2
+    return (directions.T * shares) @ directions * noise / noise[:, None], shares.max(initial=0.0)
+
+
+def _sizes(values: Array) -> Array:
+    return np.linalg.norm(values.reshape(len(values), -1), axis=1)
+
+
+Timeline = dict[str, Stream]  # streams whose times can be compared
+
+
+def read_timelines(recording: Recording) -> list[Timeline]:
+    """Return a recording's streams, with a new timeline after each jump back in time.
+
+    Stamps are corrected, declared delays included, and lost readings left out, as in the node.
+    """
+    system, mesh = recording.system, Mesh(recording.system)
+    inputs = (*system.sensors.items(), *system.actuators.items())
+    clocks = Clocks({name: round(entry.delay * SECOND) for name, entry in inputs}, 0)
+    lost = {name: LostReadings(mesh, sensor) for name, sensor in system.sensors.items()}
+    kept: list[tuple[int, int, Sample]] = []  # with the timeline and the clip of each
+    newest: dict[str, int] = {}
+    behind: set[str] = set()
+    timeline, stride, first_arrival = 0, 1, None
+    events = tracked(recording.events(), "reading", recording.size)
+    for event in with_valid_truth(
+        system, events, lambda text: recording.warn(f"{recording.path}: {text}")
+    ):
+        if not isinstance(event, Sample):
+            continue
+        name, stamp = event.name, event.stamp
+        if name not in system.truth:
+            corrected = clocks.correct(name, stamp, event.arrival, event.value).time
+            if corrected is None or (name in lost and lost[name].reason(event.value)):
+                continue
+            stamp = corrected
+        if name in newest and stamp <= newest[name]:
+            if (jumped := stamp < newest[name] - _JUMP) and name in behind:
+                timeline, newest = timeline + 1, {}
+            else:
+                behind |= {name} if jumped else set()
+                continue
+        newest[name] = stamp
+        behind.discard(name)
+        first_arrival = event.arrival if first_arrival is None else first_arrival
+        if (clip := max(event.arrival - first_arrival, 0) // _CLIP) % stride == 0:
+            kept.append((timeline, clip, event._replace(stamp=stamp)))
+            if len(kept) > _MOST_SAMPLES and clip >= stride:
+                stride *= 2
+                kept = [entry for entry in kept if entry[1] % stride == 0]
+    grouped: dict[int, dict[str, list[Sample]]] = defaultdict(lambda: defaultdict(list))
+    for timeline, _, sample in kept:
+        grouped[timeline][sample.name].append(sample)
+    posed = {name for name, entry in system.entries().items() if entry.layout is Layout.POSE}
+    return [_timeline(samples, posed) for samples in grouped.values()]
+
+
+def _timeline(samples: dict[str, list[Sample]], posed: set[str]) -> Timeline:
+    epoch = min(own[0].stamp for own in samples.values())
+    return {
+        name: Stream(
+            np.array([s.stamp - epoch for s in own]) / SECOND,
+            [s.value for s in own],
+            is_pose=name in posed,
+        )
+        for name, own in samples.items()
+    }

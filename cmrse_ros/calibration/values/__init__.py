@@ -1,0 +1,1 @@
+"""What `calibrate` fits: lengths, mountings, delays and stiffness."""

@@ -1,0 +1,105 @@
+"""Joins what the batches say of the parameters with their priors, and decides which to change.
+
+A prior is Student's t: most values are close to the file's, but any one may be far off. Values are
+in units of their priors' sigmas.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from cmrse_ros.calibration.values.parameters import Parameter, places_of
+from cmrse_ros.calibration.values.problem import NormalEquations
+from cmrse_ros.common.poses import Array
+
+_FREEDOM = 4.0  # of a prior
+_REWEIGHTINGS = 30
+_ODDS = math.log(3.0)  # that the file is right about a delay, before the batches are seen
+
+
+class Posterior(NamedTuple):
+    """The most likely values, with zeros for those that are held."""
+
+    values: Array
+    covariance: Array
+    precisions: Array  # of the Gaussian that stands for each prior at these values
+
+
+def indices_of(places: Sequence[slice]) -> Array:
+    """Return the indices that some places cover."""
+    return np.concatenate([np.empty(0, int), *(np.r_[place] for place in places)])
+
+
+def posterior(equations: NormalEquations, free: Sequence[slice]) -> Posterior:
+    """Return the better of the modes near the file's values and near the present ones."""
+    matrix, vector = equations.information()
+    used = indices_of(free)
+    sizes = np.array([place.stop - place.start for place in free], int)
+    owners = np.repeat(np.arange(len(free)), sizes)
+    matrix, vector = matrix[np.ix_(used, used)], vector[used]
+    modes = []
+    for values in (np.zeros(len(used)), equations.at[used]):
+        for _ in range(_REWEIGHTINGS):
+            squares = np.bincount(owners, values**2, len(free))
+            precisions = ((_FREEDOM + sizes) / (_FREEDOM + squares))[owners]
+            values, before = (
+                _minimum(matrix + np.diag(precisions), vector, equations.lowest[used]),
+                values,
+            )
+            if np.abs(values - before).max(initial=0.0) < 1e-3:
+                break
+        cost = values @ matrix @ values - 2 * vector @ values
+        modes.append((cost + (_FREEDOM + sizes) @ np.log1p(squares / _FREEDOM), values, precisions))
+    _, values, precisions = min(modes, key=lambda mode: mode[0])
+    size = len(equations.at)
+    result = Posterior(np.zeros(size), np.zeros((size, size)), np.ones(size))
+    result.values[used], result.precisions[used] = values, precisions
+    result.covariance[np.ix_(used, used)] = np.linalg.inv(matrix + np.diag(precisions))
+    return result
+
+
+def _minimum(matrix: Array, vector: Array, lowest: Array) -> Array:
+    """Return the minimum of a quadratic, with each value that would be too low held at its bound."""
+    values, free = np.linalg.solve(matrix, vector), np.ones(len(vector), bool)
+    while (values < lowest).any():
+        free &= values >= lowest
+        values = np.where(free, 0.0, lowest)
+        values[free] = np.linalg.solve(matrix[free][:, free], (vector - matrix @ values)[free])
+    return values
+
+
+def supported(
+    equations: NormalEquations, parameters: Sequence[Parameter], held: Sequence[slice] = ()
+) -> list[slice]:
+    """Return the places of the parameters that the batches give reason to change.
+
+    Of those that do not, the one with the least evidence is held and the rest are fitted again. So
+    where several can explain one fault, the likeliest gets all of it.
+    """
+    free = [
+        own for own in zip(parameters, places_of(parameters), strict=True) if own[1] not in held
+    ]
+    while True:
+        fit = posterior(equations, places := [place for _, place in free])
+        evidence = [_evidence(fit, *own) for own in free]
+        if min(evidence, default=np.inf) == np.inf:
+            return places
+        del free[int(np.argmin(evidence))]
+
+
+def _evidence(fit: Posterior, parameter: Parameter, place: slice) -> float:
+    """Return the log of the Bayes factor for a change, or infinity if that is worth making.
+
+    The factor is the density of zero under the prior over that under the posterior.
+    """
+    value, covariance = fit.values[place], fit.covariance[place, place]
+    if np.abs(value).max() * parameter.sigma <= parameter.least:
+        return -np.inf
+    squares = float(value @ np.linalg.solve(covariance, value))
+    evidence = (squares + np.linalg.slogdet(covariance * fit.precisions[place])[1]) / 2
+    # A mounting is never exact, so the question is whether its estimate is nearer than the file's
+    # value (Akaike's test). Clocks often are, and a needless delay parts stamps that coincide.
+    worthwhile = evidence > _ODDS if parameter.least else squares > 2 * parameter.size
+    return np.inf if worthwhile else float(evidence)

@@ -1,0 +1,1 @@
+"""Replays recordings, scores the estimates, and writes reports."""

@@ -1,0 +1,155 @@
+"""Feeds a recording to the node's own pipeline, as fast as the machine allows."""
+
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from typing import Protocol, TypeVar
+
+from cmrse_ros.common.errors import RecordingError
+from cmrse_ros.common.progress import tracked
+from cmrse_ros.common.time import SECOND
+from cmrse_ros.evaluation.health_log import HealthLog
+from cmrse_ros.evaluation.truth_rows import with_valid_truth
+from cmrse_ros.pipeline.pipeline import Pipeline, Refusal, Result
+from cmrse_ros.pipeline.synchronizer import DROPS, Batch, Synchronizer
+from cmrse_ros.recordings.recording import Recording
+from cmrse_ros.recordings.source import Sample
+
+_TRUTH_DELAY = SECOND  # by which truth may be recorded after the readings of its time
+
+
+class _Stamped(Protocol):
+    @property
+    def stamp(self) -> int: ...
+
+
+T = TypeVar("T", bound=_Stamped)
+
+
+def batches_of(recording: Recording, sync: Synchronizer) -> Iterator[Batch | Sample]:
+    """Yield the batches of a recording, and its truth samples."""
+    return _play(recording, sync, sync.pop, lambda _: None)
+
+
+def estimates(
+    recording: Recording, pipeline: Pipeline, *, smooth: bool = False
+) -> Iterator[Result | Sample]:
+    """Yield the estimates of a recording, and its truth samples. `smooth` uses later readings too.
+
+    What the node's diagnostics would have said becomes the recording's warnings.
+    """
+    log = HealthLog(pipeline)
+
+    def watch(event: Sample | Refusal) -> None:
+        log.advance(event.arrival)
+        if isinstance(event, Refusal):
+            pipeline.refuse(event)
+
+    stream = _play(recording, pipeline.sync, pipeline.results, watch)
+    yield from _smoothed(stream, pipeline) if smooth else stream
+    for warning in log.warnings():
+        recording.warn(f"{recording.path}: {warning}")
+
+
+def _play(
+    recording: Recording,
+    sync: Synchronizer,
+    ready: Callable[[int], Iterable[T]],
+    watch: Callable[[Sample | Refusal], None],
+) -> Iterator[T | Sample]:
+    """Yield truth samples, and what `ready` gives at each moment at which the node would wake.
+
+    `watch` sees each event of a sensor just before the synchronizer does.
+    """
+    spans: dict[str, tuple[int, int]] = {}
+    events = tracked(recording.events(), "reading", recording.size)
+    for event in with_valid_truth(
+        recording.system, events, lambda text: recording.warn(f"{recording.path}: {text}")
+    ):
+        while sync.deadline is not None and sync.deadline < event.arrival:
+            yield from ready(sync.deadline)
+        if event.name in sync.inputs:
+            watch(event)
+        if isinstance(event, Refusal):
+            continue
+        if event.name in sync.inputs:
+            if event.stamp:  # zero is on no clock
+                first, last = spans.get(event.name, (event.stamp, event.stamp))
+                spans[event.name] = min(first, event.stamp), max(last, event.stamp)
+            sync.push(event.name, event.stamp, event.value, event.arrival)
+            yield from ready(event.arrival)
+        else:
+            yield event._replace(stamp=sync.clocks.follow(event.stamp, event.arrival))
+    while sync.deadline is not None:
+        yield from ready(sync.deadline)
+    _review(recording, sync, spans)
+
+
+def _review(recording: Recording, sync: Synchronizer, spans: dict[str, tuple[int, int]]) -> None:
+    """Warn of what only the whole recording shows: the totals, and times in the wrong unit."""
+    if spans:
+        early, late = min(spans, key=lambda n: spans[n][1]), max(spans, key=lambda n: spans[n][0])
+        if (gap := (spans[late][0] - spans[early][1]) / SECOND) > 1:
+            apart = f"'{late}' starts {gap:.0f} s after '{early}' ends, so they are never fused"
+            recording.warn(f"{recording.path}: {apart}; put both on one clock")
+    for name, channel in sync.inputs.items():
+        if len(channel.intervals) > 3 and channel.period >= 5 * SECOND:
+            slow = f"'{name}' has a reading every {channel.period / SECOND:g} s"
+            recording.warn(f"{recording.path}: {slow}; if its times are milliseconds, give seconds")
+        if unused := [
+            f"{channel.counts[key]} {key.replace('_', ' ')}"
+            for key in DROPS
+            if channel.counts[key] and key != "malformed"
+        ]:
+            recording.warn(
+                f"{recording.path}: readings of '{name}' were not used: {', '.join(unused)}"
+            )
+    if not any(channel.counts["used"] for channel in sync.inputs.values()):
+        raise RecordingError(f"{recording.path}: holds no readings to estimate from")
+
+
+def _smoothed(stream: Iterable[Result | Sample], pipeline: Pipeline) -> Iterator[Result | Sample]:
+    truths: list[Sample] = []
+
+    def tagged() -> Iterator[tuple[list[Sample], Result]]:
+        for entry in stream:
+            if isinstance(entry, Sample):
+                truths.append(entry)
+            else:
+                yield truths.copy(), entry
+                truths.clear()
+
+    for earlier, result in pipeline.smoothed(tagged()):
+        yield from earlier
+        yield result
+    yield from truths
+
+
+def with_truth(stream: Iterable[T | Sample]) -> Iterator[tuple[T, list[Sample]]]:
+    """Give each item the truth samples for which it is the latest at or before their time.
+
+    Truth from before the first item or after the last goes to none.
+    """
+    items: deque[T] = deque()
+    truths: list[Sample] = []
+
+    def release() -> tuple[T, list[Sample]]:
+        item = items.popleft()
+        end = items[0].stamp if items else item.stamp + 1
+        own = [sample for sample in truths if item.stamp <= sample.stamp < end]
+        truths[:] = [sample for sample in truths if sample.stamp >= end]
+        return item, own
+
+    for entry in stream:
+        if isinstance(entry, Sample):
+            truths.append(entry)
+            continue
+        if items and entry.stamp < items[-1].stamp:  # time has jumped back
+            later = [sample for sample in truths if sample.stamp < items[0].stamp]
+            while items:
+                yield release()
+            truths[:] = later
+        items.append(entry)
+        while len(items) > 1 and items[1].stamp < entry.stamp - _TRUTH_DELAY:
+            yield release()
+    while items:
+        yield release()

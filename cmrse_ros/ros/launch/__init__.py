@@ -1,0 +1,1 @@
+"""Starts nodes, from a launch file or from the demo."""

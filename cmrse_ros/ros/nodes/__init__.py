@@ -1,0 +1,1 @@
+"""The nodes. Each `NAME_node.py` is installed as a program."""

@@ -1,0 +1,1 @@
+"""What the nodes share: subscriptions, clocks, TF and waiting."""

@@ -1,0 +1,199 @@
+"""What all nodes share: parameters, serialised publishers, and a main loop that ends cleanly."""
+
+import difflib
+import gc
+import importlib
+import math
+import signal
+import sys
+import time
+from collections.abc import Callable, Collection, Sequence
+from pathlib import Path
+from typing import Any, TypeVar
+
+import rclpy
+from rcl_interfaces.msg import ParameterDescriptor
+from rclpy.exceptions import InvalidParameterTypeException
+from rclpy.executors import ExternalShutdownException, SingleThreadedExecutor
+from rclpy.node import Node
+from rclpy.qos import QoSProfile, qos_profile_sensor_data
+from rclpy.signals import SignalHandlerOptions
+from std_srvs.srv import Trigger
+
+from cmrse_ros.common.errors import InputError
+from cmrse_ros.common.health import Health
+from cmrse_ros.common.share import system_file
+from cmrse_ros.common.time import SECOND
+from cmrse_ros.messages import store
+from cmrse_ros.messages.encoders import EncoderCodec, encoder_codecs
+from cmrse_ros.messages.readings import ReadingCodec
+from cmrse_ros.model.loader import load_system
+from cmrse_ros.model.system import System
+from cmrse_ros.pipeline import diagnosis
+from cmrse_ros.ros.runtime.console import ConsoleFilter
+from cmrse_ros.ros.runtime.waiting import Waiter
+
+T = TypeVar("T", bool, int, float, str)
+
+TF_DEPTH = 100  # messages, as in tf2
+ACTUATOR_DEPTH = 400  # messages: 0.4 s at 1 kHz, and the most that Fast DDS keeps by default
+
+_LONGEST_WAIT = 0.1  # signals are only noticed between waits
+_SLIP = 0.85  # the likeness of two names that differ by a letter or two
+
+
+def message_class(short: str) -> Any:
+    """Return rclpy's class of `package/Type`."""
+    package, name = short.split("/")
+    return getattr(importlib.import_module(f"{package}.msg"), name)
+
+
+class BaseNode(Node):
+    """A node whose `step` is called after every event, and at the time that it asks for."""
+
+    finished = False
+    inputs: Sequence[Any] = ()  # subscriptions that `step` empties itself, for the least latency
+
+    def step(self) -> float:
+        """Do what is due, and return the seconds until something else is."""
+        return math.inf
+
+    def close(self) -> None:
+        """Release what the node holds."""
+
+    def now(self) -> int:
+        """Return the node's time in nanoseconds."""
+        return int(self.get_clock().now().nanoseconds)
+
+    def setting(
+        self, name: str, default: T, description: str, least: float = -math.inf, most: float = 1e12
+    ) -> T:
+        """Declare a read-only parameter and return it. `1` and `1.0` both serve as numbers."""
+        descriptor = ParameterDescriptor(
+            description=description, read_only=True, dynamic_typing=True
+        )
+        value = self.declare_parameter(name, default, descriptor).value
+        kind: Any = type(default)
+        try:
+            if isinstance(value, bool) != (kind is bool) or isinstance(value, list):
+                raise ValueError
+            if kind in (int, float) and not (least <= float(value) == kind(float(value)) <= most):
+                raise ValueError
+            return kind(float(value) if kind is int else value)
+        except (ValueError, OverflowError):
+            bound = f" from {least:g} to {most:g}" if least > -math.inf else ""
+            raise InputError(
+                f"parameter '{name}': {value!r} is no {kind.__name__}{bound}. {description}"
+            ) from None
+
+    def warn_of_slips(self) -> None:
+        """Name each given parameter that is nearly one of ours. Others may be meant for other nodes."""
+        declared = self.get_parameters_by_prefix("")
+        for name in sorted(getattr(self, "_parameter_overrides", {}).keys() - declared.keys()):
+            for meant in difflib.get_close_matches(name, declared, 1, _SLIP):
+                self.get_logger().warning(
+                    f"parameter '{name}' is unknown and has no effect; did you mean '{meant}'?"
+                )
+
+    def path_setting(self, name: str, description: str) -> Path:
+        """Declare a parameter that must name a file, and return it."""
+        if not (text := self.setting(name, "", description)):
+            raise InputError(
+                f"parameter '{name}' is missing; add --ros-args -p {name}:=PATH. {description}"
+            )
+        return Path(text).expanduser()
+
+    def system_setting(self) -> System:
+        """Declare the parameter `system`, and load that file."""
+        path = self.path_setting("system", "The system file (YAML), or a shipped system's name.")
+        self.system_path = system_file(str(path))
+        return load_system(self.system_path)
+
+    def reading_publisher(self, system: System, name: str) -> tuple[ReadingCodec, Any]:
+        """Return the codec and the publisher of a sensor, a `pose` actuator or a truth entry."""
+        codec = ReadingCodec(system, name)
+        qos = qos_profile_sensor_data if name in system.sensors else 50
+        qos = ACTUATOR_DEPTH if name in system.actuators else qos
+        qos = TF_DEPTH if codec.tf_frame else qos
+        return codec, self.create_publisher(message_class(codec.message_type), codec.topic, qos)
+
+    def encoder_publishers(
+        self, system: System, names: Collection[str] | None = None
+    ) -> list[tuple[EncoderCodec, Any]]:
+        """Return the codec and the publisher of each topic of the encoders, or of some of them."""
+        return [
+            (c, self.create_publisher(message_class(c.message_type), c.topic, ACTUATOR_DEPTH))
+            for c in encoder_codecs(system, names)
+        ]
+
+    def subscribe(
+        self, short: str, topic: str, callback: Callable[..., None], qos: QoSProfile | int
+    ) -> Any:
+        """Subscribe to a topic's serialised messages. A second argument gets rclpy's message info."""
+        return self.create_subscription(message_class(short), topic, callback, qos, raw=True)
+
+    def every(self, seconds: float, callback: Callable[[], None]) -> None:
+        """Call something from now on, by the steady clock, since ROS time may stand still."""
+        steady = rclpy.clock.Clock(clock_type=rclpy.clock.ClockType.STEADY_TIME)
+        self.create_timer(seconds, callback, clock=steady)
+
+    def announce(self) -> None:
+        """Offer `~/ready`. Call it after all else is subscribed and advertised; see `peers.py`."""
+
+        def answer(_request: Any, response: Any) -> Any:
+            response.success = True
+            return response
+
+        self.create_service(Trigger, "~/ready", answer)
+
+    def report(self, health: Callable[[], list[Health]]) -> None:
+        """Publish diagnostics from now on, and log each new kind of trouble."""
+        publisher = self.create_publisher(
+            message_class("diagnostic_msgs/DiagnosticArray"), "/diagnostics", 10
+        )
+        name = self.get_fully_qualified_name().lstrip("/")
+        console = ConsoleFilter()
+
+        def publish() -> None:
+            entries = health()
+            for entry in console.news(entries, time.monotonic_ns()):
+                self.get_logger().warning(f"{entry.name}: {entry.message}")
+            if publisher.get_subscription_count():
+                publisher.publish(store.diagnostics(self.now(), name, entries))
+
+        self.every(diagnosis.PERIOD / SECOND, publish)
+
+
+def run(make: Callable[[], BaseNode]) -> int:
+    """Run a node until it finishes or gets SIGINT or SIGTERM, and return the exit code."""
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.default_int_handler)
+    rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    try:
+        node = make()
+        try:
+            _spin(node)
+        finally:
+            node.close()
+            node.destroy_node()
+    except (KeyboardInterrupt, ExternalShutdownException):
+        pass
+    except (InputError, InvalidParameterTypeException) as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 2
+    finally:
+        rclpy.try_shutdown()
+    return 0
+
+
+def _spin(node: BaseNode) -> None:
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: setattr(node, "finished", True))
+    node.warn_of_slips()
+    executor = SingleThreadedExecutor()
+    executor.add_node(node)
+    wait = Waiter(node, executor, node.inputs) if node.inputs else executor.spin_once
+    gc.collect()
+    gc.freeze()  # a full collection over all that was imported would take several periods
+    while not node.finished:
+        wait(min(max(node.step(), 0.0), _LONGEST_WAIT))

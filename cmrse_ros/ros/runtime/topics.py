@@ -1,0 +1,79 @@
+"""A subscription that takes on the type of whoever publishes on its topic."""
+
+import time
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from typing import Any
+
+from rclpy.qos import QoSProfile
+
+from cmrse_ros.common.time import SECOND
+from cmrse_ros.messages.store import short_name
+from cmrse_ros.ros.runtime.base import BaseNode, message_class
+
+CHECK_PERIOD = 0.2  # s between looks at the publishers of a silent topic
+
+_LONGEST_WAIT = 10 * SECOND  # beyond it, the middleware has another clock or the clock has stepped
+
+
+class TypedTopic:
+    """Calls `receive(message_type, data)`. The owner calls `check` every `CHECK_PERIOD`.
+
+    A node can have a topic in only one type at a time. It starts with the first of `types`.
+    """
+
+    def __init__(
+        self,
+        node: BaseNode,
+        topic: str,
+        types: Sequence[str],
+        receive: Callable[[str, bytes], None],
+        qos: QoSProfile,
+    ) -> None:
+        self._node, self._topic, self._types = node, topic, types
+        self._receive, self._qos = receive, qos
+        self._heard = False
+        self._simulated = node.get_parameter("use_sim_time").value
+        self._info: Mapping[str, Any] = {}  # what the middleware says of the last message
+        self.name: str = node.resolve_topic_name(topic)
+        self.problem = ""  # why its publishers cannot be heard
+        self._subscribe(types[0])
+
+    def check(self) -> None:
+        """If nothing has come since the last call, follow the publishers' type, or say why not."""
+        heard, self._heard, self.problem = self._heard, False, ""
+        publishers = () if heard else self._node.get_publishers_info_by_topic(self.name)
+        offered = sorted({short_name(publisher.topic_type) for publisher in publishers})
+        if not offered or self._type in offered:
+            return
+        wanted = next((kind for kind in self._types if kind in offered), None)
+        if wanted is None:
+            self.problem = f"'{self.name}' carries {' and '.join(offered)}"
+            return
+        try:
+            message_class(wanted)
+        except ImportError:
+            package = wanted.partition("/")[0]
+            self.problem = f"'{self.name}' carries {wanted}, but {package} is not installed"
+            return
+        self._node.destroy_subscription(self.subscription)
+        self._subscribe(wanted)
+        self._node.get_logger().info(f"'{self.name}' carries {wanted}", throttle_duration_sec=1.0)
+
+    def received(self) -> int | None:
+        """Return the ROS time at which the middleware got the message in hand, if that is known.
+
+        Messages that pile up while the node is busy keep their own times of arrival this way.
+        """
+        received = None if self._simulated else self._info.get("received_timestamp")
+        return received if received and 0 <= time.time_ns() - received < _LONGEST_WAIT else None
+
+    def _subscribe(self, message_type: str) -> None:
+        self._type = message_type
+        self.subscription: Any = self._node.subscribe(
+            message_type, self._topic, partial(self._take, message_type), self._qos
+        )
+
+    def _take(self, message_type: str, data: bytes, info: Mapping[str, Any]) -> None:
+        self._heard, self._info = True, info
+        self._receive(message_type, data)

@@ -1,0 +1,42 @@
+import numpy as np
+
+from cmrse_ros.calibration import streams
+from cmrse_ros.calibration.streams import Stream, read_timelines
+from cmrse_ros.common import poses
+from cmrse_ros.model.editing import edited
+from cmrse_ros.recordings.recording import Recording
+from support import recorded
+
+TIMES = np.arange(400) / 40
+
+
+def test_a_pose_between_readings_and_a_flip_that_spoils_no_neighbour():
+    twist = np.array([0.1, 0, 0.02, 0.3, -0.5, 0.2])
+    readings = poses.exp(TIMES[:, None] * twist)
+    readings[100] = readings[100] @ np.diag([1.0, -1, -1, 1])
+    at = np.array([5.01, TIMES[101] + 0.01, 11.0])
+    samples = Stream(TIMES, list(readings), is_pose=True).at(at)
+    np.testing.assert_allclose(samples.values[0], poses.exp(at[0] * twist), atol=1e-4)
+    np.testing.assert_allclose(samples.values[1], readings[101], atol=1e-12)
+    assert samples.valid.tolist() == [True, True, False]
+
+
+def test_noise_is_the_same_between_readings_and_is_not_taken_for_motion():
+    noise = np.random.default_rng(0).normal(size=(400, 25, 4))
+    samples = Stream(TIMES, list(noise), is_pose=False).at(TIMES + 0.012)
+    assert not samples.rates.any()
+    moving = Stream(TIMES, list(noise + 5 * np.sin(TIMES)[:, None, None]), is_pose=False)
+    samples = moving.at(TIMES + 0.012)
+    np.testing.assert_allclose(
+        samples.rates.mean((1, 2))[20:-20], 5 * np.cos(TIMES)[20:-20], atol=0.8
+    )
+    assert 0.98 < np.std(samples.values - 5 * np.sin(TIMES + 0.012)[:, None, None]) < 1.02
+
+
+def test_declared_delays_apply_and_a_long_recording_is_kept_in_clips(tmp_path, monkeypatch):
+    recording = recorded("single_rod", tmp_path, 64, rate=2)
+    late = edited(recording.system, {("sensors", "tip", "delay"): 0.04})
+    monkeypatch.setattr(streams, "_MOST_SAMPLES", 120)
+    (line,) = read_timelines(Recording(late, recording.path))
+    np.testing.assert_allclose(line["true_tip"].times[:5] - line["tip"].times[:5], 0.04)
+    assert line["tip"].covers(np.array([4.0, 12.0, 20.0, 28.0])).tolist() == [True, False] * 2
