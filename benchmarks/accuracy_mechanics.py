@@ -16,8 +16,7 @@ from cmrse_ros.calibration.calibrate import calibrate
 from cmrse_ros.calibration.tune import tune
 from cmrse_ros.common.poses import Array
 from cmrse_ros.evaluation.evaluate import Evaluation
-from cmrse_ros.model.editing import edited
-from cmrse_ros.model.mechanics import without_mechanics
+from cmrse_ros.model.editing import edited, without_mechanics
 from cmrse_ros.model.sensors import MountedSensor
 from cmrse_ros.pipeline.pipeline import Pipeline
 from cmrse_ros.recordings.recording import Recording

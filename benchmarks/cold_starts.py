@@ -10,8 +10,8 @@ from cmrse_ros import Estimator, System
 from cmrse_ros.common import poses
 from cmrse_ros.common.poses import Array
 from cmrse_ros.core.factors.sensors import FACTORS
-from cmrse_ros.core.solver.gauss_newton import CAUTIOUS
-from cmrse_ros.core.solver.solver import Solver
+from cmrse_ros.core.optimiser.gauss_newton import CAUTIOUS
+from cmrse_ros.mechanics.solver import RobotSolver
 
 _SAME = 0.02  # in cost: twice the default tolerance, at which both may stop
 _STEPS = 40
@@ -141,9 +141,9 @@ class Problem:
             "b": place,
         }
 
-    def solver_at_truth(self) -> Solver:
+    def solver_at_truth(self) -> RobotSolver:
         """Return a solver that starts from the truth."""
-        solver = Solver(self.system)
+        solver = RobotSolver(self.system)
         state = solver.state
         state.poses[list(solver.mesh.bodies.values())] = self.platform
         for name, rod in self.rods.items():
@@ -152,7 +152,7 @@ class Problem:
             state.strains[span] = [rod.strain(at) for at in solver.mesh.arclengths[span]]
         return solver
 
-    def read(self, solver: Solver) -> dict[str, Array]:
+    def read(self, solver: RobotSolver) -> dict[str, Array]:
         """Return noisy readings of a solver's state."""
         state, stations, readings = solver.state, solver.graph.stations, {}
         for name, sensor in self.system.sensors.items():

@@ -26,8 +26,7 @@ from workloads import (
 
 from cmrse_ros import Estimate, Estimator, System, load_system
 from cmrse_ros.calibration.batch_set import frame_by_frame
-from cmrse_ros.model.editing import edited
-from cmrse_ros.model.mechanics import without_mechanics
+from cmrse_ros.model.editing import edited, without_mechanics
 
 _ROUNDS = 5
 _START = """

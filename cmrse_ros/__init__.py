@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from cmrse_ros.estimator.estimator import Estimator
     from cmrse_ros.model.loader import load_system
     from cmrse_ros.model.system import System
-    from cmrse_ros.validation.solution import Status
+    from cmrse_ros.supervision.solution import Status
 
 # Where a checkout shadows an install, the generated `msg` package is only in the install.
 __path__ = pkgutil.extend_path(__path__, __name__)

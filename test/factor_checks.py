@@ -4,7 +4,7 @@ import numpy as np
 
 from cmrse_ros.common import poses
 from cmrse_ros.core.factors.sensors import FACTORS
-from cmrse_ros.core.solver.solver import Solver
+from cmrse_ros.mechanics.solver import RobotSolver
 from support import STRAIGHT, assert_same_jacobian, differences, one_rod, twist
 
 MOUNTING = {
@@ -15,7 +15,9 @@ MOUNTING = {
 
 class Factor:
     def __init__(self, **sensor):
-        self.solver = Solver(one_rod({"s": {"part": "arm", "at": "tip", "sigma": 1, **sensor}}))
+        self.solver = RobotSolver(
+            one_rod({"s": {"part": "arm", "at": "tip", "sigma": 1, **sensor}})
+        )
         self.stations = self.solver.graph.stations
         self.rows = self.stations.links[0, 2]
         self.random = np.random.default_rng(3)

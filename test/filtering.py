@@ -5,11 +5,12 @@ from types import SimpleNamespace
 import numpy as np
 
 from cmrse_ros.common import poses
-from cmrse_ros.core.solver.solver import Solver, copied
+from cmrse_ros.core.optimiser.solver import copied
 from cmrse_ros.filter.kernels.kinematics import forward_kinematics, retract
 from cmrse_ros.filter.measurement_model import MeasurementModel, make_point
 from cmrse_ros.filter.process_model import ProcessModel
 from cmrse_ros.filter.state import StateLayout
+from cmrse_ros.mechanics.solver import RobotSolver
 from support import one_rod, shipped, simulated
 
 STRUNG = one_rod(
@@ -25,7 +26,10 @@ STRUNG = one_rod(
 
 def scene(name):
     """Take a shipped system, or `strung`: a Cosserat rod that is fixed at both ends."""
-    solver, random = Solver(STRUNG if name == "strung" else shipped(name)), np.random.default_rng(0)
+    solver, random = (
+        RobotSolver(STRUNG if name == "strung" else shipped(name)),
+        np.random.default_rng(0),
+    )
     given = {"middle": [0.09, 0.002, 0], "gauges": np.ones((3, 6))}
     solver.measurements.load(given if name == "strung" else next(simulated(name, 1))[1])
     layout = StateLayout(solver)

@@ -15,8 +15,10 @@ LAYERS = [
     {"core.jit"},
     {"core.geometry", "core.linalg"},
     {"core.factors"},
-    {"core.solver"},
-    {"validation"},
+    {"core.graph"},
+    {"core.optimiser"},
+    {"mechanics"},
+    {"supervision"},
     {"filter"},
     {"estimator"},
     {"pipeline"},
@@ -85,8 +87,8 @@ def test_the_tests_mirror_the_folders():
     [
         "import rclpy",
         "from cmrse_ros import Estimator",
-        "from cmrse_ros.core.solver.mesh import Mesh",
-        "from cmrse_ros.validation import gate",
+        "from cmrse_ros.core.graph.mesh import Mesh",
+        "from cmrse_ros.supervision import gate",
         "from ..ros import base",
     ],
 )

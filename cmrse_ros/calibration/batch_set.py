@@ -11,12 +11,11 @@ from cmrse_ros.calibration.streams import Timeline, read_timelines
 from cmrse_ros.common.covariance import with_covariance
 from cmrse_ros.common.poses import Array
 from cmrse_ros.estimator.estimator import Estimator
-from cmrse_ros.model.editing import Changes, edited
-from cmrse_ros.model.mechanics import without_mechanics
+from cmrse_ros.model.editing import Changes, edited, without_mechanics
 from cmrse_ros.model.sensors import FbgSensor, LoadSensor, MountedSensor
 from cmrse_ros.model.system import System
 from cmrse_ros.recordings.recording import Recording
-from cmrse_ros.validation.labels import place_of, sensor_of
+from cmrse_ros.supervision.labels import place_of, sensor_of
 
 TRUTH_SIGMA = (5e-4, 5e-4, 5e-4, 0.02, 0.02, 0.02)  # m and rad, where a truth entry gives none
 _TRUE_LOAD = 0.02  # of a load's usual size, likewise

@@ -7,15 +7,16 @@ import numpy as np
 
 from cmrse_ros.calibration.batch_set import SampledBatch
 from cmrse_ros.common.poses import Array
+from cmrse_ros.core.graph.factor_rows import first_balance, make_rows, project, write_rows
+from cmrse_ros.core.graph.tables import State
 from cmrse_ros.core.linalg.cholesky import factorize
-from cmrse_ros.core.solver.factor_rows import first_balance, make_rows, project, write_rows
-from cmrse_ros.core.solver.gauss_newton import CAUTIOUS, RIDGE, UNOBSERVABLE_VARIANCE
-from cmrse_ros.core.solver.graph import State
-from cmrse_ros.core.solver.solver import Solver, copied
-from cmrse_ros.core.solver.warm_start import WarmStart
+from cmrse_ros.core.optimiser.gauss_newton import CAUTIOUS, RIDGE, UNOBSERVABLE_VARIANCE
+from cmrse_ros.core.optimiser.solver import copied
+from cmrse_ros.core.optimiser.warm_start import WarmStart
+from cmrse_ros.mechanics.solver import RobotSolver
 from cmrse_ros.model.system import System
-from cmrse_ros.validation.actuators import ActuatorTracker
-from cmrse_ros.validation.readings import ReadingValidator
+from cmrse_ros.supervision.actuators import ActuatorTracker
+from cmrse_ros.supervision.readings import ReadingValidator
 
 OUTLIER = 0.5  # the weight below which a batch counts as left out
 _TOLERANCE, _ITERATIONS = 1e-3, 20  # of a warm start
@@ -54,7 +55,7 @@ class BatchSolver:
 
     def __init__(self, system: System) -> None:
         self.system = system
-        self.solver = solver = Solver(system)
+        self.solver = solver = RobotSolver(system)
         solver.count_fibre_twist(False)  # it is far below a fibre's noise, and can mislead
         solver.model_error = None
         self._rows = make_rows(solver.graph)
@@ -177,7 +178,7 @@ class BatchSolver:
         return np.array([(own**2).sum(axis=0) for own in self.probes(solutions, coupled=coupled)])
 
 
-def _balances(solver: Solver) -> dict[tuple[str, str], slice]:
+def _balances(solver: RobotSolver) -> dict[tuple[str, str], slice]:
     """Return where the balances that have an error of their own lie among the factors."""
     if not (mechanics := solver.mechanics):
         return {}

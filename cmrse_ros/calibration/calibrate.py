@@ -25,8 +25,7 @@ from cmrse_ros.calibration.values.scan import scan
 from cmrse_ros.common.errors import InputError, suggest
 from cmrse_ros.common.poses import Array
 from cmrse_ros.common.threads import one_blas_thread
-from cmrse_ros.model.editing import Changes, edited
-from cmrse_ros.model.mechanics import without_mechanics
+from cmrse_ros.model.editing import Changes, edited, without_mechanics
 from cmrse_ros.model.system import System
 from cmrse_ros.recordings.recording import Recording
 

@@ -11,13 +11,13 @@ from cmrse_ros.common.covariance import covariance_of
 from cmrse_ros.common.poses import Array
 from cmrse_ros.common.progress import tracked
 from cmrse_ros.common.time import SECOND
-from cmrse_ros.core.solver.mesh import Mesh
+from cmrse_ros.core.graph.mesh import Mesh
 from cmrse_ros.evaluation.truth_rows import with_valid_truth
 from cmrse_ros.model.sensors import Layout
 from cmrse_ros.pipeline.clocks import Clocks
 from cmrse_ros.recordings.recording import Recording
 from cmrse_ros.recordings.source import Sample
-from cmrse_ros.validation.lost import LostReadings
+from cmrse_ros.supervision.lost import LostReadings
 
 _MOST_SAMPLES = 200_000  # of one recording; of a longer one, evenly spread clips are kept
 _CLIP = 8 * SECOND  # long against any delay

@@ -20,7 +20,7 @@ from cmrse_ros.model.editing import Changes, edited
 from cmrse_ros.model.system import System
 from cmrse_ros.pipeline.pipeline import Pipeline
 from cmrse_ros.recordings.recording import Recording
-from cmrse_ros.validation.solution import Status
+from cmrse_ros.supervision.solution import Status
 
 _LEAST_BATCHES, _BATCHES = 10, 200
 _CHECKS = 6  # at most, each of which estimates the whole recordings

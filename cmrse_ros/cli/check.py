@@ -15,7 +15,7 @@ from cmrse_ros.model.loader import load_system
 from cmrse_ros.model.mistakes import likely_mistakes
 from cmrse_ros.model.system import System
 from cmrse_ros.simulation.robot import PERIOD, Robot
-from cmrse_ros.validation.solution import FilterState
+from cmrse_ros.supervision.solution import FilterState
 
 Batch = dict[str, Array]
 

@@ -4,7 +4,7 @@ from argparse import Namespace
 
 from cmrse_ros.cli.inputs import make_pipeline, open_recording, output_format
 from cmrse_ros.evaluation.replay import write_replay
-from cmrse_ros.validation.solution import Status
+from cmrse_ros.supervision.solution import Status
 
 
 def run(options: Namespace) -> int:

@@ -9,12 +9,12 @@ from numpy.typing import ArrayLike
 
 from cmrse_ros.common.errors import InputError
 from cmrse_ros.common.poses import Array
-from cmrse_ros.core.solver.interpolation import Curve
-from cmrse_ros.core.solver.posterior import Posterior
-from cmrse_ros.core.solver.sensitivity import actuator_jacobian, compliance
+from cmrse_ros.core.optimiser.interpolation import Curve
+from cmrse_ros.core.optimiser.posterior import Posterior
 from cmrse_ros.estimator.loads import LoadEstimate
 from cmrse_ros.estimator.shortening import with_shortening
-from cmrse_ros.validation.solution import Solution
+from cmrse_ros.mechanics.sensitivity import actuator_jacobian, compliance
+from cmrse_ros.supervision.solution import Solution
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,17 +7,17 @@ from numbers import Real
 from numpy.typing import ArrayLike
 
 from cmrse_ros.common.errors import InputError
-from cmrse_ros.core.solver.solver import Solver
 from cmrse_ros.estimator.estimate import Estimate
 from cmrse_ros.estimator.loads import Tare
 from cmrse_ros.estimator.method import Method, choose_method
+from cmrse_ros.mechanics.solver import RobotSolver
 from cmrse_ros.model.system import System
-from cmrse_ros.validation.actuators import ActuatorTracker, Fault, with_faults
-from cmrse_ros.validation.disagreement import Disagreements
-from cmrse_ros.validation.gate import gate_for
-from cmrse_ros.validation.lost import LostReadings
-from cmrse_ros.validation.readings import ReadingValidator
-from cmrse_ros.validation.solution import Status
+from cmrse_ros.supervision.actuators import ActuatorTracker, Fault, with_faults
+from cmrse_ros.supervision.disagreement import Disagreements
+from cmrse_ros.supervision.gate import gate_for
+from cmrse_ros.supervision.lost import LostReadings
+from cmrse_ros.supervision.readings import ReadingValidator
+from cmrse_ros.supervision.solution import Status
 
 __all__ = ["Estimate", "Estimator", "Status"]
 
@@ -30,7 +30,7 @@ class Estimator:
     def __init__(self, system: System) -> None:
         if not isinstance(system, System):
             raise InputError("give a System, as in Estimator(load_system('system.yaml'))")
-        self._solver = Solver(system)
+        self._solver = RobotSolver(system)
         self._gate = gate_for(self._solver)
         self._disagreements = Disagreements(self._solver)
         self._tare = Tare(self._solver.mesh.unknowns.loads)

@@ -9,7 +9,7 @@ from scipy.special import chdtri
 
 from cmrse_ros.common.errors import InputError, suggest
 from cmrse_ros.common.poses import Array
-from cmrse_ros.validation.solution import Solution, Status
+from cmrse_ros.supervision.solution import Solution, Status
 
 _BY_CHANCE = 0.01  # how often, at most, a load that is absent counts as significant
 _TARE_UPDATES = 20  # that a tare averages, so that one update's noise does not stay in it

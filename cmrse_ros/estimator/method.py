@@ -3,12 +3,12 @@
 from collections.abc import Iterable, Iterator
 from typing import Protocol, TypeVar
 
-from cmrse_ros.core.solver.solver import Solver
 from cmrse_ros.filter.kalman_filter import KalmanFilter
 from cmrse_ros.filter.with_mechanics import FilterWithMechanics
-from cmrse_ros.validation.gate import Gate
-from cmrse_ros.validation.gated_solver import GatedSolver
-from cmrse_ros.validation.solution import Solution
+from cmrse_ros.mechanics.solver import RobotSolver
+from cmrse_ros.supervision.gate import Gate
+from cmrse_ros.supervision.gated_solver import GatedSolver
+from cmrse_ros.supervision.solution import Solution
 
 T = TypeVar("T")
 
@@ -35,7 +35,7 @@ class Method(Protocol):
         """Forget all earlier batches."""
 
 
-def choose_method(solver: Solver, gate: Gate | None) -> Method:
+def choose_method(solver: RobotSolver, gate: Gate | None) -> Method:
     """Return the method that the system file asks for."""
     if not solver.system.motion:
         return GatedSolver(solver, gate)

@@ -8,7 +8,7 @@ from plotly.colors import qualitative
 from plotly.subplots import make_subplots
 
 from cmrse_ros.common.poses import Array
-from cmrse_ros.core.solver.interpolation import Curve
+from cmrse_ros.core.optimiser.interpolation import Curve
 from cmrse_ros.estimator.estimate import Estimate
 from cmrse_ros.evaluation.evaluate import Evaluation
 from cmrse_ros.evaluation.scoring import Errors

@@ -9,8 +9,8 @@ import numpy as np
 from cmrse_ros.common import poses
 from cmrse_ros.common.health import Health
 from cmrse_ros.common.poses import Array
-from cmrse_ros.core.solver.initial_poses import place_loose_parts
-from cmrse_ros.core.solver.mesh import STRAIGHT, Mesh
+from cmrse_ros.core.graph.initial_poses import place_loose_parts
+from cmrse_ros.core.graph.mesh import STRAIGHT, Mesh
 from cmrse_ros.estimator.estimate import Estimate
 from cmrse_ros.model.parts import Place
 from cmrse_ros.model.sensors import Layout, MountedSensor

@@ -8,7 +8,7 @@ from cmrse_ros.common.time import SECOND
 from cmrse_ros.model.system import System
 from cmrse_ros.pipeline.pipeline import Refusal
 from cmrse_ros.recordings.source import Sample, Warn
-from cmrse_ros.validation.truth import SHARED_STAMP, TruthValidator
+from cmrse_ros.supervision.truth import SHARED_STAMP, TruthValidator
 
 _WAIT = SECOND // 5  # for a second row with the same stamp
 

@@ -12,10 +12,9 @@ import numpy as np
 from cmrse_ros.common.errors import InputError
 from cmrse_ros.common.poses import Array
 from cmrse_ros.common.threads import one_blas_thread
-from cmrse_ros.core.solver.gauss_newton import UNOBSERVABLE_VARIANCE
-from cmrse_ros.core.solver.posterior import Posterior
-from cmrse_ros.core.solver.solver import Solver
-from cmrse_ros.core.solver.warm_start import WOUND
+from cmrse_ros.core.optimiser.gauss_newton import UNOBSERVABLE_VARIANCE
+from cmrse_ros.core.optimiser.posterior import Posterior
+from cmrse_ros.core.optimiser.warm_start import WOUND
 from cmrse_ros.filter.constants import (
     AUDIT_TIME,
     INITIAL_NOISE,
@@ -37,12 +36,13 @@ from cmrse_ros.filter.sensor_history import SensorHistory
 from cmrse_ros.filter.smoother import Smoother
 from cmrse_ros.filter.state import StateLayout, check_size
 from cmrse_ros.filter.update import Correction, MeasurementUpdate, Step
-from cmrse_ros.validation.duplicates import Duplicates
-from cmrse_ros.validation.gate import Gate
-from cmrse_ros.validation.gated_solver import GatedSolver
-from cmrse_ros.validation.labels import of_sensor
-from cmrse_ros.validation.observability import describe
-from cmrse_ros.validation.solution import FilterState, Solution, Status
+from cmrse_ros.mechanics.solver import RobotSolver
+from cmrse_ros.supervision.duplicates import Duplicates
+from cmrse_ros.supervision.gate import Gate
+from cmrse_ros.supervision.gated_solver import GatedSolver
+from cmrse_ros.supervision.labels import of_sensor
+from cmrse_ros.supervision.observability import describe
+from cmrse_ros.supervision.solution import FilterState, Solution, Status
 
 T = TypeVar("T")
 
@@ -50,7 +50,7 @@ T = TypeVar("T")
 class KalmanFilter:
     """Combines a solver's batches over time. It has the interface of `estimator.method.Method`."""
 
-    def __init__(self, solver: Solver, gate: Gate | None) -> None:
+    def __init__(self, solver: RobotSolver, gate: Gate | None) -> None:
         assert solver.system.motion
         self._solver, self._gate, self._settings = solver, gate, solver.system.motion
         check_size(solver.mesh)

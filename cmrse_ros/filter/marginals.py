@@ -6,12 +6,12 @@ from functools import partial
 import numpy as np
 
 from cmrse_ros.common.poses import Array
+from cmrse_ros.core.graph.tables import State
 from cmrse_ros.core.jit import pinned
 from cmrse_ros.core.linalg.blocks import allocate
 from cmrse_ros.core.linalg.rows import WIDTH
-from cmrse_ros.core.solver.graph import State
-from cmrse_ros.core.solver.posterior import Posterior, Rates
-from cmrse_ros.core.solver.solver import copied
+from cmrse_ros.core.optimiser.posterior import Posterior, Rates
+from cmrse_ros.core.optimiser.solver import copied
 from cmrse_ros.filter.kernels.kinematics import forward_kinematics
 from cmrse_ros.filter.kernels.marginals import MarginalTables, Walk, write_marginals
 from cmrse_ros.filter.kernels.tables import Belief
@@ -57,7 +57,7 @@ class NodeMarginals:
         largest = self._write_marginals(
             self._tables, self._node_tables, belief.covariance, node_jacobians, self._walk, blocks
         )
-        posterior = Posterior.of(solver, blocks, residuals, state)
+        posterior = solver.posterior(blocks, residuals, state)
         for node in self._held:
             posterior.state.poses[node] = solver.straight.poses[node]
         posterior.make_rates = self.lazy_rates(belief, posterior.state.poses)

@@ -3,10 +3,10 @@
 import numpy as np
 
 from cmrse_ros.common.poses import Array
+from cmrse_ros.core.graph.tables import Graph, State
 from cmrse_ros.core.jit import pinned
 from cmrse_ros.core.linalg.blocks import aligned, allocate
 from cmrse_ros.core.linalg.rows import WIDTH
-from cmrse_ros.core.solver.graph import Graph, State
 from cmrse_ros.filter.kernels.measurement_model import (
     FixedTips,
     LinearizationPoint,

@@ -11,7 +11,7 @@ from scipy.linalg import lapack
 
 from cmrse_ros.common.poses import Array
 from cmrse_ros.core.linalg.blocks import allocate
-from cmrse_ros.core.solver.solver import copied
+from cmrse_ros.core.optimiser.solver import copied
 from cmrse_ros.filter.constants import FREE_INFORMATION, OBSERVED_INFORMATION
 from cmrse_ros.filter.kernels.tables import Belief
 from cmrse_ros.filter.measurement_model import MeasurementModel

@@ -20,7 +20,7 @@ from cmrse_ros.filter.marginals import NodeMarginals
 from cmrse_ros.filter.process_model import ProcessModel, ProcessParameters
 from cmrse_ros.filter.state import StateLayout
 from cmrse_ros.filter.update import MeasurementUpdate, Step
-from cmrse_ros.validation.solution import Solution
+from cmrse_ros.supervision.solution import Solution
 
 T = TypeVar("T")
 

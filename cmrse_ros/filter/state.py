@@ -17,15 +17,15 @@ from cmrse_ros.common import poses
 from cmrse_ros.common.errors import InputError
 from cmrse_ros.common.poses import Array
 from cmrse_ros.core.factors.rod_prior import length_sigma_of
+from cmrse_ros.core.graph.mesh import STRAIGHT, Mesh
+from cmrse_ros.core.graph.tables import State
 from cmrse_ros.core.linalg.blocks import aligned, allocate
 from cmrse_ros.core.linalg.dense import GRAIN
 from cmrse_ros.core.linalg.rows import WIDTH
-from cmrse_ros.core.solver.graph import State
-from cmrse_ros.core.solver.mesh import STRAIGHT, Mesh
-from cmrse_ros.core.solver.solver import Solver
 from cmrse_ros.filter.kernels.tables import Belief, MountingBiases, StateTables
 from cmrse_ros.filter.rod_coordinates import RodCoordinates, rod_coordinates
 from cmrse_ros.filter.rod_modes import Modes, rod_modes
+from cmrse_ros.mechanics.solver import RobotSolver
 from cmrse_ros.model import defaults, limits
 from cmrse_ros.model.sensors import MountedSensor
 
@@ -48,7 +48,7 @@ class Part(NamedTuple):
 class StateLayout:
     """`size` coordinates, followed by as many rates as `basis` has columns."""
 
-    def __init__(self, solver: Solver) -> None:
+    def __init__(self, solver: RobotSolver) -> None:
         self.solver = solver
         self.parts: list[Part] = []
         self.size = rates = 0
@@ -110,7 +110,7 @@ def check_size(mesh: Mesh) -> None:
         )
 
 
-def _mounting_biases(solver: Solver, start: int) -> MountingBiases:
+def _mounting_biases(solver: RobotSolver, start: int) -> MountingBiases:
     """Give each row of a tracker whose mounting is in doubt a coordinate, from `start` on."""
     weights = solver.graph.stations.weights
     biases = MountingBiases(
@@ -157,7 +157,7 @@ def _tables(
     )
 
 
-def _part(solver: Solver, name: str, start: int, rate: int) -> Part:
+def _part(solver: RobotSolver, name: str, start: int, rate: int) -> Part:
     mesh, system = solver.mesh, solver.system
     nodes, coordinates, modes = mesh.span(name), None, None
     arclengths, free_root = mesh.arclengths[nodes], not mesh.held[nodes.start]
@@ -194,7 +194,7 @@ def _part(solver: Solver, name: str, start: int, rate: int) -> Part:
     )
 
 
-def root_moves(solver: Solver, name: str) -> Array:
+def root_moves(solver: RobotSolver, name: str) -> Array:
     """Return how six coordinates move a part's first node, along the world's axes."""
     if name not in solver.mesh.anchored:
         return np.eye(6)

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from cmrse_ros.common.poses import Array
+from cmrse_ros.core.graph.assembly import prior_cost
 from cmrse_ros.core.jit import pinned
 from cmrse_ros.core.linalg.blocks import allocate
 from cmrse_ros.core.linalg.dense import complete
-from cmrse_ros.core.solver.assembly import prior_cost
 from cmrse_ros.filter.constants import INFLATIONS, LINEAR_ERROR, RELINEARIZATIONS, RELINEARIZE_ERROR
 from cmrse_ros.filter.kernels.compression import compress
 from cmrse_ros.filter.kernels.kinematics import retract
@@ -25,7 +25,7 @@ from cmrse_ros.filter.kernels.update import (
 from cmrse_ros.filter.measurement_model import MeasurementModel, dense_jacobian, make_rows
 from cmrse_ros.filter.process_model import ProcessParameters
 from cmrse_ros.filter.state import StateLayout
-from cmrse_ros.validation.gate import Gate
+from cmrse_ros.supervision.gate import Gate
 
 
 class Correction(NamedTuple):

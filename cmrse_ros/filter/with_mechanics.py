@@ -15,16 +15,16 @@ import numpy as np
 
 from cmrse_ros.common.poses import Array
 from cmrse_ros.core.factors.sensors import FACTORS
-from cmrse_ros.core.solver.posterior import Posterior, Rates
-from cmrse_ros.core.solver.solver import Solver
+from cmrse_ros.core.optimiser.posterior import Posterior, Rates
 from cmrse_ros.filter.kalman_filter import KalmanFilter
 from cmrse_ros.filter.sensor_history import SensorHistory
-from cmrse_ros.model.editing import edited
-from cmrse_ros.model.mechanics import hides_twist, without_mechanics
+from cmrse_ros.mechanics.solver import RobotSolver
+from cmrse_ros.model.editing import edited, without_mechanics
+from cmrse_ros.model.mechanics import hides_twist
 from cmrse_ros.model.sensors import FbgSensor
-from cmrse_ros.validation.gate import Gate, gate_for
-from cmrse_ros.validation.gated_solver import GatedSolver
-from cmrse_ros.validation.solution import FilterState, Solution, Status
+from cmrse_ros.supervision.gate import Gate, gate_for
+from cmrse_ros.supervision.gated_solver import GatedSolver
+from cmrse_ros.supervision.solution import FilterState, Solution, Status
 
 T = TypeVar("T")
 
@@ -41,12 +41,12 @@ class _Batch:
 class FilterWithMechanics:
     """It has the interface of `estimator.method.Method`."""
 
-    def __init__(self, solver: Solver, gate: Gate | None) -> None:
+    def __init__(self, solver: RobotSolver, gate: Gate | None) -> None:
         assert solver.system.motion
         self._solver, self._gate, self._horizon = solver, gate, solver.system.motion.horizon
         self._statics = GatedSolver(solver, gate)
         # Predictions and smoothing must leave the warm start alone.
-        self._spare_solver = Solver(solver.system)
+        self._spare_solver = RobotSolver(solver.system)
         self._spare = GatedSolver(self._spare_solver)
         # A twist that only statics tells would leave the filter unobservable, so it goes without.
         rods = solver.system.rods
@@ -56,7 +56,7 @@ class FilterWithMechanics:
         system = edited(
             without_mechanics(solver.system), {("rods", name, "twist"): False for name in untwisted}
         )
-        self._plain, self._probe = Solver(system), Solver(system)
+        self._plain, self._probe = RobotSolver(system), RobotSolver(system)
         self._filter = KalmanFilter(self._plain, gate_for(self._plain))
         self._actuators = [list(solver.system.actuators).index(name) for name in system.actuators]
         self._nodes = np.zeros(solver.mesh.size, int)  # the filter's nearest node to each
@@ -164,7 +164,7 @@ class FilterWithMechanics:
             )
         return earlier._replace(posterior=solution.posterior)
 
-    def _solve_filtered(self, solver: Solver, method: GatedSolver, batch: _Batch) -> Solution:
+    def _solve_filtered(self, solver: RobotSolver, method: GatedSolver, batch: _Batch) -> Solution:
         readings, sigmas = self._expected_readings(batch)
         solver.measurements.load(batch.readings | readings)
         weights = solver.graph.stations.weights

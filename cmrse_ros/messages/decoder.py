@@ -13,7 +13,7 @@ from cmrse_ros.common.covariance import covariance_of, with_covariance
 from cmrse_ros.common.errors import ReadingError
 from cmrse_ros.common.poses import Array
 from cmrse_ros.common.time import SECOND
-from cmrse_ros.core.solver.mesh import Mesh
+from cmrse_ros.core.graph.mesh import Mesh
 from cmrse_ros.messages.encoders import EncoderCodec, encoder_codecs
 from cmrse_ros.messages.readings import ReadingCodec
 from cmrse_ros.messages.transform_buffer import Path, TransformBuffer
@@ -21,7 +21,7 @@ from cmrse_ros.messages.transforms import Transform
 from cmrse_ros.model.sensors import Layout
 from cmrse_ros.model.system import System
 from cmrse_ros.pipeline.pipeline import Refusal
-from cmrse_ros.validation.lost import IDENTITY, LostReadings
+from cmrse_ros.supervision.lost import IDENTITY, LostReadings
 
 TF_TIMEOUT = 0.1  # s that a reading waits for its transform: one period of TF at 10 Hz
 

@@ -8,15 +8,15 @@ import numpy as np
 from cmrse_ros.common.poses import Array, make_pose, position_covariance
 from cmrse_ros.common.time import SECOND
 from cmrse_ros.core.geometry.quaternions import pose_rows
-from cmrse_ros.core.solver.mesh import Mesh
+from cmrse_ros.core.graph.mesh import Mesh
 from cmrse_ros.estimator.estimate import Estimate, solution_of
 from cmrse_ros.messages import store
 from cmrse_ros.messages.template import SLOT, STAMP, ListTemplate
 from cmrse_ros.model.sensors import Layout, MountedSensor
 from cmrse_ros.model.system import System
 from cmrse_ros.pipeline.pipeline import Result
-from cmrse_ros.validation.labels import of_sensor, place_of
-from cmrse_ros.validation.solution import Status
+from cmrse_ros.supervision.labels import of_sensor, place_of
+from cmrse_ros.supervision.solution import Status
 
 ARROW, SPHERE, LINE_STRIP, LINE_LIST, CUBE_LIST, SPHERE_LIST = 0, 2, 4, 5, 6, 7
 ADD, DELETE = 0, 2

@@ -22,7 +22,7 @@ from cmrse_ros.messages.wrenches import WRENCH, wrench_field
 from cmrse_ros.model.fields import AXES
 from cmrse_ros.model.system import System
 from cmrse_ros.pipeline.pipeline import Result
-from cmrse_ros.validation.solution import Status
+from cmrse_ros.supervision.solution import Status
 
 MARKER_RATE = 10.0
 _BOOL = "std_msgs/Bool"

@@ -14,6 +14,7 @@ from cmrse_ros.common.files import staged
 from cmrse_ros.model.document import parse_document, read_source
 from cmrse_ros.model.fields import fold
 from cmrse_ros.model.loader import parse_system
+from cmrse_ros.model.sensors import LoadSensor
 from cmrse_ros.model.system import System
 
 # New values by their keys, such as ("rods", "left", "qc").
@@ -95,3 +96,17 @@ def _flow(value: Any) -> Any:
     if result is not value:
         result.fa.set_flow_style()
     return result
+
+
+def without_mechanics(system: System) -> System:
+    """Return a system without its statics, its tendons, its loads and its truth."""
+    document: dict[str, Any] = system.model_dump(exclude_unset=True) | {"loads": {}, "truth": {}}
+    for rod in document["rods"].values():
+        for key in ("stiffness", "density", "rest_curvature", "model_error"):
+            rod.pop(key, None)
+    for name in system.tendons():
+        del document["actuators"][name]
+    for name, sensor in system.sensors.items():
+        if isinstance(sensor, LoadSensor):
+            del document["sensors"][name]
+    return system.model_validate(document)

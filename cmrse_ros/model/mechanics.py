@@ -1,19 +1,15 @@
 """Which parts of a system obey statics, and the checks of the keys that depend on that."""
 
-from typing import TYPE_CHECKING, Any
-
 from cmrse_ros.common.errors import suggest
 from cmrse_ros.model import limits
+from cmrse_ros.model.description import Description
 from cmrse_ros.model.fields import MistakeAt
 from cmrse_ros.model.sensors import GratingSensor, LoadSensor, PositionSensor
-
-if TYPE_CHECKING:
-    from cmrse_ros.model.system import System
 
 _NEEDS_STIFFNESS = "give it 'stiffness: [GJ, EIy, EIz]'"
 
 
-def balanced_parts(system: "System") -> set[str]:
+def balanced_parts(system: Description) -> set[str]:
     """Return the rods with `stiffness`, and the bodies that joints tie to them."""
     parts = {name for name, rod in system.rods.items() if rod.stiffness}
     while added := {
@@ -26,7 +22,7 @@ def balanced_parts(system: "System") -> set[str]:
     return parts
 
 
-def check_mechanics(system: "System") -> None:
+def check_mechanics(system: Description) -> None:
     """Raise `MistakeAt` for a load, a tendon or a load's sensor that cannot work."""
     balanced = balanced_parts(system)
     for name, load in system.loads.items():
@@ -56,7 +52,7 @@ def check_mechanics(system: "System") -> None:
                 _check_load_sensor(system, (section, name), entry)
 
 
-def _check_load_sensor(system: "System", keys: tuple[str, str], sensor: LoadSensor) -> None:
+def _check_load_sensor(system: Description, keys: tuple[str, str], sensor: LoadSensor) -> None:
     if (load := system.loads.get(sensor.load)) is None:
         hint = suggest(sensor.load, system.loads) if system.loads else "declare it under 'loads'"
         raise MistakeAt((*keys, "load"), f"no load is named '{sensor.load}'; {hint}")
@@ -69,21 +65,7 @@ def _check_load_sensor(system: "System", keys: tuple[str, str], sensor: LoadSens
             )
 
 
-def without_mechanics(system: "System") -> "System":
-    """Return a system without its statics, its tendons, its loads and its truth."""
-    document: dict[str, Any] = system.model_dump(exclude_unset=True) | {"loads": {}, "truth": {}}
-    for rod in document["rods"].values():
-        for key in ("stiffness", "density", "rest_curvature", "model_error"):
-            rod.pop(key, None)
-    for name in system.tendons():
-        del document["actuators"][name]
-    for name, sensor in system.sensors.items():
-        if isinstance(sensor, LoadSensor):
-            del document["sensors"][name]
-    return system.model_validate(document)
-
-
-def hides_twist(system: "System", rod: str) -> bool:
+def hides_twist(system: Description, rod: str) -> bool:
     """Return whether a rod without twist could give all the readings that this one gives.
 
     That holds if it has either only fibres, or only markers and ball joints on its backbone.

@@ -12,7 +12,7 @@ from cmrse_ros.common.time import SECOND
 from cmrse_ros.estimator.estimate import Estimate
 from cmrse_ros.pipeline.pipeline import Pipeline, rejections_of
 from cmrse_ros.pipeline.synchronizer import CORRECTIONS, DROPS
-from cmrse_ros.validation.solution import Status
+from cmrse_ros.supervision.solution import Status
 
 PERIOD = SECOND // 2  # between reports
 

@@ -6,7 +6,7 @@ from typing import Any
 from cmrse_ros.common import poses
 from cmrse_ros.common.time import SECOND
 from cmrse_ros.pipeline.channel import Channel, Reading
-from cmrse_ros.validation.actuators import Aged
+from cmrse_ros.supervision.actuators import Aged
 
 _KEPT = 4096  # readings that wait for a batch: four seconds at 1 kHz
 _LONGEST_GAP = SECOND // 2  # a longer one is a dropout, and nothing is interpolated across it

@@ -12,9 +12,9 @@ from cmrse_ros.estimator.estimate import Estimate, solution_of
 from cmrse_ros.estimator.estimator import Estimator, method_of
 from cmrse_ros.model.system import System
 from cmrse_ros.pipeline.synchronizer import MIN_RATE, TIMEOUT, Batch, synchronizer_for
-from cmrse_ros.validation.labels import of_sensor
-from cmrse_ros.validation.readings import ReadingValidator
-from cmrse_ros.validation.solution import FilterState, Status
+from cmrse_ros.supervision.labels import of_sensor
+from cmrse_ros.supervision.readings import ReadingValidator
+from cmrse_ros.supervision.solution import FilterState, Status
 
 T = TypeVar("T")
 

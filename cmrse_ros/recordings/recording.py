@@ -13,7 +13,7 @@ from cmrse_ros.recordings.bags.reader import is_bag
 from cmrse_ros.recordings.bags.source import BagSource
 from cmrse_ros.recordings.source import Sample, Source
 from cmrse_ros.recordings.table_source import TableSource
-from cmrse_ros.validation.readings import ReadingValidator
+from cmrse_ros.supervision.readings import ReadingValidator
 
 
 def shift_past_zero(first_stamp: int) -> int:

@@ -14,8 +14,8 @@ import numpy as np
 from cmrse_ros.common import poses
 from cmrse_ros.common.errors import InputError
 from cmrse_ros.common.poses import Array
-from cmrse_ros.core.solver.initial_poses import place_loose_parts
-from cmrse_ros.core.solver.mesh import Mesh
+from cmrse_ros.core.graph.initial_poses import place_loose_parts
+from cmrse_ros.core.graph.mesh import Mesh
 from cmrse_ros.model.mechanics import balanced_parts
 from cmrse_ros.model.parts import Place
 from cmrse_ros.model.system import System

@@ -11,7 +11,7 @@ from cmrse_ros.evaluation.snapshot import Snapshot
 from cmrse_ros.model.parts import Place
 from cmrse_ros.model.sensors import DistributedSensor, FbgSensor, Layout, MountedSensor
 from cmrse_ros.model.system import System
-from cmrse_ros.validation.labels import of_sensor
+from cmrse_ros.supervision.labels import of_sensor
 from cmrse_ros.view import colours
 from cmrse_ros.view.drawing import Colour, Drawing, Layer
 from cmrse_ros.view.true_shape import true_curve

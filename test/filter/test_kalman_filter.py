@@ -7,7 +7,7 @@ from cmrse_ros.estimator.estimate import solution_of
 from cmrse_ros.model.editing import edited
 from cmrse_ros.recordings.simulated import write_simulation
 from cmrse_ros.simulation.robot import Robot
-from cmrse_ros.validation.solution import FilterState
+from cmrse_ros.supervision.solution import FilterState
 from support import (
     case,
     changed,

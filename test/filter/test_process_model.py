@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from filtering import assert_same_covariance, scene
 
-from cmrse_ros.core.solver.solver import Solver
 from cmrse_ros.filter.kernels.tables import Belief
 from cmrse_ros.filter.process_model import ProcessModel
 from cmrse_ros.filter.state import StateLayout
+from cmrse_ros.mechanics.solver import RobotSolver
 from support import one_rod
 
 
@@ -24,7 +24,7 @@ def half_blind(layout):
 @pytest.mark.parametrize("dt", [0.01, 3.0])
 @pytest.mark.parametrize("redrawn", [False, True])
 def test_the_rods_prior_is_stationary(dt, redrawn):
-    solver = Solver(one_rod({}, fixed=["base_pose", "base_strain"]))
+    solver = RobotSolver(one_rod({}, fixed=["base_pose", "base_strain"]))
     layout = StateLayout(solver)
     process_model = ProcessModel(layout, 0.2)
     prior = process_model.prior(*layout.of_state(solver.straight), 2.0)

@@ -3,15 +3,15 @@ import pytest
 
 from cmrse_ros.common import poses
 from cmrse_ros.core.factors.rod_prior import prior_parameters
-from cmrse_ros.core.solver.solver import Solver
 from cmrse_ros.filter.rod_coordinates import rod_coordinates
+from cmrse_ros.mechanics.solver import RobotSolver
 from support import STRAIGHT, one_rod
 
 
 @pytest.mark.parametrize("model", ["kirchhoff", "cosserat"])
 def test_near_the_straight_rod_it_has_the_solvers_prior(model):
     system = one_rod({}, model=model, nodes=9)
-    solver, rod = Solver(system), system.rods["arm"]
+    solver, rod = RobotSolver(system), system.rods["arm"]
     coordinates = rod_coordinates(
         rod, prior_parameters(np.array(rod.qc), rod.length), rod.arclengths(), [2]
     )

@@ -3,7 +3,7 @@ import pickle
 import pytest
 from mechanics_support import CONTACT, cantilever, tendon
 
-from cmrse_ros.model.mechanics import without_mechanics
+from cmrse_ros.model.editing import without_mechanics
 
 LIMP = {"stiffness": None}
 GAUGE = {"type": "wrench", "load": "contact", "sigma": 0.01}

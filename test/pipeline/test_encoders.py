@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from cmrse_ros.pipeline.synchronizer import Synchronizer
-from cmrse_ros.validation.actuators import Aged
+from cmrse_ros.supervision.actuators import Aged
 
 MS = 1_000_000
 

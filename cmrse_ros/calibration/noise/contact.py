@@ -10,10 +10,10 @@ import numpy as np
 
 from cmrse_ros.calibration.batch_set import BatchSet, SampledBatch, frame_by_frame
 from cmrse_ros.common.progress import tracked
-from cmrse_ros.core.solver.model_error import least_model_error
-from cmrse_ros.core.solver.unknowns import usual_force
+from cmrse_ros.core.graph.unknowns import usual_force
 from cmrse_ros.estimator.estimator import Estimator
 from cmrse_ros.estimator.loads import LoadEstimate
+from cmrse_ros.mechanics.model_error import least_model_error
 from cmrse_ros.model import defaults
 from cmrse_ros.model.editing import Changes, edited
 from cmrse_ros.model.sensors import LoadSensor

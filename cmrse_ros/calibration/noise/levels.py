@@ -18,7 +18,7 @@ from cmrse_ros.calibration.model_error_fit import model_error_step
 from cmrse_ros.calibration.row_groups import RowGroup, row_groups, shape_is_measured
 from cmrse_ros.common.poses import Array
 from cmrse_ros.common.progress import tracked
-from cmrse_ros.core.solver.model_error import least_model_error
+from cmrse_ros.mechanics.model_error import least_model_error
 from cmrse_ros.model import defaults
 from cmrse_ros.model.editing import Changes, edited
 from cmrse_ros.model.fields import AXES

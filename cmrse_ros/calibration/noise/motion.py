@@ -14,7 +14,7 @@ from cmrse_ros.model.editing import edited
 from cmrse_ros.model.system import System
 from cmrse_ros.pipeline.synchronizer import Batch, synchronizer_for
 from cmrse_ros.recordings.recording import Recording
-from cmrse_ros.validation.solution import FilterState
+from cmrse_ros.supervision.solution import FilterState
 
 _CANDIDATES = (0.03, 0.1, 0.3, 1.0, 3.0, 10.0, 30.0)
 _BATCHES = 400

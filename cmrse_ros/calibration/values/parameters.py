@@ -16,7 +16,7 @@ from cmrse_ros.calibration.batch_set import BatchSet, truth_as_sensors
 from cmrse_ros.calibration.row_groups import shape_is_measured
 from cmrse_ros.calibration.values.draft import Draft, Keys
 from cmrse_ros.common.poses import Array, make_pose
-from cmrse_ros.core.solver.unknowns import usual_tension
+from cmrse_ros.core.graph.unknowns import usual_tension
 from cmrse_ros.model import defaults
 from cmrse_ros.model.actuators import ScalarActuator, Tendon
 from cmrse_ros.model.sensors import GratingSensor, Layout, LoadSensor, MountedSensor, StrainSensor

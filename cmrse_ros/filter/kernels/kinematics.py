@@ -3,11 +3,11 @@
 from cmrse_ros.common.poses import Array
 from cmrse_ros.core.geometry import se3
 from cmrse_ros.core.geometry.vec3 import ZERO, plus, product, scale, skew, summed, transposed
+from cmrse_ros.core.graph.tables import State
 from cmrse_ros.core.jit import entry, kernel
 from cmrse_ros.core.linalg.blocks import clear
 from cmrse_ros.core.linalg.dense import fill
 from cmrse_ros.core.linalg.rows import load, splat, store
-from cmrse_ros.core.solver.graph import State
 from cmrse_ros.filter.kernels.tables import StateTables
 
 _GAUSS = 0.5 - 12**-0.5

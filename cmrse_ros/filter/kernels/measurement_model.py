@@ -7,11 +7,11 @@ import numpy as np
 
 from cmrse_ros.common.poses import Array
 from cmrse_ros.core.geometry import se3
+from cmrse_ros.core.graph.assembly import linearize_measurements
+from cmrse_ros.core.graph.tables import Graph, State
 from cmrse_ros.core.jit import entry, inline
 from cmrse_ros.core.linalg.dense import copy_scaled, dot, fill
 from cmrse_ros.core.linalg.rows import WIDTH, Row, load, splat, total
-from cmrse_ros.core.solver.assembly import linearize_measurements
-from cmrse_ros.core.solver.graph import Graph, State
 from cmrse_ros.filter.constants import FIXED_TIP_SIGMA, JOINT_SLIP_TIME
 from cmrse_ros.filter.kernels.kinematics import forward_kinematics
 from cmrse_ros.filter.kernels.tables import StateTables

@@ -7,9 +7,9 @@ import math
 from typing import NamedTuple
 
 from cmrse_ros.common.poses import Array
+from cmrse_ros.core.graph.tables import Graph, Stations
 from cmrse_ros.core.jit import entry, inline
 from cmrse_ros.core.linalg.dense import add_product, add_scaled, complete, copy_scaled, fill
-from cmrse_ros.core.solver.graph import Graph, Stations
 from cmrse_ros.filter.constants import LINEAR_ERROR
 from cmrse_ros.filter.kernels.measurement_model import (
     SLIP,
@@ -21,7 +21,7 @@ from cmrse_ros.filter.kernels.measurement_model import (
     row_times,
 )
 from cmrse_ros.filter.kernels.tables import Belief, StateTables
-from cmrse_ros.validation.gate_statistics import Fit
+from cmrse_ros.supervision.gate_statistics import Fit
 
 BLOCK = 24  # rows whose changes to the covariance are made at once
 GROUP = 4  # rows whose products with it are

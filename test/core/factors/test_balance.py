@@ -3,13 +3,14 @@ from mechanics_support import tendon
 
 from cmrse_ros import System
 from cmrse_ros.common import poses
-from cmrse_ros.core.solver.solver import Solver, copied
+from cmrse_ros.core.optimiser.solver import copied
+from cmrse_ros.mechanics.solver import RobotSolver
 
 
 def test_every_term_has_the_jacobian_of_its_residual():
     rod = {"length": 0.3, "nodes": 4, "stiffness": [0.01, 0.02, 0.03], "density": 0.1}
     offset = {"xyz": [0.01, 0.02, -0.03], "rpy": [0.3, -0.2, 0.5]}
-    solver = Solver(
+    solver = RobotSolver(
         System.model_validate(
             {
                 "rods": {"arm": rod | {"rest_curvature": [1, 2, 3]}, "leg": rod | {"fixed": []}},

@@ -2,15 +2,15 @@ import numpy as np
 import pytest
 
 from cmrse_ros.core.linalg.cholmod import hessian_indices
-from cmrse_ros.core.solver import gauss_newton
-from cmrse_ros.core.solver.cold_start import cold_start
-from cmrse_ros.core.solver.solver import Solver
+from cmrse_ros.core.optimiser import gauss_newton
+from cmrse_ros.core.optimiser.cold_start import cold_start
+from cmrse_ros.mechanics.solver import RobotSolver
 from support import shipped, simulated
 
 
 @pytest.mark.parametrize("name", ["bridge", "stewart_gough", "delta"])
 def test_step_and_marginals_match_dense_algebra(name):
-    solver = Solver(shipped(name))
+    solver = RobotSolver(shipped(name))
     solver.measurements.load(next(simulated(name, 1))[1])
     cold_start(solver)
     solver.measurements.load(next(simulated(name, 1, seed=1))[1])

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from filtering import node_jacobians, scene
 
-from cmrse_ros.core.solver.solver import copied
+from cmrse_ros.core.optimiser.solver import copied
 from cmrse_ros.filter.kernels.kinematics import forward_kinematics, retract
 from support import assert_same_jacobian
 

@@ -11,7 +11,7 @@ from cmrse_ros.filter.kernels.update import (
     kalman_update,
     write_updated_fit,
 )
-from cmrse_ros.validation.gate_statistics import Fit
+from cmrse_ros.supervision.gate_statistics import Fit
 
 
 def conditioned(s):

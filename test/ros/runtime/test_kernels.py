@@ -24,7 +24,12 @@ with cached_only():
 def test_a_kernel_that_the_cache_lacks_is_compiled_by_another_process(tmp_path):
     system = shipped("single_rod")
     Outputs(system).warm_up(Estimator(system))
-    for folder in {cache_folder("core"), cache_folder("validation"), cache_folder("filter")}:
+    for folder in {
+        cache_folder("core"),
+        cache_folder("mechanics"),
+        cache_folder("supervision"),
+        cache_folder("filter"),
+    }:
         lacking = shutil.ignore_patterns("*largest_twist*")
         shutil.copytree(folder, tmp_path / "cmrse_ros" / folder.name, ignore=lacking)
     child = subprocess.run(

@@ -1,0 +1,1 @@
+"""Gauss-Newton on a graph: warm and cold starts, marginals and interpolation."""

@@ -1,0 +1,188 @@
+"""The Gauss-Newton loop, with damping and a line search."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+from cmrse_ros.common.poses import Array
+from cmrse_ros.core.graph.assembly import linearize
+from cmrse_ros.core.graph.prior_sums import PriorSums
+from cmrse_ros.core.graph.tables import Graph, State
+from cmrse_ros.core.jit import entry, template
+from cmrse_ros.core.linalg.cholesky import Equations, factorize, marginals, solve
+from cmrse_ros.core.linalg.rows import WIDTH, load, store, total
+from cmrse_ros.core.linalg.sparsity import Pattern
+from cmrse_ros.core.optimiser.retraction import copy_state, retract
+
+# Damping is information about a part's pose and bend, in rad^-2.
+RIDGE = 1e-5  # always there: it keeps what is undetermined finite, and changes nothing else
+CAUTIOUS = 0.1  # for a start that may be singular
+_LONGEST_STEP = 1.5  # rad; the linearisation says nothing beyond
+UNOBSERVABLE_VARIANCE = 10.0**2  # rad^2: well beyond a turn, yet far below what RIDGE allows
+_SUFFICIENT = 0.2  # of the predicted decrease in cost, which a step must achieve
+_BACKTRACKS = 12  # they shorten a step 60,000 times
+
+
+class Workspace(NamedTuple):
+    """The state, and the copies that the line search needs."""
+
+    state: State
+    start: State
+    detour: State
+    direction: Array
+    tree: Array
+    scales: Array  # 1 / units^2
+    priors: PriorSums
+
+
+Step = Callable[[Pattern, Equations, float], bool]
+
+
+@entry
+def step_size(equations: Equations, scales: Array) -> tuple[float, float]:
+    """Return the decrease in cost that the step predicts, and its largest squared turn."""
+    decrease = turn = 0.0
+    for node in range(len(scales)):
+        step = load(equations.step, node)
+        decrease -= 0.5 * total(step * load(equations.gradient, node))
+        turn = max(turn, total(step * step * load(scales, node)) / 3)
+    return decrease, turn
+
+
+@entry
+def begin_line_search(work: Workspace, step: Array) -> None:
+    """Keep the state and the step as the start and the direction of a line search."""
+    copy_state(work.state, work.start)
+    for node in range(len(step)):
+        store(work.direction, node, load(step, node))
+
+
+@entry
+def advance(work: Workspace, length: float) -> None:
+    """Move the state `length` along the line."""
+    retract(work.tree, work.start, work.direction, length, work.state)
+
+
+@entry
+def second_order_correction(work: Workspace, step: Array) -> None:
+    """Move the state on by `step`, off the line."""
+    copy_state(work.state, work.detour)
+    retract(work.tree, work.detour, step, 1.0, work.state)
+
+
+@template
+def iterate(
+    solve_step: Step,
+    graph: Graph,
+    pattern: Pattern,
+    equations: Equations,
+    work: Workspace,
+    tolerance: float,
+    most_iterations: int,
+    least_damping: float,
+    effort: int,
+) -> tuple[float, int, bool, bool, int]:
+    """Minimise the cost from `work.state`, and leave the equations linearised at the result.
+
+    It begins no line search or backtrack once it has made `effort` linearisations. It returns the
+    cost, the number of steps, whether the predicted decrease fell below `tolerance`, whether the
+    last factorisation was both sound and free of damping, and the number of linearisations.
+    """
+    cost = linearize(graph, work.state, equations, work.priors, False)
+    damping, iterations, spent = least_damping, 0, 1
+    while True:
+        sound = solve_step(pattern, equations, damping)
+        decrease, turn = step_size(equations, work.scales)
+        if not turn <= _LONGEST_STEP**2 and damping < 1e15:
+            damping = max(10 * damping, CAUTIOUS)
+            continue
+        if decrease < tolerance and damping > CAUTIOUS:  # the damping alone may have made it small
+            solve_step(pattern, equations, CAUTIOUS)
+            converged = step_size(equations, work.scales)[0] < tolerance
+            solve_step(pattern, equations, damping)
+        else:
+            converged = decrease < tolerance
+        if converged or iterations >= most_iterations or spent >= effort:
+            return cost, iterations, converged, sound and damping == RIDGE, spent
+        iterations += 1
+        begin_line_search(work, equations.step)
+        length, trial = 1.0, cost
+        for attempt in range(2 * _BACKTRACKS):
+            if attempt % 2 == 0:
+                advance(work, length)
+            else:
+                # A good step can still open a stiff joint at second order; a second one shuts it.
+                solve_step(pattern, equations, max(damping, CAUTIOUS))
+                second_order_correction(work, equations.step)
+            trial = linearize(graph, work.state, equations, work.priors, False)
+            spent += 1
+            if trial <= cost - _SUFFICIENT * length * decrease or spent >= effort:
+                break
+            length *= 0.4 if attempt % 2 else 1.0
+        if not trial < cost:
+            advance(work, 0.0)
+            cost = linearize(graph, work.state, equations, work.priors, False)
+            return cost, iterations, decrease < max(tolerance, 1e-9 * cost), False, spent + 1
+        cost = trial
+        # Damping also stands in for the curvature that Gauss-Newton leaves out.
+        damping = max(damping, CAUTIOUS) * 4 / length if length < 1 else damping / 3
+        damping = damping if damping > CAUTIOUS else least_damping
+
+
+@entry
+def newton_step(pattern: Pattern, equations: Equations, damping: float) -> bool:
+    """Write the step of the last linearisation, and return whether its factor is sound."""
+    sound = factorize(pattern, equations, damping)
+    solve(pattern, equations)
+    return sound
+
+
+@entry
+def write_marginals(
+    pattern: Pattern, equations: Equations, scales: Array, covariance: Array, factorized: bool
+) -> float:
+    """Write the marginals, and return the largest variance in rad^2, or infinity if one is lost."""
+    sound = factorized or factorize(pattern, equations, RIDGE)
+    marginals(pattern, equations, covariance)
+    largest = 0.0
+    for node in range(len(scales)):
+        for i in range(WIDTH):
+            variance = covariance[node, i, i] * scales[node, i]
+            sound &= variance >= 0
+            largest = max(largest, variance)
+    return largest if sound else math.inf
+
+
+@entry
+def minimize(
+    graph: Graph,
+    pattern: Pattern,
+    equations: Equations,
+    work: Workspace,
+    covariance: Array,
+    tolerance: float,
+    most_iterations: int,
+    least_damping: float,
+    effort: int,
+) -> tuple[float, int, bool, float, int]:
+    """Minimise the cost, and write the marginals unless `covariance` is empty.
+
+    Returns what `iterate` does, with the largest variance in the fourth place.
+    """
+    cost, iterations, converged, factorized, spent = iterate(
+        newton_step,
+        graph,
+        pattern,
+        equations,
+        work,
+        tolerance,
+        most_iterations,
+        least_damping,
+        effort,
+    )
+    largest = (
+        write_marginals(pattern, equations, work.scales, covariance, factorized)
+        if len(covariance)
+        else 0.0
+    )
+    return cost, iterations, converged, largest, spent

@@ -1,1 +1,0 @@
-"""The factor graph of one batch, and its Gauss-Newton solver."""

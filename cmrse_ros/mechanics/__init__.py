@@ -1,0 +1,1 @@
+"""Statics, tendons and the other drives, as factors and settings of the graph."""

@@ -1,0 +1,97 @@
+"""The solver of a whole robot: the graph, with the actuators and the statics that set its factors."""
+
+from cmrse_ros.common.poses import Array
+from cmrse_ros.core.graph.mesh import Mesh
+from cmrse_ros.core.graph.tables import State, write_doubts
+from cmrse_ros.core.optimiser.posterior import Posterior
+from cmrse_ros.core.optimiser.solver import UNLIMITED, Outcome, Solver, copied
+from cmrse_ros.mechanics.drive import Drive
+from cmrse_ros.mechanics.mechanics import Mechanics
+from cmrse_ros.mechanics.model_error import ModelError
+from cmrse_ros.model import defaults
+from cmrse_ros.model.system import System
+
+_REVISIONS = 8  # of the model's error in one batch, which bounds its time; each tendon adds two
+
+
+class RobotSolver(Solver):
+    """Has a `drive` if the system has actuators, and `mechanics` if it has stiffness or tendons."""
+
+    def __init__(self, system: System) -> None:
+        mesh = Mesh(system)
+        self.mechanics = mechanics = Mechanics(mesh) if system.has_mechanics() else None
+        super().__init__(mesh, mechanics.balances if mechanics else None)
+        self.drive: Drive | None = None
+        if system.actuators:
+            self.drive = Drive(
+                mesh,
+                self.graph,
+                self.arclengths,
+                self.state.poses,
+                self.work.scales,
+                self.equations,
+                mechanics,
+            )
+        self.constraints += mechanics.constraints() if mechanics else 0
+        self.model_error: ModelError | None = None
+        if mechanics and mesh.unknowns.spans:
+            self.model_error = ModelError(
+                self.graph, mechanics, self.constraints, self._scale_errors
+            )
+
+    def minimize(
+        self,
+        tolerance: float,
+        iterations: int,
+        damping: float,
+        *,
+        marginals: bool = True,
+        effort: int = UNLIMITED,
+    ) -> Outcome:
+        """Minimise the cost. With the marginals, go on to settle slack tendons and the model's error."""
+        if self.mechanics and marginals:
+            self.mechanics.begin()
+        if self.model_error:
+            self.model_error.begin()
+        outcome = super().minimize(
+            tolerance, iterations, damping, marginals=marginals, effort=effort
+        )
+        if self.mechanics and marginals:
+            tried: set[int] = set()
+            for _ in range(_REVISIONS + 2 * len(self.mechanics.tendons.slack)):
+                if not self._revise(self.mechanics, outcome, tried):
+                    break
+                again = super().minimize(tolerance, self.system.solver.max_iterations, damping)
+                outcome = again._replace(iterations=outcome.iterations + again.iterations)
+        return outcome
+
+    def posterior(
+        self, covariance: Array, residuals: Array, state: State | None = None
+    ) -> Posterior:
+        """Return a posterior at the solver's state or another, which later work does not change."""
+        geometry = self.arclengths, self.graph.segments.parameters
+        if self.drive or self.model_error:
+            geometry = geometry[0].copy(), geometry[1].copy()
+        posterior = Posterior(
+            self, copied(state or self.state), covariance, residuals.copy(), *geometry
+        )
+        if self.mechanics:
+            posterior.setting = self.drive.setting if self.drive else None
+            posterior.model_error = self.model_error.level if self.model_error else None
+            posterior.slack = self.mechanics.tendons.slack.copy()
+        return posterior
+
+    def _revise(self, mechanics: Mechanics, outcome: Outcome, tried: set[int]) -> bool:
+        """Return whether a solution has changed the factors, so that another is needed."""
+        if mechanics.revise(self.state.strains, outcome.covariance, tried):
+            return True
+        return bool(self.model_error and self.model_error.revise(outcome.cost, outcome.covariance))
+
+    def _scale_errors(self, factor: float) -> None:
+        """Write every doubt that follows the model's error, for a multiple of that in the file."""
+        assert self.mechanics
+        system = defaults.with_model_error(self.system, factor)
+        write_doubts(system, self.mesh, self.graph)
+        self.mechanics.scale_errors(factor)
+        if self.drive:
+            self.drive.take_doubts(system)

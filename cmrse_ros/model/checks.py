@@ -1,0 +1,228 @@
+"""The checks that span a system's entries."""
+
+import math
+from collections.abc import Iterator
+
+from cmrse_ros.common.errors import suggest
+from cmrse_ros.model import limits
+from cmrse_ros.model.actuators import (
+    MOVE_A_BASE,
+)
+from cmrse_ros.model.description import WORLD, Description
+from cmrse_ros.model.fields import MistakeAt
+from cmrse_ros.model.mechanics import check_mechanics
+from cmrse_ros.model.parts import Place
+from cmrse_ros.model.sensors import (
+    DistributedSensor,
+    FbgSensor,
+    LoadSensor,
+    MountedSensor,
+)
+
+Keys = tuple[str | int, ...]
+
+
+def check_system(system: Description) -> None:
+    """Raise `MistakeAt` for the first entry that does not fit the others."""
+    _check_sizes(system)
+    _check_names(system)
+    _check_sources(system)
+    for keys, place in _places(system):
+        _check_place(system, keys, place)
+    _check_entries(system)
+    _check_actuators(system)
+    check_mechanics(system)
+    _check_units(system)
+    _check_connected(system)
+    _check_channels(system)
+
+
+def _places(system: Description) -> Iterator[tuple[Keys, Place]]:
+    for name, joint in system.joints.items():
+        yield ("joints", name, "a"), joint.a
+        yield ("joints", name, "b"), joint.b
+    for name, load in system.loads.items():
+        yield ("loads", name), load
+    for section, entries in (("sensors", system.sensors), ("truth", system.truth)):
+        for name, sensor in entries.items():
+            if isinstance(sensor, LoadSensor):
+                continue
+            if isinstance(sensor, DistributedSensor) and sensor.part in system.bodies:
+                raise MistakeAt((section, name, "part"), "a rigid body has no strain; name a rod")
+            for place in sensor.places():
+                yield (section, name), place
+
+
+def _check_sizes(system: Description) -> None:
+    if not system.rods:
+        raise MistakeAt(("rods",), "is missing; give one, such as arm: {length: 0.2, nodes: 11}")
+    for key, most in (
+        ("rods", limits.RODS),
+        ("bodies", limits.BODIES),
+        ("joints", limits.JOINTS),
+        ("loads", limits.JOINTS),
+        ("sensors", limits.SENSORS),
+        ("actuators", limits.SENSORS),
+        ("truth", limits.SENSORS),
+    ):
+        if (size := len(getattr(system, key))) > most:
+            raise MistakeAt((key,), f"has {size} entries; the limit is {most}")
+    nodes = sum(len(rod.arclengths()) for rod in system.rods.values())
+    nodes += sum(len(sensor.places()) for sensor in system.sensors.values())
+    if nodes > limits.NODES:
+        raise MistakeAt(
+            ("rods",), f"has {nodes} nodes and sensor stations; the limit is {limits.NODES}"
+        )
+
+
+def _check_names(system: Description) -> None:
+    # Names become file names, which some systems compare without case.
+    for sections in (("rods", "bodies", "loads"), ("sensors", "actuators", "truth")):
+        seen: dict[str, str] = {}
+        for section in sections:
+            for name in getattr(system, section):
+                if name.lower() in seen:
+                    taken = seen[name.lower()]
+                    raise MistakeAt((section, name), f"has the name of {taken}; rename one")
+                seen[name.lower()] = f"{section}.{name}"
+    if system.frame in system.bodies:
+        raise MistakeAt(("frame",), "is also the TF frame of a body; rename one")
+
+
+def _check_sources(system: Description) -> None:
+    """Let entries share a topic only if each takes its own pose from it."""
+    taken: dict[str, dict[str | int | None, str]] = {}
+    for name, entry in system.entries().items():
+        section = system.section(name)
+        frame, index = getattr(entry, "tf", None), getattr(entry, "index", None)
+        if frame == system.frame:
+            raise MistakeAt(
+                (section, name, "tf"), "is the system's own frame; name the frame that moves"
+            )
+        pick, others = frame or index, taken.setdefault(system.topic(name).lstrip("/"), {})
+        for other_pick, other in others.items():
+            if pick == other_pick or None in (pick, other_pick):
+                key = "tf" if frame else "topic" if index is None else "index"
+                raise MistakeAt((section, name, key), f"is taken by '{other}'; give each its own")
+        others[pick] = name
+    for name, encoder in system.encoders().items():
+        if (topic := system.topic(name).lstrip("/")) in taken:
+            other = next(iter(taken[topic].values()))
+            raise MistakeAt(
+                ("actuators", name, "topic"), f"is taken by '{other}'; give each its own"
+            )
+        for other, its in system.encoders().items():
+            if system.topic(other).lstrip("/") == topic and (its.index is None) != (
+                encoder.index is None
+            ):
+                raise MistakeAt(
+                    ("actuators", name, "index"),
+                    f"'{other}' has the same topic, which is either a JointState or an array; "
+                    "give both an 'index', or neither",
+                )
+
+
+def _check_place(system: Description, keys: Keys, place: Place) -> None:
+    if place.part in system.bodies or (keys[0] == "joints" and system.is_world(place.part)):
+        if place.at is not None:
+            raise MistakeAt((*keys, "at"), "only a rod has an arclength; use 'offset' instead")
+    elif place.part not in system.rods:
+        hint = suggest(place.part, [*system.rods, *system.bodies, *[WORLD] * (keys[0] == "joints")])
+        raise MistakeAt((*keys, "part"), f"no rod or body is named '{place.part}'; {hint}")
+    elif place.at is None:
+        raise MistakeAt((*keys, "at"), "is missing; give an arclength, 'base' or 'tip'")
+    else:
+        try:
+            system.locate(place)
+        except ValueError as error:
+            raise MistakeAt((*keys, "at"), str(error)) from None
+
+
+def _check_entries(system: Description) -> None:
+    for name, sensor in system.sensors.items():
+        if not sensor.sigma:
+            raise MistakeAt(("sensors", name, "sigma"), "is missing; give a standard deviation")
+    for name, joint in system.joints.items():
+        if joint.a.part == joint.b.part or all(
+            system.is_world(end.part) for end in (joint.a, joint.b)
+        ):
+            rod = system.rods.get(joint.a.part)
+            gap = abs(system.locate(joint.a) - system.locate(joint.b))
+            if rod is None or gap < 3 * limits.NODE_SPACING * rod.length:
+                raise MistakeAt(("joints", name, "b"), "joins a place to itself; name another")
+
+
+def _check_actuators(system: Description) -> None:
+    seen: dict[tuple[str, str], str] = {}
+    for name, actuator in system.actuators.items():
+        if (rod := system.rods.get(actuator.part)) is None:
+            hint = suggest(actuator.part, system.rods)
+            raise MistakeAt(
+                ("actuators", name, "part"), f"no rod is named '{actuator.part}'; {hint}"
+            )
+        if actuator.type in MOVE_A_BASE and "base_pose" not in rod.fixed:
+            raise MistakeAt(
+                ("actuators", name, "part"),
+                f"the base of '{actuator.part}' is free, so nothing can move it; "
+                "list 'base_pose' under its 'fixed'",
+            )
+        if actuator.type == "length" and actuator.initial is not None:
+            length = actuator.zero + actuator.scale * actuator.initial
+            if not 0 < round(length / rod.length, 9) <= 1:
+                raise MistakeAt(
+                    ("actuators", name, "initial"),
+                    f"gives a length of {length:g} m; with 'zero' and 'scale', "
+                    f"it must give one between 0 and {rod.length:g}",
+                )
+        other = seen.setdefault((actuator.part, actuator.type), name)
+        if other != name and actuator.type in ("length", "pose"):
+            raise MistakeAt(
+                ("actuators", name, "part"),
+                f"already has the {actuator.type} actuator '{other}'; keep one",
+            )
+
+
+def _check_units(system: Description) -> None:
+    farthest = 100 * sum(rod.length for rod in system.rods.values())
+    first = next(iter(system.rods.values())).base.xyz
+    distances: list[tuple[Keys, float]] = [
+        (("rods", n, "base"), math.dist(r.base.xyz, first)) for n, r in system.rods.items()
+    ]
+    distances += [
+        (
+            (*keys, "offset"),
+            math.dist(place.offset.xyz, first if system.is_world(place.part) else (0, 0, 0)),
+        )
+        for keys, place in _places(system)
+    ]
+    for keys, distance in distances:
+        if distance > farthest:
+            raise MistakeAt(
+                (*keys, "xyz"), "is far out of reach, and looks like millimetres; give metres"
+            )
+
+
+def _check_connected(system: Description) -> None:
+    held = {name for name, rod in system.rods.items() if {"base_pose", "tip_pose"} & set(rod.fixed)}
+    held |= {s.part for s in system.sensors.values() if isinstance(s, MountedSensor)}
+    held |= {place.part for joint in system.joints.values() for place in (joint.a, joint.b)}
+    for section, cure in (
+        ("rods", "add a joint, put a pose sensor on it, or list 'base_pose' under 'fixed'"),
+        ("bodies", "add a joint, or put a pose sensor on it"),
+    ):
+        for name in getattr(system, section):
+            if name not in held:
+                raise MistakeAt((section, name), f"is joined to nothing; {cure}")
+
+
+def _check_channels(system: Description) -> None:
+    owners: dict[int, str] = {}
+    for name, sensor in system.sensors.items():
+        for channel in (
+            sensor.fbgs.channels if isinstance(sensor, FbgSensor) and sensor.fbgs else ()
+        ):
+            if (owner := owners.setdefault(channel, name)) != name:
+                keys = "sensors", name, "fbgs", "channels"
+                raise MistakeAt(
+                    keys, f"channel {channel} belongs to '{owner}'; give each core its own"
+                )

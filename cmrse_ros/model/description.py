@@ -1,0 +1,121 @@
+"""The entries of a whole robot, and the questions that span them."""
+
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BeforeValidator, Field, field_serializer
+
+from cmrse_ros.model.actuators import (
+    JOINT_STATES,
+    MOVE_A_BASE,
+    Actuator,
+    AnyActuator,
+    PoseActuator,
+    ScalarActuator,
+    Tendon,
+)
+from cmrse_ros.model.fields import Entry, Frame, Integer, Named, Number, count
+from cmrse_ros.model.loads import Load
+from cmrse_ros.model.parts import Body, Joint, Place, Rod
+from cmrse_ros.model.sensors import (
+    AnySensor,
+    Sensor,
+)
+from cmrse_ros.model.settings import MotionSettings, SolverSettings
+
+WORLD = "world"  # the part that a joint names to tie another to the world
+
+
+def _format(value: int) -> int:
+    if value not in (1, 2):
+        raise ValueError(
+            f"this release reads format 1 or 2, not {value}; a later one needs an upgrade"
+        )
+    return value
+
+
+def _motion(value: Any) -> Any:
+    """Take the bare key, and `true`, for the defaults; `false` is as if the key were absent."""
+    return {} if value is None or value is True else None if value is False else value
+
+
+class Description(Entry):
+    """Entries that are valid one by one. A `System` is one whose entries also fit together."""
+
+    format: Annotated[Integer, AfterValidator(_format)] = 1
+    frame: Frame = "world"
+    rods: Named[Rod] = Field(default={}, validate_default=True)
+    bodies: Named[Body] = Field(default={}, validate_default=True)
+    joints: Named[Joint] = Field(default={}, validate_default=True)
+    sensors: Named[AnySensor] = Field(default={}, validate_default=True)
+    actuators: Named[AnyActuator] = Field(default={}, validate_default=True)
+    gravity: Annotated[tuple[Number, ...], count(3)] | None = None
+    loads: Named[Load] = Field(default={}, validate_default=True)
+    truth: Named[AnySensor] = Field(default={}, validate_default=True)
+    solver: SolverSettings = SolverSettings()
+    motion: Annotated[MotionSettings | None, BeforeValidator(_motion)] = None
+
+    def entries(self) -> dict[str, Sensor]:
+        """Return all that is read as a sensor is: sensors, `pose` actuators and truth entries."""
+        carriers = {n: a for n, a in self.actuators.items() if isinstance(a, PoseActuator)}
+        return {**self.sensors, **carriers, **self.truth}
+
+    def encoders(self) -> dict[str, ScalarActuator]:
+        """Return the actuators whose reading is one number."""
+        return {n: a for n, a in self.actuators.items() if isinstance(a, ScalarActuator)}
+
+    def tendons(self) -> dict[str, Tendon]:
+        """Return the actuators that are tendons."""
+        return {n: a for n, a in self.actuators.items() if isinstance(a, Tendon)}
+
+    def has_mechanics(self) -> bool:
+        """Return whether a rod has `stiffness` or a tendon."""
+        return bool(self.tendons()) or any(rod.stiffness for rod in self.rods.values())
+
+    def topic(self, name: str) -> str:
+        """Return the topic of a sensor, an actuator or a truth entry, which is `/tf` for a TF frame."""
+        section = self.section(name)
+        entry = getattr(self, section)[name]
+        if getattr(entry, "tf", None):
+            return "/tf"
+        return entry.topic or (
+            JOINT_STATES if isinstance(entry, ScalarActuator) else f"{section}/{name}"
+        )
+
+    def locate(self, place: Place, length: float | None = None) -> float:
+        """Return the arclength of a place, which is zero on a body.
+
+        Given the present `length` of a driven rod, it is negative for a place behind the base.
+        """
+        if place.at is None:
+            return 0.0
+        rod = self.rods[place.part]
+        drawn_in = 0.0 if length is None or place.at == "base" else rod.length - length
+        return rod.locate(place.at) - drawn_in
+
+    def length_actuator(self, rod: str) -> Actuator | None:
+        """Return the actuator that changes a rod's length, if it has one."""
+        return next(
+            (a for a in self.actuators.values() if (a.part, a.type) == (rod, "length")), None
+        )
+
+    def moves_base(self, rod: str) -> bool:
+        """Return whether an actuator moves a rod's base."""
+        return any(a.part == rod and a.type in MOVE_A_BASE for a in self.actuators.values())
+
+    def is_world(self, part: str) -> bool:
+        """Return whether a joint's `part` stands for the world."""
+        return part in (WORLD, self.frame) and part not in self.rods and part not in self.bodies
+
+    def section(self, name: str) -> str:
+        """Return the key under which a sensor, an actuator or a truth entry stands."""
+        return (
+            "sensors"
+            if name in self.sensors
+            else "actuators"
+            if name in self.actuators
+            else "truth"
+        )
+
+    @field_serializer("motion", mode="wrap")
+    def _dump_motion(self, motion: MotionSettings | None, serialize: Any) -> Any:
+        return False if motion is None else serialize(motion)

@@ -1,0 +1,1 @@
+"""Judges readings and solutions: what is rejected, when to start afresh, and the status."""

@@ -1,0 +1,178 @@
+"""The statistics by which the gate judges readings.
+
+With `r` a reading's whitened residual after the fit, and `M = I - J Sigma J'` its redundancy, the
+statistic `r' M^-1 r` is its squared distance from the fit to all the rest. It is chi-square for a
+sound reading, however hard a wild one has pulled the fit towards itself.
+"""
+
+import math
+from typing import NamedTuple
+
+from cmrse_ros.common.poses import Array
+from cmrse_ros.core.graph.tables import Stations
+from cmrse_ros.core.jit import entry, kernel
+from cmrse_ros.core.linalg.dense import fill
+from cmrse_ros.core.linalg.rows import WIDTH, load, splat, total
+
+LEAST_REDUNDANCY = 1e-6  # below this, nothing else has a view on a reading
+_DAMPING = 0.01  # on a redundancy, so that the error of a solver that has stopped early is harmless
+_SWEEPS, _ROUNDING = 10, 1e-13
+
+
+class Fit(NamedTuple):
+    """Every station after a fit. Judging it spoils it."""
+
+    residuals: Array  # NaN where unused
+    redundancy: Array
+
+
+class Limits(NamedTuple):
+    """The gates of the stations."""
+
+    whole: Array  # whether a station is judged as one, and not value by value
+    limits: Array  # of the statistic, by its degrees of freedom; infinite without a gate
+
+
+@entry
+def write_fit(stations: Stations, step: Array, covariance: Array, fit: Fit) -> None:
+    """Write the fit of the stations as they were last linearised, given the nodes' marginals.
+
+    The `step` that is still left to the minimum counts as taken. However small, it would pass for a
+    misfit along a direction with little redundancy.
+    """
+    for index in range(len(stations.links)):
+        node, rows = stations.links[index, 0], stations.links[index, 2]
+        jacobian = stations.jacobians[index]
+        for r in range(rows):
+            left = total(load(jacobian, r) * load(step, node))
+            fit.residuals[index, r] = stations.residuals[index, r] + left
+        _write_redundancy(jacobian, covariance[node], rows, fit.redundancy[index])
+
+
+@kernel
+def _write_redundancy(jacobian: Array, covariance: Array, rows: int, out: Array) -> None:
+    for r in range(rows):
+        product = splat(0.0)
+        for i in range(WIDTH):
+            product = product + jacobian[r, i] * load(covariance, i)
+        for other in range(rows):
+            out[r, other] = (r == other) - total(product * load(jacobian, other))
+
+
+@kernel
+def _diagonalize(matrix: Array, vector: Array) -> None:
+    """Turn a symmetric matrix and a vector into the matrix's eigenvectors, by Jacobi's rotations."""
+    for _ in range(_SWEEPS):
+        turned = False
+        for p in range(len(vector)):
+            for q in range(p):
+                if abs(matrix[p, q]) > _ROUNDING:
+                    cotangent = (matrix[p, p] - matrix[q, q]) / (
+                        2 * matrix[p, q]
+                    )  # of twice the angle
+                    tangent = 1 / (
+                        cotangent + math.copysign(math.sqrt(1 + cotangent**2), cotangent)
+                    )
+                    c = 1 / math.sqrt(1 + tangent**2)
+                    s, turned = c * tangent, True
+                    vector[p], vector[q] = (
+                        c * vector[p] + s * vector[q],
+                        c * vector[q] - s * vector[p],
+                    )
+                    for side in (matrix[:, :], matrix[:, :].T):
+                        for k in range(len(vector)):
+                            a, b = side[p, k], side[q, k]
+                            side[p, k], side[q, k] = c * a + s * b, c * b - s * a
+        if not turned:
+            return
+
+
+@kernel
+def _distance(residual: Array, redundancy: Array) -> tuple[float, int]:
+    """Return `r' M^-1 r` over the directions that have redundancy, and how many those are."""
+    for r in range(len(residual)):
+        if math.isnan(residual[r]):
+            residual[r] = 0.0
+            for other in range(len(residual)):
+                redundancy[r, other] = redundancy[other, r] = 0.0
+    _diagonalize(redundancy, residual)
+    statistic, freedom = 0.0, 0
+    for r in range(len(residual)):
+        if redundancy[r, r] > LEAST_REDUNDANCY:
+            statistic, freedom = statistic + residual[r] ** 2 / redundancy[r, r], freedom + 1
+    return statistic, freedom
+
+
+@entry
+def write_excess(fit: Fit, gates: Limits, excess: Array) -> float:
+    """Write each statistic over its limit, a whole station's in its first place. Return the largest."""
+    for index in range(len(excess)):
+        residual, redundancy, limits = (
+            fit.residuals[index],
+            fit.redundancy[index],
+            gates.limits[index],
+        )
+        fill(excess[index], 0.0)
+        if gates.whole[index]:
+            statistic, freedom = _distance(residual, redundancy)
+            excess[index, 0] = statistic / limits[max(freedom - 1, 0)]
+            continue
+        for r in range(len(residual)):
+            if redundancy[r, r] > LEAST_REDUNDANCY and not math.isnan(residual[r]):
+                excess[index, r] = (
+                    residual[r] ** 2 / (redundancy[r, r] + LEAST_REDUNDANCY) / limits[0]
+                )
+    largest = 0.0
+    for value in excess.flat:
+        largest = max(largest, value)
+    return largest
+
+
+@entry
+def count_repeats(values: Array, last: Array, repeats: Array) -> int:
+    """Count how often in a row each value of a reading has been the same, and return the most.
+
+    A reading without any value changes nothing, and gives -1.
+    """
+    missing, most = True, 0
+    for value in values.flat:
+        missing &= math.isnan(value)
+    if missing:
+        return -1
+    for k in range(values.size):
+        repeats.flat[k] = repeats.flat[k] + 1 if values.flat[k] == last.flat[k] else 0
+        last.flat[k], most = values.flat[k], max(most, repeats.flat[k])
+    return most
+
+
+@entry
+def sum_of_squares(residuals: Array, scales: Array) -> tuple[int, float, float]:
+    """Return the number of residuals, and their sum of squares without and with each station's scale."""
+    count, squares, scaled = 0, 0.0, 0.0
+    for index in range(len(residuals)):
+        for value in residuals[index]:
+            if not math.isnan(value):
+                count, squares = count + 1, squares + value * value
+                scaled += scales[index] * value * value
+    return count, squares, scaled
+
+
+@entry
+def distance_from_the_rest(
+    residual: Array, jacobian: Array, covariance: Array, scratch: Array
+) -> float:
+    """Return the statistic of one station. It is damped where the station has little redundancy."""
+    redundancy, copy = scratch[:-1], scratch[-1]
+    _write_redundancy(jacobian, covariance, len(residual), redundancy)
+    statistic = 0.0
+    for r in range(len(residual)):
+        copy[r] = 0.0 if math.isnan(residual[r]) else residual[r]
+    for r in range(len(residual)):  # Gaussian elimination, which the damping makes safe
+        pivot = max(redundancy[r, r], 0.0) + _DAMPING
+        statistic += copy[r] ** 2 / pivot
+        for later in range(r + 1, len(residual)):
+            share = redundancy[later, r] / pivot
+            copy[later] -= share * copy[r]
+            for k in range(r + 1, len(residual)):
+                redundancy[later, k] -= share * redundancy[r, k]
+    return statistic

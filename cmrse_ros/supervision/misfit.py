@@ -1,0 +1,175 @@
+"""Tells when no shape of the model explains the readings, and which sensor or joint is to blame.
+
+If the model and the sigmas are right, twice the least cost is chi-square distributed. Its degrees of
+freedom are the rows of sensors and joints, less the values that have no prior.
+"""
+
+from collections.abc import Sequence
+from functools import cache
+
+import numpy as np
+from scipy.special import chdtri
+
+from cmrse_ros.common.poses import Array
+from cmrse_ros.core.graph.tables import State
+from cmrse_ros.core.optimiser.posterior import Posterior
+from cmrse_ros.mechanics.solver import RobotSolver
+from cmrse_ros.model import defaults
+from cmrse_ros.model.sensors import DistributedSensor, Layout
+from cmrse_ros.supervision.gate_statistics import (
+    LEAST_REDUNDANCY,
+    distance_from_the_rest,
+    sum_of_squares,
+)
+from cmrse_ros.supervision.labels import of_sensor
+from cmrse_ros.supervision.stretch import squared_stretch
+
+# A wrong model stays wrong. A right one has three unlikely costs in a row once in 1e9 batches.
+_UNLIKELY, _IN_A_ROW = 1e-3, 3
+_LIKELY = 0.02  # the probability from which a cost ends a misfit; the gap keeps the status steady
+_GROSS = 10.0  # times the unlikely cost, for one batch to do. A kink in a smooth prior costs less
+_FIBRE_MARGIN = 2.0  # on a fibre's sigma: among so many values, a small error in it would tell
+_PRIOR_MARGIN = 4.0  # on a default prior's sigma, which makes no claim about the robot
+_MANY_ROWS = 24  # of fibres and gauges, from which a tracker without a gate is also tested alone
+MOST_REJECTED = 0.25  # of a fibre's values; more are not outliers but a wrong model
+
+
+@cache
+def _limits(freedom: int) -> tuple[float, float]:
+    """Return the values of the statistic at which a misfit ends, and at which one begins."""
+    return float(chdtri(freedom, _LIKELY)), float(chdtri(freedom, _UNLIKELY))
+
+
+class MisfitTest:
+    """Judges the costs of one solver's batches."""
+
+    def __init__(self, solver: RobotSolver) -> None:
+        self._solver, mesh, sensors = solver, solver.mesh, solver.system.sensors
+        self._fibres = {
+            name: len(s.at) * len(s.used_rows())
+            for name, s in sensors.items()
+            if isinstance(s, DistributedSensor)
+        }
+        self._scales = np.ones(len(solver.graph.stations.links))
+        for name in self._fibres:
+            self._scales[solver.slots[name].stations] = _FIBRE_MARGIN**-2
+        guessed = any(defaults.shape_is_guessed(solver.system, name) for name in mesh.rods)
+        self._prior_scale = _PRIOR_MARGIN**-2 if guessed else 1.0
+        self._constraints = solver.constraints + sum(
+            np.count_nonzero(load.sigmas()) for load in solver.system.loads.values()
+        )
+        self._all_rows = int(np.count_nonzero(solver.graph.stations.weights))
+        sum_of_squares(solver.graph.stations.residuals, self._scales)  # loads the kernel
+        self._trackers = [
+            solver.slots[name].stations.start
+            for name, sensor in sensors.items()
+            if sum(self._fibres.values()) > _MANY_ROWS
+            and name not in self._fibres
+            and not defaults.gate(solver.system, sensor)
+        ]
+        rows = solver.graph.stations.residuals.shape[1]
+        self._scratch = np.zeros((rows + 1, rows))
+        for station in self._trackers[:1]:
+            self._distance(station, solver.equations.hessian)  # loads the kernel
+        self.reset()
+
+    def reset(self) -> None:
+        """Forget earlier batches."""
+        self._high = 0  # batches in a row whose cost was high
+
+    @property
+    def suspicious(self) -> bool:
+        """Whether the last cost was high."""
+        return self._high > 0
+
+    @property
+    def has_unchecked_trackers(self) -> bool:
+        """Whether a tracker without a gate stands among the many rows of a fibre."""
+        return bool(self._trackers)
+
+    def fails(self, cost: float, posterior: Posterior, *, filtered: bool = False) -> bool:
+        """Take the next solution, and return whether its cost is too high to be chance.
+
+        The cost of a `filtered` solution also owes something to sensors that are not in its batch.
+        """
+        rows, squares, scaled = sum_of_squares(posterior.residuals, self._scales)
+        freedom = max(self._constraints + (self._all_rows if filtered else rows), 1)
+        likely, unlikely = _limits(freedom)
+        statistic = scaled + 2 * cost - squares
+        if statistic > likely:
+            statistic -= self.excused(cost, posterior.residuals, posterior.state)
+        # Among a fibre's many rows, a tracker's few would be lost. Its distance is part of the cost.
+        gain = unlikely / (_FIBRE_MARGIN**2 * _limits(6)[1])
+        for station in self._trackers if filtered or gain * 2 * cost > likely else ():
+            statistic = max(statistic, gain * self._distance(station, posterior.covariance))
+        high = statistic > (likely if self._high >= _IN_A_ROW else unlikely)
+        self._high = self._high + 1 if high else 0
+        return self._high >= _IN_A_ROW or statistic > _GROSS * unlikely
+
+    def excused(self, cost: float, residuals: Array, state: State) -> float:
+        """Return the part of twice a cost that only says that a rod bends more than was guessed."""
+        if self._prior_scale == 1:
+            return 0.0
+        joints = self._solver.graph.joints.residuals
+        priors = 2 * cost - sum_of_squares(residuals, self._scales)[1] - np.vdot(joints, joints)
+        # The margin is for bending, and not for length.
+        return (1 - self._prior_scale) * (float(priors) - squared_stretch(self._solver, state))
+
+    def _distance(self, station: int, covariance: Array) -> float:
+        stations = self._solver.graph.stations
+        own = covariance[stations.links[station, 0]]
+        return distance_from_the_rest(
+            stations.residuals[station], stations.jacobians[station], own, self._scratch
+        )
+
+    def judge(self, cost: float, posterior: Posterior, outliers: Sequence[str]) -> str:
+        """Take a batch's solution, and return words for its misfit, or none if it fits."""
+        fails = self.fails(cost, posterior)
+        if words := self.too_many(outliers):
+            return words
+        if fails:
+            return f"no shape of the model fits the readings; the likeliest cause is {_suspect(self._solver, posterior)}"
+        return ""
+
+    def too_many(self, outliers: Sequence[str]) -> str:
+        """Return words for a fibre that disagrees as a whole, if there is one."""
+        for name, values in self._fibres.items() if len(outliers) > 2 else ():
+            each = 1 + (self._solver.system.sensors[name].layout is Layout.BENDS)  # for one label
+            count = each * len(of_sensor(name, outliers))
+            if count > max(MOST_REJECTED * values, 2 * each):
+                return f"sensor '{name}': {count} of its {values} values disagree with the rest"
+        return ""
+
+
+def _suspect(solver: RobotSolver, posterior: Posterior) -> str:
+    """Name the sensor or joint without which the cost would fall the most.
+
+    The solver must still be linearised at the posterior.
+    """
+    covariance = posterior.covariance
+    stations, joints = solver.graph.stations, solver.graph.joints
+    gains = {}
+    for name, slots in solver.slots.items():
+        gains[f"sensor '{name}'"] = sum(
+            _gain(posterior.residuals[k], stations.jacobians[k], covariance[stations.links[k, 0]])
+            for k in range(slots.stations.start, slots.stations.stop)
+        )
+    for k, name in enumerate(solver.system.joints):
+        a, b, row, _, block = joints.links[k]
+        shared = covariance[block] if row == a else covariance[block].T
+        both = np.block([[covariance[a], shared], [shared.T, covariance[b]]])
+        residual = np.where(joints.weights[k] > 0, joints.residuals[k], np.nan)
+        gains[f"joint '{name}'"] = _gain(residual, np.hstack(joints.jacobians[k]), both)
+    if mechanics := solver.mechanics:
+        for name, balance in zip(solver.system.tendons(), mechanics.tendons.readings, strict=True):
+            gains[f"actuator '{name}'"] = mechanics.balances.residuals[balance, 0] ** 2 - 1
+    return max(gains, key=lambda name: gains[name], default="a rod's fixed ends")
+
+
+def _gain(residual: Array, jacobian: Array, covariance: Array) -> float:
+    """Return a factor's squared distance from the fit to all others, less what chance gives."""
+    used = ~np.isnan(residual)
+    jacobian = jacobian[used]
+    redundancy, axes = np.linalg.eigh(np.eye(len(jacobian)) - jacobian @ covariance @ jacobian.T)
+    checked = redundancy > LEAST_REDUNDANCY
+    return float(np.sum((residual[used] @ axes)[checked] ** 2 / redundancy[checked] - 1))
