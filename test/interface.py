@@ -1,4 +1,4 @@
-"""Lists the public interface. `released/interface.json` holds what this gave for release 3bad700."""
+"""Lists the public interface. Each `interface.json` in `released/` holds what a release gave."""
 
 import inspect
 import re
@@ -15,10 +15,11 @@ def python_names(system):
     estimate = estimator.update({}, 0.0)
     rod, body = estimate.rods["left"], estimate.bodies["platform"]
     names = [*cmrse_ros.__all__, *(f"Status.{s.name}={s.value}" for s in cmrse_ros.Status)]
-    for value in (estimator, estimate, rod, body, rod.sample([0.1])):
+    for value in (estimator, estimate, rod, body, rod.sample([0.1]), *estimate.loads.values()):
         names += [f"{type(value).__name__}.{name}" for name in dir(value) if name[0] != "_"]
     calls = cmrse_ros.load_system, estimator.update, estimator.predict, rod.sample
-    for call in (*calls, cmrse_ros.Estimator):
+    with_mechanics = estimator.tare, estimate.jacobian, estimate.compliance
+    for call in (*calls, *with_mechanics, cmrse_ros.Estimator):
         for place, parameter in enumerate(inspect.signature(call).parameters.values()):
             default = "" if parameter.default is parameter.empty else f"={parameter.default}"
             names.append(f"{call.__name__}({place}: {parameter.name}{default})")

@@ -1,6 +1,7 @@
-"""The two promises: what was written against release 3bad700, or stored with it, keeps working.
+"""The two promises: what was written against a release, or stored with it, keeps working.
 
-That release wrote everything in `released/`. Never edit those files; a later release adds its own.
+Release d382b66 wrote `released/d382b66/`, and 3bad700 the rest of `released/`. Never edit those
+files; a later release adds its own.
 """
 
 import json
@@ -15,32 +16,69 @@ from cmrse_ros.cli import main
 from cmrse_ros.devices.fbgs import zeroing
 from cmrse_ros.devices.fbgs.fibre import fibres_of
 from cmrse_ros.messages import store
+from cmrse_ros.model.editing import edited
 from cmrse_ros.recordings.bags.reader import BagReader
 from cmrse_ros.recordings.simulated import write_simulation
-from support import ROOT, SHIPPED, current_config, evaluated, need, recorded
+from support import ROOT, SHIPPED, current_config, evaluated, need
 
 RELEASED = Path(__file__).parent / "released"
-INTERFACE = json.loads((RELEASED / "interface.json").read_text())
-SYSTEMS = sorted(RELEASED.glob("systems/*.yaml"))
-EVERY_SENSOR, PROTOTYPE = RELEASED / "every_sensor.yaml", RELEASED / "systems/prototype.yaml"
+SECOND = RELEASED / "d382b66"
+RELEASES = {"3bad700": RELEASED, "d382b66": SECOND}
+INTERFACES = [json.loads((folder / "interface.json").read_text()) for folder in RELEASES.values()]
+SYSTEMS = {
+    f"{release}-{path.stem}": path
+    for release, folder in RELEASES.items()
+    for path in sorted(folder.glob("systems/*.yaml"))
+}
+EVERY_SENSOR, DRIVEN = RELEASED / "every_sensor.yaml", SECOND / "driven.yaml"
+# It has all of the prototype's names too, so one set of nodes shows the interface of both releases.
+WITH_MOTION = SECOND / "driven_motion.yaml"
+
+each_system = pytest.mark.parametrize("path", SYSTEMS.values(), ids=SYSTEMS)
+each_replay = pytest.mark.parametrize(
+    ("system", "output", "body"),
+    [
+        (EVERY_SENSOR, "estimates", "tool"),
+        (DRIVEN, "estimates", "platform"),
+        (WITH_MOTION, "motion", "platform"),
+    ],
+    ids=["3bad700", "d382b66", "d382b66-motion"],
+)
 
 
 def lacking(kind, found):
-    assert INTERFACE[kind]
-    return sorted(set(INTERFACE[kind]) - set(found))
+    assert all(listing[kind] for listing in INTERFACES)
+    return sorted({line for listing in INTERFACES for line in listing[kind]} - set(found))
+
+
+def stored(path, kind):
+    """Return the readings, the tips or the loads of a released system's first update, by name."""
+    prefix = f"{path.stem}/{kind}/"
+    with np.load(path.with_name("results.npz")) as arrays:
+        return {key.removeprefix(prefix): arrays[key] for key in arrays if key.startswith(prefix)}
+
+
+def replayed(system, folder, form):
+    arguments = system, system.with_name("readings_csv"), "-o", folder / "out", "--format", form
+    assert main(["replay", *map(str, arguments)]) == 0
+    return folder / "out"
+
+
+def table(path):
+    return np.genfromtxt(path, delimiter=",", names=True)
 
 
 def test_python_names_flags_and_launch_arguments():
-    assert lacking("python", interface.python_names(PROTOTYPE)) == []
+    assert lacking("python", interface.python_names(WITH_MOTION)) == []
     assert lacking("flags", interface.flags()) == []
     assert lacking("launch", interface.launch_arguments()) == []
-    assert {path.stem for path in SYSTEMS} <= set(SHIPPED)
+    assert {path.stem for path in SYSTEMS.values()} <= set(SHIPPED)
 
 
 def test_topics_services_and_parameters(ros, tmp_path):
     need("viser")
-    recording = recorded("prototype", tmp_path, 40).path
-    nodes = interface.start_every_node(ros, PROTOTYPE, recording, tmp_path)
+    write_simulation(load_system(WITH_MOTION), tmp_path / "recording", "csv", 1.0)
+    nodes = interface.start_every_node(ros, WITH_MOTION, tmp_path / "recording", tmp_path)
     ros.until(lambda: not lacking("graph", interface.graph(ros, nodes)))
     assert lacking("parameters", interface.parameters(ros, nodes)) == []
 
@@ -51,24 +89,28 @@ def test_message_definitions():
     assert {name: interface.message_fields(ROOT / "msg")[name] for name in released} == released
 
 
-@pytest.mark.parametrize("path", SYSTEMS, ids=lambda path: path.stem)
+@each_system
 def test_a_system_file_gives_the_same_estimate(path):
-    system, stored = load_system(path), np.load(RELEASED / "systems/results.npz")
-    readings = {name: stored[f"{path.stem}/readings/{name}"] for name in system.sensors}
-    for name, rod in Estimator(system).update(readings, 0.0).rods.items():
+    system, tips, loads = load_system(path), stored(path, "tips"), stored(path, "loads")
+    if path.is_relative_to(SECOND):  # its numbers are those without `motion`
+        system = edited(system, {("motion",): False})
+    estimate = Estimator(system).update(stored(path, "readings"), 0.0)
+    assert (estimate.rods.keys(), estimate.loads.keys()) == (tips.keys(), loads.keys())
+    for name, rod in estimate.rods.items():
         found = np.append(rod.poses[-1, :3, 3], np.sqrt(rod.covariances[-1].diagonal()[:3]))
-        np.testing.assert_allclose(found, stored[f"{path.stem}/tips/{name}"], atol=1e-7)
+        np.testing.assert_allclose(found, tips[name], atol=1e-7)
+    for name, load in estimate.loads.items():
+        found = np.append(load.wrench, np.sqrt(load.covariance.diagonal()))
+        np.testing.assert_allclose(found, loads[name], atol=1e-6)
 
 
-@pytest.mark.parametrize("path", SYSTEMS, ids=lambda path: path.stem)
+@each_system
 def test_a_shipped_system_takes_the_released_readings(path):
-    released, stored = load_system(path), np.load(RELEASED / "systems/results.npz")
-    system = load_system(current_config(path.stem))
-    readings = {name: stored[f"{path.stem}/readings/{name}"] for name in released.sensors}
-    estimate = Estimator(system).update(readings, 0.0)
+    system, tips = load_system(current_config(path.stem)), stored(path, "tips")
+    estimate = Estimator(system).update(stored(path, "readings"), 0.0)
     assert (estimate.status, estimate.rejected) == ("ok", ())
     for name, rod in estimate.rods.items():
-        position, sigmas = stored[f"{path.stem}/tips/{name}"].reshape(2, 3)
+        position, sigmas = tips[name].reshape(2, 3)
         assert np.linalg.norm(rod.poses[-1, :3, 3] - position) < np.linalg.norm(sigmas)
 
 
@@ -86,10 +128,17 @@ def test_a_shipped_system_takes_a_recording_without_actuators(name, form, tmp_pa
     assert any("'initial' reading" in warning for warning in now["warnings"])
 
 
-@pytest.mark.parametrize("form", ["csv", "mcap", "sqlite"])
-def test_a_recording_gives_the_same_evaluation(form):
-    before = json.loads((RELEASED / "evaluation.json").read_text())
-    now = evaluated(load_system(EVERY_SENSOR), RELEASED / f"readings_{form}")
+@pytest.mark.parametrize(
+    ("system", "form"),
+    [
+        *((EVERY_SENSOR, form) for form in ("csv", "mcap", "sqlite")),
+        *((DRIVEN, form) for form in ("csv", "mcap")),
+    ],
+    ids=lambda value: getattr(value, "stem", value),
+)
+def test_a_recording_gives_the_same_evaluation(system, form):
+    before = json.loads(system.with_name("evaluation.json").read_text())
+    now = evaluated(load_system(system), system.with_name(f"readings_{form}"))
     assert (now["frames"], now["status"], now["warnings"]) == (4, before["status"], [])
     assert before.keys() <= now.keys()
     assert before["solver"].keys() <= now["solver"].keys()
@@ -99,29 +148,42 @@ def test_a_recording_gives_the_same_evaluation(form):
                 assert now[section][name][key] == (value and pytest.approx(value, rel=1e-5))
 
 
-def test_the_csv_files_of_a_replay(tmp_path):
-    arguments = EVERY_SENSOR, RELEASED / "readings_csv", "-o", tmp_path / "out", "--format", "csv"
-    assert main(["replay", *map(str, arguments)]) == 0
-    for name in ("_solver.csv", "arm.csv", "tool.csv"):
-        before, now = (
-            np.genfromtxt(folder / name, delimiter=",", names=True)
-            for folder in (RELEASED / "estimates_csv", tmp_path / "out")
-        )
+@each_replay
+def test_the_csv_files_of_a_replay(system, output, body, tmp_path):
+    released, folder = system.with_name(f"{output}_csv"), replayed(system, tmp_path, "csv")
+    names = {path.name for path in released.iterdir()}
+    assert {"_solver.csv", f"{body}.csv"} < names
+    for name in names:
+        before, now = table(released / name), table(folder / name)
         assert now.dtype.names[: len(before.dtype.names)] == before.dtype.names
-        for column in before.dtype.names:
-            np.testing.assert_allclose(now[column], before[column], atol=1e-6)
+        assert now.shape == before.shape
+        if system != WITH_MOTION:  # a better filter may give other numbers
+            for column in before.dtype.names:
+                np.testing.assert_allclose(now[column], before[column], atol=1e-6)
 
 
-def test_a_bag_of_estimates_opens_whole_with_rclpy():
+@each_replay
+def test_the_topics_of_a_replay(system, output, body, tmp_path):
+    def topics(folder):
+        bag = BagReader(folder, pytest.fail)
+        return {(topic, kind) for topic, kind, _, _ in bag.messages(bag.topics)}
+
+    before = topics(system.with_name(f"{output}_mcap"))
+    assert f"/estimator/{body}/pose" in dict(before)
+    assert before - topics(replayed(system, tmp_path, "mcap")) == set()
+
+
+@each_replay
+def test_a_bag_of_estimates_opens_whole_with_rclpy(system, output, body):
     serialization, base = need("rclpy.serialization"), need("cmrse_ros.ros.runtime.base")
-    bag, states = BagReader(RELEASED / "estimates_mcap", pytest.fail), []
+    bag, states = BagReader(system.with_name(f"{output}_mcap"), pytest.fail), []
     for topic, kind, _, data in bag.messages(bag.topics):
         short = kind.replace("/msg/", "/")
         message = serialization.deserialize_message(data, base.message_class(short))
         assert store.deserialize(short, data)
         if topic == "/estimator/state":
             states.append(message)
-    rows = np.genfromtxt(RELEASED / "estimates_csv/tool.csv", delimiter=",", names=True)
+    rows = table(system.with_name(f"{output}_csv") / f"{body}.csv")
     np.testing.assert_allclose([state.body_poses[0] for state in states], rows["x"])
 
 
