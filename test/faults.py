@@ -108,7 +108,7 @@ def simulator(robot):
 def simulated(robot, time):
     system = true_system(robot)
     names = [*system.sensors, *system.actuators, *system.truth]
-    return simulator(robot).read((CYCLE + time) / 1000, names, np.random.default_rng(time))
+    return simulator(robot).read((CYCLE + time) / 1000, names, np.random.default_rng(time % 2**32))
 
 
 def world(robot, time, spin=0.0):
@@ -188,18 +188,18 @@ def sizes(gaps, covariances):
     return np.linalg.norm(gaps, axis=1), np.sqrt(np.sum(gaps * weighted, axis=1))
 
 
-def schedule(system, timing):
+def schedule(system, timing, first):
     """Yield each call's time and sensors. A lone sensor is out of phase with its actuators."""
     turns = [[name] for name in system.sensors] + [[]] * (len(system.sensors) == 1)
-    for tick in range(0, STOP, TICK):
+    for tick in range(first, STOP, TICK):
         for place, names in enumerate(turns if timing == "out_of_phase" else [system.sensors]):
             yield tick + place * LAG, names
 
 
-def calls_of(robot, system, timing, fault, scene):
+def calls_of(robot, system, timing, fault, scene, first):
     """Yield the calls. `fault(time, values)` returns the readings that it replaces, None for silence."""
     last = None
-    for time, sensors in schedule(system, timing):
+    for time, sensors in schedule(system, timing, first):
         truth = scene(robot, time)
         names = [*sensors, *system.actuators]
         faulty = {n: value for n, value in fault(time, truth).items() if n in names}
@@ -215,10 +215,10 @@ def calls_of(robot, system, timing, fault, scene):
 class Run:
     """A robot's estimates in one mode. `reset` is the time at which the estimator starts over."""
 
-    def __init__(self, robot, mode, fault=lambda *_: {}, scene=world, reset=None):
+    def __init__(self, robot, mode, fault=lambda *_: {}, scene=world, reset=None, first=0):
         self.mode, self.system = mode, system_of(robot, mode.motion, mode.mechanics)
         estimator, zero, self.calls = Estimator(self.system), 0, []
-        for call in calls_of(robot, self.system, mode.timing, fault, scene):
+        for call in calls_of(robot, self.system, mode.timing, fault, scene, first):
             if call.time == reset:
                 estimator.reset()
                 zero = reset

@@ -15,7 +15,7 @@ from cmrse_ros.core.optimiser.solver import copied
 from cmrse_ros.core.optimiser.warm_start import WarmStart
 from cmrse_ros.mechanics.solver import RobotSolver
 from cmrse_ros.model.system import System
-from cmrse_ros.supervision.actuators import ActuatorTracker
+from cmrse_ros.supervision.actuators import Actuators
 from cmrse_ros.supervision.readings import ReadingValidator
 
 OUTLIER = 0.5  # the weight below which a batch counts as left out
@@ -61,7 +61,7 @@ class BatchSolver:
         self._rows = make_rows(solver.graph)
         self._slack = solver.mechanics.tendons.slack if solver.mechanics else np.empty(0, bool)
         self._held = np.flatnonzero(~solver.mesh.free[:, 0])
-        self._actuators = solver.drive and ActuatorTracker(
+        self._actuators = solver.drive and Actuators(
             system, ReadingValidator(system), solver.drive.setting
         )
         self.factors = {("rods", name): rod.segments for name, rod in solver.mesh.rods.items()}
@@ -87,8 +87,10 @@ class BatchSolver:
             self._slack[:] = state.slack
         if solver.drive and self._actuators:
             self._actuators.reset()
-            self._actuators.add(self._actuators.take_from(readings := dict(readings)), 0.0)
-            solver.drive.apply(self._actuators.setting_at(0.0)[0])
+            self._actuators.add(
+                self._actuators.take_from(readings := dict(readings)), 0.0, stamped=False
+            )
+            solver.drive.apply(self._actuators.setting_at(0.0))
         measurements.use_covariances(measurements.load_with_covariances(readings))
         if state:
             solver.set_state(State(state.poses, state.strains))

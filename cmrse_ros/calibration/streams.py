@@ -17,7 +17,7 @@ from cmrse_ros.model.sensors import Layout
 from cmrse_ros.pipeline.clocks import Clocks
 from cmrse_ros.recordings.recording import Recording
 from cmrse_ros.recordings.source import Sample
-from cmrse_ros.supervision.lost import LostReadings
+from cmrse_ros.supervision.repeats import Repeats
 
 _MOST_SAMPLES = 200_000  # of one recording; of a longer one, evenly spread clips are kept
 _CLIP = 8 * SECOND  # long against any delay
@@ -138,7 +138,7 @@ def read_timelines(recording: Recording) -> list[Timeline]:
     system, mesh = recording.system, Mesh(recording.system)
     inputs = (*system.sensors.items(), *system.actuators.items())
     clocks = Clocks({name: round(entry.delay * SECOND) for name, entry in inputs}, 0)
-    lost = {name: LostReadings(mesh, sensor) for name, sensor in system.sensors.items()}
+    lost = {name: Repeats(mesh, sensor) for name, sensor in system.sensors.items()}
     kept: list[tuple[int, int, Sample]] = []  # with the timeline and the clip of each
     newest: dict[str, int] = {}
     behind: set[str] = set()

@@ -15,7 +15,7 @@ from cmrse_ros.model.loader import load_system
 from cmrse_ros.model.mistakes import likely_mistakes
 from cmrse_ros.model.system import System
 from cmrse_ros.simulation.robot import PERIOD, Robot
-from cmrse_ros.supervision.solution import FilterState
+from cmrse_ros.supervision.solution import Link
 
 Batch = dict[str, Array]
 
@@ -92,7 +92,7 @@ def _filter_tracks(estimator: Estimator, readings: Batch) -> bool:
     if not (motion := estimator.system.motion):
         return True
     estimate = estimator.update(readings, motion.horizon)  # sooner, it would be a duplicate
-    return solution_of(estimate).filter_state is FilterState.TRACKING
+    return solution_of(estimate).link is Link.TRACKING
 
 
 def _report(title: str, estimate: Estimate) -> None:

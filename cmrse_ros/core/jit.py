@@ -26,12 +26,7 @@ _OPTIONS: dict[str, Any] = {
     "no_cfunc_wrapper": True,
 }
 
-_KERNEL_LAYERS = (
-    "core",
-    "mechanics",
-    "supervision",
-    "filter",
-)  # each may call the kernels of those before it
+_KERNEL_LAYERS = "core", "mechanics", "motion", "supervision"  # each may call those before it
 _SHAPES_KERNELS = re.compile(rb"core\.jit|numba|NamedTuple")  # a file with kernels or their tables
 
 

@@ -1,1 +1,1 @@
-"""The Python API: `Estimator` chooses a method, and returns an `Estimate`."""
+"""The Python API: an `Estimator` takes readings, and returns an `Estimate`."""

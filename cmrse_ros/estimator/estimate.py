@@ -1,6 +1,5 @@
 """What the estimator returns."""
 
-from dataclasses import dataclass
 from functools import cached_property
 from itertools import compress
 
@@ -17,17 +16,31 @@ from cmrse_ros.mechanics.sensitivity import actuator_jacobian, compliance
 from cmrse_ros.supervision.solution import Solution
 
 
-@dataclass(frozen=True, eq=False)
 class BodyEstimate:
-    """A rigid body: its 4 by 4 `pose`, and the 6 by 6 `covariance` of `d` in `pose exp(d^)`.
+    """A rigid body: its 4 by 4 `pose`, and the 6 by 6 `covariance` of `d` in `pose exp(d^)`."""
 
-    With `motion` it also has a `twist`, per second in its own frame, and its `twist_covariance`.
-    """
+    def __init__(self, name: str, posterior: Posterior) -> None:
+        mesh = posterior.solver.mesh
+        self._posterior, self._node = posterior, (node := mesh.bodies[name])
+        self.pose: Array = posterior.state.poses[node]
+        self.covariance: Array = posterior.covariance[node, :6, :6]
+        if mesh.unknowns.spans:
+            self.covariance = with_shortening(self.covariance[None], axes=3)[0]
 
-    pose: Array
-    covariance: Array
-    twist: Array | None = None
-    twist_covariance: Array | None = None
+    @property
+    def twist(self) -> Array | None:
+        """Its velocity and angular velocity in its own frame, or None without `motion`."""
+        rates = self._posterior.rates
+        return rates.values[self._node] if rates else None
+
+    @property
+    def twist_covariance(self) -> Array | None:
+        """6 by 6, or None without `motion`."""
+        rates = self._posterior.rates
+        return rates.covariances[self._node] if rates else None
+
+    def __repr__(self) -> str:
+        return f"BodyEstimate(pose={self.pose!r})"
 
 
 class RodEstimate:
@@ -111,8 +124,9 @@ class Estimate:
         status: whether it can be trusted.
         undetermined: words for what the readings leave free, when `status` is `unobservable`.
         misfit: words for the likeliest cause, when `status` is `inconsistent`.
-        warnings: one sentence for each reading that was a driver's placeholder.
-        rejected: those readings, and what a gate has left out: a sensor's name,
+        warnings: one sentence for each reading that was a driver's placeholder, and for each
+            actuator's reading that was dropped or repaired.
+        rejected: what was dropped, or left out by a gate: an input's name,
             or `NAME/s3_c1` for one grating.
         cost: half the sum of the whitened squared residuals.
         iterations: the Gauss-Newton steps that led to it.
@@ -131,8 +145,12 @@ class Estimate:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """Why readings counted as missing."""
-        return tuple(f"sensor '{name}': {reason}" for name, reason in self._solution.lost)
+        """Why readings were dropped or repaired."""
+        sensors = self._posterior.solver.system.sensors
+        return tuple(
+            f"{'sensor' if name in sensors else 'actuator'} '{name}': {reason}"
+            for name, reason in self._solution.notes
+        )
 
     @cached_property
     def rods(self) -> dict[str, RodEstimate]:
@@ -144,20 +162,8 @@ class Estimate:
     @cached_property
     def bodies(self) -> dict[str, BodyEstimate]:
         """Each rigid body by name."""
-        posterior = self._posterior
-
-        def widened(covariance: Array) -> Array:
-            has_statics = posterior.solver.mesh.unknowns.spans
-            return with_shortening(covariance[None], axes=3)[0] if has_statics else covariance
-
-        return {
-            name: BodyEstimate(
-                posterior.state.poses[node],
-                widened(posterior.covariance[node, :6, :6]),
-                *(rates[node] for rates in posterior.rates or ()),
-            )
-            for name, node in posterior.solver.mesh.bodies.items()
-        }
+        bodies = self._posterior.solver.mesh.bodies
+        return {name: BodyEstimate(name, self._posterior) for name in bodies}
 
     @cached_property
     def loads(self) -> dict[str, LoadEstimate]:

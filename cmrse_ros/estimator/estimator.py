@@ -9,15 +9,10 @@ from numpy.typing import ArrayLike
 from cmrse_ros.common.errors import InputError
 from cmrse_ros.estimator.estimate import Estimate
 from cmrse_ros.estimator.loads import Tare
-from cmrse_ros.estimator.method import Method, choose_method
 from cmrse_ros.mechanics.solver import RobotSolver
 from cmrse_ros.model.system import System
-from cmrse_ros.supervision.actuators import ActuatorTracker, Fault, with_faults
-from cmrse_ros.supervision.disagreement import Disagreements
-from cmrse_ros.supervision.gate import gate_for
-from cmrse_ros.supervision.lost import LostReadings
-from cmrse_ros.supervision.readings import ReadingValidator
 from cmrse_ros.supervision.solution import Status
+from cmrse_ros.supervision.supervisor import Supervisor
 
 __all__ = ["Estimate", "Estimator", "Status"]
 
@@ -31,14 +26,8 @@ class Estimator:
         if not isinstance(system, System):
             raise InputError("give a System, as in Estimator(load_system('system.yaml'))")
         self._solver = RobotSolver(system)
-        self._gate = gate_for(self._solver)
-        self._disagreements = Disagreements(self._solver)
+        self._supervisor = Supervisor(self._solver)
         self._tare = Tare(self._solver.mesh.unknowns.loads)
-        self._validator = ReadingValidator(system)
-        self._lost = {n: LostReadings(self._solver.mesh, s) for n, s in system.sensors.items()}
-        drive = self._solver.drive
-        self._actuators = ActuatorTracker(system, self._validator, drive.setting) if drive else None
-        self._method = choose_method(self._solver, self._gate)
 
     @property
     def system(self) -> System:
@@ -62,25 +51,7 @@ class Estimator:
         if type(readings) is not dict and not isinstance(readings, Mapping):
             raise InputError("readings: give a mapping from sensor names to arrays")
         seconds = None if stamp is None else _seconds(stamp)
-        self._method.check_stamp(seconds)
-        measurements = self._solver.measurements
-        if self._actuators:
-            taken = self._actuators.take_from(readings := dict(readings))
-        covariances = measurements.load_with_covariances(readings)
-        lost = self._validator.check_batch(measurements)
-        measurements.use_covariances(covariances)
-        for name, reading in measurements.present().items():
-            if reason := self._lost[name].reason(reading):
-                lost[name], reading[:] = reason, math.nan
-        faults = self._drive_to(self._actuators.add(taken, seconds)) if self._actuators else []
-        solution = with_faults(self._method.update(seconds), faults)
-        if self._gate:
-            self._disagreements.add(solution, self._gate.faulty, seconds)
-            solution = self._disagreements.judged(solution)
-        if lost:
-            solution = solution._replace(
-                rejected=(*lost, *solution.rejected), lost=tuple(lost.items())
-            )
+        solution = self._supervisor.update(readings, seconds)
         if self._solver.mechanics:
             self._tare.add(solution)
             solution = solution._replace(tare=self._tare.offsets)
@@ -92,8 +63,7 @@ class Estimator:
         It needs `motion` in the system file. Past `motion.horizon` its status is `stale`.
         """
         seconds = _seconds(stamp)
-        faults = self._drive_to(seconds) if self._actuators and self.system.motion else []
-        solution = self._disagreements.judged(with_faults(self._method.predict(seconds), faults))
+        solution = self._supervisor.predict(seconds)
         return Estimate(solution._replace(tare=self._tare.offsets), seconds)
 
     def tare(self, load: str | None = None) -> None:
@@ -102,29 +72,13 @@ class Estimator:
 
     def reset(self) -> None:
         """Forget all earlier batches. A tare stays."""
-        if self._gate:
-            self._gate.reset()
-            self._disagreements.reset()
-        for lost in self._lost.values():
-            lost.reset()
-        if self._actuators:
-            self._actuators.reset()
         self._tare.forget()
-        self._method.reset()
-
-    def _drive_to(self, time: float) -> list[Fault]:
-        """Give the solver the lengths and the bases of a time."""
-        assert self._actuators
-        assert self._solver.drive
-        self._method.prepare()  # with those of the last update
-        setting, faults = self._actuators.setting_at(time)
-        self._solver.drive.apply(setting)
-        return faults
+        self._supervisor.reset()
 
 
-def method_of(estimator: Estimator) -> Method:
-    """Return an estimator's method, for the package's own use."""
-    return estimator._method
+def supervisor_of(estimator: Estimator) -> Supervisor:
+    """Return an estimator's supervisor, for the package's own use."""
+    return estimator._supervisor
 
 
 def _seconds(stamp: object) -> float:

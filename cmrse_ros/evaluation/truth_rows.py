@@ -22,7 +22,8 @@ def with_valid_truth(
     waiting: dict[str, Sample] = {}
 
     def release(name: str) -> Iterator[Sample]:
-        if validator.admits(name, (row := waiting.pop(name)).value):
+        row = waiting.pop(name)
+        if validator.admits(name, row.value, row.arrival / SECOND):
             yield row._replace(stamp=row.stamp - round(system.truth[name].delay * SECOND))
 
     for event in events:
@@ -31,7 +32,7 @@ def with_valid_truth(
         if isinstance(event, Refusal) or event.name in system.actuators:
             yield event
         elif event.name in system.sensors:
-            validator.see_sensor(event.name, event.value)
+            validator.see_sensor(event.name, event.value, event.arrival / SECOND)
             yield event
         elif (last := previous.get(event.name)) is None or last.stamp != event.stamp:
             if event.name in waiting:

@@ -11,9 +11,8 @@ from cmrse_ros.core.geometry import se3
 from cmrse_ros.core.graph.mesh import Mesh
 from cmrse_ros.core.graph.tables import Graph, base_sigma
 from cmrse_ros.core.jit import entry, kernel, pinned
-from cmrse_ros.core.linalg.blocks import allocate, clear
+from cmrse_ros.core.linalg.blocks import allocate, clear, copy_scaled
 from cmrse_ros.core.linalg.cholesky import Equations
-from cmrse_ros.core.linalg.dense import copy_scaled
 from cmrse_ros.core.linalg.rows import WIDTH
 from cmrse_ros.mechanics.mechanics import Mechanics
 from cmrse_ros.model import defaults

@@ -27,7 +27,7 @@ class Mechanics:
         self._lengths_change = any(map(mesh.system.length_actuator, mesh.rods))
         self._arclengths = mesh.arclengths
         self._loads = list(self.statics.priors.values())
-        self._load_weights, self._widened = self.balances.weights[self._loads], False
+        self._load_weights, self.widened = self.balances.weights[self._loads], False
         self.scale_errors(1.0)
 
     def scale_errors(self, factor: float) -> None:
@@ -48,16 +48,14 @@ class Mechanics:
     def begin(self) -> None:
         """Start a solve, without what an earlier one decided and a rejected reading may have caused."""
         self.tendons.begin(self.balances)
-        if self._widened:
-            self.balances.weights[self._loads], self._widened = self._load_weights, False
+        if self.widened:
+            self.balances.weights[self._loads], self.widened = self._load_weights, False
 
-    def revise(self, strains: Array, covariance: Array, tried: set[int]) -> bool:
-        """Take a solution, and return whether it changes a factor, so that another is needed.
+    def widen_loads(self) -> bool:
+        """Take the last solution, and return whether it widens a load's prior, so that another is needed.
 
         A load's sigma is only its usual size. Held to it, a hard push would pass for a sensor's fault.
         """
-        if self.tendons.revise(self.balances, strains, covariance, tried):
-            return True
         weights, widened = self.balances.weights, False
         for balance, given in zip(self._loads, self._load_weights, strict=True):
             residual = self.balances.residuals[balance]
@@ -65,7 +63,7 @@ class Mechanics:
                 balance
             ].max() * _WIDEST > given.max():
                 weights[balance] *= _UNUSUAL / (2 * size)
-                self._widened = widened = True
+                self.widened = widened = True
         return widened
 
     def constraints(self) -> int:

@@ -82,27 +82,32 @@ class ModelError:
         if self._raised:
             self.hold(self.learnt)
 
-    def revise(self, cost: float, covariance: Array) -> bool:
-        """Take a solution, and return whether it raises the level, so that another is needed."""
+    def measure(self, cost: float, covariance: Array, leverage: float = 0.0) -> None:
+        """Take a solution. With `motion`, give its cost without the past, and the past's `leverage`."""
         stations = self._graph.stations
-        readings = np.fmax(stations.residuals**2, 0.0)  # zero for NaN
+        self._readings = np.fmax(stations.residuals**2, 0.0)  # zero for NaN
         spread = stations.jacobians @ covariance[stations.links[:, 0]]
-        loads, held = self._mechanics.fit_of_priors(covariance)
-        squares = 2 * cost - loads - float(readings.sum())
-        redundancy = self._constraints + float(np.vdot(spread, stations.jacobians)) - held
-        if not math.isfinite(squares + redundancy):
-            return False
-        self._fit = squares, redundancy = max(squares, 0.0), max(redundancy, 0.0)
+        self._loads, held = self._mechanics.fit_of_priors(covariance)
+        squares = 2 * cost - self._loads - float(self._readings.sum())
+        redundancy = (
+            self._constraints + leverage + float(np.vdot(spread, stations.jacobians)) - held
+        )
+        is_finite = math.isfinite(squares + redundancy)
+        self._fit = (max(squares, 0.0), max(redundancy, 0.0)) if is_finite else (0.0, 0.0)
+
+    def revise(self) -> bool:
+        """Return whether the last solution raises the level, so that another is needed."""
+        squares, redundancy = self._fit
         if self.level >= self._largest:
             return False
         # While the level is low, a tracker that disagrees with statics keeps most of the residual.
-        tracked = readings[self._trackers]
+        tracked = self._readings[self._trackers]
         rows = np.count_nonzero(tracked)
-        strained = rows and squares + loads + tracked.sum() > chdtri(
+        disputed = rows and squares + self._loads + tracked.sum() > chdtri(
             max(rows, redundancy), _UNLIKELY
         )
         surprised = squares > redundancy + (_SURPRISE / 2 if self._surprised else _SURPRISE)
-        if not (strained or surprised):
+        if not (disputed or surprised):
             return False
         # Some variances grow with the fourth power of the level, so more could overshoot.
         gain = max((squares / (redundancy + 1)) ** 0.25, _LEAST_RISE)
@@ -112,7 +117,7 @@ class ModelError:
 
     def learn(self) -> None:
         """Take the last solution as a batch's final one."""
-        if np.isnan(self._graph.stations.residuals).all():  # tendons cannot vouch for statics
+        if np.isnan(self._graph.stations.residuals).all():  # tendons alone are no test of statics
             return
         if self._raised:
             self.hold(self.level if self._surprised else min(_CREEP * self.learnt, self.level))

@@ -107,7 +107,7 @@ def _model_at(posterior: Posterior) -> RobotSolver:
 
 def _step(model: RobotSolver, node: int) -> Array:
     model.linearize()
-    newton_step(model.pattern, model.equations, RIDGE)
+    newton_step(model.pattern, model.equations, None, RIDGE)
     return model.equations.step[node, :6].copy()
 
 

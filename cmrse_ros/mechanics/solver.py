@@ -1,8 +1,10 @@
 """The solver of a whole robot: the graph, with the actuators and the statics that set its factors."""
 
 from cmrse_ros.common.poses import Array
+from cmrse_ros.core.factors.past import COST
 from cmrse_ros.core.graph.mesh import Mesh
-from cmrse_ros.core.graph.tables import State, write_doubts
+from cmrse_ros.core.graph.tables import write_doubts
+from cmrse_ros.core.linalg.low_rank import leverage
 from cmrse_ros.core.optimiser.posterior import Posterior
 from cmrse_ros.core.optimiser.solver import UNLIMITED, Outcome, Solver, copied
 from cmrse_ros.mechanics.drive import Drive
@@ -49,9 +51,9 @@ class RobotSolver(Solver):
         effort: int = UNLIMITED,
     ) -> Outcome:
         """Minimise the cost. With the marginals, go on to settle slack tendons and the model's error."""
-        if self.mechanics and marginals:
-            self.mechanics.begin()
-        if self.model_error:
+        if marginals:
+            self.begin()
+        elif self.model_error:
             self.model_error.begin()
         outcome = super().minimize(
             tolerance, iterations, damping, marginals=marginals, effort=effort
@@ -65,27 +67,52 @@ class RobotSolver(Solver):
                 outcome = again._replace(iterations=outcome.iterations + again.iterations)
         return outcome
 
-    def posterior(
-        self, covariance: Array, residuals: Array, state: State | None = None
-    ) -> Posterior:
-        """Return a posterior at the solver's state or another, which later work does not change."""
+    def posterior(self, covariance: Array, residuals: Array) -> Posterior:
+        """Return a posterior at the solver's state, which later work does not change."""
         geometry = self.arclengths, self.graph.segments.parameters
         if self.drive or self.model_error:
             geometry = geometry[0].copy(), geometry[1].copy()
-        posterior = Posterior(
-            self, copied(state or self.state), covariance, residuals.copy(), *geometry
-        )
+        posterior = Posterior(self, copied(self.state), covariance, residuals.copy(), *geometry)
+        posterior.setting = self.drive.setting if self.drive else None
         if self.mechanics:
-            posterior.setting = self.drive.setting if self.drive else None
             posterior.model_error = self.model_error.level if self.model_error else None
             posterior.slack = self.mechanics.tendons.slack.copy()
         return posterior
 
+    def go_to(self, posterior: Posterior, *, level: bool = True) -> None:
+        """Take the state, the setting, the slack and the model's error of a posterior of this system."""
+        if self.mechanics:
+            self.mechanics.tendons.slack[:] = posterior.slack
+        if level and self.model_error and posterior.model_error:
+            self.model_error.hold(posterior.model_error)
+        if self.drive and posterior.setting is not None:
+            self.drive.apply(posterior.setting)
+        self.set_state(posterior.state)
+
+    def begin(self) -> None:
+        """Drop what the last solve decided about loads, slack and the model's error for itself alone."""
+        if self.mechanics:
+            self.mechanics.begin()
+        if self.model_error:
+            self.model_error.begin()
+
     def _revise(self, mechanics: Mechanics, outcome: Outcome, tried: set[int]) -> bool:
         """Return whether a solution has changed the factors, so that another is needed."""
-        if mechanics.revise(self.state.strains, outcome.covariance, tried):
+        if mechanics.tendons.revise(
+            mechanics.balances, self.state.strains, outcome.covariance, tried
+        ):
             return True
-        return bool(self.model_error and self.model_error.revise(outcome.cost, outcome.covariance))
+        # A sigma that changed now would not be the one under which the past was weighed.
+        if self.past and self.is_linked:
+            if self.model_error:
+                own = outcome.cost - self.past.numbers[COST]
+                self.model_error.measure(own, outcome.covariance, leverage(self.past.dense))
+            return False
+        if mechanics.widen_loads():
+            return True
+        if self.model_error:
+            self.model_error.measure(outcome.cost, outcome.covariance)
+        return bool(self.model_error and self.model_error.revise())
 
     def _scale_errors(self, factor: float) -> None:
         """Write every doubt that follows the model's error, for a multiple of that in the file."""

@@ -44,6 +44,7 @@ class Statics:
     """Adds the balances of a mesh to a list, and keeps them in step with its lengths.
 
     `at_parts` has the balance of each body and of each free tip, and `priors` that of each load.
+    `along` has those with a model error, for each rod, with the nodes that each lies between.
     `prior_rows` lists each prior on a force: its balance and row, and its node and place there.
     """
 
@@ -53,6 +54,7 @@ class Statics:
         self._steps: dict[int, Array] = {}  # the sigmas of the moments at the ends of spans
         self._factor = 1.0
         self.at_parts: dict[str, int] = {}
+        self.along: dict[str, list[tuple[int, int, int]]] = {n: [] for n in mesh.unknowns.spans}
         self._segments: list[tuple[int, int, int, int]] = []  # balance, lever, first node, tip
         self._segment_values: list[list[float]] = []  # the weight per metre, and the sigmas of one
         self._free_bases: list[tuple[int, int, Array]] = []  # balance, tip, weight per metre
@@ -139,6 +141,7 @@ class Statics:
                 balances.add_section(1.0, node, span.node, rod)
                 balances.add_section(-1.0, node + 1, span.node, rod)
                 lever = balances.add_lever(-1.0, node, node + 1, np.zeros(3), span.node)
+                self.along[name].append((index, node, node + 1))
                 self._segments.append((index, lever, node, tip))
                 self._segment_values.append([*weight, *(error / rod.length**0.5)])
         for before, after in pairwise([None, *spans, None]):
@@ -150,6 +153,7 @@ class Statics:
             )
             index = balances.begin(sigmas, frame=(node, np.eye(4)))
             self._steps[index] = sigmas[:3]
+            self.along[name].append((index, node, node))
             for sign, side in ((1.0, before), (-1.0, after)):
                 if side:
                     balances.add_section(

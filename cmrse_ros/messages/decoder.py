@@ -21,7 +21,7 @@ from cmrse_ros.messages.transforms import Transform
 from cmrse_ros.model.sensors import Layout
 from cmrse_ros.model.system import System
 from cmrse_ros.pipeline.pipeline import Refusal
-from cmrse_ros.supervision.lost import IDENTITY, LostReadings
+from cmrse_ros.supervision.repeats import IDENTITY, Repeats
 
 TF_TIMEOUT = 0.1  # s that a reading waits for its transform: one period of TF at 10 Hz
 
@@ -60,7 +60,7 @@ class Decoder:
         self._tracked = {n: c.tf_frame for n, c in self.codecs.items() if c.tf_frame}
         self.held: dict[str, deque[_Held]] = {}
         self.system = system
-        self._lost: dict[str, LostReadings] = {}
+        self._lost: dict[str, Repeats] = {}
         self._first_asked: int | None = None
         self._unfixed: dict[str, None] = {}  # readings' frames that `/tf_static` does not place
         self._needs_own = False
@@ -220,7 +220,7 @@ class Decoder:
         if not moving or _is_no_pose(reading):
             return None
         if name not in self._lost:
-            self._lost[name] = LostReadings(Mesh(self.system), self._entries[name])
+            self._lost[name] = Repeats(Mesh(self.system), self._entries[name])
         return self._lost[name].reason(reading)
 
 

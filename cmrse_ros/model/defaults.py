@@ -82,9 +82,13 @@ def scales_qc(system: System, rod: Rod) -> bool:
 
 def shape_is_guessed(system: System, name: str) -> bool:
     """Return whether a rod's shape rests on the default prior, with no fibre to measure it."""
+    return scales_qc(system, system.rods[name]) and not shape_is_measured(system, name)
+
+
+def shape_is_measured(system: System, name: str) -> bool:
+    """Return whether a fibre or gauges along a rod give its shape."""
     along = (s for s in system.sensors.values() if isinstance(s, DistributedSensor))
-    stations = sum(len(sensor.at) for sensor in along if sensor.part == name)
-    return scales_qc(system, system.rods[name]) and stations < _SHAPE_STATIONS
+    return sum(len(sensor.at) for sensor in along if sensor.part == name) >= _SHAPE_STATIONS
 
 
 def length_sigma(system: System, name: str) -> float:

@@ -9,10 +9,7 @@ JOINTS = 512
 SENSORS = 512
 ROD_NODES = 1001
 NODES = 10_000  # of all rods, with the places of sensors and joints
-FILTERED_NODES = 33  # of one rod: 32 spans resolve far more bends than a rod's motion has
-MOTION_NODES = (
-    256  # of all parts, with each rod's up to that; the filter's cost grows with the cube
-)
+LASTING_COORDINATES = 1200  # of `motion`, whose cost grows with their cube
 ROD_LENGTH = 20.0  # metres; anything longer was probably meant as millimetres
 CORES = 8
 MESSAGE_BYTES = 1024 * 1024

@@ -4,7 +4,7 @@ from cmrse_ros.common.errors import suggest
 from cmrse_ros.model import limits
 from cmrse_ros.model.description import Description
 from cmrse_ros.model.fields import MistakeAt
-from cmrse_ros.model.sensors import GratingSensor, LoadSensor, PositionSensor
+from cmrse_ros.model.sensors import LoadSensor
 
 _NEEDS_STIFFNESS = "give it 'stiffness: [GJ, EIy, EIz]'"
 
@@ -63,24 +63,3 @@ def _check_load_sensor(system: Description, keys: tuple[str, str], sensor: LoadS
                 f"loads.{sensor.load}.sigma allows nothing along '{row}'; "
                 "give it a sigma there, or leave that out of 'axes'",
             )
-
-
-def hides_twist(system: Description, rod: str) -> bool:
-    """Return whether a rod without twist could give all the readings that this one gives.
-
-    That holds if it has either only fibres, or only markers and ball joints on its backbone.
-    """
-    if "tip_pose" in system.rods[rod].fixed:
-        return False
-    sensors = [
-        s for s in system.sensors.values() if not isinstance(s, LoadSensor) and s.part == rod
-    ]
-    ends = [(j, end) for j in system.joints.values() for end in (j.a, j.b) if end.part == rod]
-    if not ends and all(isinstance(sensor, GratingSensor) for sensor in sensors):
-        return True
-    places = [end for _, end in ends] + [place for s in sensors for place in s.places()]
-    return (
-        all(isinstance(sensor, PositionSensor) for sensor in sensors)
-        and all(joint.weights()[:3].all() and not joint.weights()[3:].any() for joint, _ in ends)
-        and not any(place.offset.matrix()[1:3, 3].any() for place in places)
-    )

@@ -206,7 +206,7 @@ class Diagnosis:
                 yield (
                     Level.ERROR if count >= fresh["used"] else Level.WARN,
                     "lost",
-                    f"lost: {reason}",
+                    f"lost: {reason}" if name in pipeline.system.sensors else reason,
                 )
         yield from self._clock_findings(name, fresh)
         rejections = rejections_of(name, pipeline.rejections)

@@ -3,10 +3,9 @@
 from dataclasses import dataclass
 from typing import Any
 
-from cmrse_ros.common import poses
 from cmrse_ros.common.time import SECOND
 from cmrse_ros.pipeline.channel import Channel, Reading
-from cmrse_ros.supervision.actuators import Aged
+from cmrse_ros.supervision.actuators import Timed
 
 _KEPT = 4096  # readings that wait for a batch: four seconds at 1 kHz
 _LONGEST_GAP = SECOND // 2  # a longer one is a dropout, and nothing is interpolated across it
@@ -47,7 +46,10 @@ class Encoder(Channel):
         return due if due - stamp <= timeout or steps > 1 else None
 
     def at(self, stamp: int) -> Any:
-        """Return the reading at a stamp, which must not fall. None if there is none up to then."""
+        """Return the readings around a stamp, which must not fall. None if there is none up to then.
+
+        The estimator interpolates them, since it must first see each as it came.
+        """
         pending, self.passed = self.pending, stamp
         while len(pending) > 1 and pending[1].stamp <= stamp:
             pending.popleft()
@@ -57,16 +59,11 @@ class Encoder(Channel):
         if before.stamp > stamp:  # the first reading serves if it is as near as any could be
             return before.value if before.stamp - stamp <= self.period else None
         self.counts["used"] += 1
+        readings = [((stamp - before.stamp) / SECOND, before.value)]
         if (
-            len(pending) == 1
-            or before.stamp == stamp
-            or pending[1].stamp - before.stamp > _LONGEST_GAP
+            len(pending) > 1
+            and before.stamp < stamp
+            and pending[1].stamp - before.stamp <= _LONGEST_GAP
         ):
-            return Aged(before.value, (stamp - before.stamp) / SECOND)
-        after = pending[1]
-        share = (stamp - before.stamp) / (after.stamp - before.stamp)
-        if isinstance(before.value, float):
-            return before.value + share * (after.value - before.value)
-        return before.value @ poses.exp(
-            share * poses.log(poses.inverse(before.value) @ after.value)
-        )
+            readings.append(((stamp - pending[1].stamp) / SECOND, pending[1].value))
+        return Timed(tuple(readings))

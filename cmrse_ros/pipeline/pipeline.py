@@ -9,18 +9,18 @@ from cmrse_ros.common.errors import ReadingError
 from cmrse_ros.common.poses import Array
 from cmrse_ros.common.time import SECOND
 from cmrse_ros.estimator.estimate import Estimate, solution_of
-from cmrse_ros.estimator.estimator import Estimator, method_of
+from cmrse_ros.estimator.estimator import Estimator, supervisor_of
 from cmrse_ros.model.system import System
 from cmrse_ros.pipeline.synchronizer import MIN_RATE, TIMEOUT, Batch, synchronizer_for
 from cmrse_ros.supervision.labels import of_sensor
 from cmrse_ros.supervision.readings import ReadingValidator
-from cmrse_ros.supervision.solution import FilterState, Status
+from cmrse_ros.supervision.solution import Link, Status
 
 T = TypeVar("T")
 
 _BURST = 4  # batches of single sensors that may be ready at once without any overload
 _RECENT = 8  # results that the diagnosis looks at
-_FILTER_COUNTS = {FilterState.STARTED: "restarts", FilterState.BYPASSED: "unlinked"}
+_LINK_COUNTS = {Link.STARTED: "restarts", Link.BYPASSED: "unlinked"}
 
 
 class Result(NamedTuple):
@@ -29,7 +29,7 @@ class Result(NamedTuple):
     stamp: int
     estimate: Estimate
     readings: dict[str, Any]
-    seconds: float  # that the update took, with its preparation
+    seconds: float  # that the update took
 
 
 class Refusal(NamedTuple):
@@ -51,8 +51,6 @@ class Pipeline:
         self._validator = ReadingValidator(system)
         self.sync = synchronizer_for(system, timeout, min_rate, common=not system.motion)
         self.estimator = Estimator(system)
-        self._method = method_of(self.estimator)
-        self._prepared = 0.0  # seconds of the next update that are already spent
         self._epoch: int | None = None  # seconds since 1970 would lose digits as a float
         self._current: Result | None = None  # the last one since a reset
         self.disabled: set[str] = set()
@@ -93,12 +91,6 @@ class Pipeline:
             self._current = result
             yield result
 
-    def prepare(self) -> None:
-        """Use a pause for work that the next estimate would have to do first."""
-        start = time.perf_counter()
-        self._method.prepare()
-        self._prepared += (time.perf_counter() - start) * bool(self.system.motion)
-
     def prediction(self, stamp: int) -> Result | None:
         """Return the estimate predicted for a stamp; None once it has been stale for a horizon."""
         current, motion = self._current, self.system.motion
@@ -115,7 +107,7 @@ class Pipeline:
     def smoothed(self, results: Iterable[tuple[T, Result]]) -> Iterator[tuple[T, Result]]:
         """Yield tagged results again, improved by later readings. They must be made lazily."""
         solutions = ((tagged, solution_of(tagged[1].estimate)) for tagged in results)
-        for (tag, result), solution in self._method.smooth(solutions):
+        for (tag, result), solution in supervisor_of(self.estimator).smooth(solutions):
             yield tag, result._replace(estimate=Estimate(solution, result.estimate.stamp))
 
     def switch(self, sensor: str, on: bool) -> None:
@@ -136,18 +128,17 @@ class Pipeline:
             self._epoch = batch.stamp
         start = time.perf_counter()
         estimate = self.estimator.update(batch.readings, (batch.stamp - self._epoch) / SECOND)
-        seconds, self._prepared = self._prepared + time.perf_counter() - start, 0.0
-        return Result(batch.stamp, estimate, batch.readings, seconds)
+        return Result(batch.stamp, estimate, batch.readings, time.perf_counter() - start)
 
     def _count(self, estimate: Estimate) -> None:
         self.counts["estimates"] += 1
         self.counts[estimate.status.value] += 1
         self.rejections.update(estimate.rejected)
         solution = solution_of(estimate)
-        self.lost.update(solution.lost)
-        state = solution.filter_state
-        if self._current and state in _FILTER_COUNTS:
-            self.counts[_FILTER_COUNTS[state]] += 1
+        self.lost.update(solution.notes)
+        state = solution.link
+        if self._current and state in _LINK_COUNTS:
+            self.counts[_LINK_COUNTS[state]] += 1
 
 
 def rejections_of(sensor: str, rejections: Counter[str]) -> Counter[str]:

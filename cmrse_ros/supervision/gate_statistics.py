@@ -11,7 +11,6 @@ from typing import NamedTuple
 from cmrse_ros.common.poses import Array
 from cmrse_ros.core.graph.tables import Stations
 from cmrse_ros.core.jit import entry, kernel
-from cmrse_ros.core.linalg.dense import fill
 from cmrse_ros.core.linalg.rows import WIDTH, load, splat, total
 
 LEAST_REDUNDANCY = 1e-6  # below this, nothing else has a view on a reading
@@ -104,45 +103,48 @@ def _distance(residual: Array, redundancy: Array) -> tuple[float, int]:
 
 
 @entry
-def write_excess(fit: Fit, gates: Limits, excess: Array) -> float:
+def write_excess(fit: Fit, gates: Limits, weights: Array, common: Array, excess: Array) -> float:
     """Write each statistic over its limit, a whole station's in its first place. Return the largest."""
     for index in range(len(excess)):
-        residual, redundancy, limits = (
-            fit.residuals[index],
-            fit.redundancy[index],
-            gates.limits[index],
-        )
-        fill(excess[index], 0.0)
+        residual, redundancy, out = fit.residuals[index], fit.redundancy[index], excess[index]
+        for r in range(len(out)):
+            out[r] = 0.0
         if gates.whole[index]:
             statistic, freedom = _distance(residual, redundancy)
-            excess[index, 0] = statistic / limits[max(freedom - 1, 0)]
-            continue
-        for r in range(len(residual)):
-            if redundancy[r, r] > LEAST_REDUNDANCY and not math.isnan(residual[r]):
-                excess[index, r] = (
-                    residual[r] ** 2 / (redundancy[r, r] + LEAST_REDUNDANCY) / limits[0]
-                )
+            out[0] = statistic / gates.limits[index, max(freedom - 1, 0)]
+        elif gates.limits[index, 0] < math.inf:
+            _write_values(residual, redundancy, weights[index], max(common[index], 0.0), out)
+            for r in range(len(out)):
+                out[r] /= gates.limits[index, 0]
     largest = 0.0
     for value in excess.flat:
         largest = max(largest, value)
     return largest
 
 
-@entry
-def count_repeats(values: Array, last: Array, repeats: Array) -> int:
-    """Count how often in a row each value of a reading has been the same, and return the most.
+@kernel
+def _write_values(
+    residual: Array, redundancy: Array, weights: Array, common: float, out: Array
+) -> None:
+    """Write the statistic of each value of a station.
 
-    A reading without any value changes nothing, and gives -1.
+    Whitening for a `common` noise spreads the error of the value `r` along `e_r - share w_r w`.
     """
-    missing, most = True, 0
-    for value in values.flat:
-        missing &= math.isnan(value)
-    if missing:
-        return -1
-    for k in range(values.size):
-        repeats.flat[k] = repeats.flat[k] + 1 if values.flat[k] == last.flat[k] else 0
-        last.flat[k], most = values.flat[k], max(most, repeats.flat[k])
-    return most
+    norm = along = spread = 0.0
+    for r in range(len(residual)):
+        if not math.isnan(residual[r]):
+            norm, along = norm + weights[r] ** 2, along + weights[r] * residual[r]
+            for other in range(len(residual)):
+                if not math.isnan(residual[other]):
+                    out[r] += redundancy[r, other] * weights[other]
+            spread += weights[r] * out[r]
+    share = (1 - 1 / math.sqrt(1 + common * common * norm)) / norm
+    for r in range(len(residual)):
+        if not math.isnan(residual[r]):
+            own = share * weights[r]
+            variance = redundancy[r, r] - 2 * own * out[r] + own * own * spread
+            statistic = (residual[r] - own * along) ** 2 / (variance + LEAST_REDUNDANCY)
+            out[r] = statistic if variance > LEAST_REDUNDANCY else 0.0
 
 
 @entry

@@ -11,8 +11,8 @@ import numpy as np
 from scipy.special import chdtri
 
 from cmrse_ros.common.poses import Array
-from cmrse_ros.core.graph.tables import State
 from cmrse_ros.core.optimiser.posterior import Posterior
+from cmrse_ros.core.optimiser.solver import Outcome
 from cmrse_ros.mechanics.solver import RobotSolver
 from cmrse_ros.model import defaults
 from cmrse_ros.model.sensors import DistributedSensor, Layout
@@ -22,12 +22,13 @@ from cmrse_ros.supervision.gate_statistics import (
     sum_of_squares,
 )
 from cmrse_ros.supervision.labels import of_sensor
+from cmrse_ros.supervision.streak import Streak
 from cmrse_ros.supervision.stretch import squared_stretch
 
 # A wrong model stays wrong. A right one has three unlikely costs in a row once in 1e9 batches.
-_UNLIKELY, _IN_A_ROW = 1e-3, 3
+_UNLIKELY = 1e-3
 _LIKELY = 0.02  # the probability from which a cost ends a misfit; the gap keeps the status steady
-_GROSS = 10.0  # times the unlikely cost, for one batch to do. A kink in a smooth prior costs less
+GROSS = 10.0  # times the unlikely cost, for one batch to do. A kink in a smooth prior costs less
 _FIBRE_MARGIN = 2.0  # on a fibre's sigma: among so many values, a small error in it would tell
 _PRIOR_MARGIN = 4.0  # on a default prior's sigma, which makes no claim about the robot
 _MANY_ROWS = 24  # of fibres and gauges, from which a tracker without a gate is also tested alone
@@ -71,49 +72,42 @@ class MisfitTest:
         self._scratch = np.zeros((rows + 1, rows))
         for station in self._trackers[:1]:
             self._distance(station, solver.equations.hessian)  # loads the kernel
-        self.reset()
+        self.streak = Streak(seconds=0.0, passes=1)  # of batches whose cost was high
 
-    def reset(self) -> None:
-        """Forget earlier batches."""
-        self._high = 0  # batches in a row whose cost was high
+    def excess(self, outcome: Outcome, free_coordinates: int) -> float:
+        """Return the cost of a solve with the past, in multiples of what chance hardly ever gives."""
+        rows, squares, scaled = sum_of_squares(self._solver.graph.stations.residuals, self._scales)
+        freedom = max(self._constraints + free_coordinates + rows, 1)
+        return (scaled + 2 * outcome.cost - squares) / _limits(freedom)[1]
 
-    @property
-    def suspicious(self) -> bool:
-        """Whether the last cost was high."""
-        return self._high > 0
-
-    @property
-    def has_unchecked_trackers(self) -> bool:
-        """Whether a tracker without a gate stands among the many rows of a fibre."""
-        return bool(self._trackers)
-
-    def fails(self, cost: float, posterior: Posterior, *, filtered: bool = False) -> bool:
-        """Take the next solution, and return whether its cost is too high to be chance.
-
-        The cost of a `filtered` solution also owes something to sensors that are not in its batch.
-        """
-        rows, squares, scaled = sum_of_squares(posterior.residuals, self._scales)
-        freedom = max(self._constraints + (self._all_rows if filtered else rows), 1)
-        likely, unlikely = _limits(freedom)
-        statistic = scaled + 2 * cost - squares
-        if statistic > likely:
-            statistic -= self.excused(cost, posterior.residuals, posterior.state)
-        # Among a fibre's many rows, a tracker's few would be lost. Its distance is part of the cost.
-        gain = unlikely / (_FIBRE_MARGIN**2 * _limits(6)[1])
-        for station in self._trackers if filtered or gain * 2 * cost > likely else ():
-            statistic = max(statistic, gain * self._distance(station, posterior.covariance))
-        high = statistic > (likely if self._high >= _IN_A_ROW else unlikely)
-        self._high = self._high + 1 if high else 0
-        return self._high >= _IN_A_ROW or statistic > _GROSS * unlikely
-
-    def excused(self, cost: float, residuals: Array, state: State) -> float:
-        """Return the part of twice a cost that only says that a rod bends more than was guessed."""
+    def allowance(self, cost: float) -> float:
+        """Return the part of twice the last cost that only says that a rod bends more than was guessed."""
         if self._prior_scale == 1:
             return 0.0
-        joints = self._solver.graph.joints.residuals
-        priors = 2 * cost - sum_of_squares(residuals, self._scales)[1] - np.vdot(joints, joints)
+        graph = self._solver.graph
+        priors = 2 * cost - sum_of_squares(graph.stations.residuals, self._scales)[1]
+        priors -= np.vdot(graph.joints.residuals, graph.joints.residuals)
         # The margin is for bending, and not for length.
-        return (1 - self._prior_scale) * (float(priors) - squared_stretch(self._solver, state))
+        return (1 - self._prior_scale) * (
+            priors - squared_stretch(self._solver, self._solver.state)
+        )
+
+    def _fails(self, cost: float, posterior: Posterior, time: float) -> bool:
+        """Take the next solution, and return whether its cost is too high to be chance."""
+        rows, squares, scaled = sum_of_squares(posterior.residuals, self._scales)
+        likely, unlikely = _limits(max(self._constraints + rows, 1))
+        statistic = scaled + 2 * cost - squares
+        if statistic > likely:
+            statistic -= self.allowance(cost)
+        # Among a fibre's many rows, a tracker's few would be lost. Its distance is part of the cost.
+        gain = unlikely / (_FIBRE_MARGIN**2 * _limits(6)[1])
+        for station in self._trackers if gain * 2 * cost > likely else ():
+            statistic = max(statistic, gain * self._distance(station, posterior.covariance))
+        if statistic > (likely if self.streak.lasting else unlikely):
+            self.streak.fail(time)
+        elif self.streak:
+            self.streak.succeed()
+        return self.streak.lasting or statistic > GROSS * unlikely
 
     def _distance(self, station: int, covariance: Array) -> float:
         stations = self._solver.graph.stations
@@ -122,13 +116,14 @@ class MisfitTest:
             stations.residuals[station], stations.jacobians[station], own, self._scratch
         )
 
-    def judge(self, cost: float, posterior: Posterior, outliers: Sequence[str]) -> str:
+    def judge(self, cost: float, posterior: Posterior, outliers: Sequence[str], time: float) -> str:
         """Take a batch's solution, and return words for its misfit, or none if it fits."""
-        fails = self.fails(cost, posterior)
+        fails = self._fails(cost, posterior, time)
         if words := self.too_many(outliers):
             return words
         if fails:
-            return f"no shape of the model fits the readings; the likeliest cause is {_suspect(self._solver, posterior)}"
+            cause = _suspect(self._solver, posterior)
+            return f"no shape of the model fits the readings; the likeliest cause is {cause}"
         return ""
 
     def too_many(self, outliers: Sequence[str]) -> str:

@@ -50,7 +50,7 @@ class Observability:
                 outcome.covariance[:], determined = covariance, False
         if determined:
             return ()
-        _make_positive_definite(outcome.covariance, self._solver.mesh.size)
+        make_positive_definite(outcome.covariance, self._solver.mesh.size)
         return describe(self._solver, outcome.covariance)
 
     def _used_no_reading(self) -> bool:
@@ -107,7 +107,7 @@ def describe(solver: RobotSolver, covariance: Array) -> tuple[str, ...]:
     return tuple(phrases) or ("lost to rounding: a sigma or a qc is too small beside the others",)
 
 
-def _make_positive_definite(covariance: Array, nodes: int) -> None:
+def make_positive_definite(covariance: Array, nodes: int) -> None:
     """Keep each node's covariance finite and positive where huge variances drown small ones."""
     np.nan_to_num(covariance, copy=False, nan=0.0, posinf=1e30, neginf=-1e30)
     diagonal = np.einsum("nii->ni", covariance[:nodes])

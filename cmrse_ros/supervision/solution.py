@@ -1,4 +1,4 @@
-"""What a method of estimation returns: a posterior, and the judgement of it."""
+"""What the supervisor returns: a posterior, and the judgement of it."""
 
 from collections.abc import Mapping
 from enum import Enum
@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from cmrse_ros.common.poses import Array
 from cmrse_ros.core.optimiser.posterior import Posterior
+from cmrse_ros.core.optimiser.solver import Outcome
 
 UNSTAMPED_PERIOD = 0.025  # s that an update without a stamp stands for
 
@@ -24,12 +25,30 @@ class Status(str, Enum):
         return self.value
 
 
-class FilterState(Enum):
-    """What the Kalman filter did with a batch."""
+class Link(Enum):
+    """What `motion` did with a batch."""
 
     TRACKING = "tracking"  # it combined the batch with earlier ones
-    STARTED = "started"  # it started, or started again, from this batch alone
-    BYPASSED = "bypassed"  # the batch is too weakly observable to filter, and stands alone
+    STARTED = "started"  # it started, or started again, from the recent readings alone
+    BYPASSED = "bypassed"  # those readings are too weak or too wrong to go on from
+
+
+class Findings(NamedTuple):
+    """What one solve has shown."""
+
+    posterior: Posterior
+    outcome: Outcome
+    undetermined: tuple[str, ...] = ()
+    outliers: tuple[str, ...] = ()  # that the gate has rejected
+    flipped: tuple[str, ...] = ()
+    misfit: str = ""
+    link: Link | None = None
+    log_likelihood: float = 0.0  # while tracking: of the readings, given all earlier ones
+
+    @property
+    def is_good(self) -> bool:
+        """Whether the solve has converged on a shape that is determined and fits."""
+        return self.outcome.converged and not (self.undetermined or self.misfit)
 
 
 class Solution(NamedTuple):
@@ -40,9 +59,11 @@ class Solution(NamedTuple):
     cost: float
     iterations: int
     undetermined: tuple[str, ...] = ()
-    rejected: tuple[str, ...] = ()
     misfit: str = ""
-    lost: tuple[tuple[str, str], ...] = ()  # sensors whose readings were not measurements, and why
-    filter_state: FilterState | None = None  # None without the filter
-    log_likelihood: float = 0.0  # while tracking: of the readings, given all earlier ones
+    link: Link | None = None  # None without `motion`
+    log_likelihood: float = 0.0
+    rejected: tuple[str, ...] = ()
+    notes: tuple[
+        tuple[str, str], ...
+    ] = ()  # inputs whose readings were dropped or repaired, and why
     tare: Mapping[str, Array] = MappingProxyType({})  # what to take off each load

@@ -7,7 +7,7 @@ from scipy.spatial.transform import Rotation
 from cmrse_ros import Estimator, ReadingError, System
 from cmrse_ros.common import poses
 from cmrse_ros.estimator.estimate import solution_of
-from cmrse_ros.estimator.estimator import method_of
+from cmrse_ros.estimator.estimator import supervisor_of
 from cmrse_ros.model.editing import edited
 
 BOTH = pytest.mark.parametrize("motion", [False, {}], ids=["frame by frame", "motion"])
@@ -85,10 +85,10 @@ def test_gratings_pass_the_base_without_a_jump_or_a_restart(sensor, motion):
         estimate = estimator.update(readings, time)
         assert estimate.status == "ok"
         errors.append((estimate.rods["arm"].poses[-1] - tip)[:3, 3])
-        states.add(str(solution_of(estimate).filter_state) if time > 0.2 else "")
+        states.add(str(solution_of(estimate).link) if time > 0.2 else "")
     limit = 7e-3 if sensor == "tip" else 1e-3
     assert np.abs([errors[1:], np.diff(errors, axis=0)]).max() < limit
-    assert states == {"", "None" if motion is False else "FilterState.TRACKING"}
+    assert states == {"", "None" if motion is False else "Link.TRACKING"}
 
 
 def test_predictions_and_smoothing_follow_the_actuators():
@@ -105,7 +105,7 @@ def test_predictions_and_smoothing_follow_the_actuators():
             assert estimate.rods["arm"].strain_rates.shape == (11, 6)
             yield (length, tip), solution_of(estimate)
 
-    for (length, tip), solution in method_of(estimator).smooth(updates()):
+    for (length, tip), solution in supervisor_of(estimator).smooth(updates()):
         assert solution.posterior.arclengths[-1] == pytest.approx(length)
         np.testing.assert_allclose(solution.posterior.state.poses[-1], tip, atol=5e-3)
     held, predicted = np.mean(errors[10:], axis=0)

@@ -5,7 +5,7 @@ from cmrse_ros.common import poses
 from cmrse_ros.common.covariance import covariance_of
 from cmrse_ros.messages.decoder import Decoder
 from cmrse_ros.messages.transforms import read_transforms
-from cmrse_ros.supervision.lost import FROZEN, IDENTITY
+from cmrse_ros.supervision.repeats import FROZEN, IDENTITY
 from lab_messages import POSE_TYPES, pose_message, tf_message
 from support import one_rod
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from cmrse_ros.pipeline.synchronizer import Synchronizer
-from cmrse_ros.supervision.actuators import Aged
+from cmrse_ros.supervision.actuators import Timed
 
 MS = 1_000_000
 
@@ -21,25 +21,25 @@ def play(period, start=0, stop=1000, lag=0):
 
 
 @pytest.mark.parametrize(("period", "lag"), [(1, 0), (2, 0), (10, 0), (25, 0), (2, 8)])
-def test_it_is_interpolated_to_each_batch_and_sets_no_pace(period, lag):
+def test_it_brackets_each_batch_and_sets_no_pace(period, lag):
     batches = play(period, stop=1100, lag=lag)
     assert [batch.stamp for _, batch in batches] == [t * MS for t in range(3, 1000, 25)]
     for time, batch in batches:
-        value = batch.readings["encoder"]
-        assert getattr(value, "reading", value) == pytest.approx(batch.stamp / MS)
+        ages, values = np.transpose(batch.readings["encoder"].readings)
+        assert np.interp(0, -ages, values) == pytest.approx(batch.stamp / MS)
         assert time - batch.stamp / MS <= period + lag
 
 
 def test_a_slow_encoder_delays_no_batch_by_more_than_the_time_out():
     batches = play(200)[20:]
     assert max(time - batch.stamp / MS for time, batch in batches) <= 30
-    assert batches[0][1].readings["encoder"] == Aged(400.0, 0.103)
+    assert batches[0][1].readings["encoder"] == Timed(((0.103, 400.0),))
 
 
 def test_one_that_goes_silent_delays_one_batch_and_then_ages():
     batches = play(2, stop=500)
     assert sum(time - batch.stamp / MS > 10 for time, batch in batches) == 1
-    assert batches[-1][1].readings["encoder"] == Aged(498.0, 0.48)
+    assert batches[-1][1].readings["encoder"] == Timed(((0.48, 498.0),))
 
 
 @pytest.mark.parametrize("lag", [0, 200])

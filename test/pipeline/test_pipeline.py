@@ -17,13 +17,11 @@ def feed(pipeline, frames, between=lambda _: None):
     return results
 
 
-def test_preparing_and_predicting_in_the_pauses_change_no_estimate():
+def test_predicting_in_the_pauses_changes_no_estimate():
     frames, busy = list(simulated("prototype", 12)), Pipeline(shipped("prototype"))
 
     def between(stamp):
-        busy.prepare()
         assert busy.prediction(stamp + 10 * MS).estimate.status == "ok"
-        busy.prepare()
 
     found, expected = (
         feed(busy, frames, between)[-1],

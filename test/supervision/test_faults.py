@@ -12,6 +12,7 @@ from faults import (
     LAG,
     MODES,
     SETTLED,
+    SLOW,
     START,
     TICK,
     WARM,
@@ -114,7 +115,8 @@ def test_tracker_placeholders(mode):
 @every_mode
 @pytest.mark.parametrize("robot", ["fibre", "lone"])
 def test_tracker_frozen(robot, mode):
-    run = Run(robot, mode, freezing("coil"))
+    # It takes eight different readings to tell that a tracker has noise.
+    run = Run(robot, mode, freezing("coil"), first=-4 * SLOW * (mode.timing == "held"))
     run.check("coil")
     run.assert_dropped("coil", NOTICED)
 

@@ -1,15 +1,14 @@
 import numpy as np
 import pytest
 
-from cmrse_ros.supervision.gate_statistics import Fit, Limits, count_repeats, write_excess
+from cmrse_ros.supervision.gate_statistics import Fit, Limits, write_excess
 
 
-def excess(residual, redundancy, whole):
+def excess(residual, redundancy, whole, weights=1.0, common=0.0):
     out = np.ones((1, len(residual)))
     gates = Limits(np.array([whole]), np.arange(1.0, len(residual) + 1)[None])
-    assert (
-        write_excess(Fit(residual[None].copy(), redundancy[None].copy()), gates, out) == out.max()
-    )
+    fit = Fit(residual[None].copy(), redundancy[None].copy())
+    assert write_excess(fit, gates, out * weights, np.array([common]), out) == out.max()
     return out[0]
 
 
@@ -36,8 +35,10 @@ def test_gratings_are_judged_one_by_one():
     np.testing.assert_allclose(found, [4, 16, 0, 0], rtol=1e-5)
 
 
-def test_repeats_are_counted_across_a_dropout():
-    last, repeats = np.full((1, 2), np.nan), np.zeros((1, 2), np.int64)
-    readings = np.array([[1, 5], [1, 6], [np.nan, np.nan], [1, 6], [np.nan, 6]])
-    assert [count_repeats(r[None], last, repeats) for r in readings] == [0, 1, -1, 2, 2]
-    assert repeats.tolist() == [[0, 2]]
+def test_a_value_is_judged_as_it_was_before_the_common_noise_was_whitened():
+    weights, common = np.array([2.0, 2.0, 1.0, 3.0]), 5.0
+    values, vectors = np.linalg.eigh(np.eye(4) + common**2 * np.outer(weights, weights))
+    whitening = vectors / np.sqrt(values) @ vectors.T
+    found = excess(whitening @ [0, 7.0, 0, 0], np.eye(4), False, weights, common)
+    assert found.argmax() == 1
+    assert found[1] == pytest.approx(49 * (whitening @ whitening)[1, 1], rel=1e-5)

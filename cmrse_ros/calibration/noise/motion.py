@@ -14,7 +14,7 @@ from cmrse_ros.model.editing import edited
 from cmrse_ros.model.system import System
 from cmrse_ros.pipeline.synchronizer import Batch, synchronizer_for
 from cmrse_ros.recordings.recording import Recording
-from cmrse_ros.supervision.solution import FilterState
+from cmrse_ros.supervision.solution import Link
 
 _CANDIDATES = (0.03, 0.1, 0.3, 1.0, 3.0, 10.0, 30.0)
 _BATCHES = 400
@@ -56,7 +56,7 @@ def _log_likelihood(system: System, run: list[Batch]) -> float:
         estimate = estimator.update(batch.readings, (batch.stamp - run[0].stamp) / SECOND)
         solution = solution_of(estimate)
         total -= _SURPRISE * len(estimate.rejected)
-        if solution.filter_state is FilterState.TRACKING:
+        if solution.link is Link.TRACKING:
             total += solution.log_likelihood
         else:
             total -= _SURPRISE * sum(map(np.size, batch.readings.values()))

@@ -13,7 +13,7 @@ import numpy as np
 
 from cmrse_ros.common.poses import Array
 from cmrse_ros.core.geometry import se3
-from cmrse_ros.core.jit import entry, kernel
+from cmrse_ros.core.jit import entry, inline, kernel
 from cmrse_ros.core.linalg.blocks import clear
 from cmrse_ros.core.linalg.rows import load, store
 
@@ -81,6 +81,15 @@ def write_length(
     out[_SHORTEST] = at_longest[_SHORTEST] * (length / longest)
 
 
+@inline
+def row_sigma(ds: float, parameters: Array, row: int) -> float:
+    """Return the sigma of one of a segment's twelve residuals."""
+    if row >= 6:
+        return math.sqrt(parameters[row] * max(ds, 1e-3 * parameters[_SHORTEST]))
+    variance = parameters[row] * max(ds, parameters[_SHORTEST]) ** 3 / 12
+    return math.sqrt(variance + (row == 0) * parameters[_LENGTH_VARIANCE] * ds)
+
+
 @kernel
 def linearize_prior(
     xi: se3.Twist,
@@ -107,10 +116,8 @@ def linearize_prior(
     se3.write_screw(by_b, 6, 0, se3.chain(transport, xi_by_b))
     se3.write_screw(by_b, 6, 6, xi_by_b)
 
-    pose_span, strain_span = max(ds, parameters[_SHORTEST]), max(ds, 1e-3 * parameters[_SHORTEST])
     for i in range(6):
-        variance = parameters[i] * pose_span**3 / 12 + (i == 0) * parameters[_LENGTH_VARIANCE] * ds
-        first, second = 1 / math.sqrt(variance), 1 / math.sqrt(parameters[6 + i] * strain_span)
+        first, second = 1 / row_sigma(ds, parameters, i), 1 / row_sigma(ds, parameters, 6 + i)
         change = residual[6 + i] - strain_a[i]
         residual[i] = first * (residual[i] - ds * strain_a[i] - 0.5 * ds * change)
         residual[6 + i] = second * change

@@ -25,7 +25,7 @@ def linearize(
 
     The Hessian's rows for fixed values are not complete. For `closed`, see `linearize_joint`.
     """
-    hessian, gradient, scratch = equations.hessian, equations.gradient, equations.scratch
+    hessian, gradient = equations.hessian, equations.gradient
     segments, anchors, joints, stations, balances = graph
     update_sums(segments, state, equations, priors)
     for block in range(len(hessian)):
@@ -33,9 +33,10 @@ def linearize(
     copy(gradient, priors.gradient)
     squares = priors.squares[0]
     for index, node in enumerate(anchors.nodes):
-        squares += _linearize_anchor(anchors, index, state, scratch)
-        add_gram(hessian[node], 1.0, scratch[1], scratch[1], 6)
-        add_combination(gradient, node, 1.0, scratch[1], scratch[0, 0], 6)
+        rows = anchors.rows[index]
+        squares += _linearize_anchor(anchors, index, state, rows)
+        add_gram(hessian[node], 1.0, rows[1], rows[1], 6)
+        add_combination(gradient, node, 1.0, rows[1], rows[0, 0], 6)
     squares += _linearize_joints(joints, state.poses, closed)
     for index in range(len(joints.links)):
         link, by_a, by_b = (
@@ -56,17 +57,6 @@ def linearize_measurements(graph: Graph, state: State) -> float:
     """Linearise the joints and the stations without summing them, and return their cost."""
     squares = _linearize_joints(graph.joints, state.poses, False)
     return 0.5 * (squares + _linearize_stations(graph.stations, state))
-
-
-@entry
-def prior_cost(graph: Graph, state: State, scratch: Array) -> float:
-    """Return the cost of the rods' priors and of the anchors."""
-    squares = 0.0
-    for index in range(len(graph.segments.links)):
-        squares += _linearize_segment(graph.segments, index, state, scratch)
-    for index in range(len(graph.anchors.nodes)):
-        squares += _linearize_anchor(graph.anchors, index, state, scratch)
-    return 0.5 * squares
 
 
 @inline
@@ -134,6 +124,9 @@ def _linearize_stations(stations: Stations, state: State) -> float:
         elif stations.common[index] < 0:
             whiten(stations.whitening[index], residual, jacobian, rows)
         for row in range(rows):
+            if stations.freshness[index] < 1:
+                residual[row] *= stations.freshness[index]
+                store(jacobian, row, stations.freshness[index] * load(jacobian, row))
             if not math.isnan(residual[row]):
                 squares += residual[row] * residual[row]
     return squares

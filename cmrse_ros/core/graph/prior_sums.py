@@ -24,10 +24,13 @@ class PriorSums(NamedTuple):
     gradient: Array
     squares: Array  # one number
     twists: Array  # of the segments
+    rows: Array  # for each, blocks with its residual and its two Jacobians; or one set for all
     inputs: Array  # the state, and the segments' lengths and parameters
 
 
-def make_sums(segments: Segments, state: State, equations: Equations) -> PriorSums:
+def make_sums(
+    segments: Segments, state: State, equations: Equations, *, keep_rows: bool
+) -> PriorSums:
     """Allocate sums that are not up to date."""
     inputs = (*state, segments.lengths, segments.parameters)
     return PriorSums(
@@ -35,6 +38,7 @@ def make_sums(segments: Segments, state: State, equations: Equations) -> PriorSu
         gradient=allocate(*equations.gradient.shape),
         squares=np.zeros(1),
         twists=np.zeros((len(segments.links), 6)),
+        rows=allocate(len(segments.links) if keep_rows else 1, 3, WIDTH, WIDTH),
         inputs=np.full((len(inputs), max(array.size for array in inputs)), np.nan),
     )
 
@@ -62,8 +66,7 @@ def update_sums(segments: Segments, state: State, equations: Equations, sums: Pr
     changes = _remember(kept[0], poses) + _remember(kept[1], strains)
     if not changes + _remember(kept[2], lengths) + _remember(kept[3], parameters):
         return
-    hessian, gradient, scratch = sums.hessian, sums.gradient, equations.scratch
-    residual, by_a, by_b, squares = scratch[0, 0], scratch[1], scratch[2], 0.0
+    hessian, gradient, squares = sums.hessian, sums.gradient, 0.0
     for block in range(len(hessian)):
         clear(hessian[block])
     clear(gradient)
@@ -71,6 +74,8 @@ def update_sums(segments: Segments, state: State, equations: Equations, sums: Pr
         se3.write_twist(sums.twists[k], 0, twist_after(poses, links[k, 0]))
     for k in range(len(links)):
         a, xi = links[k, 0], se3.read_twist(sums.twists[k], 0)
+        rows = sums.rows[min(k, len(sums.rows) - 1)]
+        residual, by_a, by_b = rows[0, 0], rows[1], rows[2]
         linearize_prior(
             xi, strains[a], strains[a + 1], lengths[k], parameters[k], residual, by_a, by_b
         )
@@ -84,5 +89,5 @@ def update_sums(segments: Segments, state: State, equations: Equations, sums: Pr
             add_tiled_gram(hessian[links[k, 3]], 1.0, by_b, by_a, of_b)
         add_combination(gradient, a, 1.0, by_a, residual, WIDTH)
         add_combination(gradient, a + 1, 1.0, by_b, residual, WIDTH)
-        squares += total(load(scratch[0], 0) * load(scratch[0], 0))
+        squares += total(load(rows[0], 0) * load(rows[0], 0))
     sums.squares[0] = squares

@@ -39,6 +39,7 @@ class Anchors(NamedTuple):
     nodes: Array
     poses: Array
     whitening: Array  # lower triangular
+    rows: Array  # for each, blocks with its last whitened residual and Jacobian
 
 
 class Joints(NamedTuple):
@@ -59,6 +60,7 @@ class Stations(NamedTuple):
     weights: Array  # 1 / sigma, with the doubt about the mounting
     common: Array  # the sigma of what all rows share; -1 where `whitening` applies instead
     whitening: Array
+    freshness: Array  # a factor on the weights, below one for a reading that has aged
     values: Array
     residuals: Array
     jacobians: Array
@@ -103,6 +105,7 @@ def build_graph(
         nodes=np.array([mesh.rods[name].span.start for name in mesh.anchored], np.int64),
         poses=np.reshape([system.rods[name].base.matrix() for name in mesh.anchored], (-1, 4, 4)),
         whitening=np.zeros((len(mesh.anchored), 6, 6)),
+        rows=allocate(len(mesh.anchored), 2, WIDTH, WIDTH),
     )
     joints = Joints(
         links=np.hstack(
@@ -154,6 +157,7 @@ def _build_stations(mesh: Mesh) -> tuple[Stations, dict[str, SensorSlots]]:
         weights=np.zeros((count, limits.CORES)),
         common=np.zeros(count),
         whitening=np.tile(np.eye(6), (count, 1, 1)),
+        freshness=np.ones(count),
         values=np.full(sum(int(np.prod(sensor.shape())) for sensor in sensors.values()), np.nan),
         residuals=np.full((count, limits.CORES), np.nan),
         jacobians=allocate(count, limits.CORES, WIDTH),

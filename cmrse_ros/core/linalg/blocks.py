@@ -39,6 +39,13 @@ def copy(out: Array, matrix: Array) -> None:
         store(out, i, load(matrix, i))
 
 
+@inline
+def copy_scaled(out: Array, weight: float, values: Array) -> None:
+    """Write `weight * values` into a vector, as far as that goes."""
+    for j in range(len(out)):
+        out[j] = weight * values[j]
+
+
 @kernel
 def transpose(out: Array, block: Array) -> None:
     """Set `out` to the transpose of `block`."""

@@ -68,6 +68,13 @@ def factorize(pattern: Pattern, equations: Equations, damping: float) -> bool:
 @kernel
 def solve(pattern: Pattern, equations: Equations) -> None:
     """Write the step, from the last factorisation."""
+    solve_lower(pattern, equations)
+    solve_upper(pattern, equations)
+
+
+@kernel
+def solve_lower(pattern: Pattern, equations: Equations) -> None:
+    """Do the first half of `solve`."""
     factor, x = equations.factor, equations.step
     for node in range(len(x)):
         store(x, node, -1.0 * load(equations.gradient, node))
@@ -75,6 +82,12 @@ def solve(pattern: Pattern, equations: Equations) -> None:
         blocks.solve_lower(x[node], factor[node], equations.inverse_diagonal[node])
         for block in range(pattern.first[step], pattern.first[step + 1]):
             blocks.add_combination(x, pattern.column[block], -1.0, factor[block], x[node], WIDTH)
+
+
+@kernel
+def solve_upper(pattern: Pattern, equations: Equations) -> None:
+    """Do the second half of `solve`."""
+    factor, x = equations.factor, equations.step
     for step in range(len(x) - 1, -1, -1):
         node = pattern.order[step]
         for block in range(pattern.first[step], pattern.first[step + 1]):

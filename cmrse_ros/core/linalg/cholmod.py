@@ -7,17 +7,14 @@ from cmrse_ros.common.errors import InputError
 from cmrse_ros.common.poses import Array
 from cmrse_ros.core.linalg.cholesky import Equations
 from cmrse_ros.core.linalg.rows import WIDTH
-from cmrse_ros.core.linalg.sparsity import Pattern
+from cmrse_ros.core.linalg.sparsity import Pattern, block_rows
 
 
 def hessian_indices(pattern: Pattern, free: Array) -> sparse.csc_matrix:
     """Return the Hessian of the free values, holding for each entry its index in the blocks plus 1."""
     nodes = len(pattern.order)
-    block_rows = np.concatenate(
-        [np.arange(nodes), np.repeat(pattern.order, np.diff(pattern.first))]
-    )
-    block, i, j = np.indices((len(block_rows), WIDTH, WIDTH)).reshape(3, -1)
-    rows, columns = block_rows[block] * WIDTH + i, pattern.column[block] * WIDTH + j
+    block, i, j = np.indices((len(pattern.column), WIDTH, WIDTH)).reshape(3, -1)
+    rows, columns = block_rows(pattern)[block] * WIDTH + i, pattern.column[block] * WIDTH + j
     source = np.arange(len(block)) + 1
     both = np.concatenate([source, source[block >= nodes]])
     at = np.concatenate([[rows, columns], np.array([columns, rows])[:, block >= nodes]], axis=1)
@@ -47,7 +44,9 @@ class CholmodStep:
         self._factor = cholmod.analyze(self._matrix)
         self._indefinite = cholmod.CholmodNotPositiveDefiniteError
 
-    def __call__(self, _pattern: Pattern, equations: Equations, damping: float) -> bool:
+    def __call__(
+        self, _pattern: Pattern, equations: Equations, _past: object, damping: float
+    ) -> bool:
         """Write the step. Returns False, since no built-in factor is left for the marginals."""
         self._matrix.data[:] = equations.hessian.ravel()[self._source]
         self._matrix.data[self._diagonal] += damping * equations.metric[self._free]

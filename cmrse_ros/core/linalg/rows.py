@@ -47,6 +47,20 @@ def store(_typing: Any, matrix: Any, index: Any, row: Any) -> Any:
 
 
 @intrinsic
+def block_of(_typing: Any, matrix: Any, index: Any) -> Any:
+    """Return `matrix[12 * index : 12 * (index + 1)]`. No kernel could return such a view."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        view, size = context.make_array(matrix)(context, builder, args[0]), args[1].type(WIDTH)
+        view.data = _address(context, builder, signature, (args[0], builder.mul(args[1], size)))
+        view.shape = builder.insert_value(view.shape, size, 0)
+        view.nitems = builder.mul(size, size)
+        return view._getvalue()
+
+    return (matrix(matrix, types.intp), emit) if _holds_rows(matrix) else None
+
+
+@intrinsic
 def transpose(_typing: Any, out: Any, block: Any) -> Any:
     """Set `out` to the transpose of another 12 by 12 block."""
 

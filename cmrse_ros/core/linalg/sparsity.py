@@ -50,6 +50,13 @@ def analyse(nodes: int, edges: Sequence[tuple[int, int]]) -> tuple[Pattern, Arra
     return pattern, np.array([(*edge, blocks[edge]) for edge in ordered], np.int64).reshape(-1, 3)
 
 
+def block_rows(pattern: Pattern) -> Array:
+    """Return the row of each block."""
+    return np.append(
+        np.arange(len(pattern.order)), np.repeat(pattern.order, np.diff(pattern.first))
+    )
+
+
 def _eliminate(nodes: int, edges: Sequence[tuple[int, int]]) -> dict[int, list[int]]:
     """Return the nodes in minimum-degree order, each with its neighbours at that time."""
     neighbours: list[set[int]] = [set() for _ in range(nodes)]

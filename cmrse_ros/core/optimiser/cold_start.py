@@ -21,7 +21,7 @@ _STAGE_ITERATIONS = 30
 ROUGH = 0.01  # the tolerance at which guesses are compared
 _EXACT = 1e-9  # a tolerance that leaves no error worth the name
 _DECISIVE = 3.0  # a fall in cost that makes a shape twenty times as likely
-_WOUND = 20.0  # added to the cost for each rod that is twisted by over a half turn
+_WINDING_COST = 20.0  # added to the cost for each rod that is twisted by over a half turn
 
 
 def cold_start(solver: Solver) -> Outcome:
@@ -74,7 +74,7 @@ def winding_cost(solver: Solver) -> float:
 
     The prior charges nothing for a constant twist, and a full turn fits a pose as well as none does.
     """
-    return _WOUND * np.count_nonzero(np.abs(solver.twists()) > np.pi)
+    return _WINDING_COST * np.count_nonzero(np.abs(solver.twists()) > np.pi)
 
 
 class Guess:

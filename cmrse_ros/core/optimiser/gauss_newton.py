@@ -5,14 +5,17 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from cmrse_ros.common.poses import Array
+from cmrse_ros.core.factors.past import IS_FIRST, IS_LINKED, VALUES, Past, add_past
 from cmrse_ros.core.graph.assembly import linearize
 from cmrse_ros.core.graph.prior_sums import PriorSums
 from cmrse_ros.core.graph.tables import Graph, State
 from cmrse_ros.core.jit import entry, template
-from cmrse_ros.core.linalg.cholesky import Equations, factorize, marginals, solve
+from cmrse_ros.core.linalg.blocks import copy
+from cmrse_ros.core.linalg.cholesky import Equations, factorize, marginals, solve_lower, solve_upper
+from cmrse_ros.core.linalg.low_rank import correct_marginals, correct_step, keep_first, project
 from cmrse_ros.core.linalg.rows import WIDTH, load, store, total
 from cmrse_ros.core.linalg.sparsity import Pattern
-from cmrse_ros.core.optimiser.retraction import copy_state, retract
+from cmrse_ros.core.optimiser.retraction import copy_state, move, retract
 
 # Damping is information about a part's pose and bend, in rad^-2.
 RIDGE = 1e-5  # always there: it keeps what is undetermined finite, and changes nothing else
@@ -35,7 +38,14 @@ class Workspace(NamedTuple):
     priors: PriorSums
 
 
-Step = Callable[[Pattern, Equations, float], bool]
+Step = Callable[[Pattern, Equations, Past | None, float], bool]
+
+
+@entry
+def linearize_all(graph: Graph, equations: Equations, work: Workspace, past: Past | None) -> float:
+    """Linearise every factor at `work.state`, and return the cost."""
+    cost = linearize(graph, work.state, equations, work.priors, False)
+    return cost + add_past(past, work.state.poses, equations.gradient)
 
 
 @entry
@@ -63,13 +73,6 @@ def advance(work: Workspace, length: float) -> None:
     retract(work.tree, work.start, work.direction, length, work.state)
 
 
-@entry
-def second_order_correction(work: Workspace, step: Array) -> None:
-    """Move the state on by `step`, off the line."""
-    copy_state(work.state, work.detour)
-    retract(work.tree, work.detour, step, 1.0, work.state)
-
-
 @template
 def iterate(
     solve_step: Step,
@@ -77,6 +80,7 @@ def iterate(
     pattern: Pattern,
     equations: Equations,
     work: Workspace,
+    past: Past | None,
     tolerance: float,
     most_iterations: int,
     least_damping: float,
@@ -88,18 +92,18 @@ def iterate(
     cost, the number of steps, whether the predicted decrease fell below `tolerance`, whether the
     last factorisation was both sound and free of damping, and the number of linearisations.
     """
-    cost = linearize(graph, work.state, equations, work.priors, False)
+    cost = linearize_all(graph, equations, work, past)
     damping, iterations, spent = least_damping, 0, 1
     while True:
-        sound = solve_step(pattern, equations, damping)
+        sound = solve_step(pattern, equations, past, damping)
         decrease, turn = step_size(equations, work.scales)
         if not turn <= _LONGEST_STEP**2 and damping < 1e15:
             damping = max(10 * damping, CAUTIOUS)
             continue
         if decrease < tolerance and damping > CAUTIOUS:  # the damping alone may have made it small
-            solve_step(pattern, equations, CAUTIOUS)
+            solve_step(pattern, equations, past, CAUTIOUS)
             converged = step_size(equations, work.scales)[0] < tolerance
-            solve_step(pattern, equations, damping)
+            solve_step(pattern, equations, past, damping)
         else:
             converged = decrease < tolerance
         if converged or iterations >= most_iterations or spent >= effort:
@@ -112,16 +116,16 @@ def iterate(
                 advance(work, length)
             else:
                 # A good step can still open a stiff joint at second order; a second one shuts it.
-                solve_step(pattern, equations, max(damping, CAUTIOUS))
-                second_order_correction(work, equations.step)
-            trial = linearize(graph, work.state, equations, work.priors, False)
+                solve_step(pattern, equations, past, max(damping, CAUTIOUS))
+                move(work.tree, work.state, equations.step, work.detour, work.state)
+            trial = linearize_all(graph, equations, work, past)
             spent += 1
             if trial <= cost - _SUFFICIENT * length * decrease or spent >= effort:
                 break
             length *= 0.4 if attempt % 2 else 1.0
         if not trial < cost:
             advance(work, 0.0)
-            cost = linearize(graph, work.state, equations, work.priors, False)
+            cost = linearize_all(graph, equations, work, past)
             return cost, iterations, decrease < max(tolerance, 1e-9 * cost), False, spent + 1
         cost = trial
         # Damping also stands in for the curvature that Gauss-Newton leaves out.
@@ -130,20 +134,38 @@ def iterate(
 
 
 @entry
-def newton_step(pattern: Pattern, equations: Equations, damping: float) -> bool:
+def newton_step(pattern: Pattern, equations: Equations, past: Past | None, damping: float) -> bool:
     """Write the step of the last linearisation, and return whether its factor is sound."""
     sound = factorize(pattern, equations, damping)
-    solve(pattern, equations)
+    solve_lower(pattern, equations)
+    if past is not None and past.numbers[IS_LINKED]:
+        sound &= project(pattern, equations, past.dense)
+        copy(past.dense.last.values, past.vectors[VALUES])
+        correct_step(past.dense, equations.step)
+        if past.numbers[IS_FIRST]:
+            keep_first(past.dense)
+            past.numbers[IS_FIRST] = 0.0
+    solve_upper(pattern, equations)
     return sound
 
 
 @entry
 def write_marginals(
-    pattern: Pattern, equations: Equations, scales: Array, covariance: Array, factorized: bool
+    pattern: Pattern,
+    equations: Equations,
+    past: Past | None,
+    scales: Array,
+    covariance: Array,
+    factorized: bool,
 ) -> float:
-    """Write the marginals, and return the largest variance in rad^2, or infinity if one is lost."""
-    sound = factorized or factorize(pattern, equations, RIDGE)
+    """Write the marginals, and return the largest variance in rad^2, or infinity if one is lost.
+
+    The equations are left with the undamped step.
+    """
+    sound = factorized or newton_step(pattern, equations, past, RIDGE)
     marginals(pattern, equations, covariance)
+    if past is not None and past.numbers[IS_LINKED]:
+        correct_marginals(pattern, equations, past.dense, covariance)
     largest = 0.0
     for node in range(len(scales)):
         for i in range(WIDTH):
@@ -159,6 +181,7 @@ def minimize(
     pattern: Pattern,
     equations: Equations,
     work: Workspace,
+    past: Past | None,
     covariance: Array,
     tolerance: float,
     most_iterations: int,
@@ -175,13 +198,14 @@ def minimize(
         pattern,
         equations,
         work,
+        past,
         tolerance,
         most_iterations,
         least_damping,
         effort,
     )
     largest = (
-        write_marginals(pattern, equations, work.scales, covariance, factorized)
+        write_marginals(pattern, equations, past, work.scales, covariance, factorized)
         if len(covariance)
         else 0.0
     )

@@ -14,7 +14,7 @@ from cmrse_ros.core.geometry import se3
 from cmrse_ros.core.geometry.vec3 import plus, scale
 from cmrse_ros.core.graph.mesh import Mesh
 from cmrse_ros.core.graph.tables import Graph, State
-from cmrse_ros.core.jit import kernel
+from cmrse_ros.core.jit import entry, kernel
 
 ROOT = -1
 
@@ -61,6 +61,13 @@ def retract(tree: Array, start: State, step: Array, length: float, out: State) -
         se3.write_pose(out.poses[node], se3.orthonormalized(moved))
         for i in range(6):
             out.strains[node, i] = start.strains[node, i] + length * step[node, 6 + i]
+
+
+@entry
+def move(tree: Array, start: State, step: Array, scratch: State, out: State) -> None:
+    """Write `start`, moved by `step`, to `out`, which may be `start` itself."""
+    copy_state(start, scratch)
+    retract(tree, scratch, step, 1.0, out)
 
 
 @kernel

@@ -24,14 +24,14 @@ class Search:
 
     def __init__(self, solver: Solver) -> None:
         self._solver = solver
-        self.running = False
+        self.running, self.successes = False, 0
         self._random = np.random.default_rng(0)
         self._guess: Guess | None = None
         self._attempt = 0
         self._margins: list[float] = []  # by which each guess ended above the best shape
 
     def start(self, *, anew: bool) -> None:
-        """Doubt the present shape. Unless `anew`, a running search goes on with its next guess."""
+        """Look for a better shape. Unless `anew`, a running search goes on with its next guess."""
         if anew or not self.running:
             self._guess, self._attempt = None, 0
         self.running, self._margins = True, []
@@ -56,6 +56,7 @@ class Search:
             self.running = not enough
         solver.set_state(state)
         if found:
+            self.successes += 1
             return polish(solver, 0, effort)
         solver.linearize()
         return warm

@@ -7,6 +7,7 @@ import numpy as np
 
 from cmrse_ros.common.poses import Array
 from cmrse_ros.core.factors.balance import Balances
+from cmrse_ros.core.factors.past import IS_FIRST, IS_LINKED, Past
 from cmrse_ros.core.factors.rod_prior import largest_twist
 from cmrse_ros.core.graph.assembly import linearize
 from cmrse_ros.core.graph.measurements import Measurements
@@ -19,7 +20,8 @@ from cmrse_ros.core.linalg.cholesky import make_equations
 from cmrse_ros.core.linalg.cholmod import CholmodStep
 from cmrse_ros.core.linalg.rows import WIDTH
 from cmrse_ros.core.optimiser import gauss_newton
-from cmrse_ros.core.optimiser.retraction import spanning_tree
+from cmrse_ros.core.optimiser.gauss_newton import RIDGE
+from cmrse_ros.core.optimiser.retraction import move, spanning_tree
 from cmrse_ros.model.sensors import FbgSensor
 
 UNLIMITED = 2**62  # as an effort
@@ -35,6 +37,7 @@ class Outcome(NamedTuple):
     converged: bool
     largest_variance: float  # of any value, in rad^2
     covariance: Array  # in the blocks of the pattern
+    step: Array  # that is still left to the minimum, if there are marginals
 
 
 class Solver:
@@ -62,7 +65,9 @@ class Solver:
             direction=allocate(mesh.size, WIDTH),
             tree=spanning_tree(mesh, self.graph),
             scales=scales,
-            priors=make_sums(self.graph.segments, self.state, self.equations),
+            priors=make_sums(
+                self.graph.segments, self.state, self.equations, keep_rows=bool(system.motion)
+            ),
         )
         fibres = [
             self.slots[name].stations
@@ -74,10 +79,12 @@ class Solver:
         self.arclengths = mesh.arclengths.copy()  # as the actuators now have them
         # With the rows of the sensors, this gives the degrees of freedom of the least cost.
         self.constraints = joint_rows - mesh.without_prior()
+        self.past: Past | None = None  # with `motion`, set before the first solve
         self._rod_starts = np.array([rod.segments.start for rod in mesh.rods.values()])
         self._segment_tips = self.graph.segments.links[:, 0] + 1
         self.linearizations = 0  # of all minimisations so far: a measure of time that repeats
         self._minimize = pinned(gauss_newton.minimize)
+        self._move = pinned(move)
         cholmod = system.solver.backend == "cholmod"
         self._cholmod = CholmodStep(self.pattern, mesh.free) if cholmod else None
 
@@ -90,6 +97,11 @@ class Solver:
             free = np.append(np.ones(6), self.system.rods[name].free_strains())
             found[name] = blocks.copy(), np.flatnonzero(row != first), _LEAST_PIVOT * free
         return found
+
+    @property
+    def is_linked(self) -> bool:
+        """Whether the past is one of the factors."""
+        return bool(self.past and self.past.numbers[IS_LINKED])
 
     def straight_state(self) -> State:
         """Return straight rods, with the lengths and the bases that the actuators now give them."""
@@ -121,17 +133,36 @@ class Solver:
 
         That is one compiled call, unless CHOLMOD solves.
         """
-        tables = self.graph, self.pattern, self.equations, self.work
+        tables = self.graph, self.pattern, self.equations, self.work, self.past
+        if self.past:
+            self.past.numbers[IS_FIRST] = 1.0
         limits = tolerance, iterations, damping, effort
         covariance = np.empty(self.equations.hessian.shape) if marginals else _NO_COVARIANCE
-        if self._cholmod:
+        if self._cholmod and not self.is_linked:
             loop = gauss_newton.iterate.py_func  # type: ignore[attr-defined]
             cost, steps, converged, _, spent = loop(self._cholmod, *tables, *limits)
             largest = self.write_marginals(covariance) if marginals else 0.0
         else:
             cost, steps, converged, largest, spent = self._minimize(*tables, covariance, *limits)
         self.linearizations += spent
-        return Outcome(cost, steps, converged, largest, covariance)
+        return Outcome(cost, steps, converged, largest, covariance, self.equations.step.copy())
+
+    def linear_solution(self, *, marginals: bool = True) -> Outcome:
+        """Linearise and solve once, and leave the state and the factors as they are."""
+        return Solver.minimize(self, np.inf, 0, RIDGE, marginals=marginals)
+
+    def rough_solution(self, tolerance: float, damping: float, effort: int) -> Outcome:
+        """Take a few steps, and leave the factors as they are."""
+        return Solver.minimize(self, tolerance, effort, damping, effort=effort)
+
+    def take_step(self, step: Array) -> None:
+        """Move the state by a step."""
+        self._move(self.work.tree, self.state, step, self.work.detour, self.state)
+
+    def moved(self, state: State, step: Array) -> State:
+        """Return any state, moved by a step."""
+        self._move(self.work.tree, state, step, self.work.detour, out := copied(state))
+        return out
 
     def twists(self) -> Array:
         """Return the angle by which each rod is twisted from its base to its tip."""
@@ -149,13 +180,13 @@ class Solver:
         self.graph.stations.parameters[self.fibres, ::3] = self._radii * counts
 
     def linearize(self, *, closed: bool = False) -> float:
-        """Linearise every factor at the state, and return the cost."""
+        """Linearise every factor but the past at the state, and return the cost."""
         return linearize(self.graph, self.state, self.equations, self.work.priors, closed)
 
     def write_marginals(self, covariance: Array) -> float:
         """Write the marginals of the last linearisation, and return their largest variance."""
         return gauss_newton.write_marginals(
-            self.pattern, self.equations, self.work.scales, covariance, False
+            self.pattern, self.equations, self.past, self.work.scales, covariance, False
         )
 
 

@@ -23,17 +23,17 @@ class Stream:
         self.active = False  # whether this batch has followed the last one closely
         self._stamp: float | None = None
         self._until = 0  # the solver's `linearizations` at which this batch is late
-        self._owed = 0  # the effort that this batch has yet to give to the search
-        self._undoubted: State | None = None  # the last solution from before the search
-        self._doubted = self._was_doubted = False  # in this batch, and in the last
+        self._reserved = 0  # the effort that this batch has yet to give to the search
+        self._before_search: State | None = None  # the last solution from before the search
+        self._is_suspect = self._was_suspect = False  # in this batch, and in the last
 
     def begin(self, stamp: float | None) -> None:
         """Start a batch."""
         last, self._stamp = self._stamp, stamp
         self.active = stamp is not None and last is not None and 0 <= stamp - last <= _PERIOD
         self._until = self._solver.linearizations + _BATCH_EFFORT
-        self._owed = _SEARCH_EFFORT * self.search.running
-        self._was_doubted, self._doubted = self._doubted, False
+        self._reserved = _SEARCH_EFFORT * self.search.running
+        self._was_suspect, self._is_suspect = self._is_suspect, False
 
     def warm_effort(self) -> int:
         """Return the effort after which a warm start must be near the usual cost."""
@@ -43,19 +43,19 @@ class Stream:
         """Go back to the shape from before the search if it fits better, as once a glitch is over."""
         solver = self._solver
         if not self.search.running:
-            self._undoubted = copied(solver.state)
-        elif self._undoubted:
+            self._before_search = copied(solver.state)
+        elif self._before_search:
             last, cost = copied(solver.state), solver.linearize()
-            solver.set_state(self._undoubted)
+            solver.set_state(self._before_search)
             if cost <= solver.linearize():
                 solver.set_state(last)
 
-    def doubt(self) -> None:
-        """Start a search. One that the same doubt has started already goes on."""
-        self.search.start(anew=not (self._doubted or self._was_doubted))
-        self._doubted = True
+    def suspect(self) -> None:
+        """Start a search. One that the same suspicion has started already goes on."""
+        self.search.start(anew=not (self._is_suspect or self._was_suspect))
+        self._is_suspect = True
 
     def improve(self, warm: Outcome) -> Outcome:
         """Give the search what is left of the effort, and return the best solution of this batch."""
-        effort, self._owed = max(self._until - self._solver.linearizations, self._owed), 0
+        effort, self._reserved = max(self._until - self._solver.linearizations, self._reserved), 0
         return self.search.improve(warm, effort) if effort >= _LEAST_EFFORT else warm

@@ -20,7 +20,9 @@ _COST_CHANGE = 3.0  # the factor by which a poor fit must change to deserve anot
 # After a larger change in a node's x, y or z axis, the solver may be in another local minimum. Twist
 # moves only y and z. It is often barely measured, and so is given more room.
 _LEAP = np.array([0.5, 1.4, 1.4, np.inf])
-WOUND = 1.25 * np.pi  # of twist: a glitch leaves a full turn, and a real twist stays well below
+_WOUND_TWIST = (
+    1.25 * np.pi
+)  # of twist: a glitch leaves a full turn, and a real twist stays well below
 _LONGEST_PAUSE = 64  # batches between cold starts that keep failing
 
 
@@ -49,6 +51,7 @@ class WarmStart:
         self._solver = solver
         self._length = min(rod.length for rod in solver.system.rods.values())
         self._joint_rows = np.count_nonzero(solver.graph.joints.weights)
+        self._cold_starts = 0
         self.reset()
 
     def reset(self) -> None:
@@ -60,6 +63,11 @@ class WarmStart:
     def searching(self) -> bool:
         """Whether later batches may still find a lower minimum."""
         return self._stream.search.running
+
+    @property
+    def restarts(self) -> int:
+        """A count that rises whenever a cold start or a search replaces the last shape."""
+        return self._cold_starts + self._stream.search.successes
 
     def begin(self, stamp: float | None) -> None:
         """Start a batch, and note whether it is part of a stream."""
@@ -127,7 +135,7 @@ class WarmStart:
         stream.choose_start()
         outcome = self._warm(self._solver.system.solver.max_iterations, history.damping)
         if self._suspect(outcome):
-            stream.doubt()
+            stream.suspect()
         if not self.searching:
             return outcome
         outcome = stream.improve(outcome)
@@ -151,9 +159,10 @@ class WarmStart:
         cold = self._cold()
         cold_cost = cold.cost + winding_cost(solver) + settings.tolerance
         if not (warm.converged >= cold.converged and warm_cost <= cold_cost):
+            self._cold_starts += 1
             return cold
         solver.set_state(state)
-        self._history.wound = solver.largest_twist() > WOUND
+        self._history.wound = solver.largest_twist() > _WOUND_TWIST
         self._history.checked_cost = solver.linearize()
         return warm
 
@@ -170,7 +179,7 @@ class WarmStart:
 
     def _note_check(self, outcome: Outcome) -> None:
         """Take a solution as the one with which later ones are compared."""
-        self._history.warm, self._history.wound = True, self._solver.largest_twist() > WOUND
+        self._history.warm, self._history.wound = True, self._solver.largest_twist() > _WOUND_TWIST
         self._history.anchored = (
             outcome.largest_variance < UNOBSERVABLE_VARIANCE
             and not self._solver.measurements.empty()
@@ -194,7 +203,7 @@ class WarmStart:
         """Return whether a warm start failed, or may have ended in a wrong local minimum."""
         if not warm.converged:
             return True
-        wound = self._solver.largest_twist() > WOUND
+        wound = self._solver.largest_twist() > _WOUND_TWIST
         if wound and not self._history.wound:
             return True
         self._history.wound = wound

@@ -117,7 +117,6 @@ class EstimatorNode(BaseNode):
                 if not self._period:
                     self._publish(result)
             wait = min(self._predict(), held) if self._period else held
-            self._pipeline.prepare()
         except Exception:  # one failed update must not end a control loop's input
             self.get_logger().error(traceback.format_exc(), throttle_duration_sec=5.0)
             self._pipeline.counts["failures"] += 1
@@ -150,7 +149,7 @@ class EstimatorNode(BaseNode):
         )
         if rate and not system.motion:
             raise InputError(
-                "parameter 'output_rate' needs the Kalman filter; add 'motion: {}' to the system file"
+                "parameter 'output_rate' needs predictions; add 'motion: {}' to the system file"
             )
         if ahead and not (rate and system.motion and ahead < system.motion.horizon):
             raise InputError(

@@ -1,9 +1,7 @@
 import numba
 import numpy as np
-import pytest
 
 from cmrse_ros.core.linalg.rows import load, store
-from cmrse_ros.core.linalg.strips import zero_strip
 
 
 @numba.njit
@@ -16,8 +14,3 @@ def test_arithmetic_goes_lane_by_lane_and_keeps_nan():
     m[1, 9] = np.nan
     arithmetic(m)
     np.testing.assert_allclose(m[3], 3 * m[0] - m[1] * m[2], atol=1e-15)
-
-
-def test_rows_of_two_kinds_do_not_mix():
-    with pytest.raises(numba.TypingError):
-        numba.njit(lambda m: store(m, 0, zero_strip() + load(m, 0)))(np.zeros((1, 12)))

@@ -1,9 +1,9 @@
 import numpy as np
-from filtering import scene
+from bent import bent
 
 
 def test_the_fibres_twist_can_be_left_out_and_put_back():
-    solver = scene("prototype").solver
+    solver = bent("prototype")
     slopes = []
     for counts in (True, False, True):
         solver.count_fibre_twist(counts)

@@ -28,7 +28,7 @@ def test_a_kernel_that_the_cache_lacks_is_compiled_by_another_process(tmp_path):
         cache_folder("core"),
         cache_folder("mechanics"),
         cache_folder("supervision"),
-        cache_folder("filter"),
+        cache_folder("motion"),
     }:
         lacking = shutil.ignore_patterns("*largest_twist*")
         shutil.copytree(folder, tmp_path / "cmrse_ros" / folder.name, ignore=lacking)

@@ -1,1 +1,0 @@
-"""The Kalman filter and smoother behind `motion`. Start at `kalman_filter.py`."""

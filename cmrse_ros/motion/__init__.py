@@ -1,0 +1,1 @@
+"""What `motion` adds: lasting coordinates, their process model, prediction and smoothing."""

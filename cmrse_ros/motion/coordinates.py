@@ -1,0 +1,236 @@
+"""Chooses the *lasting coordinates* of a robot: the few values whose past says something of now.
+
+A rod has the amounts of a few smooth `shapes` in its curvature, its twist and its stretch. Under
+statics these describe the model's error, and the tendons' pull and the loads are coordinates of their
+own. So are the poses of bodies and of loose rods, and the errors of joints and mountings.
+
+All else is new in every batch. That costs some averaging, and the covariances allow for it.
+"""
+
+import numpy as np
+from numpy.polynomial import Polynomial
+
+from cmrse_ros.common.errors import InputError
+from cmrse_ros.common.poses import Array
+from cmrse_ros.core.linalg.rows import WIDTH
+from cmrse_ros.mechanics.solver import RobotSolver
+from cmrse_ros.model import defaults, limits
+from cmrse_ros.model.sensors import DistributedSensor, MountedSensor
+from cmrse_ros.motion.process import Kind
+from cmrse_ros.motion.rows import Place, RowSums, Source
+from cmrse_ros.motion.shapes import Point, Shape, shapes
+
+# The shapes of the stretch, the twist and each curvature. Two of bending place a tip.
+_WHOLE = 1, 3, 4  # the higher ones move the tip of a rod that is bent, and a fibre sees them
+_PIECE = 1, 1, 2  # of each piece of a rod that is cut, or of each of many rods
+_MOST_CUTS = 3  # a rod that is tracked at more places counts as measured all along
+_FEW_RODS = 4  # with more, higher shapes cost more time than they are worth
+
+
+class Coordinates:
+    """Those with a rate come first, and those of mountings last.
+
+    Attributes:
+        kinds: the `Kind` of each, padded to whole panels.
+        white: for each, the variance of a part that is new in every batch.
+        on_rods, with_rates, on_robot: how many describe rods, have a rate, and are not of mountings.
+        mountings: those of each sensor that has some, and the rows that they stand for.
+        stretches: the stretch of driven rods, with each one's actuator and the node of its tip.
+        poses: the first of each part's six, in the order of `past.free_nodes`.
+    """
+
+    def __init__(self, solver: RobotSolver) -> None:
+        self._solver, self._sums, system = solver, RowSums(solver), solver.system
+        self._kinds: list[Kind] = []
+        self._white: dict[int, float] = {}
+        self._stretches: list[tuple[int, int, int]] = []
+        self.mountings: dict[str, tuple[slice, Array]] = {}
+        for name in system.rods:
+            self._add_rod(name)
+            self._add_tendons(name)
+        self.on_rods = len(self._kinds)
+        self.poses = np.array([self._add_pose(part) for part in self._loose_parts()], np.int64)
+        self._add_loads()
+        self.with_rates = len(self._kinds)
+        self._add_lasting_errors()
+        self.on_robot = len(self._kinds)
+        self._add_mountings()
+        if (count := len(self._kinds)) > limits.LASTING_COORDINATES:
+            raise InputError(
+                f"motion: this robot has {count} lasting coordinates, and the limit is "
+                f"{limits.LASTING_COORDINATES}; use fewer parts and trackers, or remove 'motion'"
+            )
+        self.kinds = np.array(self._kinds + [Kind.UNUSED] * (-count % WIDTH), np.int64)
+        self.white = (self.kinds == Kind.UNUSED).astype(float)
+        self.white[list(self._white)] = list(self._white.values())
+        self.stretches = np.array(self._stretches, np.int64).reshape(-1, 3).T
+        self.past, self.profiles = self._sums.tables(len(self.kinds) // WIDTH)
+
+    def _new(self, kind: Kind) -> int:
+        self._kinds.append(kind)
+        return len(self._kinds) - 1
+
+    def _add_rod(self, name: str) -> None:
+        mesh, system = self._solver.mesh, self._solver.system
+        rod, cuts = system.rods[name], self._cuts(name)
+        has_fibre = defaults.shape_is_measured(system, name)
+        stretch, twist, bending = _WHOLE if len(system.rods) <= _FEW_RODS else _PIECE
+        if has_fibre or len(cuts) - 2 > _MOST_CUTS:
+            (stretch, twist, bending), cuts = _WHOLE, [cuts[0], cuts[-1]]
+        elif len(cuts) > 2:
+            stretch, twist, bending = _PIECE
+        shear = bending * (rod.model == "cosserat")
+        counts = max(stretch, shear), shear, shear, twist * rod.twist, bending, bending
+        along = [
+            s
+            for s in system.sensors.values()
+            if isinstance(s, DistributedSensor) and s.part == name
+        ]
+        gauges = sorted({mesh.attach(place)[0] for sensor in along for place in sensor.places()})
+        encoder = system.length_actuator(name)
+        for axis, count in enumerate(counts):
+            has_strain, in_statics = rod.free_strains()[axis], bool(rod.stiffness) and axis >= 3
+            is_free = has_strain and not {"base_strain", "tip_strain"} & {*rod.fixed}
+            for k, shape in enumerate(shapes(mesh.arclengths, cuts, count)):
+                kind = Kind.FREE if is_free and not k else Kind.MODE
+                index = self._new(Kind.MODEL_ERROR if in_statics else kind)
+                if in_statics:
+                    self._add_balances(index, name, axis, shape)
+                elif has_strain:
+                    self._add_strain_rows(index, name, axis, shape)
+                if axis < 3 or not has_fibre:
+                    self._add_pose_rows(index, name, axis, shape)
+                if encoder and axis == 0:
+                    actuator = list(system.actuators.values()).index(encoder)
+                    self._stretches.append((index, actuator, cuts[-1]))
+            for node in gauges if has_strain and not has_fibre else ():
+                shape = Point(node, is_free and not in_statics)
+                if in_statics:
+                    self._add_balances(self._new(Kind.MODEL_ERROR), name, axis, shape)
+                else:
+                    self._add_strain_rows(self._new(Kind.MODE), name, axis, shape)
+
+    def _cuts(self, name: str) -> list[int]:
+        """Return a rod's ends, and between them the nodes where it is joined or tracked."""
+        mesh, system = self._solver.mesh, self._solver.system
+        places = [end for joint in system.joints.values() for end in (joint.a, joint.b)]
+        places += [s.places()[0] for s in system.sensors.values() if isinstance(s, MountedSensor)]
+        span = mesh.rods[name].span
+        nodes = {mesh.attach(p)[0] for p in places if p.part == name and name not in mesh.riding}
+        return sorted({span.start, span.stop - 1} | nodes)
+
+    def _segments(self, name: str) -> list[tuple[int, Place]]:
+        span, _, segments = self._solver.mesh.rods[name]
+        nodes = range(span.start, span.stop - 1)
+        return [(k, Place(n, n + 1, span.stop - 1)) for k, n in enumerate(nodes, segments.start)]
+
+    def _unit(self, name: str, axis: int) -> float:
+        """Return what makes a strain a number of radians or lengths, with the rod at its longest.
+
+        So a coordinate stays as it is while a rod of one curvature is pushed out.
+        """
+        return self._solver.system.rods[name].length if axis >= 3 else 1.0
+
+    def _add_strain_rows(self, index: int, name: str, axis: int, shape: Shape | Point) -> None:
+        """Add the steps in strain. Each lasts as far as the end whose strain is not given."""
+        add, unit, segments = self._sums.add_profile, self._unit(name, axis), self._segments(name)
+        beyond = 0.0 if "tip_strain" in self._solver.system.rods[name].fixed else shape.mean
+        for k, place in segments:
+            step = beyond - shape.integral(place.before)
+            add(index, (Source.SEGMENT, k, 6 + axis), place, unit * step)
+        if self._kinds[index] is Kind.FREE:
+            base = segments[0][1]
+            add(index, (Source.STRAIN, base.before, axis), base, Polynomial([unit]))
+
+    def _add_balances(self, index: int, name: str, axis: int, shape: Shape | Point) -> None:
+        """Add the errors in the moment. Each bends the rod from the base up to its place."""
+        mechanics, stiffness = self._solver.mechanics, self._solver.system.rods[name].stiffness
+        assert mechanics
+        assert stiffness
+        tip = self._solver.mesh.rods[name].span.stop - 1
+        for balance, before, after in mechanics.statics.along[name]:
+            bend = shape.integral(before) * (self._unit(name, axis) / stiffness[axis - 3])
+            row = Source.BALANCE, balance, axis - 3
+            self._sums.add_profile(index, row, Place(before, after, tip), bend)
+
+    def _add_pose_rows(self, index: int, name: str, axis: int, shape: Shape) -> None:
+        """Add the turns or shifts that the nodes' strains leave out, and those of a fixed base."""
+        mesh, add = self._solver.mesh, self._sums.add_profile
+        rows = [(Source.SEGMENT, k, place) for k, place in self._segments(name)]
+        if name in mesh.anchored and not mesh.system.moves_base(name):
+            base = rows[0][2]._replace(after=rows[0][2].before)
+            rows.append((Source.ANCHOR, mesh.anchored.index(name), base))
+        for source, factor, place in rows:
+            polynomial = self._unit(name, axis) * shape.at(place.before)
+            add(index, (source, factor, axis), place, polynomial, 1)
+            if axis > 3 and mesh.system.rods[name].model != "cosserat":
+                # A shift sideways amounts to two opposite turns, one just after the other.
+                slope = polynomial.deriv() * (1 if axis == 4 else -1)
+                add(index, (source, factor, 6 - axis), place, slope, 2)
+
+    def _add_tendons(self, name: str) -> None:
+        """Add the angles by which the tendons' moments would bend each span."""
+        mesh, stiffness = self._solver.mesh, self._solver.system.rods[name].stiffness
+        for span in mesh.unknowns.spans.get(name, ()):
+            assert stiffness
+            length = mesh.arclengths[span.last] - mesh.arclengths[span.first]
+            for axis in np.flatnonzero(mesh.unknowns.sigmas_of(span.node)[4:]) + 4:
+                bend = length / stiffness[axis - 3]
+                self._sums.add(self._new(Kind.FREE), Source.STRAIN, span.node, int(axis), bend)
+
+    def _loose_parts(self) -> list[str]:
+        """Return the bodies, and one rod of each rigidly joined group that nothing else places."""
+        mesh, system = self._solver.mesh, self._solver.system
+        rigid = [{j.a.part, j.b.part} for j in system.joints.values() if j.weights().all()]
+        placed = {part for ends in rigid for part in ends if part not in mesh.rods}
+        placed |= {name for name in mesh.rods if mesh.held[mesh.span(name)].any()}
+        loose = list(mesh.bodies)
+        for name in mesh.rods:
+            while joined := [ends for ends in rigid if len(ends - placed) == 1]:
+                placed = placed.union(*joined)
+            if name not in placed:
+                placed.add(name)
+                loose.append(name)
+        return loose
+
+    def _add_pose(self, part: str) -> int:
+        first, mesh = len(self._kinds), self._solver.mesh
+        node = mesh.span(part).start
+        for row, unit in enumerate(mesh.units[node, :6]):
+            self._sums.add(self._new(Kind.FREE), Source.FREE_POSE, node, row, 1 / unit)
+        return first
+
+    def _add_loads(self) -> None:
+        mechanics, loads = self._solver.mechanics, self._solver.system.loads
+        for name, balance in mechanics.statics.priors.items() if mechanics else ():
+            for row in np.flatnonzero(sigmas := loads[name].sigmas()).tolist():
+                index, weight = self._new(Kind.MODE), Polynomial([1 / sigmas[row]])
+                self._sums.add_profile(
+                    index, (Source.BALANCE, balance, row), Place(0, 0, 1), weight
+                )
+
+    def _add_lasting_errors(self) -> None:
+        """Add how far each tip lies from where its fibre puts it, and the gap of each joint."""
+        mesh, system = self._solver.mesh, self._solver.system
+        for name in (name for name in system.rods if defaults.shape_is_measured(system, name)):
+            ends = [mesh.rods[name].span.start, mesh.rods[name].span.stop - 1]
+            for axis, count in enumerate((_PIECE[1], _PIECE[2], _PIECE[2]), 3):
+                for shape in shapes(mesh.arclengths, ends, count):
+                    self._add_pose_rows(self._new(Kind.BIAS), name, axis, shape)
+        for joint, row in np.argwhere(self._solver.graph.joints.weights[:, :3]).tolist():
+            self._sums.add(self._new(Kind.BIAS), Source.JOINT, joint, row, 1.0)
+
+    def _add_mountings(self) -> None:
+        """Add each tracker's residual, of which the error of its mounting is the part that lasts."""
+        solver = self._solver
+        for name, sensor in solver.system.sensors.items():
+            station, first = solver.slots[name].stations.start, len(self._kinds)
+            sigmas = defaults.offset_sigma(solver.system, sensor)
+            shares = (sigmas * sensor.weights()) ** 2
+            for row in (rows := np.flatnonzero(shares)):
+                self._sums.add(
+                    index := self._new(Kind.BIAS), Source.STATION, station, int(row), 1.0
+                )
+                self._white[index] = 1 / (1 + shares[row])
+            if len(rows):
+                self.mountings[name] = slice(first, len(self._kinds)), rows

@@ -1,0 +1,150 @@
+"""Joins one solver to the small filter: the past goes into a solve, and its result comes out."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cmrse_ros.common.poses import Array
+from cmrse_ros.core.factors.past import IS_LINKED
+from cmrse_ros.core.jit import pinned
+from cmrse_ros.core.linalg import low_rank, panels
+from cmrse_ros.core.linalg.blocks import allocate
+from cmrse_ros.core.linalg.rows import WIDTH
+from cmrse_ros.mechanics.drive import SIGMAS
+from cmrse_ros.mechanics.solver import RobotSolver
+from cmrse_ros.motion import kalman
+from cmrse_ros.motion.coordinates import Coordinates
+from cmrse_ros.motion.kalman import Belief
+from cmrse_ros.motion.process import Kind, Process
+from cmrse_ros.motion.rows import write_weights
+
+# Squared sigmas of the prediction by which a solve's first step may miss its result, and still count.
+_NEARLY_LINEAR = 4.0
+
+
+class Correction(NamedTuple):
+    """What a batch made of a predicted belief."""
+
+    belief: Belief
+    rates: Array | None  # their change, scaled to an expected square of one; None without news
+    log_determinant: float  # of the innovation's covariance, up to a constant of the system
+
+
+class Memory:
+    """Gives a solver its factor of the past. `link`, solve, and then `correct`."""
+
+    def __init__(self, solver: RobotSolver) -> None:
+        self._solver = solver
+        self.coordinates = coordinates = Coordinates(solver)
+        self._past = solver.past = coordinates.past
+        kinds, count = coordinates.kinds, len(coordinates.kinds) // WIDTH
+        rates = -(-coordinates.with_rates // WIDTH)
+        first = np.cumsum([0, count, rates, rates * (Kind.MODEL_ERROR in kinds)])
+        self.size = size = int(first[-1])
+        self.filter = kalman.Filter(
+            kinds=kinds,
+            has_prior=((kinds != Kind.FREE) & (kinds != Kind.UNUSED)).reshape(-1, WIDTH) * 1.0,
+            first_panels=first,
+            poses=coordinates.poses,
+            length=float(solver.mesh.units[0, 0]),
+            seen=np.ones((count, WIDTH)),
+            white=coordinates.white.reshape(-1, WIDTH),
+            squares=allocate(4, count, WIDTH * count, WIDTH),
+            inverse_diagonal=np.zeros((count, WIDTH)),
+            score=np.zeros((count, WIDTH)),
+            wide=allocate(2, size, WIDTH * size, WIDTH),
+            tall=allocate(2, size, WIDTH * count, WIDTH),
+        )
+        self._predict, self._write_past = pinned(kalman.predict), pinned(kalman.write_past)
+        self._innovate, self._correct = pinned(kalman.innovate), pinned(kalman.correct)
+        self._write_weights, self._keep = pinned(write_weights), pinned(kalman.keep_lasting_part)
+        self._mountings = [
+            (solver.slots[name].stations.start, solver.measurements.views[name], *own)
+            for name, own in coordinates.mountings.items()
+        ]
+        modes = np.flatnonzero(kinds[: coordinates.on_rods] == Kind.MODE)
+        self._modes = modes // WIDTH, modes, modes % WIDTH  # where the prior has their variances
+        self._follow_solver()
+
+    def blank(self) -> Belief:
+        """Return a belief to start from, at the solver's state."""
+        self._follow_solver()
+        references = self._solver.state.poses[self._past.free_nodes]
+        return Belief(
+            np.zeros((self.size, WIDTH)), panels.square(self.size), references, self.prior
+        )
+
+    def link(self, belief: Belief, model: Array) -> None:
+        """Move a belief on by a process model, and make it a factor of the solver's next solves."""
+        if self._solver.drive or self._solver.model_error:
+            self._follow_solver()
+        mean, covariance, references, prior = belief
+        self.predicted = Belief(np.empty_like(mean), np.empty_like(covariance), references, prior)
+        self._predict(self.filter, model, belief, self.predicted)
+        self.follow_readings()
+
+    def follow_readings(self) -> None:
+        """Write the factor again, for the sensors that the batch now has."""
+        weights = self._solver.graph.stations.weights
+        for station, reading, own, rows in self._mountings:
+            self.filter.seen.flat[own] = weights[station, rows[0]] > 0 and (s := reading.sum()) == s
+        self._log_determinant = self._write_past(self.filter, self.predicted, self._past)
+
+    def unlink(self) -> None:
+        """Let the solver's next solves do without the past."""
+        self._past.numbers[IS_LINKED] = 0.0
+
+    def write_fits(self, residuals: Array, redundancy: Array) -> None:
+        """Correct the last solve's fit of the trackers whose mounting errors are remembered."""
+        if self._mountings:
+            self._innovate(self.filter, self._past, self._past.dense.last)
+        for station, _, own, rows in self._mountings:
+            kalman.write_fit(self.filter, own.start, rows, residuals[station], redundancy[station])
+
+    def correct(self) -> Correction:
+        """Return the belief after the last solve. This uses up the prediction.
+
+        Where it can, it takes the solve's first linearisation, which owes nothing to this batch's
+        noise. The last one does, and that bias would add up over the batches.
+        """
+        own, dense = self.filter, self._past.dense
+        near = kalman.distance(own, dense.first.values, dense.last.values) < _NEARLY_LINEAR
+        log_determinant = self._innovate(own, self._past, dense.first if near else dense.last)
+        mean, covariance, references, _ = self.predicted
+        belief, change = (
+            Belief(mean, covariance, references.copy(), self.prior),
+            np.empty_like(mean),
+        )
+        expected = self._correct(own, belief, change)
+        rates = change[own.first_panels[1] : own.first_panels[2]].ravel()
+        return Correction(
+            belief,
+            rates / expected**0.5 if expected > 0 else None,
+            self._log_determinant + log_determinant,
+        )
+
+    def response(self) -> Array:
+        """Return how each node of the last solve follows the predicted coordinates: nodes, 12, them."""
+        dense = self._past.dense
+        spread, gain = map(panels.from_panels, dense.last.squares)
+        precision = panels.from_panels(self.filter.squares[kalman.PRECISION])
+        weights = np.linalg.solve(gain, np.linalg.solve(gain.T, spread @ precision))
+        return dense.response.transpose(0, 2, 1) @ (weights * self.filter.seen.ravel())
+
+    def spread(self) -> Array:
+        """Return the covariance that the last solve's batch alone leaves the coordinates."""
+        root = panels.from_panels(self._past.dense.last.squares[low_rank.SPREAD])
+        return root.T @ root
+
+    def _follow_solver(self) -> None:
+        """Follow the solver's lengths and sigmas. An encoder's noise is new in every batch."""
+        solver, (indices, actuators, tips) = self._solver, self.coordinates.stretches
+        if solver.drive and len(indices):
+            noise = solver.drive.setting[actuators, SIGMAS] / solver.arclengths[tips]
+            self.coordinates.white[indices] = noise**2
+        self.prior = np.empty_like(self._past.dense.information)
+        self._write_weights(
+            self.coordinates.profiles, self._past.terms, self._past.weights, self.prior
+        )
+        self._keep(self.filter, self.prior)
+        self.process = Process(float(self.prior[self._modes].max(initial=0.0)))

@@ -1,0 +1,159 @@
+"""Carries the belief from batch to batch. It judges nothing: the supervisor says when to start."""
+
+import copy
+from collections.abc import Iterable, Iterator
+from functools import partial
+from typing import TypeVar
+
+import numpy as np
+
+from cmrse_ros.common.poses import Array
+from cmrse_ros.common.threads import one_blas_thread
+from cmrse_ros.core.optimiser.posterior import Posterior
+from cmrse_ros.core.optimiser.solver import Outcome
+from cmrse_ros.mechanics.solver import RobotSolver
+from cmrse_ros.motion import null_space, smoother
+from cmrse_ros.motion.kalman import Belief
+from cmrse_ros.motion.memory import Memory
+from cmrse_ros.motion.prediction import Moment, Predictor
+from cmrse_ros.motion.process import Kind
+from cmrse_ros.motion.process_noise import AdaptiveProcessNoise
+
+T = TypeVar("T")
+
+_FORGETTING_PERIOD = 4  # updates; the false information of so few leaves the sigmas as they are
+
+
+class Track:
+    """`moment` is the last estimate that has a belief, or None, and `time` is its stamp.
+
+    A `nudged` setting is that of the actuators `prediction.NUDGE` seconds after a posterior's.
+    """
+
+    def __init__(self, solver: RobotSolver) -> None:
+        assert solver.system.motion
+        self._solver, self._least_noise = solver, solver.system.motion.acceleration**2
+        self.memory, self._predictor = Memory(solver), Predictor(solver.system)
+        self._is_smoothing = False
+        self.free_coordinates = int((self.memory.filter.kinds == Kind.FREE).sum())
+        self.reset()
+
+    def reset(self) -> None:
+        """Forget all batches."""
+        self.noise = AdaptiveProcessNoise(self._least_noise)
+        self._null_space: Array | None = None
+        self._updates = 0
+        self.end()
+
+    def load_kernels(self) -> None:
+        """Run every kernel once, so that no batch has to wait for one."""
+        solver = self._solver
+        self.start(solver.posterior(solver.linear_solution().covariance, np.empty(0)), 0.0, None)
+        self.link(0.0)
+        solver.minimize(np.inf, 0, 1.0)
+        count, rows = solver.graph.stations.residuals.shape
+        self.memory.write_fits(np.zeros((count, rows)), np.zeros((count, rows, rows)))
+        self.predict(0.0, None, None)
+        self.reset()
+
+    def end(self) -> None:
+        """Give up the belief."""
+        self.moment: Moment | None = None
+        self.time = self._adapted = -np.inf
+        self._belief: Belief
+        self._forgetting: Array | None = None  # since the last step
+        self._step: smoother.Step | None = None
+        self._nudged: Array | None = None
+        self.memory.unlink()
+
+    def link(self, time: float) -> None:
+        """Make the belief, moved on to a time, a factor of the solver's next solves."""
+        self._solver.begin()
+        self._model = self.memory.process.over(time - self.time, self.noise.density)
+        self.memory.link(self._belief, self._model)
+
+    def keep(self, posterior: Posterior, time: float, nudged: Array | None) -> float:
+        """Go on from the last solve, and give its posterior rates.
+
+        Returns the log determinant of the innovation's covariance.
+        """
+        belief, rates, log_determinant = self.memory.correct()
+        if rates is not None and not np.isnan(posterior.residuals).all() and time > self._adapted:
+            self.noise.adapt(rates, time - self._adapted)
+            self._adapted = time
+        if self._is_smoothing:
+            transition = smoother.transition_of(self.memory, self._model)
+            transition = transition if self._forgetting is None else transition @ self._forgetting
+            self._step = smoother.last_step(self.memory, transition)
+        self._go_on_from(posterior, belief, time, nudged)
+        self._updates += 1
+        if self._updates % _FORGETTING_PERIOD == 0:
+            self._forget_null_space()
+        return log_determinant
+
+    def analyse(self, *, complete: bool) -> float:
+        """Take the solver's solution without the past, and return the largest sigma of what is free.
+
+        If it had `complete` readings, what those do not see is the null space from now on.
+        """
+        self.memory.link(self.memory.blank(), self.memory.process.from_nothing(self.noise.density))
+        self._solver.linear_solution(marginals=False)
+        self.memory.unlink()
+        with one_blas_thread():
+            spread = self.memory.spread()
+            if complete:
+                self._null_space = null_space.unseen(self.memory, spread)
+        return float(spread.diagonal()[self.memory.filter.kinds == Kind.FREE].max(initial=0) ** 0.5)
+
+    def start(self, posterior: Posterior, time: float, nudged: Array | None) -> None:
+        """Start from the solver's solution without the past, and give its posterior rates."""
+        self.noise.restart()
+        self.memory.link(self.memory.blank(), self.memory.process.from_nothing(self.noise.density))
+        self._solver.linear_solution()
+        belief, self._adapted = self.memory.correct().belief, time
+        self._step = smoother.last_step(self.memory, None) if self._is_smoothing else None
+        self._go_on_from(posterior, belief, time, nudged)
+
+    def _forget_null_space(self) -> None:
+        """Return to the prior what the sensors do not see."""
+        if self._null_space is not None:
+            with one_blas_thread():
+                self._belief, self._forgetting = null_space.forget(
+                    self.memory, self._belief, self._null_space, self.noise.density
+                )
+
+    def predict(
+        self, dt: float, setting: Array | None, nudged: Array | None
+    ) -> tuple[Posterior, Outcome]:
+        """Return the posterior `dt` seconds on, and how its solve ended."""
+        assert self.moment
+        moment, outcome = self._predictor.predict(self.moment, dt, setting)
+        return self._with_rates(moment, nudged), outcome
+
+    def smooth(self, tags: Iterable[T]) -> Iterator[tuple[T, Posterior | None]]:
+        """Take a tag lazily after each update, and yield it with a smoothed posterior, if there is one."""
+        self._is_smoothing = True
+        try:
+            updates = (((tag, self._nudged), self.moment, self._step) for tag in tags)
+            for (tag, nudged), moment in smoother.smoothed(updates):
+                yield tag, self._with_rates(moment, nudged) if moment else None
+        finally:
+            self._is_smoothing = False
+
+    def _go_on_from(
+        self, posterior: Posterior, belief: Belief, time: float, nudged: Array | None
+    ) -> None:
+        self.moment, self.time = (
+            Moment(posterior, belief, self.memory.process, self.noise.density),
+            time,
+        )
+        self._belief, self._nudged = belief, nudged
+        self._forgetting = None
+        self._with_rates(self.moment, nudged)
+        self.memory.unlink()
+
+    def _with_rates(self, moment: Moment, nudged: Array | None) -> Posterior:
+        # The copy keeps the posterior from referring to itself, which would delay freeing it.
+        own = moment._replace(posterior=copy.copy(moment.posterior))
+        moment.posterior.make_rates = partial(self._predictor.rates, own, nudged)
+        return moment.posterior

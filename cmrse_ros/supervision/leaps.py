@@ -1,0 +1,95 @@
+"""Recognises a tracker that leaps as no robot can: far in one step, or by half a turn on the spot.
+
+A tracker flips so when it confuses a tool's markers. No other reading may be able to show that, since
+a half turn about the rod's axis is just a twist.
+"""
+
+import math
+
+import numpy as np
+
+from cmrse_ros.common.poses import Array
+from cmrse_ros.model.sensors import Layout, Sensor
+
+HALF_TURNS = 2 * np.eye(3) - 1  # the signs that a flip about x, y or z gives the three axes
+TOP_SPEED = (
+    20.0  # robot sizes or radians per second: several times that of a rod that is swung hard
+)
+LEAST_INTERVAL = 0.025  # s: stamps that are closer may owe that to jitter or to a burst
+NOISE = 8.0  # sigmas between two readings of one place, at most
+
+_LEAST_SPEED = 4.0  # m/s, since an arm may carry a small robot
+_STEADY = 2  # steps in a row that end a run of jumps; a wild tracker makes one by chance
+_FLIP = math.radians(120)  # no rod turns this far on the spot between two readings
+_ON_THE_SPOT = 0.25  # of the robot's size
+_LONGEST_FLIP = 2.5  # s, after which the pose before it is the likelier to have been wrong
+_LONGEST_PAUSE = 0.25  # s between readings, in which the robot may have turned by any angle
+
+
+class Leaps:
+    """Follows one tracker. Flips are only seen once it `has_reference`, from a good estimate.
+
+    A tracker that stays where it has jumped to cannot be told from the robot, and is believed.
+    """
+
+    def __init__(self, sensor: Sensor, size: float) -> None:
+        weights = sensor.weights()
+        self.can_flip = sensor.layout is Layout.POSE and bool(weights[3:].all())
+        self._axes = slice(0 if "rz" in sensor.rows() else 2, 3)
+        self._speed = max(TOP_SPEED * size, _LEAST_SPEED) if weights[:3].all() else math.inf
+        self._noise = 0.0 if sensor.sigma_from_message else NOISE / max(weights[:3].min(), 1e-9)
+        self._spot = _ON_THE_SPOT * size
+        self._time = self._upright = -math.inf  # of the last reading, and the last one not flipped
+        self._last: list[float] = []
+        self._believed: list[float] = []
+        self._unsteady = 0  # steady steps until the next position is believed
+        self._reference: Array | None = None
+
+    @property
+    def has_reference(self) -> bool:
+        """Whether there is a pose that the next can be compared with."""
+        return self._reference is not None
+
+    def has_leapt(self, reading: Array, time: float, *, stamped: bool) -> bool:
+        """Take the next reading. Without a later stamp, its position may be any."""
+        dt, self._time = time - self._time, time
+        position = (reading[:3, 3] if reading.ndim == 2 else reading).tolist()
+        if dt > _LONGEST_PAUSE:
+            self._reference = None
+        return self._has_jumped(position, dt * stamped) or self._has_flipped(reading, position)
+
+    def believe(self, pose: Array) -> None:
+        """Compare the next poses with this one."""
+        self._reference, self._upright = pose.copy(), self._time
+
+    def forget(self) -> None:
+        """Believe the last reading, however it came about."""
+        self._unsteady, self._believed, self._reference = 0, self._last, None
+
+    def _has_jumped(self, position: list[float], dt: float) -> bool:
+        if math.isnan(sum(position)):
+            return False
+        if self._last and dt > 0:
+            reach = self._speed * max(dt, LEAST_INTERVAL) + self._noise
+            is_back = self._unsteady == 1 and math.dist(position, self._believed) <= reach
+            is_steady = is_back or math.dist(position, self._last) <= reach
+            self._unsteady = min(max(self._unsteady + (-1 if is_steady else 1), 0), _STEADY)
+        else:
+            self._unsteady = 0
+        self._last = position
+        if not self._unsteady:
+            self._believed = position
+        return self._unsteady > 0
+
+    def _has_flipped(self, pose: Array, position: list[float]) -> bool:
+        if (reference := self._reference) is None:
+            return False
+        agreement = float(np.vdot(pose[:3, self._axes], reference[:3, self._axes]))
+        cosine = agreement if self._axes.start else (agreement - 1) / 2
+        if cosine >= math.cos(_FLIP):
+            self.believe(pose)
+        elif self._time - self._upright > _LONGEST_FLIP or (
+            math.dist(position, reference[:3, 3]) > self._spot
+        ):
+            self._reference = None
+        return cosine < math.cos(_FLIP) and self.has_reference

@@ -1,0 +1,27 @@
+import numpy as np
+import pytest
+
+from cmrse_ros.supervision.leaps import Leaps
+from support import plain
+
+
+@pytest.mark.parametrize(
+    ("places", "period", "rejected"),
+    [
+        ([0, 0.1, 0.2, 0.3], 0.025, []),
+        ([0, 0.3, 0, 0], 0.025, [1]),
+        ([0, 0.3, 0.3, 0.3], 0.025, [1]),
+        ([0, 0.3, 0.6, 0, 0, 0], 0.025, [1, 2, 3, 4]),
+        ([0, 0.3, 0.6], 0.1, []),
+        ([0, 0.1, 0.2], 1e-5, []),
+        ([0, 0.3, 0.6], None, []),
+    ],
+    ids=["fast", "glitch", "step", "wild", "slow tracker", "burst", "no stamps"],
+)
+def test_which_positions_have_jumped(places, period, rejected):
+    test = Leaps(plain("single_rod").sensors["tip"], 0.3)
+    jumps = [
+        test.has_leapt(np.array([x, 0, 0]), k * (period or 0.025), stamped=bool(period))
+        for k, x in enumerate(places)
+    ]
+    assert np.flatnonzero(jumps).tolist() == rejected
