@@ -104,11 +104,11 @@ class Coordinates:
                     actuator = list(system.actuators.values()).index(encoder)
                     self._stretches.append((index, actuator, cuts[-1]))
             for node in gauges if has_strain and not has_fibre else ():
-                shape = Point(node, is_free and not in_statics)
+                point = Point(node, is_free and not in_statics)
                 if in_statics:
-                    self._add_balances(self._new(Kind.MODEL_ERROR), name, axis, shape)
+                    self._add_balances(self._new(Kind.MODEL_ERROR), name, axis, point)
                 else:
-                    self._add_strain_rows(self._new(Kind.MODE), name, axis, shape)
+                    self._add_strain_rows(self._new(Kind.MODE), name, axis, point)
 
     def _cuts(self, name: str) -> list[int]:
         """Return a rod's ends, and between them the nodes where it is joined or tracked."""

@@ -48,8 +48,9 @@ class Gate:
         )
 
     def count(self, sensor: str) -> int:
-        """Return how many of a sensor's values the last test found beyond their gate."""
-        return int(np.count_nonzero(self.excess[self._solver.slots[sensor].stations] > 1))
+        """Return how many of a sensor's values are beyond their gate, and not only dragged there."""
+        excess = self.excess[self._solver.slots[sensor].stations]
+        return int(np.count_nonzero(excess > max(_DRAGGED * excess.max(), 1.0)))
 
     def reject_worst(self, kept: Iterable[str] = ()) -> tuple[list[str], float]:
         """Reject what is furthest beyond its gate, and return its labels and its excess.

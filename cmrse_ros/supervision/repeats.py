@@ -26,7 +26,6 @@ _LEAST_HISTORY = 8
 _REPEATS = 3  # at least, or three times as long as the source usually holds a reading
 _JITTER = 1.5  # times the usual hold, up to which a hold is still usual
 _LATE = 10.0  # likewise, up to which a source that was moving is late rather than at rest
-_LEAST_FREEZE = 0.24  # s, for a freeze that only other readings show
 _NOISE_OVER_RESOLUTION = 8.0  # in third differences, where rounding alone gives up to four
 
 
@@ -88,12 +87,7 @@ class Repeats:
 
     def outlasts(self, moved_since: float) -> bool:
         """Return whether the reading has repeated unusually, all through a movement after some time."""
-        return self._is_unusual() and self._first <= self.still_before(self._time, moved_since)
-
-    @staticmethod
-    def still_before(time: float, moved_since: float) -> float:
-        """Return the time since which a value must have stayed the same, to count as frozen."""
-        return min(moved_since, time - _LEAST_FREEZE)
+        return self._is_unusual() and self._first <= moved_since
 
     def _is_held_for(self, usual_holds: float) -> bool:
         if not self.count:

@@ -15,6 +15,7 @@ from cmrse_ros.supervision.movement import Movement
 from cmrse_ros.supervision.repeats import STILL, Repeats
 from cmrse_ros.supervision.streak import Streak
 
+_LEAST_FREEZE = 0.24  # s, for a freeze that only other readings show
 _MANY_VALUES = 6  # values in a reading, from which they do not all repeat by chance
 
 
@@ -81,14 +82,14 @@ class SensorHealth:
 
     def screen(self, time: float, moved_since: float, *, is_confirmed: bool) -> None:
         """Blank what is no measurement. A leap `is_confirmed` if another input has made one too."""
-        if not self.reason and self._is_frozen(moved_since):
+        if not self.reason and self._is_frozen(min(moved_since, time - _LEAST_FREEZE)):
             self.reason = STILL
         if self.has_leapt and self.leaps and is_confirmed:
             self.leaps.forget()
             self.has_leapt = False
         if self.reason or self.has_leapt:
             self.faults, self.reading[:] = [self.name] * (not self.reason), np.nan
-            self._latest_time = self._used_time = -math.inf if self.reason else self._used_time
+            self._latest, self._latest_time = self._used, self._used_time
             self.disagreement.end()
             return
         if self._has_stations and self.has_gate and not self.repeats.count:
@@ -120,6 +121,10 @@ class SensorHealth:
             (self._latest, self._latest_time) if unjudged else (self._used, self._used_time)
         )
         return (reading, time - then) if time - then <= memory else None
+
+    def forget_recent(self) -> None:
+        """Let none of its earlier readings count as recent."""
+        self._latest_time = self._used_time = -math.inf
 
     def note_outliers(self, outliers: list[str], time: float) -> None:
         """Take what the gate has rejected of this batch's reading."""
@@ -157,7 +162,7 @@ class SensorHealth:
     def _blank_stuck_values(self, time: float) -> None:
         """Blank the values that stay exactly the same while most of their core moves."""
         assert self.movement
-        if self.movement.oldest > (still := Repeats.still_before(time, self.movement.since)):
+        if self.movement.oldest > (still := min(self.movement.since, time - _LEAST_FREEZE)):
             return
         stuck = (self.movement.changes <= still) & (self._sensor.weights() > 0)
         stuck &= 2 * stuck.sum(axis=0) < len(stuck)

@@ -36,6 +36,8 @@ class Sensors:
             moved_since = (
                 max(moved_since, record.movement.since) if record.movement else moved_since
             )
+        for record in self.records.values() if self.breaks > 1 else ():
+            record.forget_recent()  # the robot has jumped since
         self.read, self.reasons, self.faults = [], {}, []
         self._refresh()
         for record in present:
@@ -55,9 +57,9 @@ class Sensors:
             self.read.remove(record)
 
     def recent(self, time: float, memory: float) -> frozenset[str]:
-        """Return the sensors that have a recent reading."""
+        """Return the sensors that have a recent reading which the gate has passed."""
         return frozenset(
-            n for n, r in self.records.items() if r.recent(time, memory, unjudged=True)
+            n for n, r in self.records.items() if r.recent(time, memory, unjudged=False)
         )
 
     def load_recent(self, time: float, memory: float, unjudged: Collection[SensorHealth]) -> None:

@@ -97,6 +97,7 @@ class Tracking:
         is_sound = outcome.converged and outcome.largest_variance < UNOBSERVABLE_VARIANCE
         is_outrun = self.judge.misfit.too_many(outliers) or (sensors.breaks > 1 and excess)
         if not (is_sound and surprise < GROSS) or is_outrun:
+            solver.set_state(start)
             return None, passed
         solver.take_step(outcome.step)
         posterior = solver.posterior(outcome.covariance, solver.graph.stations.residuals)
@@ -188,10 +189,10 @@ class Tracking:
         self, sensors: Sensors, alone: Findings, time: float, nudged: Array | None
     ) -> Findings:
         """Start the track from the recent readings' own solution, if that is good."""
-        self._live = self._known = sensors.recent(time, self._horizon)
         self.measured, self._checked, self._undetermined = time, time, ()
         for record in sensors.records.values():
             record.note_start(of_sensor(record.name, alone.outliers + alone.flipped), time)
+        self._live = self._known = sensors.recent(time, self._horizon)
         self.track.end()
         if not alone.is_good:
             return alone._replace(link=Link.BYPASSED)
