@@ -1,4 +1,4 @@
-"""Errors on the shared cases and the shipped systems: as they are, filtered, calibrated and tuned.
+"""Errors on the shared cases and the shipped systems: as they are, with `motion`, calibrated and tuned.
 
 Give any of `real`, `calibrated`, `cases`, `faults`, `mechanics` and `shipped` to run only those parts.
 """
@@ -23,8 +23,9 @@ from cmrse_ros.calibration.tune import tune
 from cmrse_ros.common import poses
 from cmrse_ros.common.poses import Array
 from cmrse_ros.evaluation.evaluate import Evaluation
+from cmrse_ros.evaluation.replay import estimates
 from cmrse_ros.model.editing import edited
-from cmrse_ros.pipeline.pipeline import Pipeline
+from cmrse_ros.pipeline.pipeline import Pipeline, Result
 from cmrse_ros.recordings.recording import Recording
 from cmrse_ros.recordings.simulated import write_simulation
 from cmrse_ros.simulation.robot import Robot
@@ -89,7 +90,7 @@ def faults() -> None:
 
 
 def on_cases() -> None:
-    """Score the shared cases in format 1, with and without the filter."""
+    """Score the shared cases in format 1, with and without `motion`."""
     systems = {
         name: load_system(CASES / name / "system.yaml")
         for name in ("motion_13", "motion_46", *_REAL)
@@ -127,12 +128,39 @@ def pooled(system: System, path: Path) -> str:
     )
 
 
+def at_the_truths_times(system: System, path: Path, *, smooth: bool = False) -> float:
+    """Return the mean error in mm of a single rod's estimates, interpolated to each true pose's time."""
+    (rod,), places = system.rods, [system.locate(e.places()[0]) for e in system.truth.values()]
+    ours, true = [], {name: [] for name in system.truth}
+    for event in estimates(Recording(system, path), Pipeline(system), smooth=smooth):
+        if isinstance(event, Result):
+            ours.append((event.stamp, event.estimate.rods[rod].sample(places).poses[:, :3, 3]))
+        else:
+            true[event.name].append((event.stamp, event.value[:3, 3]))
+    stamps, positions = map(np.array, zip(*ours, strict=True))
+    distances = []
+    for index, rows in enumerate(true.values()):
+        times, expected = map(np.array, zip(*rows, strict=True))
+        found = [np.interp(times, stamps, own, np.nan, np.nan) for own in positions[:, index].T]
+        distances.append(np.linalg.norm(np.transpose(found) - expected, axis=1))
+    return 1e3 * float(np.nanmean(np.concatenate(distances)))
+
+
 def on_real_robots() -> None:
     """Score the real recordings with the defaults, beside a cubic curve through base and tip."""
     for name in (*SWINGS, *_REAL):
         system = untouched(name)
         cubic = cubic_error(Recording(system, CASES / name))
         print(f"{name}: {pooled(system, CASES / name)}; the cubic {1e3 * cubic:.2f} mm", flush=True)
+        moving, path = edited(system, {("motion",): True}), CASES / name
+        if name in SWINGS:
+            print(f"  with motion: {pooled(moving, path)}", flush=True)
+        else:
+            print(
+                f"  at the truth's times: {at_the_truths_times(system, path):.2f} mm; with motion "
+                f"{at_the_truths_times(moving, path):.2f}; smoothed "
+                f"{at_the_truths_times(moving, path, smooth=True):.2f}"
+            )
 
 
 def misplace_the_coil(folder: Path, seed: int) -> Array:

@@ -148,13 +148,12 @@ def _swings(title: str, systems: dict[str, System], folder: Path) -> None:
         run, hidden = evaluated(system, CASES / name), evaluated(system, folder / name)
         line = f"  {name}: {shape_error(run):.2f} mm, {_ok(run)}; "
         line += f"hidden {shape_error(hidden, hidden=True):.1f} mm"
+        moving = evaluated(edited(system, {("motion",): True}), folder / name)
+        line += f", with motion {shape_error(moving, hidden=True):.1f} mm"
         if system.has_mechanics():
             nees = [e.position_nees[_is_hidden(e.times)] for e in hidden.errors.values()]
-            line += f" (median NEES {np.nanmedian(np.concatenate(nees)):.2f})"
+            line += f" (frame by frame, median NEES {np.nanmedian(np.concatenate(nees)):.2f})"
             line += f"; contact {contact(evaluated(edited(system, _TOUCHED), CASES / name)):.1%}"
-        else:
-            filtered = evaluated(edited(system, {("motion",): True}), folder / name)
-            line += f", with motion {shape_error(filtered, hidden=True):.1f} mm"
         print(line, flush=True)
 
 

@@ -44,7 +44,13 @@ def _read(estimate: Estimate) -> object:
     return [rod.covariances for rod in estimate.rods.values()], estimate.bodies
 
 
-def ours(system: System, frames: Frames, *, read: bool = True) -> Callable[[], list[float]]:
+def ours(
+    system: System,
+    frames: Frames,
+    *,
+    read: bool = True,
+    status: str = "ok",
+) -> Callable[[], list[float]]:
     """Return a function that times each warm update, and may `read` all its covariances."""
     estimator = Estimator(system)
 
@@ -57,7 +63,7 @@ def ours(system: System, frames: Frames, *, read: bool = True) -> Callable[[], l
             if read:
                 _read(estimate)
             seconds.append(time.perf_counter() - start)
-            if estimate.status != "ok":
+            if estimate.status != status:
                 sys.exit(f"frame {k} is {estimate.status}")
         return seconds[1:]
 
@@ -167,6 +173,27 @@ def with_mechanics() -> None:
     print(f"mechanics against none: {ratios[0]}; with motion {ratios[1]} (target 3)")
 
 
+def against_the_paper() -> None:
+    """Compare what format 2, `motion` and mechanics add to an update of the paper's estimator."""
+    runs = {}
+    for title, name, changes in (
+        ("motion_46 in format 1", "motion_46", {}),
+        ("in format 2", "motion_46", {("format",): 2}),
+        ("in format 2 with motion", "motion_46", {("format",): 2, ("motion",): True}),
+        ("driven_prototype", "driven_prototype", {}),
+        ("driven_prototype with motion", "driven_prototype", {("motion",): True}),
+        ("driven_stewart", "driven_stewart", {}),
+        ("driven_stewart with motion", "driven_stewart", {("motion",): True}),
+    ):
+        system, frames = case(name)
+        runs[title] = ours(edited(system, changes), inputs(system, frames[:200]))
+    silent = [{name: frame[name] for name in system.sensors} for frame in frames[:200]]
+    runs["driven_stewart with silent actuators"] = ours(system, silent, status="stale")
+    times = medians(*runs.values())
+    for title, own in zip(runs, times, strict=True):
+        print(f"{title}: {own:.2f} ms, {own / times[0]:.2f} times the first")
+
+
 def inputs(system: System, frames: Frames) -> Frames:
     """Return only the readings that a system takes."""
     names = {*system.sensors, *system.actuators}
@@ -198,6 +225,7 @@ def main() -> None:
         against_gtsam("gauges_13", 20)
         against_gtsam("gauges_46", 35)
         with_mechanics()
+        against_the_paper()
     for name in ("stewart_gough", "needle", "flange"):
         driven(name)
     shipped = load_system(PROTOTYPE)

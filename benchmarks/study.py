@@ -15,7 +15,7 @@ _FIBRES = ["left_fibre", "right_fibre"]
 _SETUPS = {"strain": _FIBRES, "pose": ["tool"], "both": ["tool", *_FIBRES]}
 # The paper weights its simulated readings as if their variances were 2 and 40 times the noise's.
 _TABLE_I = {
-    ("format",): 1,  # the paper has no doubt about lengths or mountings
+    ("format",): 1,  # the paper has no uncertainty about lengths or mountings
     ("sensors", "tool", "sigma"): [2**0.5 * 0.002] * 3 + [2**0.5 * 0.05] * 3,
     **{("sensors", name, "sigma"): 40**0.5 * 1e-5 for name in _FIBRES},
     **{("rods", name, "qc"): [0.02] * 3 + [2000.0] * 3 for name in ("left", "right")},

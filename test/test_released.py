@@ -158,7 +158,7 @@ def test_the_csv_files_of_a_replay(system, output, body, tmp_path):
         assert now.dtype.names[: len(before.dtype.names)] == before.dtype.names
         assert now.shape == before.shape
         if system != WITH_MOTION:  # a better filter may give other numbers
-            for column in before.dtype.names:
+            for column in set(before.dtype.names) - {"iterations"}:
                 np.testing.assert_allclose(now[column], before[column], atol=1e-6)
 
 

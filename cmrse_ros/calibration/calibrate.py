@@ -19,7 +19,7 @@ from cmrse_ros.calibration.values.parameters import (
     parameters_of,
     shapes_test_mechanics,
 )
-from cmrse_ros.calibration.values.posterior import Posterior, indices_of, posterior, supported
+from cmrse_ros.calibration.values.posterior import ValuePosterior, indices_of, posterior, supported
 from cmrse_ros.calibration.values.problem import FOLDS, NormalEquations, Problem
 from cmrse_ros.calibration.values.scan import scan
 from cmrse_ros.common.errors import InputError, suggest
@@ -54,7 +54,7 @@ class _Stage(NamedTuple):
 _ROUGH, _ALL, _CHOSEN = _Stage(15, 1.0, False), _Stage(3, 1.0, True), _Stage(4, 0.3, True)
 
 
-class Finding(NamedTuple):
+class FittedValue(NamedTuple):
     """A parameter's change from the file, in SI units, which is zero unless there is evidence."""
 
     parameter: Parameter
@@ -65,14 +65,14 @@ class Finding(NamedTuple):
     @property
     def determined(self) -> bool:
         """Whether the recordings say much more of it than its prior does."""
-        doubt = np.maximum(self.parameter.sigma, np.abs(self.estimate))
-        return bool(self.sigma.all() and (self.sigma < _DETERMINED * doubt).any())
+        scale = np.maximum(self.parameter.sigma, np.abs(self.estimate))
+        return bool(self.sigma.all() and (self.sigma < _DETERMINED * scale).any())
 
 
 class Calibration(NamedTuple):
     """The result. `before` and `after` are cross-validated: RMS metres with truth, else mean cost."""
 
-    findings: list[Finding]
+    findings: list[FittedValue]
     changes: Changes
     with_truth: bool
     before: float
@@ -123,7 +123,7 @@ def _geometry_first(parameters: list[Parameter], batches: BatchSet) -> Calibrati
     geometric, mechanical = (
         [p for p in parameters if p.of_mechanics == of] for of in (False, True)
     )
-    findings: list[Finding] = []
+    findings: list[FittedValue] = []
     if geometric:
         markers = {name: system.truth[name] for name in batches.markers}
         plain = batches.under(edited(without_mechanics(system), {("truth",): markers}))
@@ -136,7 +136,7 @@ def _geometry_first(parameters: list[Parameter], batches: BatchSet) -> Calibrati
     )
 
 
-def _draft(system: System, findings: list[Finding]) -> Draft:
+def _draft(system: System, findings: list[FittedValue]) -> Draft:
     changes = np.concatenate([np.empty(0), *(finding.change for finding in findings)])
     return drafted(system, [finding.parameter for finding in findings], changes)
 
@@ -168,7 +168,7 @@ def _calibrated(problem: Problem, batches: BatchSet, given: System | None = None
     fit = _with_all_free(problem, batches, equations, values)
     columns = values, fit.values, np.sqrt(fit.covariance.diagonal())
     findings = [
-        Finding(own, *(own.sigma * column[place] for column in columns))
+        FittedValue(own, *(own.sigma * column[place] for column in columns))
         for own, place in zip(problem.parameters, problem.places, strict=True)
     ]
     first = frame_by_frame(given) if given else problem.system(np.zeros(len(values)))
@@ -217,7 +217,7 @@ def _friction(problem: Problem, batches: BatchSet, values: Array) -> list[slice]
     return found
 
 
-def _unshrunk(problem: Problem, fit: Posterior, place: slice) -> Parameter:
+def _unshrunk(problem: Problem, fit: ValuePosterior, place: slice) -> Parameter:
     """Return a parameter, with a prior that no longer draws it to the file if that is surely wrong."""
     own, size = problem.parameters[problem.places.index(place)], np.linalg.norm(fit.values[place])
     sure = size > _SURE * fit.covariance.diagonal()[place].max() ** 0.5
@@ -252,7 +252,7 @@ def _never_early(problem: Problem, batches: BatchSet, values: Array) -> Array:
 
 def _with_all_free(
     problem: Problem, batches: BatchSet, equations: NormalEquations, values: Array
-) -> Posterior:
+) -> ValuePosterior:
     """Return the posterior, with delays against the best known of the unchanged clocks."""
     clocks = [problem.places[k] for k in _clocks(problem, batches)]
     information = equations.information()[0].diagonal() / problem.sigmas**2

@@ -13,7 +13,7 @@ from cmrse_ros.common.poses import Array
 from cmrse_ros.model import defaults
 
 _DIFFERENCE = 1e-3  # in the log of the model error
-_PSEUDO_COUNT = 0.02  # of a residual in each batch, which vouches for the present value
+_PSEUDO_COUNT = 0.02  # of a residual in each batch, which speaks for the present value
 _LONGEST_STEP = 0.7  # in that log
 
 

@@ -27,7 +27,7 @@ _LONGEST_WINDOW = 0.8  # s to each side
 _RATES = 300  # from which a stream's noise is judged
 _QUIET = 0.98  # the share of motion in the rates, above which a wider window would only blur them
 _CLEAR = 1.5  # times the largest singular value of the noise
-_WILD = 10.0  # times the usual doubt about a rate, which then spans a flip or a gap
+_WILD = 10.0  # times the usual uncertainty about a rate, which then spans a flip or a gap
 
 
 class Samples(NamedTuple):
@@ -39,7 +39,7 @@ class Samples(NamedTuple):
     valid: Array  # whether that reading is within a period
 
 
-class Stream:
+class Signal:
     """The readings of one sensor, actuator or truth entry, by rising times in seconds.
 
     A value between readings is the nearest reading, carried along by the rate around it. A mean of
@@ -61,10 +61,10 @@ class Stream:
         nearest = self._nearest(times)
         ahead = (times - self.times[nearest]).clip(-self.period, self.period)
         ahead = ahead.reshape(-1, *[1] * (self.values.ndim - 1))
-        window, wiener, usual_doubt = self._rate_model
-        rates, doubts = self._rates(nearest, window)
+        window, wiener, usual_error = self._rate_model
+        rates, errors = self._rates(nearest, window)
         rates = (rates.reshape(len(times), -1) @ wiener).reshape(rates.shape)
-        rates[_sizes(doubts) > _WILD * usual_doubt] = 0.0
+        rates[_sizes(errors) > _WILD * usual_error] = 0.0
         values = self.values[nearest] + ahead * rates
         if self._is_pose:
             rotations = self.values[nearest, :3, :3]
@@ -80,7 +80,7 @@ class Stream:
         return np.searchsorted((self.times[1:] + self.times[:-1]) / 2, times)
 
     def _rates(self, indices: Array, window: int) -> tuple[Array, Array]:
-        """Return slopes that owe nothing to the readings' own noise, and a sample of their error.
+        """Return slopes that are independent of the readings' own noise, and a sample of their error.
 
         They are the mean and half the difference of two slopes, from odd and from even neighbours.
         """
@@ -100,25 +100,25 @@ class Stream:
         count = len(self.times)
         for window in _WINDOWS:
             indices = np.unique(np.linspace(window, count - 1 - window, _RATES).astype(int))
-            rates, doubts = self._rates(indices, window)
-            usual = float(np.percentile(_sizes(doubts), 75))
-            sound = _sizes(doubts) <= _WILD * usual
-            rates, doubts = (own[sound].reshape(sound.sum(), -1) for own in (rates, doubts))
-            wiener, share = _wiener_filter(rates, doubts)
+            rates, errors = self._rates(indices, window)
+            usual = float(np.percentile(_sizes(errors), 75))
+            sound = _sizes(errors) <= _WILD * usual
+            rates, errors = (own[sound].reshape(sound.sum(), -1) for own in (rates, errors))
+            wiener, share = _wiener_filter(rates, errors)
             if share >= _QUIET or 2 * window * self.period > _LONGEST_WINDOW or 12 * window > count:
                 break
         return window, wiener, usual
 
 
-def _wiener_filter(rates: Array, doubts: Array) -> tuple[Array, float]:
+def _wiener_filter(rates: Array, errors: Array) -> tuple[Array, float]:
     """Return the matrix that leaves of some rows only what stands out from a sample of their noise.
 
     Noise in a rate would seem to tell a delay, even of a sensor at rest. The number is the share of
     motion along the clearest direction.
     """
-    noise = np.sqrt(np.mean(doubts**2, axis=0)) + 1e-6 * np.abs(rates).max() + 1e-150
+    noise = np.sqrt(np.mean(errors**2, axis=0)) + 1e-6 * np.abs(rates).max() + 1e-150
     _, singular, directions = np.linalg.svd(rates / noise, full_matrices=False)
-    clear = singular > _CLEAR * max(np.linalg.norm(doubts / noise, 2), len(rates) ** 0.5)
+    clear = singular > _CLEAR * max(np.linalg.norm(errors / noise, 2), len(rates) ** 0.5)
     directions, shares = directions[clear], 1 - len(rates) / singular[clear] ** 2
     return (directions.T * shares) @ directions * noise / noise[:, None], shares.max(initial=0.0)
 
@@ -127,7 +127,7 @@ def _sizes(values: Array) -> Array:
     return np.linalg.norm(values.reshape(len(values), -1), axis=1)
 
 
-Timeline = dict[str, Stream]  # streams whose times can be compared
+Timeline = dict[str, Signal]  # streams whose times can be compared
 
 
 def read_timelines(recording: Recording) -> list[Timeline]:
@@ -179,7 +179,7 @@ def read_timelines(recording: Recording) -> list[Timeline]:
 def _timeline(samples: dict[str, list[Sample]], posed: set[str]) -> Timeline:
     epoch = min(own[0].stamp for own in samples.values())
     return {
-        name: Stream(
+        name: Signal(
             np.array([s.stamp - epoch for s in own]) / SECOND,
             [s.value for s in own],
             is_pose=name in posed,

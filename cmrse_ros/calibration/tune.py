@@ -25,10 +25,8 @@ from cmrse_ros.supervision.solution import Status
 _LEAST_BATCHES, _BATCHES = 10, 200
 _CHECKS = 6  # at most, each of which estimates the whole recordings
 _HONEST = 1.2  # the NEES up to which no sigma is raised; chance alone gives this much
-_TIMID, _AIM = (
-    0.45,
-    0.6,
-)  # below the first, sigmas are lowered to the second: other motions fit worse
+_OVERSTATED = 0.45  # the NEES below which the sigmas are lowered
+_AIM = 0.6  # and the NEES that they are lowered to, since other motions fit worse
 _WORST_PLACE = 1.5  # times the NEES that is allowed over all places
 MOST_MISFITS = 0.01  # of the estimates; real errors have heavier tails than their variance implies
 _MISFIT_STEP = 1.3  # on every variance if there are more, then its square, and so on
@@ -41,7 +39,7 @@ class Row(NamedTuple):
     label: str
     before: float
     after: float
-    unvouched: bool  # it fits with less, but nothing in the recording would show a bias
+    is_unchecked: bool  # it fits with less, but nothing in the recording would show a bias
 
 
 class Tuning(NamedTuple):
@@ -85,10 +83,10 @@ def tune(recordings: Sequence[Recording], *, truth: bool = True) -> Tuning:
         excess = max(float(np.mean(nees)), max(nees) / _WORST_PLACE) if nees else 0.0
         if misfits > MOST_MISFITS:
             excess = max(excess, step := step * _MISFIT_STEP)
-        timid = 0 < excess < _TIMID and remaining == _CHECKS - 1
-        if not (remaining and (timid or excess > _HONEST)):
+        is_overstated = 0 < excess < _OVERSTATED and remaining == _CHECKS - 1
+        if not (remaining and (is_overstated or excess > _HONEST)):
             break
-        inflation *= (excess / _AIM if timid else excess) ** 0.5
+        inflation *= (excess / _AIM if is_overstated else excess) ** 0.5
     raised, contacts = raised_model_errors(edited(system, changes(inflation)), batches)
     final = {**changes(inflation), **{keys: _rounded(value) for keys, value in raised.items()}}
     tuned = edited(system, final)
@@ -125,7 +123,7 @@ def _check(
 ) -> tuple[list[float], float]:
     """Return the position NEES of each marker, and the share of estimates that are `inconsistent`.
 
-    Both are as `evaluate` finds them, with the gates and the filter.
+    Both are as `evaluate` finds them, with the gates and `motion`.
     """
     found: dict[str, list[float]] = {name: [] for name in markers}
     statuses: Counter[str] = Counter()

@@ -2,7 +2,7 @@
 
 from argparse import Namespace
 
-from cmrse_ros.calibration.calibrate import Finding, calibrate
+from cmrse_ros.calibration.calibrate import FittedValue, calibrate
 from cmrse_ros.cli.inputs import check_system_output, listed, open_recordings
 from cmrse_ros.common.poses import Array
 from cmrse_ros.model.editing import write_edited
@@ -42,7 +42,7 @@ def run(options: Namespace) -> int:
     return 0
 
 
-def _verdict(finding: Finding) -> str:
+def _verdict(finding: FittedValue) -> str:
     unit = finding.parameter.unit
 
     def shown(values: Array, form: str) -> str:
@@ -50,8 +50,10 @@ def _verdict(finding: Finding) -> str:
 
     sigma = f"+/- {shown(finding.sigma, '.2f')} {unit.name}"
     if finding.change.any():
-        doubt = "" if finding.determined else "; weakly determined, so other values may share in it"
-        return f"changed by {shown(finding.change, '+.2f')} {sigma}{doubt}"
+        caveat = (
+            "" if finding.determined else "; weakly determined, so other values may share in it"
+        )
+        return f"changed by {shown(finding.change, '+.2f')} {sigma}{caveat}"
     if not finding.sigma.any():
         return "kept, as the clock that the others are compared with"
     if finding.determined:

@@ -53,7 +53,7 @@ def run(options: Namespace) -> int:
         return 1
     for line in describe_loads(system, estimate):
         print(line)
-    if not _filter_tracks(estimator, readings):
+    if not _keeps_track(estimator, readings):
         print(
             "Warning: 'motion' will have no effect here, since a twist or a pose is uncertain by radians."
         )
@@ -87,8 +87,8 @@ def _alone(estimator: Estimator, readings: Batch) -> Estimate:
     return estimator.update(readings, 0.0)
 
 
-def _filter_tracks(estimator: Estimator, readings: Batch) -> bool:
-    """Return whether the filter, if there is one, goes on from its first batch."""
+def _keeps_track(estimator: Estimator, readings: Batch) -> bool:
+    """Return whether `motion`, if it is on, goes on from its first batch."""
     if not (motion := estimator.system.motion):
         return True
     estimate = estimator.update(readings, motion.horizon)  # sooner, it would be a duplicate
@@ -139,7 +139,7 @@ def _cure(system: System, estimate: Estimate) -> str:
             estimator, readings = Estimator(changed), _batches(changed)[0]
         except InputError:  # without twist, the joints may not close
             continue
-        if not _alone(estimator, readings).undetermined and _filter_tracks(estimator, readings):
+        if not _alone(estimator, readings).undetermined and _keeps_track(estimator, readings):
             return f"These sensors are enough if you {words}."
     return _CURE
 

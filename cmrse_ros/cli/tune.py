@@ -16,12 +16,12 @@ def run(options: Namespace) -> int:
     check_system_output(options)
     result = tune(open_recordings(options), truth=not options.no_truth)
     rows = [
-        [row.label + " *" * row.unvouched, f"{row.before:.3g}", f"{row.after:.3g}"]
+        [row.label + " *" * row.is_unchecked, f"{row.before:.3g}", f"{row.after:.3g}"]
         for row in result.rows
     ]
     title = f"Tuned on {result.batches} batches ({result.dropped} outliers left out)"
     print(Table(title, [["value", "before", "after"], *rows]))
-    if any(row.unvouched for row in result.rows):
+    if any(row.is_unchecked for row in result.rows):
         print("* Not lowered: no other sensor or truth checks it, so a bias would not show.")
     if result.inflation != 1:
         print(

@@ -100,7 +100,7 @@ def cache_folder(layer: str) -> Path | None:
     for below in _KERNEL_LAYERS[: _KERNEL_LAYERS.index(layer) + 1]:
         for path in sorted((Path(__file__).parents[1] / below).rglob("*.py")):
             source = path.read_bytes()
-            if path.name == "constants.py" or _SHAPES_KERNELS.search(source):
+            if _SHAPES_KERNELS.search(source):
                 digest.update(source)
     user = os.getuid() if hasattr(os, "getuid") else 0
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")

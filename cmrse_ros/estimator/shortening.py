@@ -1,4 +1,4 @@
-"""The doubt along a rod that follows, at second order, from the doubt about its bending.
+"""The uncertainty along a rod that follows, at second order, from the uncertainty about its bending.
 
 A rod that bends to either side also draws its tip back. Linearised, a nearly straight rod seems sure
 of its reach however unsure it is of its bend, as it is where statics alone gives its shape. So does a

@@ -29,7 +29,7 @@ class _Lengths(NamedTuple):
     """The rods with a `length` actuator, and the factors that ride on them."""
 
     rods: Array  # the actuator, the first node, the node after the last, and the first segment
-    doubts: Array  # the length's sigma in metres and as a share of it; 1 if qc scales with it
+    uncertainty: Array  # the length's sigma in metres and as a share of it; 1 if qc scales with it
     parameters: Array  # of each one's prior at its longest
     longest: Array  # the arclength of every node
     is_knot: Array
@@ -51,8 +51,10 @@ class _Bases(NamedTuple):
     )
     steps: Array  # the slides and turns of each, in order, and then -1
     mounts: Array  # the file's `base`
-    sigmas: Array  # the doubt about each base, at the rod's longest
-    sizes: Array  # the `length` actuator that this doubt follows or -1, and the longest length
+    sigmas: Array  # the uncertainty about each base, at the rod's longest
+    sizes: (
+        Array  # the `length` actuator that this uncertainty follows or -1, and the longest length
+    )
     axes: Array  # the unit twist of every actuator
     roots: Array  # scratch
 
@@ -89,10 +91,10 @@ class Drive:
                 row[SIGMAS] = actuator.sigma
         self.apply(self.setting)
 
-    def take_doubts(self, system: System) -> None:
-        """Follow `write_doubts`, which has been called with this system."""
+    def take_sigmas(self, system: System) -> None:
+        """Follow `write_sigmas`, which has been called with this system."""
         lengths, bases, graph = self._tables[:3]
-        lengths.doubts[:] = _length_doubts(system)
+        lengths.uncertainty[:] = _length_sigmas(system)
         lengths.parameters[:] = graph.segments.parameters[lengths.rods[:, 3]]
         for sigmas, anchor in zip(bases.sigmas, bases.rods[:, 0], strict=True):
             sigmas[:] = base_sigma(system, self._mesh.anchored[anchor])
@@ -118,10 +120,14 @@ def _apply(
 ) -> None:
     for index in range(len(lengths.rods)):
         actuator, first, stop, segment = lengths.rods[index]
-        length, doubts, own = setting[actuator, 0], lengths.doubts[index], arclengths[first:stop]
+        length, uncertainty, own = (
+            setting[actuator, 0],
+            lengths.uncertainty[index],
+            arclengths[first:stop],
+        )
         actuators.space_nodes(lengths.longest[first:stop], lengths.is_knot[first:stop], length, own)
-        sigma = math.hypot(setting[actuator, SIGMAS], doubts[0] + doubts[1] * length)
-        qc_scale = lengths.longest[stop - 1] / length if doubts[2] else 1.0
+        sigma = math.hypot(setting[actuator, SIGMAS], uncertainty[0] + uncertainty[1] * length)
+        qc_scale = lengths.longest[stop - 1] / length if uncertainty[2] else 1.0
         end = segment + stop - first - 1
         actuators.write_segments(
             own,
@@ -185,15 +191,15 @@ def _move_base(
     se3.write_pose(anchors.poses[anchor], pose)
 
 
-def _length_doubts(system: System) -> Array:
-    doubts = []
+def _length_sigmas(system: System) -> Array:
+    uncertainty = []
     for name in (a.part for a in system.actuators.values() if a.type == "length"):
         rod = system.rods[name]
         sigma, given = defaults.length_sigma(system, name), rod.length_sigma is not None
-        doubts.append(
+        uncertainty.append(
             (sigma * given, sigma / rod.length * (not given), defaults.scales_qc(system, rod))
         )
-    return np.array(doubts, float).reshape(-1, 3)
+    return np.array(uncertainty, float).reshape(-1, 3)
 
 
 def _lengths(system: System, mesh: Mesh, graph: Graph, scales: Array, metric: Array) -> _Lengths:
@@ -214,7 +220,7 @@ def _lengths(system: System, mesh: Mesh, graph: Graph, scales: Array, metric: Ar
     ends = riding([end for joint in system.joints.values() for end in (joint.a, joint.b)])
     return _Lengths(
         np.array(rods, np.int64).reshape(-1, 4),
-        _length_doubts(system),
+        _length_sigmas(system),
         graph.segments.parameters[[rod[3] for rod in rods]],
         mesh.arclengths.copy(),
         mesh.is_knot,

@@ -1,6 +1,6 @@
 """Learns how well statics describes the robot, from how far the readings pull it off that.
 
-One `level`, in radians, sets every doubt that a rod with `stiffness` has by default: the noise of its
+One `level`, in radians, sets every sigma that a rod with `stiffness` has by default: the noise of its
 balances, its length and its base, and the play of its tendons. A simulated robot has about
 0.03, and a real one ten times that, so no fixed value would suit both.
 

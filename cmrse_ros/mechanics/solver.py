@@ -3,7 +3,7 @@
 from cmrse_ros.common.poses import Array
 from cmrse_ros.core.factors.past import COST
 from cmrse_ros.core.graph.mesh import Mesh
-from cmrse_ros.core.graph.tables import write_doubts
+from cmrse_ros.core.graph.tables import write_sigmas
 from cmrse_ros.core.linalg.low_rank import leverage
 from cmrse_ros.core.optimiser.posterior import Posterior
 from cmrse_ros.core.optimiser.solver import UNLIMITED, Outcome, Solver, copied
@@ -115,10 +115,10 @@ class RobotSolver(Solver):
         return bool(self.model_error and self.model_error.revise())
 
     def _scale_errors(self, factor: float) -> None:
-        """Write every doubt that follows the model's error, for a multiple of that in the file."""
+        """Write every sigma that follows the model's error, for a multiple of that in the file."""
         assert self.mechanics
         system = defaults.with_model_error(self.system, factor)
-        write_doubts(system, self.mesh, self.graph)
+        write_sigmas(system, self.mesh, self.graph)
         self.mechanics.scale_errors(factor)
         if self.drive:
-            self.drive.take_doubts(system)
+            self.drive.take_sigmas(system)

@@ -79,10 +79,10 @@ class Tendons:
         gaps = tables.residuals[rows, 0] / (tables.weights[rows, 0] * self._sigmas)
         # Without statics, the tendon that is drawn in least is the one that would have to push.
         pulls = np.where(self._has_tension, strains[nodes, places], tables.targets[rows, 0])
-        doubts = np.sqrt(np.abs(covariance[nodes, 6 + places, 6 + places]))
+        sigmas = np.sqrt(np.abs(covariance[nodes, 6 + places, 6 + places]))
         unopposed = np.where(self._same_rod, pulls, -np.inf).max(axis=1) < -_TOO_LONG * self._sigmas
         loose = (gaps > _TOO_LONG) | np.where(
-            self._has_tension, pulls < -_PUSHES * doubts, unopposed
+            self._has_tension, pulls < -_PUSHES * sigmas, unopposed
         )
         loose &= ~(self.slack | self._is_tension)
         loose[list(tried)] = False

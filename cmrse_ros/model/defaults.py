@@ -37,7 +37,9 @@ FIRST_MODEL_ERROR = 0.3  # a real tendon robot that moves slowly
 # Without a load to see, it does not fall: on the real recordings, any less made the shape worse.
 UNLOADED_MODEL_ERROR = 0.7
 LARGEST_MODEL_ERROR = 1.0  # as loose as the prior of a rod without stiffness
-FULL_DOUBT = 0.7  # the model error from which its length and its base are as doubtful as any rod's
+FULL_UNCERTAINTY = (
+    0.7  # the model error from which its length and its base are as uncertain as any rod's
+)
 
 
 def qc(system: System, name: str, length: float | None = None) -> Array:
@@ -100,7 +102,7 @@ def length_sigma(system: System, name: str) -> float:
     joined = any(name in (joint.a.part, joint.b.part) for joint in system.joints.values())
     if rod.stiffness:
         return (
-            _doubt(system, rod)
+            _uncertain_share(system, rod)
             * (JOINED_LENGTH_SIGMA if joined else GUESSED_LENGTH_SIGMA)
             * rod.length
         )
@@ -111,7 +113,7 @@ def base_sigma(system: System, rod: Rod) -> Array:
     """Return the standard deviations of a fixed base's pose, along its own six axes."""
     if "base_pose" not in rod.fixed:
         return np.zeros(6)
-    share = _doubt(system, rod) if rod.base_sigma is None else 1.0
+    share = _uncertain_share(system, rod) if rod.base_sigma is None else 1.0
     return share * _six(system, rod.base_sigma, BASE_SIGMA, rod.length)
 
 
@@ -144,9 +146,9 @@ def gate(system: System, sensor: Sensor) -> float | None:
     return sensor.gate if system.format == 1 or "gate" in sensor.model_fields_set else GATE
 
 
-def _doubt(system: System, rod: Rod) -> float:
-    """Return the share of the usual doubt about its length and its base that a rod has."""
-    return min(model_error(system, rod) / FULL_DOUBT, 1.0) if rod.stiffness else 1.0
+def _uncertain_share(system: System, rod: Rod) -> float:
+    """Return the share of the usual uncertainty about its length and its base that a rod has."""
+    return min(model_error(system, rod) / FULL_UNCERTAINTY, 1.0) if rod.stiffness else 1.0
 
 
 def _size(system: System) -> float:

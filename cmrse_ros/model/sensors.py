@@ -318,7 +318,7 @@ class CurvatureSensor(GratingSensor):
     def _one_sigma(self) -> "CurvatureSensor":
         if len(self.sigma or ()) > 1:
             raise MistakeAt(
-                ("sigma",), "takes one number, in 1/m; the angle's doubt follows from that"
+                ("sigma",), "takes one number, in 1/m; the angle's uncertainty follows from that"
             )
         return self
 

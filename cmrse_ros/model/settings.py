@@ -1,4 +1,4 @@
-"""The settings of the solver, and of the Kalman filter."""
+"""The settings of the solver, and of `motion`."""
 
 from typing import Annotated, Literal
 
@@ -18,7 +18,7 @@ class SolverSettings(Entry):
 
 
 class MotionSettings(Entry):
-    """The Kalman filter."""
+    """How the past counts in an estimate."""
 
     # In rad/s^2 per sqrt(Hz), at the least.
     acceleration: Annotated[Positive, Field(ge=1e-4, le=1e3)] = 0.3

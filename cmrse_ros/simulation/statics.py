@@ -203,12 +203,12 @@ class Statics:
 
     def _springs(self, coordinates: Array, rest: Array, stiffness: Array) -> tuple[float, Array]:
         """Return the energy of the rods and the servos, and its gradient."""
-        strained = coordinates - rest
-        gradient = stiffness * strained
-        total = 0.5 * gradient @ strained
+        deflection = coordinates - rest
+        gradient = stiffness * deflection
+        total = 0.5 * gradient @ deflection
         for part in self._parts.values():
             if part.drive.changes_length:  # only what is out of the base can bend
-                whole = 0.5 * gradient[part.root] @ strained[part.root]
+                whole = 0.5 * gradient[part.root] @ deflection[part.root]
                 varied = _varied(coordinates, part.driven)[:, part.driven]
                 share = part.root_out(varied)
                 total -= (1 - share[-1]) * whole

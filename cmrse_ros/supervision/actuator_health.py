@@ -45,6 +45,7 @@ class ActuatorHealth:
         values: those that were believed.
         reason: why the last reading was dropped, if it was.
         note: what was repaired in this batch.
+        is_unsettled: whether the last reading has been dropped although no sensor speaks against it.
         disagreement: the stretch in which most of its readings have been dropped as wrong.
     """
 
@@ -86,6 +87,7 @@ class ActuatorHealth:
         self._speed: Any = 0.0  # in its value per second, or a twist
         self._turns = 0.0  # that are added to its values
         self._steady_since = self._came_back = -math.inf
+        self._has_leapt = self.is_unsettled = False
 
     @property
     def is_plausible(self) -> bool:
@@ -113,11 +115,12 @@ class ActuatorHealth:
             sample = Sample(time, sample.value + self._turns)
         if last and time <= last.time and (time < now or np.array_equal(sample.value, last.value)):
             return  # an earlier batch has brought it
+        stamped = stamped and not (last and time == last.time)  # a clock that stands still
         breaks = (
             stamped and bool(self.values) and self._leaps(self.values[-1], sample, _SUDDEN_SPEED)
         )
-        if breaks and (repaired := self._unwrapped(sample)):
-            sample, breaks = repaired, False
+        if breaks and (turn := self._lost_turn(sample)) and self._has_wrapped(sample, turn):
+            sample, breaks = self._repaired(sample, turn), False
         problem = self._out_of_range(sample.value)
         follows = False
         if self.reason and last and stamped and self.values:
@@ -125,7 +128,7 @@ class ActuatorHealth:
             breaks |= follows  # however long ago the last believed value is by now
         if time > now and (breaks or problem):
             return
-        self._last, self.assumed = sample, None
+        self._last, self.assumed, self.is_unsettled = sample, None, False
         if breaks and self.actuator.type == "pose" and self._is_zero(sample.value):
             self.reason = IDENTITY
         elif problem:
@@ -139,13 +142,17 @@ class ActuatorHealth:
         else:
             self._came_back = time if self.reason else self._came_back
             self.believe(sample)
+            self._speed *= stamped
 
     def believe(self, sample: Sample) -> None:
         """Take a sample for true."""
         if self.values and self.values[-1] is not sample and self._is_out(self.values[-1].value):
             self.disagreement.end()
-        if sample is self.suspect:  # a leap is no speed
+        is_leap = sample is self.suspect
+        # One leap is no speed, but two in a row are, if a motor can be so fast.
+        if is_leap and (not self._has_leapt or self._leaps(self.values[-1], sample, TOP_SPEED)):
             self.values.clear()
+        self._has_leapt = is_leap
         self._add(sample)
         self.suspect, self.reason = None, ""
         if self.disagreement:
@@ -156,8 +163,17 @@ class ActuatorHealth:
         self.suspect, self.reason, self.last_reason = None, reason, reason
         self.disagreement.fail(time)
 
-    def describe_suspect(self) -> str:
-        """Return the reason for dropping the suspect."""
+    def refuse(self, time: float, *, is_refuted: bool) -> None:
+        """Drop the suspect, or repair it if the sensors refute it and it is a whole turn off."""
+        assert self.suspect
+        if is_refuted and (turn := self._lost_turn(self.suspect)):
+            self._last = self._repaired(self.suspect, turn)
+            self.believe(self._last)
+        else:
+            self.drop(self._describe_suspect(), time)
+            self.is_unsettled = not is_refuted
+
+    def _describe_suspect(self) -> str:
         assert self.suspect
         if self._is_zero(value := self.suspect.value):
             return "it leaps to exactly zero, as when a second node publishes the same joint"
@@ -219,31 +235,41 @@ class ActuatorHealth:
         excess = excess if isinstance(excess, float) else excess.max()
         return bool(excess > self._noise + speed * max(dt, LEAST_INTERVAL))
 
-    def _unwrapped(self, sample: Sample) -> Sample | None:
-        """Return a sample without the whole turns that its encoder has gained or lost, if it has."""
+    def _lost_turn(self, sample: Sample) -> float:
+        """Return the whole turn of its encoder that would bring a sample in line, or zero."""
         encoder, last = self.actuator, self.values[-1]
-        if isinstance(encoder, PoseActuator) or encoder.is_tension:
-            return None
+        if isinstance(encoder, PoseActuator) or encoder.is_tension or self._is_zero(sample.value):
+            return 0.0
         # A turn of the base changes nothing. Any other must be too fast to be real.
         periods = [_TURN] * (encoder.type == "turn")
         periods += [_TURN * abs(encoder.scale)] * self._leaps(last, sample, TOP_SPEED)
         for period in periods:
-            turns = round((last.value - sample.value) / period)
-            repaired = Sample(sample.time, sample.value + turns * period)
-            is_clear = self._leaps(
-                last, Sample(sample.time, last.value + period / 8), _SUDDEN_SPEED
-            )
-            if (
-                abs(turns) == 1
-                and (is_clear or period == _TURN)
-                and not (self._leaps(last, repaired, _SUDDEN_SPEED) or self._is_zero(sample.value))
-            ):
-                self._turns += turns * period
-                self.note = (
-                    "its encoder has wrapped or slipped by a whole turn, which is made up for"
-                )
-                return repaired
-        return None
+            turn = math.copysign(period, last.value - sample.value)
+            eighth = Sample(sample.time, last.value + period / 8)
+            is_clear = period == _TURN or self._leaps(last, eighth, _SUDDEN_SPEED)
+            repaired = Sample(sample.time, sample.value + turn)
+            if is_clear and not self._leaps(last, repaired, _SUDDEN_SPEED):
+                return turn
+        return 0.0
+
+    def _has_wrapped(self, sample: Sample, turn: float) -> bool:
+        """Return whether a turn is certain to be lost, so that no sensor need be asked.
+
+        A reading need not be in radians, so a real step may be as long as a turn. But that does not
+        lead out of range, or from one end of 0 to 2 pi or of -pi to pi to the other.
+        """
+        encoder = self.actuator
+        assert isinstance(encoder, ScalarActuator)
+        if (encoder.type == "turn" and abs(turn) == _TURN) or self._is_out(sample.value):
+            return True
+        values = np.array([self.values[-1].value, sample.value])
+        angles = (values - self._turns - encoder.zero) / encoder.scale
+        return any(abs(angles - middle).max() <= math.pi for middle in (0.0, math.pi))
+
+    def _repaired(self, sample: Sample, turn: float) -> Sample:
+        self._turns += turn
+        self.note = "its encoder has wrapped or slipped by a whole turn, which is made up for"
+        return Sample(sample.time, sample.value + turn)
 
     def _is_out(self, value: Any) -> bool:
         return isinstance(value, float) and not self._lowest <= value <= self._highest

@@ -87,6 +87,10 @@ class Actuators:
                 found.append(words + f"; {record.reason}" * bool(record.reason))
         return tuple(found)
 
+    def unsettled(self) -> tuple[str, ...]:
+        """Return a sentence for each actuator whose last reading is held back, and may yet be right."""
+        return tuple(f"actuator '{r.name}': {r.reason}" for r in self.records if r.is_unsettled)
+
     def _value(self, record: ActuatorHealth, reading: Any) -> Any:
         """Return the value of a reading, or None if it is missing."""
         if isinstance(actuator := record.actuator, ScalarActuator):

@@ -15,7 +15,7 @@ HALF_TURNS = 2 * np.eye(3) - 1  # the signs that a flip about x, y or z gives th
 TOP_SPEED = (
     20.0  # robot sizes or radians per second: several times that of a rod that is swung hard
 )
-LEAST_INTERVAL = 0.025  # s: stamps that are closer may owe that to jitter or to a burst
+LEAST_INTERVAL = 0.025  # s: stamps that are closer may come from jitter or to a burst
 NOISE = 8.0  # sigmas between two readings of one place, at most
 
 _LEAST_SPEED = 4.0  # m/s, since an arm may carry a small robot

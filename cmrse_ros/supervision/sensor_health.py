@@ -72,12 +72,13 @@ class SensorHealth:
     def take(self, time: float, *, stamped: bool) -> None:
         """Note this batch's reading."""
         self.reason, self.faults = self.repeats.reason(self.reading, time), []
-        if self.reason or self.repeats.count:
-            self.has_leapt &= not self.reason
+        if self.reason:
+            self.has_leapt = False
             return
-        if self.movement:
+        if self.movement and not self.repeats.count:
             self.movement.add(self.reading, time)
-        if self.leaps:
+        # A copy that outlasts the usual hold says that the tracker stays where it has leapt to.
+        if self.leaps and (not self.repeats.count or (self.has_leapt and not self.repeats.is_held)):
             self.has_leapt = self.leaps.has_leapt(self.reading, time, stamped=stamped)
 
     def screen(self, time: float, moved_since: float, *, is_confirmed: bool) -> None:
@@ -105,7 +106,7 @@ class SensorHealth:
         )
 
     def is_news(self, time: float, longest_pause: float) -> bool:
-        """Return whether a filter should count this reading: a held one only after a pause."""
+        """Return whether the past should take in this reading: a held one only after a pause."""
         if self.repeats.is_held and time - self._counted < longest_pause:
             return False
         self._counted = time

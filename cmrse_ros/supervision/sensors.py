@@ -51,7 +51,7 @@ class Sensors:
                     self._age(record, time - record.measured_at(time))
 
     def drop_held(self, time: float, longest_pause: float) -> None:
-        """Blank the readings that the filter has counted already."""
+        """Blank the readings that the past has taken in already."""
         for record in [r for r in self.read if not r.is_news(time, longest_pause)]:
             record.reading[:] = np.nan
             self.read.remove(record)

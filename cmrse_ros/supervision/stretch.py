@@ -20,7 +20,7 @@ def squared_stretch(solver: RobotSolver, state: State) -> float:
         chords = np.linalg.norm(np.diff(poses[:, :3, 3], axis=0), axis=1)
         cosines = np.clip((poses[1:, :3, 0] * poses[:-1, :3, 0]).sum(axis=1), -1.0, 1.0)
         arcs = chords / np.sinc(np.arccos(cosines) / (2 * np.pi))
-        # The prior's own noise along the rod adds to the doubt, and matters if `sigma` is small.
+        # The prior's own noise along the rod adds to the uncertainty, and matters if `sigma` is small.
         noise = segments.parameters[rod.segments, 0] @ lengths**3 / 12
         squares += float((arcs - lengths).sum() ** 2 / (sigma**2 + noise))
     return squares

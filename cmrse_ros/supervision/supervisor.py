@@ -152,7 +152,7 @@ class Supervisor:
             if evidence > _DECISIVE or (evidence > -_DECISIVE and record.is_plausible):
                 record.believe(record.suspect)
             else:
-                record.drop(record.describe_suspect(), time)
+                record.refuse(time, is_refuted=evidence <= -_DECISIVE)
 
     def _evidence(self, time: float) -> float:
         """Return by how much the suspects lower the cost of the sensors' readings."""
@@ -233,6 +233,8 @@ class Supervisor:
             found.outcome.converged and (misfit := self._wrong_sensor())
         ):
             status = Status.INCONSISTENT
+        elif self._actuators and (unsettled := self._actuators.unsettled()):
+            status, undetermined = Status.STALE, unsettled
         elif self._tracking and self._tracking.is_stale(time):
             status = Status.STALE
         elif undetermined:

@@ -154,7 +154,8 @@ class Tracking:
         disputed = [
             r for r in sensors.read if r.name in passed or r.has_been_rejected(_CHECK_PERIOD)
         ]
-        is_due = time - self._checked >= _CHECK_PERIOD and not self._undetermined
+        # A solve that finds the robot undetermined is slow, so it is repeated less often.
+        is_due = time - self._checked >= (self._horizon if self._undetermined else _CHECK_PERIOD)
         is_due |= live != self._live or any(not record.disagreement.lasting for record in disputed)
         if not (is_due or judge.misfit.streak or judge.warm_start.searching):
             return None
@@ -178,7 +179,7 @@ class Tracking:
         return None
 
     def _needs_bypass(self) -> bool:
-        """Return whether the batch just solved alone is beyond a linear filter.
+        """Return whether the batch just solved alone is too far from linear for the past to help.
 
         That is so if it barely determines the robot, or has a load far beyond its prior.
         """

@@ -1,7 +1,7 @@
 import numpy as np
 
 from cmrse_ros.calibration import streams
-from cmrse_ros.calibration.streams import Stream, read_timelines
+from cmrse_ros.calibration.streams import Signal, read_timelines
 from cmrse_ros.common import poses
 from cmrse_ros.model.editing import edited
 from cmrse_ros.recordings.recording import Recording
@@ -15,7 +15,7 @@ def test_a_pose_between_readings_and_a_flip_that_spoils_no_neighbour():
     readings = poses.exp(TIMES[:, None] * twist)
     readings[100] = readings[100] @ np.diag([1.0, -1, -1, 1])
     at = np.array([5.01, TIMES[101] + 0.01, 11.0])
-    samples = Stream(TIMES, list(readings), is_pose=True).at(at)
+    samples = Signal(TIMES, list(readings), is_pose=True).at(at)
     np.testing.assert_allclose(samples.values[0], poses.exp(at[0] * twist), atol=1e-4)
     np.testing.assert_allclose(samples.values[1], readings[101], atol=1e-12)
     assert samples.valid.tolist() == [True, True, False]
@@ -23,9 +23,9 @@ def test_a_pose_between_readings_and_a_flip_that_spoils_no_neighbour():
 
 def test_noise_is_the_same_between_readings_and_is_not_taken_for_motion():
     noise = np.random.default_rng(0).normal(size=(400, 25, 4))
-    samples = Stream(TIMES, list(noise), is_pose=False).at(TIMES + 0.012)
+    samples = Signal(TIMES, list(noise), is_pose=False).at(TIMES + 0.012)
     assert not samples.rates.any()
-    moving = Stream(TIMES, list(noise + 5 * np.sin(TIMES)[:, None, None]), is_pose=False)
+    moving = Signal(TIMES, list(noise + 5 * np.sin(TIMES)[:, None, None]), is_pose=False)
     samples = moving.at(TIMES + 0.012)
     np.testing.assert_allclose(
         samples.rates.mean((1, 2))[20:-20], 5 * np.cos(TIMES)[20:-20], atol=0.8

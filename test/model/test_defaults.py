@@ -50,7 +50,7 @@ def test_the_same_robot_at_a_tenth_and_at_ten_times_the_size(motion):
         (("rods", "arm", "length_sigma"), 0.01, -1, 0),
     ],
 )
-def test_doubt_stays_in_the_covariance(keys, sigma, node, axis, motion):
+def test_uncertainty_stays_in_the_covariance(keys, sigma, node, axis, motion):
     system = edited(one_rod({"f": FIBRE}, twist=False), {keys: sigma, ("motion",): motion})
     estimator, random = Estimator(system), np.random.default_rng(0)
     for time in np.arange(80) / 40:
@@ -62,7 +62,7 @@ def test_doubt_stays_in_the_covariance(keys, sigma, node, axis, motion):
 
 
 @BOTH
-def test_doubt_about_a_mounting_is_not_averaged_away(motion):
+def test_uncertainty_about_a_mounting_is_not_averaged_away(motion):
     system = changed(one_rod({"tip": TIP | {"offset_sigma": [0.004, 0]}}), motion=motion)
     estimator, random = Estimator(system), np.random.default_rng(0)
     for time in np.arange(200) / 40:

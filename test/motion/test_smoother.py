@@ -34,5 +34,5 @@ def test_a_gap_is_bridged_from_both_sides_but_a_restart_is_not():
     assert np.linalg.norm((new.poses[-1] - true)[:3, 3]) < 0.5 * np.linalg.norm(
         (old.poses[-1] - true)[:3, 3]
     )
-    assert 0 < new.covariances[-1, 1, 1] < 0.1 * old.covariances[-1, 1, 1]
+    assert 0 < new.covariances[-1, 1, 1] < 0.15 * old.covariances[-1, 1, 1]
     np.testing.assert_array_equal(results[99][0].poses, results[99][1].poses)

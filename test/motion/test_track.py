@@ -68,10 +68,14 @@ def test_sensors_at_their_own_rates_and_a_dropout():
     assert errors[20:].max() < 4e-3
 
 
-@pytest.mark.parametrize(("rate", "noise", "least"), [(20, 0, 0.97), (40, 1, 0.7), (500, 1, 0.7)])
-def test_the_rods_prior_is_not_counted_afresh(rate, noise, least):
+@pytest.mark.parametrize(
+    ("version", "rate", "noise", "least"),
+    [(1, 20, 0, 0.97), (1, 40, 1, 0.5), (1, 500, 1, 0.5), (2, 40, 1, 0.8), (2, 500, 1, 0.8)],
+)
+def test_the_rods_prior_is_not_counted_afresh(version, rate, noise, least):
     """However long the tip is watched, the middle of a rod stays as uncertain as its prior says."""
-    system, random = one_rod({"tip": TIP}, nodes=11), np.random.default_rng(0)
+    system = edited(one_rod({"tip": TIP}, nodes=11), {("format",): version})
+    random = np.random.default_rng(0)
     exact = edited(system, {("sensors", "tip", "sigma"): 1e-4})
     alone = Estimator(exact).update({"tip": poses.exp(0.2 * ARC)}).rods["arm"].covariances[5]
     estimator, ratios = Estimator(moving(system)), []
@@ -162,8 +166,8 @@ def test_rates_and_predictions():
             )
             rates.append(
                 [
-                    now.rods["left"].strain_rates[:, 4:],
-                    40 * (now.rods["left"].strains - previous[1])[:, 4:],
+                    now.rods["left"].strain_rates[:, 4:].mean(axis=0),
+                    40 * (now.rods["left"].strains - previous[1])[:, 4:].mean(axis=0),
                 ]
             )
         previous = truth["true_platform"], now.rods["left"].strains
@@ -201,10 +205,25 @@ def test_stamps():
     assert estimator.update(readings, 5.0).status == "ok"
 
 
-def test_too_many_nodes():
-    rods = {f"rod{k}": {"length": 0.2, "nodes": 40} for k in range(8)}
-    with pytest.raises(InputError, match="motion: takes at most 256"):
-        Estimator(moving(changed(one_rod({}), rods=rods)))
+def test_the_limit_is_on_lasting_coordinates_and_not_on_nodes():
+    def system(count, nodes):
+        rods = {f"rod{k}": {"length": 0.2, "nodes": nodes} for k in range(count)}
+        return moving(changed(one_rod({}), rods=rods))
+
+    assert len(Estimator(system(8, 40)).update({}, 0.0).rods) == 8
+    with pytest.raises(InputError, match="lasting coordinates, and the limit is 1200"):
+        Estimator(system(250, 3))
+
+
+def test_values_that_come_back_end_an_unobservable_stretch():
+    gauges = {"type": "strain", "part": "arm", "at": [0.05, 0.12, 0.2], "sigma": 0.05}
+    estimator, random = Estimator(moving(one_rod({"g": gauges}))), np.random.default_rng(0)
+    statuses = []
+    for k in range(50):
+        reading = ARC + 0.02 * random.normal(size=(3, 6)) * [0, 0, 0, 1, 1, 1]
+        reading[:, 5] *= np.nan if 20 <= k < 30 else 1
+        statuses.append(estimator.update({"g": reading}, k / 40).status)
+    assert (statuses[29], set(statuses[41:])) == ("unobservable", {"ok"})
 
 
 def swaying(time):

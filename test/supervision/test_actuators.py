@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from cmrse_ros import Estimator, load_system
+from cmrse_ros import Estimator, System, load_system
 from cmrse_ros.common.health import Level
 from cmrse_ros.model.editing import edited
 from cmrse_ros.pipeline.diagnosis import Diagnosis
@@ -48,3 +48,57 @@ def test_an_arm_may_stop_at_the_identity_but_not_leap_to_it(last, status):
     assert estimate.status == status
     assert estimate.rods["probe"].poses[0, 0, 3] == pytest.approx(tip[0, 3], abs=3e-3)
     assert ("exactly the identity" in "".join(estimate.undetermined)) == (status == "stale")
+
+
+GAUGES = {"type": "strain", "part": "arm", "at": [0.05, 0.12, 0.2], "sigma": 0.05}
+BENT = np.tile([1.0, 0, 0, 0, 0, 3], (3, 1))
+
+
+def spun(values, stamps, scale=1.0, motion=False):
+    """Run a rod on a turning base, whose angle no sensor can check."""
+    spin = {"type": "turn", "part": "arm", "axis": "x", "sigma": 1e-3, "scale": scale}
+    document = {"format": 2, "rods": {"arm": {"length": 0.2, "nodes": 6}}, "motion": motion}
+    estimator = Estimator(
+        System.model_validate(document | {"sensors": {"g": GAUGES}, "actuators": {"spin": spin}})
+    )
+    batches = ({"g": BENT, "spin": None if v is None else v / scale} for v in values)
+    return estimator, list(map(estimator.update, batches, stamps))
+
+
+def angle(estimate):
+    base = estimate.rods["arm"].poses[0]
+    return np.arctan2(base[2, 1], base[1, 1])
+
+
+@pytest.mark.parametrize("motion", [False, {}], ids=["frame by frame", "motion"])
+@pytest.mark.parametrize(("scale", "end"), [(1, 0.0), (1, 1.0), (0.25, 1.65)])
+def test_a_step_that_no_sensor_can_check_is_never_ok_at_the_old_value(scale, end, motion):
+    """The geared step is as long as a whole turn of its encoder."""
+    estimates = spun([0.1] * 10 + [end] * 10, np.arange(20) / 40, scale, motion)[1][10:]
+    assert estimates[0].status == "stale"
+    assert "actuator 'spin': it leaps" in estimates[0].undetermined[0]
+    assert {estimate.status for estimate in estimates[1:]} == {"ok"}
+    assert [angle(estimate) for estimate in estimates[1:]] == pytest.approx([end] * 9, abs=0.01)
+
+
+def test_a_geared_encoder_that_wraps_is_repaired_without_a_sensor():
+    turned = 3.0 + 0.02 * np.arange(20)
+    estimates = spun(0.25 * ((turned + np.pi) % (2 * np.pi) - np.pi), np.arange(20) / 40, 0.25)[1]
+    assert [angle(estimate) for estimate in estimates] == pytest.approx(0.25 * turned, abs=1e-3)
+
+
+def test_a_clock_that_stands_still_holds_no_step_back():
+    estimate = spun([0.1, 0.1, 1.0], [5.0] * 3)[1][-1]
+    assert (estimate.status, angle(estimate)) == ("ok", pytest.approx(1.0, abs=1e-3))
+
+
+def test_the_speed_is_learnt_after_an_abrupt_start():
+    stamps = np.arange(30) / 40
+    estimator, estimates = spun(0.1 + 3 * np.maximum(stamps - 0.25, 0), stamps, motion={})
+    ahead = estimator.predict(stamps[-1] + 0.1)
+    assert angle(ahead) - angle(estimates[-1]) == pytest.approx(0.3, abs=0.01)
+
+
+def test_readings_without_stamps_give_no_speed():
+    estimates = spun([0.1, 0.5, None, None], [None] * 4)[1]
+    assert angle(estimates[-1]) == pytest.approx(0.5, abs=1e-3)

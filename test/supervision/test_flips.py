@@ -41,7 +41,9 @@ def test_back_within_a_few_batches(glitch, length, gate, motion):
         estimate = estimator.update(readings, time)
         if k >= 15 + length + 3:
             twist, error = twist_and_error(estimate, truth["true_middle"])
-            assert (estimate.status, twist < 10, error < 0.008) == ("ok", True, True), k
+            # With `motion`, format 1 lets the unseen twist of the middle wander. A wound rod has 180.
+            is_unwound = twist < (10 if motion is False else 25)
+            assert (estimate.status, is_unwound, error < 0.008) == ("ok", True, True), k
 
 
 @BOTH
@@ -64,3 +66,15 @@ def test_the_real_flips_leave_no_rod_wound(gate, motion):
     twists = [0.48 * e.rods["arm"].strains[:, 3].mean() for e in estimates if e.status == "ok"]
     assert len(twists) >= 590
     assert np.count_nonzero(np.abs(twists) > 1) <= (0 if gate else 7)  # the flipped poses
+
+
+@BOTH
+def test_a_tracker_that_leaps_and_then_repeats_exactly_is_believed(motion):
+    estimator = Estimator(gated(changed(plain("single_rod"), motion=motion)))
+    length = estimator.system.rods["arm"].length
+    for k in range(22):
+        tip = poses.exp(length * np.array([1, 0, 0, 0, 0, 4 + k / 100 if k < 10 else -4]))
+        tip = estimator.system.rods["arm"].base.matrix() @ tip
+        estimate = estimator.update({"tip": tip}, k / 40)
+    assert (estimate.status, estimate.rejected) == ("ok", ())
+    np.testing.assert_allclose(estimate.rods["arm"].poses[-1, :3, 3], tip[:3, 3], atol=3e-3)

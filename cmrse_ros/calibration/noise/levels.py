@@ -5,7 +5,7 @@ their squared residuals and raises it by their redundancy. So the ratio of the t
 group at once (MacKay's update).
 
 Residuals show noise, and a bias only where something else measures the same. So a value may fall
-only if the recording can vouch for it, and may otherwise only rise.
+only if the recording can check it, and may otherwise only rise.
 """
 
 from typing import Any, NamedTuple
@@ -29,7 +29,7 @@ RANGE = np.log(30.0)  # of a sigma, to either side of the file's
 _ROUNDS = 20
 _SETTLED = 0.03  # in the log of a sigma
 _LARGEST_FALL, _LARGEST_RISE = 0.35, 1.0  # in that log, in one round
-_PSEUDO_COUNT = 0.02  # of a residual in each batch, which vouches for the present value
+_PSEUDO_COUNT = 0.02  # of a residual in each batch, which speaks for the present value
 _CHECKED = 0.25  # the share of a tracker's error that other sensors must reveal
 _QC_AXES = {"translation": [0, 1, 2], "twist": [3], "bending": [4, 5]}
 
@@ -143,23 +143,27 @@ def _scales(solver: BatchSolver, solutions: Solutions, batches: BatchSet) -> lis
         if section == "sensors":
             sensor, truth = system.sensors[name], batches.system.truth.get(name)
             # Along a fibre, the cores and the neighbouring gratings check each other.
-            vouched = (name, kind) in checked or shape_is_measured(system, sensor.part, [name], [])
+            is_checked = (name, kind) in checked or shape_is_measured(
+                system, sensor.part, [name], []
+            )
             if not (sensor.sigma_from_message or (truth and truth.sigma)):
                 scales.append(
-                    Scale((section, name, "sigma"), rows, 1, group, vouched or bool(truth))
+                    Scale((section, name, "sigma"), rows, 1, group, is_checked or bool(truth))
                 )
         elif section == "joints":
             scales.append(Scale((section, name, "sigma"), rows, 1, group, bool(batches.markers)))
         elif section == "statics" and kind == "bending":
-            vouched = shape_is_measured(system, name, batches.names, batches.markers)
-            scales.append(Scale(("rods", name, "model_error"), np.array([0]), 1, group, vouched))
+            is_checked = shape_is_measured(system, name, batches.names, batches.markers)
+            scales.append(Scale(("rods", name, "model_error"), np.array([0]), 1, group, is_checked))
         elif section in ("rods", "bases") and system.rods[name].stiffness:
-            continue  # their doubts follow the model error
+            continue  # their sigmas follow the model error
         elif section == "rods" and kind != "length":
-            vouched = shape_is_measured(system, name, batches.names, batches.markers)
-            vouched &= kind == "bending" or bool(checked)  # only a tracker sees twist and shear
-            scales.append(Scale((section, name, "qc"), np.array(_QC_AXES[kind]), 2, group, vouched))
-        # The doubts do not fall here: they also stand for how the robot differs on another day.
+            is_checked = shape_is_measured(system, name, batches.names, batches.markers)
+            is_checked &= kind == "bending" or bool(checked)  # only a tracker sees twist and shear
+            scales.append(
+                Scale((section, name, "qc"), np.array(_QC_AXES[kind]), 2, group, is_checked)
+            )
+        # The sigmas do not fall here: they also stand for how the robot differs on another day.
         elif section == "rods":
             scales.append(Scale((section, name, "length_sigma"), np.array([0]), 1, group, False))
         elif section == "bases" and defaults.base_sigma(system, system.rods[name])[rows].all():

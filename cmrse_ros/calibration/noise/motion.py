@@ -1,4 +1,4 @@
-"""Fits `motion.acceleration`, by how well the filter predicts each reading."""
+"""Fits `motion.acceleration`, by how well the past predicts each reading."""
 
 from collections.abc import Iterator, Sequence
 from itertools import islice

@@ -13,7 +13,7 @@ from cmrse_ros.calibration.row_groups import RowGroup, row_groups, shape_is_meas
 from cmrse_ros.common.poses import Array
 
 _SAME_SHAPE = 0.05  # of the longest rod: the RMS distance between shapes within which errors repeat
-_CLAIM = 2.0  # independent residuals that vouch for a rod's qc being as large as the file says
+_CLAIM = 2.0  # independent residuals that speak for a rod's qc being as large as the file says
 
 
 def variances(

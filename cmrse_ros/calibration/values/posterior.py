@@ -19,7 +19,7 @@ _REWEIGHTINGS = 30
 _ODDS = math.log(3.0)  # that the file is right about a delay, before the batches are seen
 
 
-class Posterior(NamedTuple):
+class ValuePosterior(NamedTuple):
     """The most likely values, with zeros for those that are held."""
 
     values: Array
@@ -32,7 +32,7 @@ def indices_of(places: Sequence[slice]) -> Array:
     return np.concatenate([np.empty(0, int), *(np.r_[place] for place in places)])
 
 
-def posterior(equations: NormalEquations, free: Sequence[slice]) -> Posterior:
+def posterior(equations: NormalEquations, free: Sequence[slice]) -> ValuePosterior:
     """Return the better of the modes near the file's values and near the present ones."""
     matrix, vector = equations.information()
     used = indices_of(free)
@@ -54,7 +54,7 @@ def posterior(equations: NormalEquations, free: Sequence[slice]) -> Posterior:
         modes.append((cost + (_FREEDOM + sizes) @ np.log1p(squares / _FREEDOM), values, precisions))
     _, values, precisions = min(modes, key=lambda mode: mode[0])
     size = len(equations.at)
-    result = Posterior(np.zeros(size), np.zeros((size, size)), np.ones(size))
+    result = ValuePosterior(np.zeros(size), np.zeros((size, size)), np.ones(size))
     result.values[used], result.precisions[used] = values, precisions
     result.covariance[np.ix_(used, used)] = np.linalg.inv(matrix + np.diag(precisions))
     return result
@@ -89,7 +89,7 @@ def supported(
         del free[int(np.argmin(evidence))]
 
 
-def _evidence(fit: Posterior, parameter: Parameter, place: slice) -> float:
+def _evidence(fit: ValuePosterior, parameter: Parameter, place: slice) -> float:
     """Return the log of the Bayes factor for a change, or infinity if that is worth making.
 
     The factor is the density of zero under the prior over that under the posterior.

@@ -4,7 +4,7 @@ With `xi = log(Xa^-1 Xb)`, the residuals `e1 = xi - ds ua` and `e2 = Jr(xi)^-1 u
 covariance `[[ds^3/3, ds^2/2], [ds^2/2, ds]] (x) diag(qc)`. Then `e1 - e2 ds/2` and `e2` are
 independent, with variances `qc ds^3/12` and `qc ds`, so whitening needs no matrix.
 
-Doubt about a rod's length adds to the variance of the first residual along x, in proportion to `ds`.
+Uncertainty about a rod's length adds to the variance of the first residual along x, in proportion to `ds`.
 """
 
 import math

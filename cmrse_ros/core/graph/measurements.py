@@ -29,7 +29,7 @@ class Measurements:
             n: view[:3] if sensors[n].layout is Layout.POSE else view
             for n, view in self.views.items()
         }
-        # A whitening stays until its sensor's next reading, since the filter may load one again.
+        # A whitening stays until its sensor's next reading, since `motion` may load one again.
         self._whitenings = {
             name: (sensor, stations.whitening[slots[name].stations.start])
             for name, sensor in sensors.items()

@@ -59,7 +59,7 @@ class Mesh:
         self.reach = sum(rod.length for rod in system.rods.values())
         self.free = self._free()
         self.held = ~self.free[:, 0]  # whether the system file fixes each node's pose
-        # A base that is in doubt is a variable, which an anchor factor holds near its place.
+        # A base that is uncertain is a variable, which an anchor factor holds near its place.
         self.anchored = [
             name
             for name, rod in system.rods.items()

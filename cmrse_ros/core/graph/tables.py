@@ -15,7 +15,7 @@ from cmrse_ros.core.linalg.sparsity import Pattern, analyse
 from cmrse_ros.model import defaults, limits
 from cmrse_ros.model.system import System
 
-_EXACT = 1e-5  # rad and rod lengths: the sigma of an anchor's axis that is not in doubt
+_EXACT = 1e-5  # rad and rod lengths: the sigma of an anchor's axis that is not uncertain
 
 
 class State(NamedTuple):
@@ -34,7 +34,7 @@ class Segments(NamedTuple):
 
 
 class Anchors(NamedTuple):
-    """The priors on bases that are in doubt."""
+    """The priors on bases that are uncertain."""
 
     nodes: Array
     poses: Array
@@ -57,7 +57,7 @@ class Stations(NamedTuple):
 
     links: Array  # node, kind of factor, rows, and the start and the end of its reading in `values`
     parameters: Array
-    weights: Array  # 1 / sigma, with the doubt about the mounting
+    weights: Array  # 1 / sigma, with the uncertainty about the mounting
     common: Array  # the sigma of what all rows share; -1 where `whitening` applies instead
     whitening: Array
     freshness: Array  # a factor on the weights, below one for a reading that has aged
@@ -120,11 +120,11 @@ def build_graph(
     )
     stations, slots = _build_stations(mesh)
     graph = Graph(segments, anchors, joints, stations, balances)
-    write_doubts(system, mesh, graph)
+    write_sigmas(system, mesh, graph)
     return graph, pattern, slots
 
 
-def write_doubts(system: System, mesh: Mesh, graph: Graph) -> None:
+def write_sigmas(system: System, mesh: Mesh, graph: Graph) -> None:
     """Write the rods' priors and the sigmas of their bases, from a system with this mesh."""
     for name, rod in mesh.rods.items():
         graph.segments.parameters[rod.segments] = _prior_parameters(system, name)

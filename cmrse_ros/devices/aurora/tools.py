@@ -47,7 +47,7 @@ def same_list(before: Sequence[Tool], now: Sequence[Tool]) -> bool:
 
 
 def find(coil: CoilName, tools: Sequence[Tool], numbered: Sequence[Tool]) -> Tool | None:
-    """Return the tool that `coil` names, or None if it is absent or in doubt.
+    """Return the tool that `coil` names, or None if it is absent or ambiguous.
 
     Numbers are places in `numbered`, an earlier list, because unplugging a coil moves those after
     it up. A serial number names the first channel of its connector.

@@ -1,4 +1,4 @@
-"""From a record to the strain of one fibre's cores. A value in doubt is NaN, never a neighbour's."""
+"""From a record to the strain of one fibre's cores. An uncertain value is NaN, never a neighbour's."""
 
 from collections.abc import Mapping
 
@@ -23,7 +23,7 @@ def match_peaks(wavelengths: Array, references: Array) -> Array:
     near = np.abs(wavelengths[None, :] - references[:, None]) < windows[:, None]
     found = near.sum(axis=1) == 1
     if len(wavelengths) == len(references):
-        # With the count right, a peak at another's place may be that far strained: trust neither.
+        # With the count right, a peak at another's place may be stretched that far: trust neither.
         found &= near[np.arange(len(references)), np.argsort(wavelengths)]
     return np.where(found, np.where(near, wavelengths, 0.0).sum(axis=1), np.nan)
 
@@ -156,7 +156,7 @@ class ValueLayout:
         self._healthy: dict[int, int] = {}  # the peaks of each channel
 
     def starts(self, record: Record) -> dict[int, int]:
-        """Return the start of each channel, or nothing if that is in doubt."""
+        """Return the start of each channel, or nothing if that is uncertain."""
         counts = {channel: len(peaks.wavelengths) for channel, peaks in record.channels.items()}
         expected = self._healthy | self._expected
         odd = sum(

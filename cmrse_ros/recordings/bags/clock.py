@@ -14,7 +14,7 @@ _SMALLEST_STEP = SECOND // 10  # time services slew a smaller error; ntpd steps 
 _PROOF = SECOND  # of messages that carry on from a fall, after which it is taken for a step
 
 
-class Step(NamedTuple):
+class BackStep(NamedTuple):
     """One step back."""
 
     place: int  # of the first message after it, in the order of writing
@@ -43,7 +43,7 @@ class ClockSteps:
 
     def __init__(self) -> None:
         self.in_order = True  # no receive time is below an earlier one
-        self._steps: list[Step] = []
+        self._steps: list[BackStep] = []
         self._count = 0
         self._latest = 0  # since the last fall
         self._topics: dict[str, _Last] = {}
@@ -71,7 +71,7 @@ class ClockSteps:
             if fall.size and time - fall.after >= min((fall.before - fall.after) // 2, _PROOF):
                 self._settle()
 
-    def finish(self) -> list[Step]:
+    def finish(self) -> list[BackStep]:
         """Return the steps."""
         self._settle()
         return self._steps
@@ -79,6 +79,6 @@ class ClockSteps:
     def _settle(self) -> None:
         fall, self._fall = self._fall, None
         if fall and fall.size and self._latest > fall.after:
-            self._steps.append(Step(fall.place, fall.before, fall.size))
+            self._steps.append(BackStep(fall.place, fall.before, fall.size))
             # Earlier times are on the clock as it was.
             self._topics = {t: last for t, last in self._topics.items() if last.place >= fall.place}

@@ -8,7 +8,7 @@ from cmrse_ros.ros.launch.plan import ARGUMENTS
 from support import ROOT
 
 NODES = ROOT / "cmrse_ros/ros/nodes"
-FILES = [*(ROOT / "launch").glob("*.py"), NODES / "launching.py"]
+FILES = [*(ROOT / "launch").glob("*.py"), NODES.parent / "launch/description.py"]
 
 
 def found(pattern, *paths):
@@ -17,7 +17,7 @@ def found(pattern, *paths):
 
 def test_every_argument_is_used_and_documented():
     declared = found(r'argument\(\s*"(\w+)"', *FILES)
-    read = found(r'(?:flag|given\.get)\("(\w+)"', *FILES, NODES / "launch_plan.py")
+    read = found(r'(?:flag|given\.get)\("(\w+)"', *FILES, NODES.parent / "launch/plan.py")
     routed = {argument for own in ARGUMENTS.values() for argument in own}
     assert (read | routed) - {"ros_namespace"} == declared
     assert found(r"`(\w+)(?::=\w*)?`", ROOT / "docs/ros.md") >= declared

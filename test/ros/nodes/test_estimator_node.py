@@ -237,8 +237,8 @@ def test_an_inconsistent_estimate_reaches_controllers_only_if_that_is_asked_for(
         ros.spin(0.025)
     ros.until(lambda: state and state[-1].status == "inconsistent")
     ros.spin(0.3)
-    doubted = {stamp_of(message) for message in state if message.status == "inconsistent"}
-    assert bool(doubted & set(map(stamp_of, tip))) == publish
+    inconsistent = {stamp_of(message) for message in state if message.status == "inconsistent"}
+    assert bool(inconsistent & set(map(stamp_of, tip))) == publish
 
 
 def test_a_misspelt_parameter_is_named(ros):

@@ -1,4 +1,4 @@
-"""The filter where its safeguards matter: sudden jumps, dropouts, and a weakly observable robot."""
+"""`motion` where its safeguards matter: sudden jumps, dropouts, and a weakly observable robot."""
 
 from collections.abc import Callable
 
