@@ -60,8 +60,8 @@ class SensorHealth:
 
     @property
     def keeps_its_course(self) -> bool:
-        """Whether nothing in its own past speaks against its newest reading."""
-        return not (self.has_broken or self.disagreement)
+        """Whether nothing in its own past speaks against its newest reading. An outlier sets no course."""
+        return not (self.has_broken or self.disagreement.has_failed_lately(self._latest_time))
 
     @property
     def needs_reference(self) -> bool:

@@ -14,6 +14,7 @@ from cmrse_ros.common.poses import Array
 from cmrse_ros.core.graph.tables import State
 from cmrse_ros.core.optimiser.gauss_newton import RIDGE, UNOBSERVABLE_VARIANCE
 from cmrse_ros.core.optimiser.solver import Outcome, copied
+from cmrse_ros.core.optimiser.warm_start import Checkpoint
 from cmrse_ros.mechanics.solver import RobotSolver
 from cmrse_ros.motion.track import Track
 from cmrse_ros.supervision.batch import BatchJudge
@@ -61,10 +62,12 @@ class Tracking:
             self.track.end()
         if self.track.moment:
             sensors.drop_held(time, self._horizon / 2)
+            # A first pose may be flipped, and would twist the shape that the check starts from.
+            before = self.judge.warm_start.checkpoint() if self._first_poses() else None
             found, passed = self._solve_with_the_past(sensors, time)
             if found:
                 found = self._keep(sensors, found, time, nudged)
-                if alone := self._check(sensors, found, passed, time):
+                if alone := self._check(sensors, found, passed, time, before):
                     return self._start(sensors, alone, time, nudged)
                 return found._replace(undetermined=self._undetermined)
             self.track.noise.raise_by(_MANOEUVRE)
@@ -147,7 +150,12 @@ class Tracking:
         return found._replace(log_likelihood=-found.outcome.cost - log_determinant / 2)
 
     def _check(
-        self, sensors: Sensors, found: Findings, passed: set[str], time: float
+        self,
+        sensors: Sensors,
+        found: Findings,
+        passed: set[str],
+        time: float,
+        before: Checkpoint | None,
     ) -> Findings | None:
         """Solve the recent readings alone if that is due, and return their findings if they overrule."""
         judge, live = self.judge, sensors.recent(time, self._horizon)
@@ -157,14 +165,18 @@ class Tracking:
         # A solve that finds the robot undetermined is slow, so it is repeated less often.
         is_due = time - self._checked >= (self._horizon if self._undetermined else _CHECK_PERIOD)
         is_due |= live != self._live or any(not record.disagreement.lasting for record in disputed)
-        if not (is_due or judge.misfit.streak or judge.warm_start.searching):
+        if not (is_due or judge.misfit.streak or judge.warm_start.searching or before):
             return None
         self._live, self._checked, self._known = live, time, self._known | live
         if not (live or self._solver.system.tendons()):
             return None
+        if before:
+            judge.warm_start.restore(before)
         restarts = judge.warm_start.restarts
         sensors.load_recent(time, self._horizon, disputed)
-        alone = judge.solve(time, [])
+        alone = judge.solve(time, self._first_poses())
+        if alone.flipped:
+            return alone
         self._undetermined = alone.undetermined if not alone.outliers else ()
         if not alone.undetermined:
             self.measured = self.measured if live else time  # the tendons give the shape

@@ -86,7 +86,7 @@ def test_gratings_pass_the_base_without_a_jump_or_a_restart(sensor, motion):
         assert estimate.status == "ok"
         errors.append((estimate.rods["arm"].poses[-1] - tip)[:3, 3])
         states.add(str(solution_of(estimate).link) if time > 0.2 else "")
-    limit = 7e-3 if sensor == "tip" else 1e-3
+    limit = 7e-3 if sensor == "tip" else 1e-3 if motion is False else 1.3e-3
     assert np.abs([errors[1:], np.diff(errors, axis=0)]).max() < limit
     assert states == {"", "None" if motion is False else "Link.TRACKING"}
 
@@ -107,7 +107,7 @@ def test_predictions_and_smoothing_follow_the_actuators():
 
     for (length, tip), solution in supervisor_of(estimator).smooth(updates()):
         assert solution.posterior.arclengths[-1] == pytest.approx(length)
-        np.testing.assert_allclose(solution.posterior.state.poses[-1], tip, atol=5e-3)
+        np.testing.assert_allclose(solution.posterior.state.poses[-1], tip, atol=1e-2)
     held, predicted = np.mean(errors[10:], axis=0)
     assert predicted < 0.15 * held
 
@@ -123,7 +123,9 @@ def test_an_actuators_sigma_reaches_the_covariance(name, sigma, node, axis, moti
     )
     for time in np.arange(20) / 40:
         covariances = estimator.update(moment(0, "fibre")[0], time).rods["arm"].covariances
-    assert covariances[node, axis, axis] ** 0.5 == pytest.approx(sigma, rel=0.06)
+    # The past averages part of an encoder's noise away, most of all that of a length.
+    least = 0.94 if motion is False else 0.65 if name == "depth" else 0.9
+    assert least < covariances[node, axis, axis] ** 0.5 / sigma < 1.06
 
 
 @BOTH

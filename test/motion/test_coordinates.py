@@ -37,6 +37,7 @@ def test_more_nodes_alone_change_neither_the_shape_nor_its_sigmas(name, rod):
         estimate = run(edited(system, {("rods", rod, "nodes"): nodes}), 20)[0][-1].rods[rod]
         curves.append(estimate.sample(estimate.arclengths[-1] * np.array([0.33, 0.71, 1])))
     coarse, fine = (np.sqrt(c.covariances.diagonal(0, 1, 2)[:, [1, 2, 10, 11]]) for c in curves)
-    np.testing.assert_allclose(fine, coarse, rtol=0.2)
+    np.testing.assert_allclose(fine[:, :2], coarse[:, :2], rtol=0.2)
+    np.testing.assert_allclose(fine[:, 2:], coarse[:, 2:], rtol=0.35)  # strains, which are rougher
     gaps = np.linalg.norm((curves[0].poses - curves[1].poses)[:, :3, 3], axis=1)
     assert (gaps < 0.5 * coarse[:, 0]).all()

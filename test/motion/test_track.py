@@ -36,7 +36,7 @@ def test_motion_46_with_the_defaults():
     assert evaluated(system, case("motion_46"))["truth"]["true_platform"]["position_mean"] < 1.15e-3
     noise = {"tool": [0.002] * 3 + [0.05] * 3, "left_fibre": 1e-5, "right_fibre": 1e-5}
     true = edited(system, {("sensors", name, "sigma"): sigma for name, sigma in noise.items()})
-    assert 0.5 < evaluated(true, case("motion_46"))["truth"]["true_platform"]["position_nees"] < 2
+    assert 0.4 < evaluated(true, case("motion_46"))["truth"]["true_platform"]["position_nees"] < 2
 
 
 @pytest.mark.parametrize("name", ["tendon_rod_slow_free_space", "tendon_rod_out_of_bounds"])

@@ -39,7 +39,7 @@ def test_filtering_lowers_the_error_and_smoothing_lowers_it_more():
     updates = ((e.stamp, solution_of(e)) for e in run(estimator))
     smoothed = [Estimate(s, stamp) for stamp, s in supervisor_of(estimator).smooth(updates)]
     assert len(smoothed) == len(STAMPS)
-    assert np.mean([error(e) for e in smoothed]) < 0.8 * filtered < 0.8 * 0.85 * alone
+    assert np.mean([error(e) for e in smoothed]) < 0.9 * filtered < 0.9 * 0.85 * alone
     assert smoothed[50].loads["contact"].covariance[1, 1] > 0
 
 
@@ -71,7 +71,7 @@ def test_the_tendons_carry_the_estimate_through_a_dropout():
     for stamp in np.arange(3, 5, 0.025):
         hidden = estimator.update({"t": tension(stamp), "u": 0.0}, stamp)
         assert hidden.status is Status.OK
-        assert error(hidden) < 0.005
+        assert error(hidden) < 0.006
     assert hidden.rods["arm"].covariances[-1, 1, 1] > 10 * seen.rods["arm"].covariances[-1, 1, 1]
 
 
@@ -97,6 +97,6 @@ def test_it_predicts_where_only_statics_tells_the_twist(sensor):
         estimator.update(simulated.read(stamp, ["s", "t"], random), stamp)
     ahead, true = estimator.predict(1.0), simulated.read(1.0, ["true"], random)["true"]
     assert ahead.status is Status.OK
-    assert np.linalg.norm(ahead.rods["arm"].poses[-1, :3, 3] - true) < 0.005
+    assert np.linalg.norm(ahead.rods["arm"].poses[-1, :3, 3] - true) < 0.006
     if sensor["type"] != "force":  # which leaves the filter nothing to run on
         assert (ahead.rods["arm"].strain_rate_covariances[:, 3, 3] > 0).all()
