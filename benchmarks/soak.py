@@ -74,7 +74,7 @@ def injected_faults(systems: list[str], rounds: int) -> Counter[str]:
         print(
             f"{rounds * len(struck)} faults, {title}: {dict(injector.statuses)}; "
             f"ok but wrong for at most {injector.watch.longest:.2f} s; left out as "
-            f"undetectable, with their wrong estimates: {dict(injector.watch.undetectable) or 'none'}",
+            f"undetectable, with their wrong estimates: {dict(injector.watch.undetected) or 'none'}",
             flush=True,
         )
         faults += injector.watch.faults

@@ -47,7 +47,7 @@ class TruthWatch:
         self._places = [n for n, entry in system.truth.items() if isinstance(entry, MountedSensor)]
         self.cause = "no fault"
         self.undetectable = False  # whether the cause gives the very readings of a sound robot
-        self.faults, self.undetectable = Counter[str](), Counter[str]()
+        self.faults, self.undetected = Counter[str](), Counter[str]()
         self.checked, self.longest = 0, 0.0
         self._first = self._last = -np.inf  # of the present stretch
         self._reported = False
@@ -62,7 +62,7 @@ class TruthWatch:
             self._first, self._reported = now, False
         self._last = now
         if self.undetectable:
-            self.undetectable[self.cause] += 1
+            self.undetected[self.cause] += 1
             return
         self.longest = max(self.longest, now - self._first)
         if now - self._first > PATIENCE + 1e-6 and not self._reported:

@@ -9,8 +9,8 @@ from typing import Any
 
 from cmrse_ros import InputError
 from cmrse_ros.devices.rig import driver_nodes, emulated_nodes
-from cmrse_ros.ros.launch.description import argument, describe
-from cmrse_ros.ros.launch.plan import LaunchPlan
+from cmrse_ros.ros.launch_plan import LaunchPlan
+from cmrse_ros.ros.launching import argument, describe
 from launch import LaunchDescription
 
 

@@ -1,6 +1,6 @@
 """The estimator, fed by a recording on that recording's clock."""
 
-from cmrse_ros.ros.launch.description import argument, describe
+from cmrse_ros.ros.launching import argument, describe
 from launch import LaunchDescription
 
 

@@ -1,6 +1,6 @@
 """The estimator, fed by the simulator."""
 
-from cmrse_ros.ros.launch.description import argument, describe
+from cmrse_ros.ros.launching import argument, describe
 from launch import LaunchDescription
 
 

@@ -57,9 +57,9 @@ def test_a_lone_tracker_is_never_wrongly_ok(motion):
     injector.strike("flip about z", ["tip"], 0.5, cold=True)
     assert injector.watch.checked > 300
     assert not injector.watch.faults
-    assert not injector.watch.undetectable
+    assert not injector.watch.undetected
     injector.strike("frozen", ["tip"], 1.0, cold=True)
-    assert (len(injector.watch.undetectable), injector.watch.faults) == (1, {})
+    assert (len(injector.watch.undetected), injector.watch.faults) == (1, {})
 
 
 @pytest.mark.parametrize(("seconds", "found"), [(0.2, 0), (0.4, 1)])

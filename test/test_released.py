@@ -4,7 +4,9 @@ Release d382b66 wrote `released/d382b66/`, and 3bad700 the rest of `released/`. 
 files; a later release adds its own.
 """
 
+import importlib.util
 import json
+import runpy
 from pathlib import Path
 
 import interface
@@ -192,3 +194,15 @@ def test_a_saved_zero():
     assert zeroing.restore(RELEASED / "zero.json", fibres) == ["fibre"]
     expected = 1530 + 2.5 * np.arange(3) + 0.125 * np.arange(4)[:, None]
     np.testing.assert_array_equal(fibres["fibre"].references, expected)
+
+
+@pytest.mark.parametrize(
+    "node", ["aurora", "emulator", "estimator", "fbgs", "player", "recorder", "simulator", "viewer"]
+)
+def test_a_node_starts_under_its_released_name(node, monkeypatch):
+    started = []
+    run, name = runpy.run_module, f"cmrse_ros.ros.{node}_node"
+    monkeypatch.setattr(runpy, "run_module", lambda module, **_: started.append(module))
+    run(name, run_name="__main__")
+    assert started == [f"cmrse_ros.ros.nodes.{node}_node"]
+    assert importlib.util.find_spec(started[0])
