@@ -54,8 +54,8 @@ class Repeats:
 
     @property
     def is_held(self) -> bool:
-        """Whether the last reading is a copy that is as young as this source's copies usually are."""
-        return self.count == 1 or (self.count > 1 and self._is_held_for(_JITTER))
+        """Whether the last reading is a copy that may yet prove frozen, or is as young as usual."""
+        return 0 < self.count < _REPEATS or self._is_held_for(_JITTER)
 
     def measured_at(self, time: float, *, was_moving: bool) -> float:
         """Return when the last reading was taken: earlier than `time` if a slow source holds it.
