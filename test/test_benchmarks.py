@@ -74,10 +74,3 @@ def test_the_soak_finds_a_wrong_ok_that_lasts(seconds, found, monkeypatch):
 
 def test_cold_starts_on_random_systems():
     assert len(cold_starts.run(range(100))[0]) <= 1
-
-
-def test_the_first_copies_of_a_frozen_pose_do_not_mislead_the_past():
-    injector = Injector(edited(load_system(current_config("two_segment")), {("motion",): {}}), "")
-    for _ in range(4):
-        injector.strike("frozen", ("tip",), 1.0)
-    assert injector.watch.longest < 0.1

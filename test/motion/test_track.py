@@ -310,3 +310,12 @@ def test_a_measured_place_is_as_sure_as_its_sensor_however_loose_the_rest():
         for time in np.arange(120) / 40
     ]
     assert 0.5e-3 < np.median(np.linalg.eigvalsh(tips)[:, -1]) ** 0.5 < 1.1e-3
+
+
+def test_no_copy_of_a_pose_that_freezes_says_that_the_robot_has_stopped():
+    estimator, used = Estimator(moving(shipped("single_rod"))), []
+    for k, (time, readings, _) in enumerate(simulated("single_rod", 26)):
+        if k <= 20:
+            last = readings
+        used.append("tip" in estimator.update(last, time).fits)
+    assert used == [True] * 21 + [False] * 5
