@@ -197,9 +197,7 @@ def main() -> None:
     options = parser.parse_args()
     failed, seconds = run(range(options.first, options.first + options.count))
     median, high = 1e3 * np.percentile(seconds, [50, 99])
-    print(
-        f"{1 - len(failed) / options.count:.1%} reach the truth's cost (target 99%); failed seeds: {failed}"
-    )
+    print(f"{1 - len(failed) / options.count:.1%} reach the truth's cost; failed seeds: {failed}")
     print(f"a cold start takes {median:.0f} ms, p99 {high:.0f} ms")
 
 

@@ -119,9 +119,9 @@ def main() -> None:
         nodes = {
             "relay": None,
             "frame by frame": plain,
-            "with motion and gates (target 1.4)": PROTOTYPE,
-            "with mechanics (target 2)": TENDONS,
-            "with mechanics and motion (target 2)": both,
+            "with motion and gates": PROTOTYPE,
+            "with mechanics": TENDONS,
+            "with mechanics and motion": both,
         }
         before = ticks()
         rounds = [

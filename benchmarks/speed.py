@@ -76,7 +76,7 @@ def medians(*runs: Callable[[], list[float]]) -> list[float]:
     return [1e3 * float(np.median(own)) for own in zip(*rounds, strict=True)]
 
 
-def against_gtsam(name: str, target: int) -> None:
+def against_gtsam(name: str) -> None:
     """Compare speed, and check that both find the same platform."""
     system, frames = case(name)
     estimator = Estimator(system)
@@ -94,7 +94,7 @@ def against_gtsam(name: str, target: int) -> None:
 
     a, b = medians(ours(system, frames), theirs)
     print(
-        f"{name}: {a:.3f} ms, GTSAM {b:.2f} ms: {b / a:.1f} times as fast (target {target}); "
+        f"{name}: {a:.3f} ms, GTSAM {b:.2f} ms: {b / a:.1f} times as fast; "
         f"the platforms differ by {1e3 * np.mean(gaps):.3f} mm on average"
     )
     for title, motion, gate in (
@@ -106,7 +106,7 @@ def against_gtsam(name: str, target: int) -> None:
         worst, cause = slowest(edited(system, changes | {("motion",): motion}), frames)
         print(
             f"  slowest update with {title}: {worst:.2f} ms after {cause}, "
-            f"{worst / b:.2f} of GTSAM's median (target 1)"
+            f"{worst / b:.2f} of GTSAM's median"
         )
 
 
@@ -136,15 +136,11 @@ def memory(system: System, frames: Frames) -> float:
     return peak / 1e6
 
 
-def at_scale(
-    title: str, small: tuple[System, Frames], large: tuple[System, Frames], target: int
-) -> None:
+def at_scale(title: str, small: tuple[System, Frames], large: tuple[System, Frames]) -> None:
     """Compare a system with one ten times its size."""
     a, b = medians(ours(*small), ours(*large))
     m, n = memory(*small), memory(*large)
-    print(
-        f"{title}: {b:.2f} / {a:.3f} ms = {b / a:.1f}; {n:.1f} / {m:.2f} MB = {n / m:.1f} (target {target})"
-    )
+    print(f"{title}: {b:.2f} / {a:.3f} ms = {b / a:.1f}; {n:.1f} / {m:.2f} MB = {n / m:.1f}")
 
 
 def driven(name: str) -> None:
@@ -159,7 +155,7 @@ def driven(name: str) -> None:
         ratios.append(
             f"{a:.2f} / {b:.2f} ms = {a / b:.2f}, or {c / d:.2f} with the covariances read"
         )
-    print(f"{name}, driven against still: {ratios[0]}; with motion {ratios[1]} (target 1.5)")
+    print(f"{name}, driven against still: {ratios[0]}; with motion {ratios[1]}")
 
 
 def with_mechanics() -> None:
@@ -170,7 +166,7 @@ def with_mechanics() -> None:
         full = edited(system, {("motion",): motion})
         a, b = medians(*(ours(s, inputs(s, frames[:150])) for s in (full, without_mechanics(full))))
         ratios.append(f"{a:.2f} / {b:.2f} ms = {a / b:.2f}")
-    print(f"mechanics against none: {ratios[0]}; with motion {ratios[1]} (target 3)")
+    print(f"mechanics against none: {ratios[0]}; with motion {ratios[1]}")
 
 
 def against_the_paper() -> None:
@@ -214,16 +210,16 @@ def starts(path: Path) -> None:
             )
             seconds.append(float(child.stdout) - start)
     print(
-        f"{path.stem}: first compile: {seconds[0]:.0f} s (target 60); cached start: "
-        f"{np.median(seconds[1:]):.1f} s (target 3)"
+        f"{path.stem}: first compile: {seconds[0]:.0f} s; cached start: "
+        f"{np.median(seconds[1:]):.1f} s"
     )
 
 
 def main() -> None:
     """Run all."""
     if have_cases():
-        against_gtsam("gauges_13", 20)
-        against_gtsam("gauges_46", 35)
+        against_gtsam("gauges_13")
+        against_gtsam("gauges_46")
         with_mechanics()
         against_the_paper()
     for name in ("stewart_gough", "needle", "flange"):
@@ -231,18 +227,15 @@ def main() -> None:
     shipped = load_system(PROTOTYPE)
     plain = frame_by_frame(shipped)
     frames, fine = simulated(plain, 150), refined(plain, {"left": 250, "right": 210})
-    at_scale("460 nodes against 46", (plain, frames), (fine, simulated(fine, 150)), 12)
-    at_scale("60 legs against 6", legged(6, 150), legged(60, 150), 15)
+    at_scale("460 nodes against 46", (plain, frames), (fine, simulated(fine, 150)))
+    at_scale("60 legs against 6", legged(6, 150), legged(60, 150))
     a, b = medians(ours(shipped, frames), ours(plain, frames))
-    print(
-        f"46 nodes with motion and gates, against none: {a:.2f} / {b:.2f} ms = {a / b:.1f} (target 3)"
-    )
+    print(f"46 nodes with motion and gates, against none: {a:.2f} / {b:.2f} ms = {a / b:.1f}")
     fine = refined(shipped, {"left": 250, "right": 210})
     at_scale(
         "the same with motion, 460 nodes against 46",
         (shipped, frames),
         (fine, simulated(fine, 150)),
-        15,
     )
     starts(PROTOTYPE)
     starts(TENDONS)
