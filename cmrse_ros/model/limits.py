@@ -10,6 +10,7 @@ SENSORS = 512
 ROD_NODES = 1001
 NODES = 10_000  # of all rods, with the places of sensors and joints
 LASTING_COORDINATES = 1200  # of `motion`, whose cost grows with their cube
+NODES_BY_COORDINATES = 2_000_000  # with `motion`; each takes about 300 bytes
 ROD_LENGTH = 20.0  # metres; anything longer was probably meant as millimetres
 CORES = 8
 MESSAGE_BYTES = 1024 * 1024

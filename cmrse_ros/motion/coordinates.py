@@ -55,11 +55,7 @@ class Coordinates:
         self._add_lasting_errors()
         self.on_robot = len(self._kinds)
         self._add_mountings()
-        if (count := len(self._kinds)) > limits.LASTING_COORDINATES:
-            raise InputError(
-                f"motion: this robot has {count} lasting coordinates, and the limit is "
-                f"{limits.LASTING_COORDINATES}; use fewer parts and trackers, or remove 'motion'"
-            )
+        count = len(self._kinds)
         self.kinds = np.array(self._kinds + [Kind.UNUSED] * (-count % WIDTH), np.int64)
         self.white = (self.kinds == Kind.UNUSED).astype(float)
         self.white[list(self._white)] = list(self._white.values())
@@ -67,6 +63,13 @@ class Coordinates:
         self.past, self.profiles = self._sums.tables(len(self.kinds) // WIDTH)
 
     def _new(self, kind: Kind) -> int:
+        nodes = self._solver.mesh.size
+        most = min(limits.LASTING_COORDINATES, limits.NODES_BY_COORDINATES // nodes)
+        if len(self._kinds) == most:
+            raise InputError(
+                f"motion: a robot of {nodes} nodes may have {most} lasting coordinates, and this one "
+                "has more; use fewer parts, trackers or nodes, or remove 'motion'"
+            )
         self._kinds.append(kind)
         return len(self._kinds) - 1
 

@@ -66,7 +66,7 @@ def files():
         "at most 8 cores",
         system(sensors={"f": fibre | {"core_angles": [k / 9 for k in range(8)]}}),
     )
-    yield "at most 256 nodes", system(9, limits.ROD_NODES, motion={})
+    yield "may have 208 lasting coordinates", system(96, 100, motion={})
     yield "too densely", system(1, limits.ROD_NODES, joints=web)
 
 

@@ -211,7 +211,7 @@ def test_the_limit_is_on_lasting_coordinates_and_not_on_nodes():
         return moving(changed(one_rod({}), rods=rods))
 
     assert len(Estimator(system(8, 40)).update({}, 0.0).rods) == 8
-    with pytest.raises(InputError, match="lasting coordinates, and the limit is 1200"):
+    with pytest.raises(InputError, match="may have 1200 lasting coordinates"):
         Estimator(system(250, 3))
 
 
