@@ -127,7 +127,7 @@ class BatchJudge:
                 break
             if is_whole := labels[0] in solver.slots:
                 allowance = self.misfit.allowance(outcome.cost)
-                self.warm_start.restore(before)  # it may have dragged the shape to another minimum
+            self.warm_start.restore(before)  # it may have dragged the shape to another minimum
             trial = self.warm_start.minimize()
             fall = 2 * (outcome.cost - trial.cost)
             passes = is_whole and fall > 0

@@ -29,7 +29,7 @@ _CHECK_PERIOD = 0.12  # s; with the three batches that confirm a misfit, under a
 _WEAK_SIGMA = 2.0  # rad from one batch, across which the Jacobians change wholly
 _EFFORT = 24  # linearisations; a solve with the past that needs more has lost the robot
 _ROUGHER = 20.0  # times the solver's tolerance, since the step that is left over is taken as well
-_MANOEUVRE = 30.0  # times the process noise, at most, for a batch that has outrun the prediction
+_MANOEUVRE = 30.0  # times the process noise, for a batch that has outrun the prediction
 
 
 class Tracking:
@@ -81,7 +81,8 @@ class Tracking:
         """Return the findings, or None if the robot is lost, and the sensors that the gate had to pass.
 
         If a sensor keeps to its own course and yet misses the prediction, that is the likelier to be
-        wrong. So the batch is solved again with more process noise, and a check judges the sensor.
+        wrong. So the batch is solved again with more process noise, and a check judges the sensor. If
+        even that does not fit, the past is given up.
         """
         solver, measurements = self._solver, self._solver.measurements
         values, start = measurements.values.copy(), copied(solver.state)
@@ -91,15 +92,14 @@ class Tracking:
             outcome, outliers, excess = self._reject_outliers(sensors, start, passed)
             surprise = self.judge.misfit.excess(outcome, self.track.free_coordinates)
             on_course = {r.name for r in sensors.read if r.name in excess and r.keeps_its_course}
-            factor = max([surprise, *(excess[name] for name in on_course)])
-            if is_retry or factor <= 1 or not outcome.converged:
+            if is_retry or not (on_course or surprise > 1) or not outcome.converged:
                 break
-            self.track.noise.raise_by(min(factor**2, _MANOEUVRE))
+            self.track.noise.raise_by(_MANOEUVRE)
             measurements.values[:], passed = values, on_course
             solver.set_state(start)
         is_sound = outcome.converged and outcome.largest_variance < UNOBSERVABLE_VARIANCE
         is_outrun = self.judge.misfit.too_many(outliers) or (sensors.breaks > 1 and excess)
-        if not (is_sound and surprise < GROSS) or is_outrun:
+        if not (is_sound and surprise < (1 if passed else GROSS)) or is_outrun:
             solver.set_state(start)
             return None, passed
         solver.take_step(outcome.step)
@@ -123,7 +123,8 @@ class Tracking:
                 and gate.test(outcome, self.track.memory.write_fits) > 1
             ):
                 break
-            if any(gate.count(record.name) > record.most_outliers > 2 for record in sensors.read):
+            # One wild grating drags many others, so they are counted once the worst has gone.
+            if outliers and any(gate.count(r.name) > r.most_outliers > 2 for r in sensors.read):
                 return outcome._replace(converged=False), outliers, excess
             labels, worst = gate.reject_worst(passed)
             if not labels:

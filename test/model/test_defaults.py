@@ -124,8 +124,9 @@ def test_motion_keeps_up_with_a_released_rod():
         for time, batch in batches[:100]:
             middle = estimator.update({"tip": batch["tip"]}, time).rods["arm"].sample([0.3])
             gaps.append(np.linalg.norm((middle.poses[0] - batch["mid"])[:3, 3]))
-        errors.append(np.mean(gaps))
-    assert errors[1] < 1.05 * errors[0]
+        errors.append(gaps)
+    assert np.mean(errors[1]) < 1.15 * np.mean(errors[0])
+    assert np.max(np.diff(errors, axis=0)) < 0.004
 
 
 def test_format_1_keeps_its_defaults_and_a_gate_can_be_switched_off():

@@ -71,7 +71,9 @@ def test_the_tendons_carry_the_estimate_through_a_dropout():
     for stamp in np.arange(3, 5, 0.025):
         hidden = estimator.update({"t": tension(stamp), "u": 0.0}, stamp)
         assert hidden.status is Status.OK
-        assert error(hidden) < 0.006
+        assert error(hidden) < hidden.rods["arm"].covariances[-1, 1, 1] ** 0.5
+    moved = np.linalg.norm((hidden.rods["arm"].poses - seen.rods["arm"].poses)[-1, :3, 3])
+    assert error(hidden) < moved / 4  # what is left comes from the noise in the last rates
     assert hidden.rods["arm"].covariances[-1, 1, 1] > 10 * seen.rods["arm"].covariances[-1, 1, 1]
 
 
