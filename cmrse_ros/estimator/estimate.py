@@ -188,7 +188,7 @@ class Estimate:
     @property
     def model_error(self) -> float | None:
         """The radians of bending by which statics is taken to be off, or None without `stiffness`."""
-        return self._posterior.model_error
+        return self._posterior.model_error if self._posterior.slack is not None else None
 
     def jacobian(self, part: str) -> Array:
         """Return how a rod's tip or a body moves with the actuators, by the mechanics at this shape.

@@ -1,8 +1,9 @@
-"""Learns how well statics describes the robot, from how far the readings pull it off that.
+"""Learns how well the model describes the robot, from how far the readings pull it off that.
 
-One `level`, in radians, sets every sigma that a rod with `stiffness` has by default: the noise of its
-balances, its length and its base, and the play of its tendons. A simulated robot has about
-0.03, and a real one ten times that, so no fixed value would suit both.
+One `level` sets the model's sigmas. With `stiffness` it is in radians, and gives a rod's default
+sigmas: the noise of its balances, its length and its base, and the play of its tendons. A simulated
+robot has about 0.03, and a real one ten times that. Without `stiffness` it is the root of a factor on
+the default `qc` in bending, which is a hundred times too small for a cable and far too large for a needle.
 
 If the level is right, the squared residuals `q` of those factors sum to their redundancy `r`. So
 `q - r` is the gradient of the marginal likelihood by the log of its square, which Fisher scoring
@@ -12,16 +13,16 @@ Otherwise the gate would blame a sound sensor for a sudden swing.
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
-import numpy as np
 from scipy.special import chdtri
 
 from cmrse_ros.common.poses import Array
-from cmrse_ros.core.graph.tables import Graph
-from cmrse_ros.mechanics.mechanics import Mechanics
+from cmrse_ros.core.graph.tables import Stations
+from cmrse_ros.core.jit import entry, pinned
+from cmrse_ros.core.linalg.rows import WIDTH, load, splat, total
 from cmrse_ros.model import defaults
 from cmrse_ros.model.parts import Rod
-from cmrse_ros.model.sensors import MountedSensor
 from cmrse_ros.model.system import System
 
 _MEMORY = 400.0  # batches over which the level is averaged: several swings of a robot
@@ -47,30 +48,56 @@ def least_model_error(system: System, rod: Rod) -> float:
     )
 
 
+class Levels(NamedTuple):
+    """Where a level starts, its limits, and how far a single batch may raise it."""
+
+    first: float
+    least: float
+    largest: float
+    sudden: float
+
+
+def levels_of(system: System) -> Levels | None:
+    """Return the levels of a system, or None if it has nothing to learn.
+
+    Where trackers alone give the shape, the prior is all that tests them. So it never tightens, and
+    only batches that fit already can loosen it: a fault must not talk its way in.
+    """
+    if stiff := [rod for rod in system.rods.values() if rod.stiffness]:
+        first = max(defaults.model_error(system, rod) for rod in stiff)
+        largest = max(defaults.LARGEST_MODEL_ERROR, first)
+        return Levels(first, max(least_model_error(system, rod) for rod in stiff), largest, largest)
+    if system.has_mechanics() or not all(
+        defaults.scales_qc(system, rod) for rod in system.rods.values()
+    ):
+        return None
+    measured = [defaults.shape_is_measured(system, name) for name in system.rods]
+    if all(measured):
+        return Levels(1.0, defaults.LEAST_QC_FACTOR**0.5, 1.0, 1.0)
+    return None if any(measured) else Levels(1.0, 1.0, defaults.LARGEST_QC_FACTOR**0.5, 1.0)
+
+
 class ModelError:
     """`level` is that of the factors now, and `learnt` the one that the next batch starts from."""
 
     def __init__(
-        self, graph: Graph, mechanics: Mechanics, constraints: int, write: Callable[[float], None]
+        self,
+        levels: Levels,
+        stations: Stations,
+        trackers: Array,
+        constraints: int,
+        write: Callable[[float], None],
     ) -> None:
-        system = mechanics.mesh.system
-        self._graph, self._mechanics, self._write = graph, mechanics, write
-        stiff = [rod for rod in system.rods.values() if rod.stiffness]
-        self._first = max(defaults.model_error(system, rod) for rod in stiff)
-        self._least = max(least_model_error(system, rod) for rod in stiff)
-        self._largest = max(defaults.LARGEST_MODEL_ERROR, self._first)
-        self._constraints = constraints
-        self._trackers = np.array(
-            [isinstance(s, MountedSensor) for s in system.sensors.values() for _ in s.places()],
-            bool,
-        )
-        self.level = self._first
+        self._levels, self._stations, self._trackers = levels, stations, trackers
+        self._constraints, self._write = constraints, write
+        self._sum_up = pinned(_sum_up)
+        self.level = levels.first
         self.reset()
 
     def reset(self) -> None:
         """Forget all batches."""
-        self._information, self._fit = 0.0, (0.0, 0.0)
-        self.hold(self._first)
+        self._information, self._fit, self._has_readings = 0.0, (0.0, 0.0), False
+        self.hold(self._levels.first)
 
     def hold(self, level: float) -> None:
         """Start the next batch from a level."""
@@ -82,42 +109,40 @@ class ModelError:
         if self._raised:
             self.hold(self.learnt)
 
-    def measure(self, cost: float, covariance: Array, leverage: float = 0.0) -> None:
-        """Take a solution. With `motion`, give its cost without the past, and the past's `leverage`."""
-        stations = self._graph.stations
-        self._readings = np.fmax(stations.residuals**2, 0.0)  # zero for NaN
-        spread = stations.jacobians @ covariance[stations.links[:, 0]]
-        self._loads, held = self._mechanics.fit_of_priors(covariance)
-        squares = 2 * cost - self._loads - float(self._readings.sum())
-        redundancy = (
-            self._constraints + leverage + float(np.vdot(spread, stations.jacobians)) - held
-        )
+    def measure(
+        self, cost: float, covariance: Array, forces: tuple[float, float], leverage: float = 0.0
+    ) -> None:
+        """Take a solution, and the fit of the priors on forces.
+
+        With `motion`, give its cost without the past, and the past's `leverage`.
+        """
+        readings, seen, tracked, rows = self._sum_up(self._stations, self._trackers, covariance)
+        squares = 2 * cost - forces[0] - readings
+        redundancy = self._constraints + leverage + seen - forces[1]
         is_finite = math.isfinite(squares + redundancy)
         self._fit = (max(squares, 0.0), max(redundancy, 0.0)) if is_finite else (0.0, 0.0)
+        self._tracked, self._has_readings = (forces[0] + tracked, rows), seen > 0
 
     def revise(self) -> bool:
         """Return whether the last solution raises the level, so that another is needed."""
         squares, redundancy = self._fit
-        if self.level >= self._largest:
+        if self.level >= self._levels.sudden:
             return False
         # While the level is low, a tracker that disagrees with statics keeps most of the residual.
-        tracked = self._readings[self._trackers]
-        rows = np.count_nonzero(tracked)
-        disputed = rows and squares + self._loads + tracked.sum() > chdtri(
-            max(rows, redundancy), _UNLIKELY
-        )
+        tracked, rows = self._tracked
+        disputed = rows and squares + tracked > chdtri(max(rows, redundancy), _UNLIKELY)
         surprised = squares > redundancy + (_SURPRISE / 2 if self._surprised else _SURPRISE)
         if not (disputed or surprised):
             return False
         # Some variances grow with the fourth power of the level, so more could overshoot.
         gain = max((squares / (redundancy + 1)) ** 0.25, _LEAST_RISE)
-        self._set(min(gain * self.level, self._largest))
+        self._set(min(gain * self.level, self._levels.sudden))
         self._raised, self._surprised = True, self._surprised or surprised
         return True
 
     def learn(self) -> None:
         """Take the last solution as a batch's final one."""
-        if np.isnan(self._graph.stations.residuals).all():  # tendons alone are no test of statics
+        if not self._has_readings:  # tendons alone are no test of statics
             return
         if self._raised:
             self.hold(self.level if self._surprised else min(_CREEP * self.learnt, self.level))
@@ -128,11 +153,34 @@ class ModelError:
         self._information += redundancy * min(redundancy / 6, 1.0)
         step = (squares - redundancy) / (self._information + _LEAST_INFORMATION)
         step = min(max(step, -_LONGEST_STEP), _LONGEST_STEP)
-        self.learnt = min(max(self.learnt * math.exp(step / 2), self._least), self._largest)
+        _, least, largest, _ = self._levels
+        self.learnt = min(max(self.learnt * math.exp(step / 2), least), largest)
         if abs(math.log(self.learnt / self.level)) > _COARSE:
             self._set(self.learnt)
 
     def _set(self, level: float) -> None:
         if level != self.level:
             self.level = level
-            self._write(level / self._first)
+            self._write(level / self._levels.first)
+
+
+@entry
+def _sum_up(
+    stations: Stations, trackers: Array, covariance: Array
+) -> tuple[float, float, float, int]:
+    """Return the readings' squares and their leverage, and the squares and the rows of the trackers."""
+    squares, leverage, tracked, rows = 0.0, 0.0, 0.0, 0
+    for index in range(len(stations.links)):
+        own, jacobian = covariance[stations.links[index, 0]], stations.jacobians[index]
+        for row in range(stations.links[index, 2]):
+            value = stations.residuals[index, row]
+            if math.isnan(value):
+                continue
+            product = splat(0.0)
+            for i in range(WIDTH):
+                product = product + jacobian[row, i] * load(own, i)
+            squares += value * value
+            leverage += total(product * load(jacobian, row))
+            if trackers[index]:
+                tracked, rows = tracked + value * value, rows + 1
+    return squares, leverage, tracked, rows

@@ -1,7 +1,10 @@
 """The solver of a whole robot: the graph, with the actuators and the statics that set its factors."""
 
+import numpy as np
+
 from cmrse_ros.common.poses import Array
 from cmrse_ros.core.factors.past import COST
+from cmrse_ros.core.factors.rod_prior import scale_bending
 from cmrse_ros.core.graph.mesh import Mesh
 from cmrse_ros.core.graph.tables import write_sigmas
 from cmrse_ros.core.linalg.low_rank import leverage
@@ -9,8 +12,9 @@ from cmrse_ros.core.optimiser.posterior import Posterior
 from cmrse_ros.core.optimiser.solver import UNLIMITED, Outcome, Solver, copied
 from cmrse_ros.mechanics.drive import Drive
 from cmrse_ros.mechanics.mechanics import Mechanics
-from cmrse_ros.mechanics.model_error import ModelError
+from cmrse_ros.mechanics.model_error import ModelError, levels_of
 from cmrse_ros.model import defaults
+from cmrse_ros.model.sensors import MountedSensor
 from cmrse_ros.model.system import System
 
 _REVISIONS = 8  # of the model's error in one batch, which bounds its time; each tendon adds two
@@ -35,10 +39,15 @@ class RobotSolver(Solver):
                 mechanics,
             )
         self.constraints += mechanics.constraints() if mechanics else 0
+        self._revisions = _REVISIONS + 2 * len(system.tendons())
         self.model_error: ModelError | None = None
-        if mechanics and mesh.unknowns.spans:
+        if levels := levels_of(system):
+            sensors = system.sensors.values()
+            trackers = np.array(
+                [isinstance(own, MountedSensor) for own in sensors for _ in own.places()], bool
+            )
             self.model_error = ModelError(
-                self.graph, mechanics, self.constraints, self._scale_errors
+                levels, self.graph.stations, trackers, self.constraints, self._scale_errors
             )
 
     def minimize(
@@ -58,10 +67,10 @@ class RobotSolver(Solver):
         outcome = super().minimize(
             tolerance, iterations, damping, marginals=marginals, effort=effort
         )
-        if self.mechanics and marginals:
+        if marginals and (self.mechanics or self.model_error):
             tried: set[int] = set()
-            for _ in range(_REVISIONS + 2 * len(self.mechanics.tendons.slack)):
-                if not self._revise(self.mechanics, outcome, tried):
+            for _ in range(self._revisions):
+                if not self._revise(outcome, tried):
                     break
                 again = super().minimize(tolerance, self.system.solver.max_iterations, damping)
                 outcome = again._replace(iterations=outcome.iterations + again.iterations)
@@ -74,8 +83,8 @@ class RobotSolver(Solver):
             geometry = geometry[0].copy(), geometry[1].copy()
         posterior = Posterior(self, copied(self.state), covariance, residuals.copy(), *geometry)
         posterior.setting = self.drive.setting if self.drive else None
+        posterior.model_error = self.model_error.level if self.model_error else None
         if self.mechanics:
-            posterior.model_error = self.model_error.level if self.model_error else None
             posterior.slack = self.mechanics.tendons.slack.copy()
         return posterior
 
@@ -96,29 +105,34 @@ class RobotSolver(Solver):
         if self.model_error:
             self.model_error.begin()
 
-    def _revise(self, mechanics: Mechanics, outcome: Outcome, tried: set[int]) -> bool:
+    def _revise(self, outcome: Outcome, tried: set[int]) -> bool:
         """Return whether a solution has changed the factors, so that another is needed."""
-        if mechanics.tendons.revise(
-            mechanics.balances, self.state.strains, outcome.covariance, tried
+        mechanics, covariance = self.mechanics, outcome.covariance
+        if mechanics and mechanics.tendons.revise(
+            mechanics.balances, self.state.strains, covariance, tried
         ):
             return True
         # A sigma that changed now would not be the one under which the past was weighed.
-        if self.past and self.is_linked:
-            if self.model_error:
-                own = outcome.cost - self.past.numbers[COST]
-                self.model_error.measure(own, outcome.covariance, leverage(self.past.dense))
-            return False
-        if mechanics.widen_loads():
+        past = self.past if self.is_linked else None
+        if mechanics and not past and mechanics.widen_loads():
             return True
-        if self.model_error:
-            self.model_error.measure(outcome.cost, outcome.covariance)
-        return bool(self.model_error and self.model_error.revise())
+        if not self.model_error:
+            return False
+        forces = mechanics.fit_of_priors(covariance) if mechanics else (0.0, 0.0)
+        if past:
+            cost = outcome.cost - past.numbers[COST]
+            self.model_error.measure(cost, covariance, forces, leverage(past.dense))
+            return False
+        self.model_error.measure(outcome.cost, covariance, forces)
+        return self.model_error.revise()
 
     def _scale_errors(self, factor: float) -> None:
         """Write every sigma that follows the model's error, for a multiple of that in the file."""
-        assert self.mechanics
         system = defaults.with_model_error(self.system, factor)
         write_sigmas(system, self.mesh, self.graph)
-        self.mechanics.scale_errors(factor)
+        if self.mechanics:
+            self.mechanics.scale_errors(factor)
+        else:
+            scale_bending(self.graph.segments.parameters, factor**2)
         if self.drive:
             self.drive.take_sigmas(system)

@@ -18,6 +18,8 @@ BENDING_QC = 1.0  # rad^2: a tendon or a load changes the curvature by about thi
 MEASURED_BENDING_QC = 30.0  # under a fibre, which also sees the sharp changes where tendons end
 TWIST_QC = 0.15  # rad^2: rods carry little torque between their ends
 TRANSLATION_QC = 0.002  # of the bending value; more would let a Kirchhoff rod shear between nodes
+LEAST_QC_FACTOR = 1e-3  # to which the estimator may learn it down: a needle in a groove
+LARGEST_QC_FACTOR = 150.0  # and up: a cable. With several times more, its shape is undetermined
 _SHAPE_STATIONS = 4  # along a rod, from which its sensors rather than its prior give its shape
 
 LENGTH_SIGMA = 0.01  # of the length: tendons compress a rod, and its clamps hide its true ends

@@ -76,7 +76,8 @@ class Memory:
 
     def link(self, belief: Belief, model: Array) -> None:
         """Move a belief on by a process model, and make it a factor of the solver's next solves."""
-        if self._solver.drive or self._solver.model_error:
+        solver = self._solver
+        if solver.drive or (solver.model_error and solver.model_error.level != self._level):
             self._follow_solver()
         mean, covariance, references, prior = belief
         self.predicted = Belief(np.empty_like(mean), np.empty_like(covariance), references, prior)
@@ -142,6 +143,7 @@ class Memory:
         if solver.drive and len(indices):
             noise = solver.drive.setting[actuators, SIGMAS] / solver.arclengths[tips]
             self.coordinates.white[indices] = noise**2
+        self._level = solver.model_error.level if solver.model_error else None
         self.prior = np.empty_like(self._past.dense.information)
         self._write_weights(
             self.coordinates.profiles, self._past.terms, self._past.weights, self.prior

@@ -39,6 +39,11 @@ def prior_parameters(
     return parameters
 
 
+def scale_bending(parameters: Array, factor: float) -> None:
+    """Multiply the `qc` of bending in the parameters of some segments."""
+    parameters[:, [4, 5, 10, 11]] *= factor
+
+
 def under_statics(parameters: Array, length: float, *, cosserat: bool) -> Array:
     """Return parameters that only tie poses to strains, since the balance says how strains change."""
     parameters = parameters.copy()

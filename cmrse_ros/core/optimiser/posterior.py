@@ -33,7 +33,7 @@ class Posterior:
     parameters: Array  # of the segments' priors, likewise
     make_rates: Callable[[], Rates] | None = None
     setting: Array | None = None  # of the actuators
-    model_error: float | None = None  # in radians, in a system with stiffness
+    model_error: float | None = None  # the level that the solver has learnt, if any
     slack: Array | None = None  # of each tendon, in a system with mechanics
 
     @cached_property
