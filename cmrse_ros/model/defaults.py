@@ -95,6 +95,22 @@ def shape_is_measured(system: System, name: str) -> bool:
     return sum(len(sensor.at) for sensor in along if sensor.part == name) >= _SHAPE_STATIONS
 
 
+def strains_without_prior(system: System, name: str) -> Array:
+    """Return which of a rod's six strains may have any constant value at no cost.
+
+    Where nothing measures the bending, a free shear would explain every sideways shift of the tip. So in
+    format 2 the shear then starts from zero at the base.
+    """
+    rod = system.rods[name]
+    free = rod.free_strains() & (not {"base_strain", "tip_strain"} & set(rod.fixed))
+    is_read = any(
+        isinstance(s, DistributedSensor) and s.part == name for s in system.sensors.values()
+    )
+    if system.format > 1 and not (is_read or rod.stiffness):
+        free[1:3] = False
+    return free
+
+
 def length_sigma(system: System, name: str) -> float:
     """Return the standard deviation of a rod's length."""
     if (rod := system.rods[name]).length_sigma is not None or system.format == 1:

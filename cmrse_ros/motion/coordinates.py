@@ -93,7 +93,7 @@ class Coordinates:
         encoder = system.length_actuator(name)
         for axis, count in enumerate(counts):
             has_strain, in_statics = rod.free_strains()[axis], bool(rod.stiffness) and axis >= 3
-            is_free = has_strain and not {"base_strain", "tip_strain"} & {*rod.fixed}
+            is_free = defaults.strains_without_prior(system, name)[axis]
             for k, shape in enumerate(shapes(mesh.arclengths, cuts, count)):
                 kind = Kind.FREE if is_free and not k else Kind.MODE
                 index = self._new(Kind.MODEL_ERROR if in_statics else kind)

@@ -110,10 +110,9 @@ class Mesh:
         """Return how many values no prior covers. It ties each node to the one before, but not the first."""
         return 6 * len(self.bodies) + sum(
             6
-            + int(np.count_nonzero(rod.free_strains()))
-            * (not any("strain" in end for end in rod.fixed))
+            + int(defaults.strains_without_prior(self.system, name).sum())
             - 6 * sum("pose" in end for end in rod.fixed)
-            for rod in self.system.rods.values()
+            for name, rod in self.system.rods.items()
         )
 
     def _node(self, place: Place) -> int:
@@ -151,6 +150,8 @@ class Mesh:
         for name, rod in self.system.rods.items():
             own = free[self.rods[name].span]
             own[:, 6:] = rod.free_strains()
+            if "tip_strain" not in rod.fixed:
+                own[0, 6:] = defaults.strains_without_prior(self.system, name)
             for end in rod.fixed:
                 which, quantity = end.split("_")
                 own[
