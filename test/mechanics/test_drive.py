@@ -66,6 +66,8 @@ def test_it_equals_the_static_system_within_a_tenth_of_a_sigma(sensor, form):
         readings, length, base, _ = moment(time, sensor, random)
         static = Estimator(robot(sensor, length, base, {}, format=form))
         own = readings[sensor] if sensor == "tip" else readings[sensor][0.2 - length <= GRATINGS]
+        if form == 2:
+            driven.reset()  # or it would have learnt a qc that the other has not
         a, b = driven.update(readings), static.update({sensor: own})
         assert a.status == b.status == "ok"
         a, b = a.rods["arm"], b.rods["arm"]
