@@ -2,6 +2,7 @@
 
 import copy
 import io
+import sys
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -19,6 +20,7 @@ from cmrse_ros.model.system import System
 
 # New values by their keys, such as ("rods", "left", "qc").
 Changes = Mapping[tuple[str, ...], Any]
+_LONGEST_LINE = 100  # characters
 
 
 def edited(system: System, changes: Changes) -> System:
@@ -45,6 +47,8 @@ def write_edited(source: Path, changes: Changes, target: Path, *, replace: bool 
         for name, entry in wanted.model_dump()[section].items():
             if drifted[section][name].get(last) != entry.get(last):
                 _assign(document, (section, name, last), entry[last])
+    for keys in changes:
+        _unfold(document, keys[:2])
     text = _dump(document)
     if parse_system(text, source).model_dump() != wanted.model_dump():
         raise SystemFileError(
@@ -56,10 +60,21 @@ def write_edited(source: Path, changes: Changes, target: Path, *, replace: bool 
 
 def _dump(document: Any) -> str:
     yaml, stream = YAML(), io.StringIO()
-    yaml.width = 100
+    yaml.width = sys.maxsize  # or a line may break between a key and its value
     yaml.indent(mapping=2, sequence=4, offset=2)
     yaml.dump(document, stream)
     return "".join(line.rstrip() + "\n" for line in stream.getvalue().splitlines())
+
+
+def _unfold(document: Any, keys: tuple[str, ...]) -> None:
+    """Give each key of an entry a line of its own, if they would make one line too long."""
+    entry = document
+    for wanted in keys:
+        entry = next((value for key, value in entry.items() if wanted in (key, fold(key))), None)
+        if not isinstance(entry, CommentedMap):
+            return
+    if entry.fa.flow_style() and len(_dump({keys[-1]: entry})) > _LONGEST_LINE:
+        entry.fa.set_block_style()
 
 
 def _assign(document: Any, keys: tuple[str, ...], value: Any) -> None:
