@@ -34,11 +34,12 @@ _HIDDEN = 2.0  # s for which the tip is hidden, after as long in view
 
 
 def improved(step: Any, system: System, path: Path, **options: Any) -> System:
-    """Return a system after `calibrate` or `tune`, and print how long that took."""
+    """Return a system after `calibrate` or `tune` if that is better, and print how long it took."""
     start = time.process_time()
-    changes = step([Recording(system, path)], **options).changes
-    print(f"{step.__name__} on {path.name}: {time.process_time() - start:.0f} s", flush=True)
-    return edited(system, changes)
+    result = step([Recording(system, path)], **options)
+    verdict = "kept" if result.is_better else "no better"
+    print(f"  {step.__name__}: {verdict}, {time.process_time() - start:.0f} s", flush=True)
+    return edited(system, result.changes) if result.is_better else system
 
 
 def evaluated(system: System, path: Path) -> Evaluation:
@@ -91,7 +92,7 @@ def on_driven_cases() -> None:
         _driven("calibrated and tuned", fitted, path)
     system, frames = case("driven_tendon_encoders")
     batches = (SampledBatch(frame | {"tip": None}, {}) for frame in frames)
-    distances = batch_errors(system, batches)[1]
+    distances = batch_errors(system, batches).distances
     print(f"driven_tendon_encoders with no sensor: {1e3 * distances.mean():.2f} mm")
     for name in ("driven_stewart", "driven_needle"):
         system = load_system(CASES / name / "system.yaml")

@@ -20,6 +20,7 @@ from cmrse_ros.supervision.labels import place_of, sensor_of
 TRUTH_SIGMA = (5e-4, 5e-4, 5e-4, 0.02, 0.02, 0.02)  # m and rad, where a truth entry gives none
 _TRUE_LOAD = 0.02  # of a load's usual size, likewise
 _BAD = 0.9999  # the gate that finds bad gratings
+_RESOLVED = 0.3  # the roughness of a sine with a dozen readings to its period
 _GRATING_BATCHES = 30  # on which it is tried
 
 
@@ -113,6 +114,12 @@ class BatchSet:
         fewer._thin(most)
         return fewer
 
+    def chosen(self, kept: Array) -> "BatchSet":
+        """Return the instants that a mask marks."""
+        fewer = copy.copy(self)
+        fewer._lines, fewer._times = self._lines[kept], self._times[kept]
+        return fewer
+
     def under(self, system: System) -> "BatchSet":
         """Return the same instants for a variant of the system, which may have fewer entries."""
         other, known = copy.copy(self), delays_of(system)
@@ -126,6 +133,11 @@ class BatchSet:
     def period(self, name: str) -> float:
         """Return the seconds between the readings of an entry."""
         return max(line[name].period for line in self._timelines if name in line)
+
+    def resolves_motion(self) -> bool:
+        """Return whether the readings follow a motion. Separate static shapes say nothing of delays."""
+        streams = (stream for line in self._timelines for stream in line.values())
+        return any(stream.roughness() < _RESOLVED for stream in streams)
 
     def shifts(self, system: System) -> dict[str, float]:
         """Return how much later a system's delays have each stream read. The pace stays."""
@@ -158,13 +170,16 @@ class BatchSet:
         return np.ma.masked_invalid(points).mean(axis=0).filled(0.0)
 
     def _instants(self, line: Timeline, paces: list[str]) -> tuple[str, Array]:
-        """Return a timeline's pace, and those of its stamps that have a sensor and all actuators."""
+        """Return a timeline's pace, and those of its stamps that have a sensor and all actuators.
+
+        Without any sensor, tendons give the shape.
+        """
         paces = [name for name in paces if name in line]
         if not paces or not self.system.actuators.keys() <= line.keys():
             return "", np.empty(0)
         pace = max(paces, key=lambda name: line[name].period)
-        times = line[pace].times
-        sensed = np.zeros(len(times), bool)
+        times, is_driven = line[pace].times, bool(self.system.tendons())
+        sensed = np.full(len(times), self.system.sensors.keys().isdisjoint(line) and is_driven)
         for name in line.keys() & self.system.sensors.keys():
             sensed |= line[name].covers(times)
         for name in self.system.actuators:

@@ -59,6 +59,7 @@ class BatchSolver:
         solver.count_fibre_twist(False)  # it is far below a fibre's noise, and can mislead
         solver.model_error = None
         self._rows = make_rows(solver.graph)
+        self.factor_count = len(self._rows.residuals)
         self._slack = solver.mechanics.tendons.slack if solver.mechanics else np.empty(0, bool)
         self._held = np.flatnonzero(~solver.mesh.free[:, 0])
         self._actuators = solver.drive and Actuators(

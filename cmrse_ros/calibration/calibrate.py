@@ -3,14 +3,16 @@
 Truth, where there is any, joins in as further sensors. `calibration/` holds the steps.
 """
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
+from itertools import starmap
 from typing import NamedTuple
 
 import numpy as np
 
-from cmrse_ros.calibration.batch_errors import batch_errors
-from cmrse_ros.calibration.batch_set import BatchSet, delays_of, frame_by_frame
+from cmrse_ros.calibration.batch_errors import batch_errors, joined
+from cmrse_ros.calibration.batch_set import BatchSet, SampledBatch, delays_of, frame_by_frame
 from cmrse_ros.calibration.batch_solver import OUTLIER
+from cmrse_ros.calibration.held_out import FOLDS, Score, error_scores, is_gain
 from cmrse_ros.calibration.values.draft import Draft
 from cmrse_ros.calibration.values.parameters import (
     GROUPS,
@@ -18,9 +20,16 @@ from cmrse_ros.calibration.values.parameters import (
     drafted,
     parameters_of,
     shapes_test_mechanics,
+    without_twins,
 )
-from cmrse_ros.calibration.values.posterior import ValuePosterior, indices_of, posterior, supported
-from cmrse_ros.calibration.values.problem import FOLDS, NormalEquations, Problem
+from cmrse_ros.calibration.values.posterior import (
+    ValuePosterior,
+    indices_of,
+    posterior,
+    rivals,
+    supported,
+)
+from cmrse_ros.calibration.values.problem import NormalEquations, Problem
 from cmrse_ros.calibration.values.scan import scan
 from cmrse_ros.common.errors import InputError, suggest
 from cmrse_ros.common.poses import Array
@@ -31,10 +40,8 @@ from cmrse_ros.recordings.recording import Recording
 
 _LEAST_BATCHES, _FIRST_BATCHES, _SCORED_BATCHES, _BATCHES = 8, 40, 160, 400
 _WORK = 25_000  # batches times values, at most: about five seconds for each step
-_ROUGH_RUNS, _SAME_ERROR = (
-    2,
-    1.5,
-)  # one follows another if the statics' sigmas change by this factor
+_ROUGH_RUNS = 4  # of fitting the noise and then the values
+_SAME_NOISE = 0.4  # in the log of any sigma: a smaller change ends those runs
 _LONGEST_STEP = 6.0  # sigmas of a prior, over which the residuals are still nearly linear
 _LONGEST_LEAD = 0.15  # s: more than a tracker is late, and what friction does in slow motion
 _UNSETTLED = 2.0  # standard deviations in the last step; the noise of the readings alone gives one
@@ -51,7 +58,7 @@ class _Stage(NamedTuple):
     correlated: bool  # at first, a fault that is not yet found would pass for an error that repeats
 
 
-_ROUGH, _ALL, _CHOSEN = _Stage(15, 1.0, False), _Stage(3, 1.0, True), _Stage(4, 0.3, True)
+_ROUGH, _ALL, _CHOSEN = _Stage(6, 1.0, False), _Stage(3, 1.0, True), _Stage(4, 0.3, True)
 
 
 class FittedValue(NamedTuple):
@@ -61,24 +68,30 @@ class FittedValue(NamedTuple):
     change: Array
     estimate: Array  # with all other parameters free
     sigma: Array  # likewise; zero for the clock that the others are compared with
+    rivals: list[Parameter]  # which would explain the change nearly as well
 
     @property
     def determined(self) -> bool:
         """Whether the recordings say much more of it than its prior does."""
         scale = np.maximum(self.parameter.sigma, np.abs(self.estimate))
-        return bool(self.sigma.all() and (self.sigma < _DETERMINED * scale).any())
+        is_narrow = self.sigma.all() and (self.sigma < _DETERMINED * scale).any()
+        return bool(is_narrow and not self.rivals)
 
 
 class Calibration(NamedTuple):
-    """The result. `before` and `after` are cross-validated: RMS metres with truth, else mean cost."""
+    """The result. Its `scores` are cross-validated."""
 
     findings: list[FittedValue]
     changes: Changes
     with_truth: bool
-    before: float
-    after: float
+    scores: list[Score]
     batches: int
     dropped: int
+
+    @property
+    def is_better(self) -> bool:
+        """Whether the changes predict the stretches that they were not fitted to better than the file."""
+        return bool(self.changes) and is_gain(self.scores)
 
 
 def calibrate(
@@ -99,17 +112,19 @@ def calibrate(
         raise InputError(
             f"{batches.label}: has {len(batches)} batches; calibration needs at least {_LEAST_BATCHES}"
         )
-    parameters = [
-        own
-        for own in parameters_of(batches)
-        if (words := {own.group, *own.owners}).isdisjoint(hold) and (not fit or words & set(fit))
-    ]
+
+    def is_fitted(*words: str) -> bool:
+        return set(words).isdisjoint(hold) and not (fit and set(words).isdisjoint(fit))
+
+    measured = [rod for rod in system.rods if not is_fitted("lengths", rod)]
+    parameters = [p for p in parameters_of(batches, measured) if is_fitted(p.group, *p.owners)]
+    parameters = without_twins(system, parameters)
     if not parameters:
         raise InputError(
             f"{batches.label}: nothing to calibrate; --fit and --hold leave no value that it has readings for"
         )
     with one_blas_thread():
-        if shapes_test_mechanics(batches):
+        if shapes_test_mechanics(batches) or system.sensors.keys().isdisjoint(batches.names):
             return _calibrated(Problem(batches, parameters), batches)
         return _geometry_first(parameters, batches)
 
@@ -142,13 +157,16 @@ def _draft(system: System, findings: list[FittedValue]) -> Draft:
 
 
 def _calibrated(problem: Problem, batches: BatchSet, given: System | None = None) -> Calibration:
-    """Fit a problem. `before` is that of the `given` system, if earlier changes have led from it."""
+    """Fit a problem. It is scored against the `given` system, if earlier changes have led from that."""
     values = scan(problem, batches)
+    few = batches.thinned(2 * _FIRST_BATCHES)
+    problem.fit_noise(values, few)
     for _ in range(_ROUGH_RUNS):
-        values, _, _ = _descend(problem, batches.thinned(_FIRST_BATCHES), values, _ROUGH)
-        if problem.fit_statics(values, batches.thinned(_FIRST_BATCHES)) < _SAME_ERROR:
+        values, _, _ = _descend(problem, few, values, _ROUGH)
+        if problem.fit_noise(values, few) < _SAME_NOISE:
             break
-    batches = batches.thinned(max(_WORK // len(values), _FIRST_BATCHES))
+    costly = sum(own.size for own in problem.parameters if own.station is None)
+    batches = batches.thinned(max(_WORK // max(costly, 1), _FIRST_BATCHES))
     problem.loosen_priors(values, batches)
     _, equations, weights = _descend(problem, batches, values, _ALL)
     free = supported(equations, problem.parameters)
@@ -157,28 +175,29 @@ def _calibrated(problem: Problem, batches: BatchSet, given: System | None = None
     values, used = posterior(equations, free).values, indices_of(free)
     held_out = np.zeros((FOLDS, len(values)))
     if free:
-        fit = _with_all_free(problem, batches, equations, values)
+        fit = posterior(equations, _all_free(problem, batches, equations, values))
         fewer = problem.restricted([_unshrunk(problem, fit, place) for place in free])
         widths = fewer.sigmas / problem.sigmas[used]
         chosen, last, weights = _descend(fewer, batches, values[used] / widths, _CHOSEN)
         values[used] = chosen * widths
-        for fold, own in enumerate(held_out):
-            own[used] = posterior(last.without(fold), fewer.places).values * widths
+        for fold in range(FOLDS):
+            held_out[fold, used] = posterior(last.without(fold), fewer.places).values * widths
     values = _never_early(problem, batches, values)
-    fit = _with_all_free(problem, batches, equations, values)
+    fit = posterior(equations, unheld := _all_free(problem, batches, equations, values))
     columns = values, fit.values, np.sqrt(fit.covariance.diagonal())
-    findings = [
-        FittedValue(own, *(own.sigma * column[place] for column in columns))
-        for own, place in zip(problem.parameters, problem.places, strict=True)
-    ]
+    findings = []
+    for own, place in zip(problem.parameters, problem.places, strict=True):
+        others = rivals(equations, fit, unheld, place) if values[place].any() else []
+        change, estimate, sigma = (own.sigma * column[place] for column in columns)
+        group = [problem.parameters[problem.places.index(other)] for other in others]
+        findings.append(FittedValue(own, change, estimate, sigma, group))
     first = frame_by_frame(given) if given else problem.system(np.zeros(len(values)))
-    before = _score([first] * FOLDS, batches, weights)
-    after = _score([problem.system(own) for own in held_out], batches, weights)
+    scores = _scores(problem, batches, weights, first, [problem.system(own) for own in held_out])
     _warn_of_misfit(problem, batches.thinned(_FIRST_BATCHES), values)
     kept = int(np.sum(weights >= OUTLIER))
     changes = _draft(batches.system, findings).changes_for_the_file()
-    with_truth = bool(batches.markers)
-    return Calibration(findings, changes, with_truth, before, after, kept, len(weights) - kept)
+    with_truth = bool(batches.truths)
+    return Calibration(findings, changes, with_truth, scores, kept, len(weights) - kept)
 
 
 def _descend(
@@ -250,29 +269,36 @@ def _never_early(problem: Problem, batches: BatchSet, values: Array) -> Array:
     return values
 
 
-def _with_all_free(
+def _all_free(
     problem: Problem, batches: BatchSet, equations: NormalEquations, values: Array
-) -> ValuePosterior:
-    """Return the posterior, with delays against the best known of the unchanged clocks."""
+) -> list[slice]:
+    """Return every place but that of the best known of the unchanged clocks."""
     clocks = [problem.places[k] for k in _clocks(problem, batches)]
     information = equations.information()[0].diagonal() / problem.sigmas**2
     reference = max(
         clocks, key=lambda place: (not values[place].any(), information[place.start]), default=None
     )
-    return posterior(equations, [place for place in problem.places if place != reference])
+    return [place for place in problem.places if place != reference]
 
 
-def _score(by_fold: list[System], batches: BatchSet, weights: Array) -> float:
-    """Return how well each fold is estimated from the sensors alone, with a system of its own."""
+def _scores(
+    problem: Problem, batches: BatchSet, weights: Array, given: System, by_fold: list[System]
+) -> list[Score]:
+    """Compare a system with the fits that have not seen each fold: by truth, or else by the cost."""
     chosen = np.flatnonzero(weights >= OUTLIER)[:: -(-len(weights) // _SCORED_BATCHES)]
-    found = []
-    for fold, system in enumerate(by_fold):
-        sampled = batches.read(batches.shifts(system))
-        found.append(
-            batch_errors(system, (sampled[k] for k in chosen if FOLDS * k // len(weights) == fold))
-        )
-    costs, distances = map(np.concatenate, zip(*found, strict=True))
-    return float(np.sqrt(np.mean(distances**2)) if len(distances) else np.mean(costs))
+
+    def folds(systems: list[System]) -> Iterator[tuple[System, list[SampledBatch]]]:
+        for fold, system in enumerate(systems):
+            sampled = batches.read(batches.shifts(system))
+            yield system, [sampled[k] for k in chosen if FOLDS * k // len(weights) == fold]
+
+    both = [given] * FOLDS, by_fold
+    if batches.truths:
+        errors = (joined(starmap(batch_errors, folds(own))) for own in both)
+        if scores := error_scores(*errors):
+            return scores
+    before, after = (np.concatenate([*starmap(problem.costs, folds(own))]).mean() for own in both)
+    return [Score("mean cost", "", float(before), float(after))]
 
 
 def _warn_of_misfit(problem: Problem, batches: BatchSet, values: Array) -> None:

@@ -1,4 +1,4 @@
-"""The model error under which some batches are likeliest, and the size of the loads in them.
+"""The model error under which some batches are likeliest.
 
 The model error changes by one factor on all rods. Each row's sigma grows with some power of it: most
 with the first, the steps and a tendon's play with the second, and a sensor's not at all. The marginal
@@ -32,12 +32,3 @@ def model_error_step(
     squares, redundancy, slope = np.average(sums, axis=0, weights=weights) + _PSEUDO_COUNT
     step = np.log(squares / redundancy) / 2 * redundancy / slope
     return float(np.clip(step, -_LONGEST_STEP, _LONGEST_STEP))
-
-
-def load_step(factors: slice, solutions: Solutions, weights: Array, redundancies: Array) -> float:
-    """Return the log of the factor that takes a load's sigma towards its likeliest value."""
-    squares, redundancy = (
-        np.average(np.nansum(rows[:, factors], axis=(1, 2)), weights=weights) + _PSEUDO_COUNT
-        for rows in (solutions.residuals**2, redundancies)
-    )
-    return float(np.log(squares / redundancy) / 2)

@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cmrse_ros.calibration.batch_set import BatchSet, truth_as_sensors
 from cmrse_ros.calibration.batch_solver import BatchSolver
 from cmrse_ros.common.poses import Array
 from cmrse_ros.model import defaults
-from cmrse_ros.model.sensors import FbgSensor
+from cmrse_ros.model.sensors import FbgSensor, MountedSensor
 from cmrse_ros.model.system import System
 
 _SHAPE_PLACES = 4  # on a rod, from which its readings rather than its prior give its shape
@@ -63,3 +64,10 @@ def shape_is_measured(system: System, rod: str, names: list[str], markers: list[
         return len({system.locate(p) for own in sensors for p in own.places() if p.part == rod})
 
     return places(names) + places(markers) >= _SHAPE_PLACES
+
+
+def shape_is_tracked(batches: BatchSet, rod: str) -> bool:
+    """Return whether trackers and truth would be enough for that, without any fibre."""
+    system = truth_as_sensors(batches.system, batches.markers)
+    trackers = [n for n in batches.names if isinstance(system.sensors.get(n), MountedSensor)]
+    return shape_is_measured(system, rod, trackers, batches.markers)

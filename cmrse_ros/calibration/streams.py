@@ -27,6 +27,7 @@ _LONGEST_WINDOW = 0.8  # s to each side
 _RATES = 300  # from which a stream's noise is judged
 _QUIET = 0.98  # the share of motion in the rates, above which a wider window would only blur them
 _CLEAR = 1.5  # times the largest singular value of the noise
+_SOUND = 95  # the percentile of second differences above which they may be flips or gaps
 _WILD = 10.0  # times the usual uncertainty about a rate, which then spans a flip or a gap
 
 
@@ -75,6 +76,19 @@ class Signal:
             values[:, :3, :3] = rotations @ poses.exp(twists)[:, :3, :3]
             rates[:, :3, :3] = np.nan_to_num(values[:, :3, :3]) @ spin
         return Samples(values, rates, nearest, self.covers(times))
+
+    def roughness(self) -> float:
+        """Return the second differences over the spread, along the direction in which it varies most.
+
+        That is near zero for a motion that the readings resolve, and 2.4 for unrelated readings.
+        """
+        values = np.ma.masked_invalid(self.values.reshape(len(self.times), -1))
+        values = (values - values.mean(axis=0)).filled(0.0)
+        if len(values) < _WINDOWS[1] or not values.any():
+            return np.inf
+        main = values @ np.linalg.eigh(values.T @ values)[1][:, -1]
+        bends = np.abs(np.diff(main, 2))
+        return float(np.minimum(bends, np.percentile(bends, _SOUND)).mean() / np.abs(main).mean())
 
     def _nearest(self, times: Array) -> Array:
         return np.searchsorted((self.times[1:] + self.times[:-1]) / 2, times)

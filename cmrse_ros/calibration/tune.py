@@ -1,36 +1,34 @@
 """Fits the sigmas, the rods' qc or model error, and `motion`, and checks the result against truth."""
 
-import copy
-from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from cmrse_ros.calibration.batch_set import BatchSet
-from cmrse_ros.calibration.batch_solver import OUTLIER
+from cmrse_ros.calibration.batch_set import BatchSet, frame_by_frame, truth_as_sensors
+from cmrse_ros.calibration.batch_solver import OUTLIER, BatchSolver
+from cmrse_ros.calibration.held_out import Score, error_scores, half_of, none_worse
 from cmrse_ros.calibration.noise.accuracy import most_accurate
 from cmrse_ros.calibration.noise.contact import raised_model_errors
-from cmrse_ros.calibration.noise.levels import RANGE, fit_noise, scaled, values_of
-from cmrse_ros.calibration.noise.motion import best_acceleration
+from cmrse_ros.calibration.noise.levels import RANGE, NoiseFit, NoiseLevels, scaled, values_of
+from cmrse_ros.calibration.noise.motion import best_acceleration, surprises
+from cmrse_ros.calibration.noise.trial import Trial
 from cmrse_ros.common.errors import InputError
 from cmrse_ros.common.threads import one_blas_thread
-from cmrse_ros.evaluation.evaluate import Evaluation
 from cmrse_ros.model.editing import Changes, edited
 from cmrse_ros.model.system import System
-from cmrse_ros.pipeline.pipeline import Pipeline
 from cmrse_ros.recordings.recording import Recording
-from cmrse_ros.supervision.solution import Status
 
 _LEAST_BATCHES, _BATCHES = 10, 200
-_CHECKS = 6  # at most, each of which estimates the whole recordings
+_CHECKS = 5  # at most, each of which estimates the whole recordings twice
 _HONEST = 1.2  # the NEES up to which no sigma is raised; chance alone gives this much
 _OVERSTATED = 0.45  # the NEES below which the sigmas are lowered
 _AIM = 0.6  # and the NEES that they are lowered to, since other motions fit worse
-_WORST_PLACE = 1.5  # times the NEES that is allowed over all places
+_WORST_PLACE = 2.5  # times that for any one place, which makes 3
 MOST_MISFITS = 0.01  # of the estimates; real errors have heavier tails than their variance implies
 _MISFIT_STEP = 1.3  # on every variance if there are more, then its square, and so on
-_WILD = 99.5  # the percentile at which NEES is cut off, so that a few wild rows do not set it
+_ROUNDS = 20  # at most, of fitting the levels
+_SURPRISE = "mean negative log likelihood"
 
 
 class Row(NamedTuple):
@@ -47,12 +45,20 @@ class Tuning(NamedTuple):
 
     rows: list[Row]
     changes: Changes
+    scores: list[Score]  # cross-validated: the likelihood, the status, and the errors against truth
     nees: list[float]  # of the position at each truth place
     misfits: float  # the share of estimates that are `inconsistent`
     false_contacts: float  # the share of batches that report a load which is not known to be there
     inflation: float
     batches: int
     dropped: int
+
+    @property
+    def is_better(self) -> bool:
+        """Whether the levels predict the stretches that they were not fitted to better than the file."""
+        surprise, failures, *errors = self.scores
+        is_no_worse = failures.after <= failures.before + MOST_MISFITS and none_worse(errors)
+        return is_no_worse and surprise.after < surprise.before
 
 
 def tune(recordings: Sequence[Recording], *, truth: bool = True) -> Tuning:
@@ -63,80 +69,130 @@ def tune(recordings: Sequence[Recording], *, truth: bool = True) -> Tuning:
         raise InputError(
             f"{batches.label}: has {len(batches)} batches; tuning needs at least {_LEAST_BATCHES}"
         )
-    with one_blas_thread():
-        scales, likeliest, weights = fit = fit_noise(batches)
-        logs = most_accurate(batches, fit) if batches.markers else likeliest
-    # No sensor is better than the noise that it shows, and no statics better than its misfit.
-    shown = [scale.keys[0] == "sensors" or scale.keys[2] == "model_error" for scale in scales]
-    lowest = np.where(shown, likeliest, -RANGE)
-    motion: dict[tuple[str, ...], Any] = {}
-
-    def changes(inflation: float) -> Changes:
-        found = scaled(system, scales, np.clip(logs + np.log(inflation), lowest, RANGE))
-        return {keys: _rounded(value) for keys, value in found.items()} | motion
-
+    levels, motion = _Levels(batches), dict[tuple[str, ...], Any]()
     if system.motion:
-        motion["motion", "acceleration"] = best_acceleration(edited(system, changes(1)), recordings)
-    inflation, step = 1.0, 1.0
-    for remaining in reversed(range(_CHECKS)):
-        nees, misfits = _check(edited(system, changes(inflation)), recordings, batches.markers)
-        excess = max(float(np.mean(nees)), max(nees) / _WORST_PLACE) if nees else 0.0
-        if misfits > MOST_MISFITS:
-            excess = max(excess, step := step * _MISFIT_STEP)
-        is_overstated = 0 < excess < _OVERSTATED and remaining == _CHECKS - 1
-        if not (remaining and (is_overstated or excess > _HONEST)):
-            break
-        inflation *= (excess / _AIM if is_overstated else excess) ** 0.5
-    raised, contacts = raised_model_errors(edited(system, changes(inflation)), batches)
-    final = {**changes(inflation), **{keys: _rounded(value) for keys, value in raised.items()}}
-    tuned = edited(system, final)
+        likeliest = edited(system, levels.changes())
+        motion["motion", "acceleration"] = best_acceleration(likeliest, recordings)
+
+    halves = [batches.chosen(half_of(len(batches)) == half) for half in (0, 1)]
+    others = [_Levels(own) for own in reversed(halves)]
+
+    def run(by_half: list[Changes]) -> Trial:
+        systems = [edited(system, {**changes, **motion}) for changes in by_half]
+        return Trial(systems, recordings, batches.truths)
+
+    inflation, trial = _inflation(lambda factor: run([own.changes(factor) for own in others]))
+    raised, contacts = raised_model_errors(edited(system, levels.changes(inflation)), batches)
+    raised = {keys: _rounded(value) for keys, value in raised.items()}
+    changes = {**levels.changes(inflation), **raised}
     if raised:
-        nees, misfits = _check(tuned, recordings, batches.markers)
-    rows = [
-        Row(
-            ".".join(scale.keys)
-            + f" {scale.group.kind}".rstrip()
-            * (scale.keys[2] not in ("length_sigma", "model_error")),
-            values_of(system, scale.keys)[scale.indices[0]],
-            values_of(tuned, scale.keys)[scale.indices[0]],
-            not (scale.may_fall or batches.markers)
-            and log == 0
-            and scale.keys not in raised
-            and scale.keys[2] in ("sigma", "qc", "model_error"),
-        )
-        for scale, log in zip(scales, logs, strict=True)
-    ]
+        trial = run([{**own.changes(inflation), **raised} for own in others])
+    given = Trial([system], recordings, batches.truths)
+    errors = given.errors(), trial.errors()
+    if all(len(own.surprises) for own in errors):
+        surprise = Score(_SURPRISE, "", *(float(own.surprises.mean()) for own in errors))
+    else:
+        surprise = _score_by_readings(halves, others, motion, recordings)
+    failures = Score("share of estimates that are not ok", "%", given.failures, trial.failures)
+    scores = [surprise, failures, *error_scores(*errors)]
+    rows = levels.rows(tuned := edited(system, {**changes, **motion}), raised)
     if system.motion and tuned.motion:
         rows.append(
             Row("motion.acceleration", system.motion.acceleration, tuned.motion.acceleration, False)
         )
-    kept = int(np.sum(weights >= OUTLIER))
-    return Tuning(rows, final, nees, misfits, contacts, inflation, kept, len(weights) - kept)
+    kept = int(np.sum(levels.weights >= OUTLIER))
+    figures = trial.nees(), trial.misfits, contacts, inflation
+    return Tuning(rows, {**changes, **motion}, scores, *figures, kept, len(batches) - kept)
+
+
+class _Levels:
+    """The noise levels of a system that some batches give."""
+
+    def __init__(self, batches: BatchSet) -> None:
+        self._system, self._has_markers = batches.system, bool(batches.markers)
+        system = truth_as_sensors(frame_by_frame(batches.system), batches.truths)
+        with one_blas_thread():
+            self.noise = noise = NoiseLevels(system, batches, system)
+            _, self.weights = noise.fit(
+                lambda: BatchSolver(edited(system, noise.changes())), batches.read(), _ROUNDS
+            )
+            own = [
+                k
+                for k, (keys, *_) in enumerate(noise.scales)
+                if keys[0] != "loads" and not (keys[0] == "sensors" and keys[1] in batches.truths)
+            ]
+            self._scales, self._logs = [noise.scales[k] for k in own], noise.logs[own]
+            # No sensor is better than the noise that it shows, and no statics better than its misfit.
+            shown = [s.keys[0] == "sensors" or s.keys[2] == "model_error" for s in self._scales]
+            self._lowest = np.where(shown, self._logs, -RANGE)
+            # A true force tests the statics directly, and then the likelihood does better.
+            if batches.markers and batches.markers == batches.truths:
+                self._logs = most_accurate(
+                    batches, NoiseFit(self._scales, self._logs, self.weights)
+                )
+
+    def changes(self, inflation: float = 1.0) -> Changes:
+        """Return the levels as a file has them, with a factor on every sigma."""
+        logs = np.clip(self._logs + np.log(inflation), self._lowest, RANGE)
+        return {k: _rounded(v) for k, v in scaled(self._system, self._scales, logs).items()}
+
+    def rows(self, tuned: System, raised: Changes) -> list[Row]:
+        """Return each level in the file and in a tuned system."""
+        rows = []
+        for (keys, indices, _, group, may_fall), log in zip(self._scales, self._logs, strict=True):
+            kind = "" if keys[2] in ("length_sigma", "model_error") else group.kind
+            is_unchecked = not (may_fall or self._has_markers or log or keys in raised)
+            rows.append(
+                Row(
+                    f"{'.'.join(keys)} {kind}".rstrip(),
+                    float(values_of(self._system, keys)[indices[0]]),
+                    float(values_of(tuned, keys)[indices[0]]),
+                    is_unchecked and keys[2] in ("sigma", "qc", "model_error"),
+                )
+            )
+        return rows
+
+
+def _inflation(run: Callable[[float], Trial]) -> tuple[float, Trial]:
+    """Return the factor on all sigmas that makes the estimates honest, and their run."""
+    inflation, step, misfits, trial = 1.0, 1.0, np.inf, run(1.0)
+    for check in range(_CHECKS):
+        nees = trial.force_nees() or trial.nees()
+        excess = max(float(np.mean(nees)), max(nees) / _WORST_PLACE) if nees else 0.0
+        if MOST_MISFITS < trial.misfits < misfits:  # unless the last step did not help them
+            excess = max(excess, step := step * _MISFIT_STEP)
+        misfits = trial.misfits
+        is_overstated = 0 < excess < _OVERSTATED and not check
+        if not (is_overstated or excess > _HONEST):
+            break
+        gain = excess / _AIM if is_overstated else excess
+        tries = ((factor, run(factor)) for factor in inflation * gain ** np.array([0.5, 0.25]))
+        # Wider sigmas can leave the robot undetermined, and narrower ones make it inconsistent.
+        most = trial.failures + MOST_MISFITS
+        if not (found := next((own for own in tries if own[1].failures <= most), None)):
+            break
+        inflation, trial = float(found[0]), found[1]
+    return inflation, trial
+
+
+def _score_by_readings(
+    halves: list[BatchSet], others: list[_Levels], motion: Changes, recordings: Sequence[Recording]
+) -> Score:
+    """Compare the file with each half under the levels of the other, where there is no truth.
+
+    With `motion`, each reading is predicted from those before it.
+    """
+    system = recordings[0].system
+    found = np.zeros(2)
+    for half, (batches, levels) in enumerate(zip(halves, others, strict=True)):
+        for k, own in enumerate((system, edited(system, {**levels.changes(), **motion}))):
+            if motion:
+                each = surprises(own, recordings)
+                found[k] += each[half_of(len(each)) == half].mean() / len(halves)
+            else:
+                found[k] += levels.noise.misfit(frame_by_frame(own), batches.read()) / len(halves)
+    return Score(_SURPRISE, "", *found.tolist())
 
 
 def _rounded(value: Any) -> Any:
     return [_rounded(item) for item in value] if isinstance(value, list) else float(f"{value:.3g}")
-
-
-def _check(
-    system: System, recordings: Sequence[Recording], markers: list[str]
-) -> tuple[list[float], float]:
-    """Return the position NEES of each marker, and the share of estimates that are `inconsistent`.
-
-    Both are as `evaluate` finds them, with the gates and `motion`.
-    """
-    found: dict[str, list[float]] = {name: [] for name in markers}
-    statuses: Counter[str] = Counter()
-    for recording in recordings:
-        trial = copy.copy(recording)
-        trial.system = system
-        vars(trial)["warn"] = lambda _: None  # its diagnosis is that of values which may not stay
-        evaluation = Evaluation(trial, Pipeline(system))
-        statuses.update(evaluation.summary()["status"])
-        for name in found.keys() & evaluation.errors.keys():
-            own = evaluation.errors[name].position_nees
-            found[name] += own[~np.isnan(own)].tolist()
-    nees = [
-        float(np.minimum(own, np.percentile(own, _WILD)).mean()) for own in found.values() if own
-    ]
-    return nees, statuses[Status.INCONSISTENT.value] / statuses.total()

@@ -106,9 +106,6 @@ def make_parser() -> argparse.ArgumentParser:
     replay = command("replay", "write a recording's estimates, as a bag or CSV files")
     evaluate = command("evaluate", "score a recording's estimates against its truth")
     evaluate.add_argument(
-        "--json", action="store_true", help="print the figures as JSON, in SI units"
-    )
-    evaluate.add_argument(
         "--report", type=Path, metavar="FILE", help="write an HTML page with plots"
     )
     calibrate = command(
@@ -116,24 +113,23 @@ def make_parser() -> argparse.ArgumentParser:
         "fit mountings, fibres, dimensions, delays and mechanics to recordings",
         recording=False,
     )
-    calibrate.add_argument(
-        "--no-truth", action="store_true", help="use the agreement of the sensors alone"
-    )
-    groups = (
-        "offsets, origins, delays, angles, gains, lengths, bases, joints, zeros, scales, "
-        "truth_offsets, truth_origins, truth_delays, stiffness, rest_curvatures, stretches"
-    )
-    for flag, purpose in (
-        ("--fit", f"fit only these, each an entry's name or one of: {groups}"),
-        ("--hold", "keep these as the file has them; the same words"),
-    ):
-        calibrate.add_argument(flag, action="append", default=[], metavar="GROUP,...", help=purpose)
     tune = command(
         "tune",
         "fit the sensors' sigmas and the rods' qc or model error to recordings",
         recording=False,
     )
-    tune.add_argument("--no-truth", action="store_true", help="use the sensors alone")
+    fit = command("fit", "calibrate and then tune, and keep what helps", recording=False)
+    groups = (
+        "offsets, origins, delays, angles, gains, lengths, bases, joints, zeros, scales, "
+        "truth_offsets, truth_origins, truth_delays, stiffness, rest_curvatures, stretches, "
+        "gratings, tendons"
+    )
+    for flag, purpose in (
+        ("--fit", f"fit only these, each an entry's name or one of: {groups}"),
+        ("--hold", "keep these as the file has them; the same words"),
+    ):
+        for own in (calibrate, fit):
+            own.add_argument(flag, action="append", default=[], metavar="GROUP,...", help=purpose)
 
     for own in (simulate, replay):
         own.add_argument("-o", "--output", type=Path, required=True, help="the folder to make")
@@ -142,7 +138,7 @@ def make_parser() -> argparse.ArgumentParser:
             choices=("mcap", "sqlite", "csv"),
             help="(mcap, unless the name ends in .db3 or .csv)",
         )
-    for own in (calibrate, tune):
+    for own in (calibrate, tune, fit):
         own.add_argument(
             "recording",
             metavar="RECORDING",
@@ -158,7 +154,13 @@ def make_parser() -> argparse.ArgumentParser:
             metavar="NEW_SYSTEM",
             help="the system file to write",
         )
-        own.add_argument("--force", action="store_true", help="replace NEW_SYSTEM if it exists")
+        anyway = "" if own is fit else ", and write it even if it is no better"
+        own.add_argument("--force", action="store_true", help=f"replace NEW_SYSTEM{anyway}")
+        own.add_argument("--no-truth", action="store_true", help="use the sensors alone")
+    for own in (evaluate, calibrate, tune, fit):
+        own.add_argument(
+            "--json", action="store_true", help="print the figures as JSON, in SI units"
+        )
     for own in (replay, evaluate):
         own.add_argument(
             "--smooth", action="store_true", help="use later readings too; needs 'motion'"
@@ -169,7 +171,7 @@ def make_parser() -> argparse.ArgumentParser:
         own.add_argument(
             "--min-rate", type=_between(1e-3, 1e6), default=MIN_RATE, help="as the node's parameter"
         )
-    for own in (view, replay, evaluate, calibrate, tune):
+    for own in (view, replay, evaluate, calibrate, tune, fit):
         own.add_argument(
             "--without",
             action="append",

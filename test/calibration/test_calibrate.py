@@ -30,7 +30,7 @@ def test_a_quarter_turn_is_found_in_the_form_that_the_user_wrote(tmp_path, key):
     turn = {("sensors", "tip", key): {"quat": [0, 0, 0.5**0.5, 0.5**0.5]}}
     _, result = calibrated(edited(recording.system, turn), recording.path)
     assert abs(result.changes["sensors", "tip", key, "quat"][3]) == pytest.approx(1, abs=1e-3)
-    assert result.after < 0.003 < 0.015 < result.before
+    assert result.scores[0].after < 0.003 < 0.015 < result.scores[0].before
 
 
 def test_a_gain_an_offset_and_a_delay_without_truth_wherever_the_worlds_origin_is(tmp_path):
@@ -48,7 +48,7 @@ def test_a_gain_an_offset_and_a_delay_without_truth_wherever_the_worlds_origin_i
         0,
     )
     np.testing.assert_allclose(near.sensors["tip"].offset.xyz, [0, 0.003, 0], atol=5e-4)
-    assert result.after < result.before
+    assert result.scores[0].after < result.scores[0].before
 
     rewrite(tmp_path / "run/tip.csv", lambda table: np.add(table, [0, 3, -2, 1, 0, 0, 0, 0]))
     far = calibrated(
@@ -112,7 +112,7 @@ def test_the_delay_of_an_arm_that_carries_the_rod(tmp_path):
     late = edited(recording.system, {("actuators", "arm", "delay"): 0.15})
     found, result = calibrated(late, recording.path)
     assert found.actuators["arm"].delay == pytest.approx(0, abs=0.03)
-    assert result.after < 0.6 * result.before
+    assert result.scores[0].after < 0.6 * result.scores[0].before
 
 
 def test_motion_in_one_direction_gives_gauges_no_delay():
@@ -128,3 +128,18 @@ def test_the_gain_and_the_angle_of_a_fibre_that_gives_curvatures(tmp_path):
     write_simulation(edited(system, faults), tmp_path / "run", "csv", 12, rate=5)
     found = calibrated(system, tmp_path / "run")[0].sensors["fibre"]
     assert (found.gain, found.angle_offset) == pytest.approx((1.08, 2.0), abs=0.02)
+
+
+def test_the_gain_and_the_angle_of_one_grating(tmp_path):
+    truth = {f"true_{at}": {"type": "pose", "part": "arm", "at": at / 100} for at in (5, 10, 15)}
+    fibre = FIBRE | {"at": [0, 0.05, 0.1, 0.15, 0.2]}
+    system = edited(one_rod({"tip": TIP, "fibre": fibre}), {("truth",): truth, ("format",): 2})
+    faults = {
+        ("sensors", "fibre", "gain"): [1, 1, 0.7, 1, 1],
+        ("sensors", "fibre", "angle_offset"): [0, 0.4, 0, 0, 0],
+    }
+    write_simulation(edited(system, faults), tmp_path / "run", "csv", 12, rate=5)
+    found, result = calibrated(system, tmp_path / "run", fit=["gratings", "gains", "angles"])
+    assert result.is_better
+    np.testing.assert_allclose(found.sensors["fibre"].gain, [1, 1, 0.7, 1, 1], atol=0.06)
+    np.testing.assert_allclose(found.sensors["fibre"].angle_offset, [0, 0.4, 0, 0, 0], atol=0.06)

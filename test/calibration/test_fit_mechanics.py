@@ -99,7 +99,9 @@ def test_tendons_without_stiffness_move_no_lone_tracker():
 
 
 def test_friction_is_not_written_as_a_delay():
-    recording = Recording(load_system((path := case("swing_circle")) / "tensions.yaml"), path)
+    system = load_system((path := case("swing_circle")) / "tensions.yaml")
+    more = {("actuators", name, "delay"): 0.1 for name in system.actuators}  # its own is 0.1 s
+    recording = Recording(edited(system, more), path)
     result = calibrate([recording], truth=False, fit=["delays", "stiffness"])
     assert not any(keys[-1] == "delay" for keys in result.changes)
     assert any("taken for friction" in warning for warning in recording.warnings)
@@ -136,3 +138,22 @@ def test_the_model_error_is_raised_until_a_real_robots_friction_shows_no_contact
     changes, share = raised_model_errors(system, batches)
     assert 0.15 < changes[key] < 0.5
     assert share <= MOST_FALSE_CONTACTS
+
+
+def test_the_radius_and_the_angle_of_a_tendon(tmp_path):
+    system = robot("tension", truth=MARKERS)
+    radius = 1.3 * system.actuators["a"].radius
+    faults = {("actuators", "a", "radius"): radius, ("actuators", "b", "angle"): 2.3}
+    found, _ = calibrated(system, simulated(system, tmp_path, faults), fit=["tendons"])
+    assert found.actuators["a"].radius == pytest.approx(radius, rel=0.03)
+    assert found.actuators["b"].angle == pytest.approx(2.3, abs=0.03)
+    assert found.actuators["c"].radius == system.actuators["c"].radius
+
+
+def test_no_tendon_is_shrunk_to_make_its_misfit_small():
+    system = load_system((path := case("driven_tendon_encoders")) / "system.yaml")
+    found, _ = calibrated(system, path, fit=["arm_tendon3", "arm_tendon0"])
+    for name, own in found.tendons().items():
+        assert (own.radius, own.scale) == pytest.approx(
+            (system.actuators[name].radius, 1), rel=0.05
+        )

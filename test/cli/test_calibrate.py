@@ -17,7 +17,7 @@ def angles(path):
 
 
 @pytest.mark.parametrize(
-    ("name", "left", "right", "within"), [("motion_46", 0.3, 0.3, 2.5), ("motion_13", 2.5, -1.6, 5)]
+    ("name", "left", "right", "within"), [("motion_46", 0.3, 0.3, 1.5), ("motion_13", 2.5, -1.6, 3)]
 )
 def test_fibre_angles_without_truth(tmp_path, name, left, right, within):
     true = case(name) / "system.yaml"

@@ -27,8 +27,11 @@ def most_accurate(batches: BatchSet, fit: NoiseFit) -> Array:
     sampled = [sampled[k] for k in sound[:: -(-len(sound) // _BATCHES)]]
 
     def error(logs: Array) -> float:
-        distances = batch_errors(edited(system, scaled(system, fit.scales, logs)), sampled)[1]
-        return float(distances.mean()) if len(distances) else np.inf
+        found = batch_errors(edited(system, scaled(system, fit.scales, logs)), sampled)
+        if not len(found.distances):
+            return np.inf
+        # An estimate that is not `ok` is of no use, so it counts twice.
+        return float(found.distances.mean() * (1 + found.failures.mean()))
 
     logs, least = fit.logs, error(fit.logs)
     if (own := error(np.zeros(len(logs)))) < _BETTER * least:

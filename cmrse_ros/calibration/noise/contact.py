@@ -52,7 +52,7 @@ def raised_model_errors(system: System, batches: BatchSet) -> tuple[Changes, flo
 
 
 def _false_contacts(system: System, batches: Sequence[SampledBatch]) -> float:
-    """Return the largest share of batches in which a load differs significantly from its truth."""
+    """Return the largest share of batches that report a load which is not there."""
     estimator = Estimator(system)
     measured = {own.load for own in system.sensors.values() if isinstance(own, LoadSensor)}
     truths = {own.load: name for name, own in system.truth.items() if isinstance(own, LoadSensor)}
@@ -62,8 +62,8 @@ def _false_contacts(system: System, batches: Sequence[SampledBatch]) -> float:
             continue
         for name, own in found.items():
             load = estimate.loads[name]
-            if (truth := batch.readings.get(truths.get(name, ""))) is not None:
-                gap = np.nan_to_num(load.wrench[: len(truth)] - truth)
-                load = LoadEstimate(np.pad(gap, (0, 6 - len(gap))), load.covariance)
-            own.append(load.significant)
+            truth = np.nan_to_num(batch.readings.get(truths.get(name, ""), np.zeros(0)))
+            true = LoadEstimate(np.pad(truth, (0, 6 - len(truth))), load.covariance)
+            gap = LoadEstimate(load.wrench - true.wrench, load.covariance)
+            own.append(load.significant and gap.significant and not true.significant)
     return max((float(np.mean(own)) for own in found.values() if own), default=0.0)

@@ -8,25 +8,31 @@ Residuals show noise, and a bias only where something else measures the same. So
 only if the recording can check it, and may otherwise only rise.
 """
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from cmrse_ros.calibration.batch_set import BatchSet, frame_by_frame, truth_as_sensors
+from cmrse_ros.calibration.batch_set import BatchSet, SampledBatch
 from cmrse_ros.calibration.batch_solver import BatchSolver, Solutions
 from cmrse_ros.calibration.model_error_fit import model_error_step
-from cmrse_ros.calibration.row_groups import RowGroup, row_groups, shape_is_measured
+from cmrse_ros.calibration.row_groups import (
+    RowGroup,
+    row_groups,
+    shape_is_measured,
+    shape_is_tracked,
+)
 from cmrse_ros.common.poses import Array
 from cmrse_ros.common.progress import tracked
 from cmrse_ros.mechanics.model_error import least_model_error
 from cmrse_ros.model import defaults
-from cmrse_ros.model.editing import Changes, edited
+from cmrse_ros.model.editing import Changes
 from cmrse_ros.model.fields import AXES
-from cmrse_ros.model.sensors import MountedSensor
+from cmrse_ros.model.sensors import Layout, MountedSensor
 from cmrse_ros.model.system import System
 
 RANGE = np.log(30.0)  # of a sigma, to either side of the file's
-_ROUNDS = 20
+_SAMPLE = 40  # batches, on which it is decided what may fall
 _SETTLED = 0.03  # in the log of a sigma
 _LARGEST_FALL, _LARGEST_RISE = 0.35, 1.0  # in that log, in one round
 _PSEUDO_COUNT = 0.02  # of a residual in each batch, which speaks for the present value
@@ -52,48 +58,116 @@ class NoiseFit(NamedTuple):
     weights: Array  # of the batches
 
 
-def fit_noise(batches: BatchSet) -> NoiseFit:
-    """Fit the scales of sensors, joints and rods. Truth without a sigma has one only meanwhile."""
-    system = truth_as_sensors(frame_by_frame(batches.system), batches.truths)
-    solver = BatchSolver(system)
-    solutions = solver.solve(batches.read())
-    scales = _scales(solver, solutions, batches)
-    lowest = np.array([-RANGE * scale.may_fall for scale in scales])
-    least = np.array(
-        [min(_CHECKED * s.group.of(solutions.residuals).shape[1], 1.0) for s in scales]
-    )
-    errors = np.array([scale.keys[2] == "model_error" for scale in scales], bool)
-    logs = np.zeros(len(scales))
-    for k in np.flatnonzero(errors):  # it starts where the estimator does, which is above its least
-        rod = system.rods[scales[k].keys[1]]
-        logs[k] = np.log(defaults.model_error(system, rod) / least_model_error(system, rod))
-    for _ in tracked(range(_ROUNDS), "tuning"):
-        weights, statistics = solver.weights(solutions), _statistics(solver, solutions)
-        squares, redundancies = (
-            np.array([np.average(s.group.of(rows).sum(axis=1), weights=weights) for s in scales])
-            for rows in statistics
+class NoiseLevels:
+    """The `logs` of the factors on the sigmas of a system, in which truth counts as further sensors.
+
+    Truth without a sigma, and a load that nothing measures, get their sizes only meanwhile.
+    """
+
+    def __init__(
+        self, system: System, batches: BatchSet, variant: System, *, for_values: bool = False
+    ) -> None:
+        """Decide on a `variant` of the system what may fall.
+
+        `for_values` is for a calibration. The sigmas of bases and lengths then stay, or they would
+        take the place of the values. The model error may always fall, since statics gives the values.
+        """
+        self._system, solver = system, BatchSolver(variant)
+        solutions = solver.solve(batches.thinned(_SAMPLE).read())
+        self.scales = scales = [
+            scale
+            for scale in _scales(solver, solutions, batches)
+            if not (for_values and scale.keys[2] in ("base_sigma", "length_sigma"))
+        ]
+        self._errors = np.array([scale.keys[2] == "model_error" for scale in scales], bool)
+        self._lowest = np.array([_lowest(system, scale) for scale in scales])
+        self._lowest[[for_values and _would_mislead(batches, scale) for scale in scales]] = 0.0
+        self._least = np.array(
+            [min(_CHECKED * s.group.of(solutions.residuals).shape[1], 1.0) for s in scales]
         )
-        ratios = (squares + _PSEUDO_COUNT) / (redundancies.clip(0.0) + _PSEUDO_COUNT)
-        # A sigma that is far below those that check it has no redundancy left to show its size.
-        steps = (np.log(ratios) / 2).clip(-_LARGEST_FALL * (redundancies > least), _LARGEST_RISE)
-        if errors.any():
-            steps[errors] = model_error_step(solver, solutions, weights, statistics[1])
-        before, logs = logs, (logs + steps).clip(lowest, RANGE)
-        if np.abs(logs - before).max() < _SETTLED:
-            break
-        solver = BatchSolver(edited(system, scaled(system, scales, logs)))
-        solutions = solver.solve(solutions.batches, solutions.states)
-    own = [
-        k
-        for k, scale in enumerate(scales)
-        if scale.keys[1] not in batches.truths or scale.keys[0] != "sensors"
-    ]
-    return NoiseFit([scales[k] for k in own], logs[own], weights)
+        self.logs = np.zeros(len(scales))
+        for k in np.flatnonzero(self._errors):  # it starts where the estimator does
+            rod = system.rods[scales[k].keys[1]]
+            least = least_model_error(system, rod)
+            self.logs[k] = np.log(defaults.model_error(system, rod) / least)
+            if for_values:
+                self._lowest[k] = min(np.log(defaults.LEAST_MODEL_ERROR / least), 0.0)
+
+    def changes(self) -> Changes:
+        """Return the changes that give the system these levels."""
+        return scaled(self._system, self.scales, self.logs)
+
+    def fit(
+        self, solver_of: Callable[[], BatchSolver], batches: list[SampledBatch], rounds: int
+    ) -> tuple[float, Array]:
+        """Move the levels towards the likeliest, with solvers that follow them.
+
+        Returns the log of the largest factor on any, and the weights of the batches.
+        """
+        first, starts = self.logs, None
+        for _ in tracked(range(rounds), "fitting the noise"):
+            solutions = (solver := solver_of()).solve(batches, starts)
+            weights, statistics = solver.weights(solutions), _statistics(solver, solutions)
+            squares, redundancies = self._sums(statistics, weights)
+            # A sigma that is far below those that check it has no redundancy left to show its size.
+            falls = _LARGEST_FALL * (redundancies - _PSEUDO_COUNT > self._least)
+            steps = (np.log(squares / redundancies) / 2).clip(-falls, _LARGEST_RISE)
+            if self._errors.any():
+                steps[self._errors] = model_error_step(solver, solutions, weights, statistics[1])
+            before, self.logs = self.logs, (self.logs + steps).clip(self._lowest, RANGE)
+            if np.abs(self.logs - before).max(initial=0.0) < _SETTLED:
+                break
+            starts = solutions.states
+        return float(np.abs(self.logs - first).max(initial=0.0)), weights
+
+    def misfit(self, system: System, batches: list[SampledBatch]) -> float:
+        """Return by how much a variant's sigmas miss the likeliest for some batches, in log likelihood."""
+        solutions = (solver := BatchSolver(system)).solve(batches)
+        squares, redundancies = self._sums(
+            _statistics(solver, solutions), solver.weights(solutions)
+        )
+        return float(np.sum(squares - redundancies * (1 + np.log(squares / redundancies))) / 2)
+
+    def _sums(self, statistics: tuple[Array, Array], weights: Array) -> Array:
+        """Return the squares and the redundancy of each scale's rows, in a mean batch."""
+        sums = [
+            [weights @ s.group.of(rows).sum(axis=1) for s in self.scales] for rows in statistics
+        ]
+        return (np.array(sums) / weights.sum()).clip(0.0) + _PSEUDO_COUNT
+
+
+def _would_mislead(batches: BatchSet, scale: Scale) -> bool:
+    """Return whether a calibration would make up for a lower level with false values.
+
+    Only truth along a rod shows that geometry is bent to make the robot smoother than it is. And
+    where no stiffness holds a rod's roll, a marker's offset lets that absorb the marker's noise.
+    """
+    section, name, key = scale.keys
+    if section == "loads" or key == "model_error":
+        return False
+    if key == "qc" and not shape_is_tracked(batches, name):
+        return True
+    marker = batches.system.truth.get(name) if section == "sensors" else None
+    rod = marker and marker.layout is Layout.POINT and batches.system.rods.get(marker.part)
+    return not batches.truths or bool(rod and not rod.stiffness)
+
+
+def _lowest(system: System, scale: Scale) -> float:
+    """Return the least log of a scale. Noise below the error of a mounting cannot be seen."""
+    if not scale.may_fall:
+        return 0.0
+    if scale.keys[0] != "sensors":
+        return -RANGE
+    mounting = defaults.offset_sigma(system, system.sensors[scale.keys[1]])
+    share = (mounting / values_of(system, scale.keys))[scale.indices].max()
+    return float(np.log(np.clip(share, np.exp(-RANGE), 1.0)))
 
 
 def values_of(system: System, keys: tuple[str, ...]) -> Array:
     """Return a value with its default filled in. A `sigma` is by row, and infinite for an unused one."""
     name, key = keys[1:]
+    if keys[0] == "loads":
+        return np.array(system.loads[name].sigma)
     if key == "sigma":
         weights = (
             defaults.joint_weights(system, system.joints[name])
@@ -121,10 +195,18 @@ def scaled(system: System, scales: list[Scale], logs: Array) -> Changes:
         elif keys[0] == "sensors":
             sensor = system.sensors[keys[1]]
             own = own[[sensor.rows().index(row) for row in sensor.used_rows()]]
+        elif keys[2] == "qc" and not defaults.shape_is_measured(system, keys[1]):
+            usual = np.array([defaults.TWIST_QC, defaults.BENDING_QC, defaults.BENDING_QC])
+            largest = defaults.LARGEST_QC_FACTOR * usual / system.rods[keys[1]].length ** 3
+            own[3:] = own[3:].clip(max=values_of(system, keys)[3:].clip(largest))
         elif keys[2] == "model_error":
             least = min(defaults.LEAST_MODEL_ERROR, values_of(system, keys)[0])
             own = own.clip(least, defaults.LARGEST_MODEL_ERROR)
-        changes[keys] = float(own[0]) if keys[2] != "qc" and (own == own[0]).all() else own.tolist()
+        changes[keys] = (
+            float(own[0])
+            if keys[2] != "qc" and keys[0] != "loads" and (own == own[0]).all()
+            else own.tolist()
+        )
     return changes
 
 
@@ -150,10 +232,16 @@ def _scales(solver: BatchSolver, solutions: Solutions, batches: BatchSet) -> lis
                 scales.append(
                     Scale((section, name, "sigma"), rows, 1, group, is_checked or bool(truth))
                 )
+        elif section == "loads":
+            if not any(getattr(system.sensors.get(n), "load", "") == name for n in batches.names):
+                indices = np.arange(len(system.loads[name].sigma))
+                scales.append(Scale((section, name, "sigma"), indices, 1, group, True))
         elif section == "joints":
             scales.append(Scale((section, name, "sigma"), rows, 1, group, bool(batches.markers)))
         elif section == "statics" and kind == "bending":
             is_checked = shape_is_measured(system, name, batches.names, batches.markers)
+            # With no sensor, the estimate is the statics' own prediction, which any truth tests.
+            is_checked |= batches.system.sensors.keys().isdisjoint(batches.names)
             scales.append(Scale(("rods", name, "model_error"), np.array([0]), 1, group, is_checked))
         elif section in ("rods", "bases") and system.rods[name].stiffness:
             continue  # their sigmas follow the model error

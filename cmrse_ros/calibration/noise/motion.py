@@ -5,6 +5,7 @@ from itertools import islice
 
 import numpy as np
 
+from cmrse_ros.common.poses import Array
 from cmrse_ros.common.progress import tracked
 from cmrse_ros.common.time import SECOND
 from cmrse_ros.estimator.estimate import solution_of
@@ -26,10 +27,7 @@ def best_acceleration(system: System, recordings: Sequence[Recording]) -> float:
     """Return the most likely value on the middle of each recording; of equals, the largest and safest."""
     runs = [_middle(system, recording) for recording in recordings]
     scores = [
-        sum(
-            _log_likelihood(edited(system, {("motion", "acceleration"): value}), run)
-            for run in runs
-        )
+        -_surprises(edited(system, {("motion", "acceleration"): value}), runs).sum()
         for value in tracked(_CANDIDATES, "tuning the motion")
     ]
     return max(
@@ -37,6 +35,11 @@ def best_acceleration(system: System, recordings: Sequence[Recording]) -> float:
         for value, score in zip(_CANDIDATES, scores, strict=True)
         if score > max(scores) - _TIE
     )
+
+
+def surprises(system: System, recordings: Sequence[Recording]) -> Array:
+    """Return the negative log likelihood of each of those batches, given the ones before it."""
+    return _surprises(system, [_middle(system, recording) for recording in recordings])
 
 
 def _middle(system: System, recording: Recording) -> list[Batch]:
@@ -48,16 +51,16 @@ def _middle(system: System, recording: Recording) -> list[Batch]:
     return list(islice(stream(), start, start + _BATCHES))
 
 
-def _log_likelihood(system: System, run: list[Batch]) -> float:
-    estimator, total = Estimator(system), 0.0
-    for batch in run:
-        if batch.restart:
-            estimator.reset()
-        estimate = estimator.update(batch.readings, (batch.stamp - run[0].stamp) / SECOND)
-        solution = solution_of(estimate)
-        total -= _SURPRISE * len(estimate.rejected)
-        if solution.link is Link.TRACKING:
-            total += solution.log_likelihood
-        else:
-            total -= _SURPRISE * sum(map(np.size, batch.readings.values()))
-    return float(total)
+def _surprises(system: System, runs: list[list[Batch]]) -> Array:
+    estimator, found = Estimator(system), []
+    for run in runs:
+        for batch in run:
+            if batch.restart or batch is run[0]:
+                estimator.reset()
+            estimate = estimator.update(batch.readings, (batch.stamp - run[0].stamp) / SECOND)
+            solution, lost = solution_of(estimate), len(estimate.rejected)
+            if solution.link is Link.TRACKING:
+                found.append(_SURPRISE * lost - solution.log_likelihood)
+            else:
+                found.append(_SURPRISE * (lost + sum(map(np.size, batch.readings.values()))))
+    return np.array(found)

@@ -12,7 +12,7 @@ from cmrse_ros.model.fields import Pose
 from cmrse_ros.model.system import System
 
 Keys = tuple[str, ...]
-_OF_ANY_SIZE = ("scale", "stiffness", "stretch")  # these keep as many significant digits
+_OF_ANY_SIZE = ("scale", "stiffness", "stretch", "radius")  # these keep as many significant digits
 _DECIMALS = 7  # in a file: a thousandth of the shortest rod
 
 

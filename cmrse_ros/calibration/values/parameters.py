@@ -5,27 +5,36 @@ A parameter's value is its change from the file, so its prior is centred on zero
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from cmrse_ros.calibration.batch_set import BatchSet, truth_as_sensors
 from cmrse_ros.calibration.row_groups import shape_is_measured
+from cmrse_ros.calibration.values import edits
 from cmrse_ros.calibration.values.draft import Draft, Keys
-from cmrse_ros.common.poses import Array, make_pose
+from cmrse_ros.common.poses import Array
 from cmrse_ros.core.graph.unknowns import usual_tension
 from cmrse_ros.model import defaults
 from cmrse_ros.model.actuators import ScalarActuator, Tendon
-from cmrse_ros.model.sensors import GratingSensor, Layout, LoadSensor, MountedSensor, StrainSensor
+from cmrse_ros.model.description import WORLD
+from cmrse_ros.model.sensors import (
+    GratingSensor,
+    Layout,
+    LoadSensor,
+    MountedSensor,
+    PositionSensor,
+    Sensor,
+    StrainSensor,
+)
 from cmrse_ros.model.system import System
 
 GROUPS = (
     *("offsets", "origins", "delays", "angles", "gains", "lengths", "bases", "joints"),
     *("zeros", "scales", "truth_offsets", "truth_origins", "truth_delays"),
-    *("stiffness", "rest_curvatures", "stretches"),
+    *("stiffness", "rest_curvatures", "stretches", "gratings", "tendons"),
 )
 
 # How far each value is typically off. Positions are in lengths of the longest rod.
@@ -35,19 +44,25 @@ _MACHINED = defaults.BASE_SIGMA  # a base or a joint
 _HOMING = 0.02, 0.05  # an encoder's zero
 _ANGLE = 0.15  # rad: a fibre's cores cannot be seen
 _GAIN = 0.05  # core radius and gauge factor, from a data sheet
+_GRATING = 0.03  # of the gain, and in rad: how one grating differs from the others of its fibre
+_ROUTE = 0.05  # of the radius, and in rad: a tendon's play in its holes
 _SCALE = 0.02  # a pulley's or a roller's radius
 _TARE, _FRICTION = (
     0.05,
     0.1,
 )  # a tension's zero, of the usual tension; its scale, with what pulleys take
-_STIFFNESS = 0.2  # a modulus from a table, and a backbone without its disks and tubes
+_COMMON_FRICTION = 0.3  # of all tensions on a rod: pulleys and sheaths often take a third
+_STIFFNESS = 0.4  # nitinol has 30 to 80 GPa, and a backbone is given without its disks and tubes
 _TORSION = 0.1  # of GJ over EI, which the material and the cross-section give
 _REST = 0.05  # rad over a rod's length: the set that it has taken
 _STRETCH = 0.1  # of what a tension draws a tendon in by bending its rod
 _LENGTH = defaults.LENGTH_SIGMA
 _DELAY, _TRUTH_DELAY = 0.08, 0.04  # s; where either would do, the sensor is the one that is late
 _NO_DELAY = 0.25, 0.01  # of a period, and at most in s: less would only part stamps that coincide
-_LARGEST_FACTOR = 3.0  # on a length, a gain or a scale
+_MARKER_SET = 3  # position sensors with one origin, from which they are taken for one camera system
+# The log of the odds that the file is right, before the batches are seen. A needless delay parts stamps
+# that coincide, and among dozens of gratings some would seem off by chance.
+_DELAY_ODDS, _DETAIL_ODDS = math.log(3.0), math.log(20.0)
 
 
 class Unit(NamedTuple):
@@ -55,10 +70,11 @@ class Unit(NamedTuple):
 
     name: str
     per_si: float
+    is_log: bool = False  # whether the value is the log of a factor
 
 
 MM, DEGREES = Unit("mm", 1e3), Unit("degrees", 180 / math.pi)
-MS, PERCENT = Unit("ms", 1e3), Unit("%", 100.0)
+MS, PERCENT = Unit("ms", 1e3), Unit("%", 100.0, is_log=True)
 NEWTONS, MM_PER_NEWTON, PER_METRE = Unit("N", 1.0), Unit("mm/N", 1e3), Unit("rad/m", 1.0)
 
 
@@ -76,10 +92,13 @@ class Parameter(NamedTuple):
     centre: Array | None = None  # the point that an origin turns about, in the system's frame
     lowest: float = -math.inf  # of a change
     of_mechanics: bool = False  # whether only statics and tendons depend on it
+    odds: float = 0.0  # their log, if the file may be exactly right
+    section: str = ""  # of `BatchSolver.factors`, if only its owners' factors there depend on it
+    station: int | None = None  # among those, for one grating
 
 
-def parameters_of(batches: BatchSet) -> list[Parameter]:
-    """Return every parameter that the batches have readings for."""
+def parameters_of(batches: BatchSet, measured: Collection[str] = ()) -> list[Parameter]:
+    """Return every parameter that the batches have readings for. Some rods' lengths are `measured`."""
     system, size = batches.system, max(rod.length for rod in batches.system.rods.values())
     mechanical = {
         *system.tendons(),
@@ -88,12 +107,23 @@ def parameters_of(batches: BatchSet) -> list[Parameter]:
     return [
         *(
             own._replace(of_mechanics=own.owners[0] in mechanical)
-            for own in _of_readings(batches, size)
+            for own in _of_readings(batches, size, measured)
         ),
         *_of_origins(batches, size),
         *_of_parts(system, size),
         *(own._replace(of_mechanics=True) for own in _of_statics(batches)),
     ]
+
+
+def without_twins(system: System, parameters: list[Parameter]) -> list[Parameter]:
+    """Keep one of each tendon's scale and radius, which do the same: the one that is usually further off."""
+    fitted = {(own.owners, own.label) for own in parameters}
+    twins = {
+        ((name,), "radius" if tendon.is_tension else "scale")
+        for name, tendon in system.tendons().items()
+        if {((name,), "radius"), ((name,), "scale")} <= fitted
+    }
+    return [own for own in parameters if (own.owners, own.label) not in twins]
 
 
 def shapes_test_mechanics(batches: BatchSet) -> bool:
@@ -119,41 +149,102 @@ def drafted(system: System, parameters: Sequence[Parameter], values: Array) -> D
     return draft
 
 
-def _of_readings(batches: BatchSet, size: float) -> Iterator[Parameter]:
-    system, truth_clocks, tendon_clocks = batches.system, defaultdict(list), defaultdict(list)
+def _of_readings(batches: BatchSet, size: float, measured: Collection[str]) -> Iterator[Parameter]:
+    system, truth_clocks = batches.system, defaultdict(list)
+    clocks: dict[object, list[str]] = defaultdict(list)
     for name in batches.names:
-        keys, owners = _keys(system, name), (name,)
+        keys = _keys(system, name)
         entry, prefix = Draft(system)[keys], "truth_" * (name in system.truth)
         if isinstance(entry, MountedSensor | StrainSensor) and name not in system.actuators:
-            position, rotation = _pose(f"{prefix}offsets", (*keys, "offset"), _MOUNTING, size)
-            yield from [position] * (entry.layout is not Layout.STRAIN)
+            group = f"{prefix}offsets"
+            position, rotation = _pose(group, (*keys, "offset"), _MOUNTING, size, "sensors")
+            if prefix and _marks_the_tip(system, entry) and entry.part not in measured:
+                position = position._replace(
+                    size=2, apply=partial(edits.shift_sideways, (*keys, "offset"))
+                )
+            yield from [position] * (entry.layout is not Layout.STRAIN and _has_orientation(system))
             yield from [rotation] * (entry.layout is not Layout.POINT)
         if isinstance(entry, GratingSensor):
-            turn, gain = partial(_turn_fibre, keys), partial(_multiply, (*keys, "gain"))
-            yield Parameter("angles", owners, "angle_offset", DEGREES, _ANGLE, turn)
-            yield Parameter("gains", owners, "gain", PERCENT, _GAIN, gain)
+            yield from _of_fibre(keys, len(entry.at))
         if isinstance(entry, ScalarActuator):
-            yield from _of_encoder(system, name, size)
+            yield from _of_encoder(batches, name, size)
         if name in system.truth:
             truth_clocks[entry.delay, getattr(entry, "origin", name)].append(name)
         elif isinstance(entry, Tendon):
-            tendon_clocks[entry.delay, entry.reading, system.topic(name)].append(name)
+            clocks[entry.delay, (entry.reading, system.topic(name))].append(name)
         else:
-            yield _delay(batches, "delays", [name], _DELAY)
+            clocks[entry.delay, _device(system, name)].append(name)
+    if not batches.resolves_motion():
+        return
     for names in truth_clocks.values():
         yield _delay(batches, "truth_delays", names, _TRUTH_DELAY)
-    for names in tendon_clocks.values():
+    for names in clocks.values():
         yield _delay(batches, "delays", names, _DELAY)
 
 
-def _of_encoder(system: System, name: str, size: float) -> Iterator[Parameter]:
+def _marks_the_tip(system: System, entry: Sensor) -> bool:
+    """Return whether a truth entry says where a rod ends, so that its offset along the rod stays.
+
+    Otherwise that offset could hide any change of the length, and the tip that is published would move.
+    """
+    rod = system.rods.get(entry.part)
+    return bool(rod) and system.locate(entry.places()[0]) == system.rods[entry.part].length
+
+
+def _has_orientation(system: System) -> bool:
+    """Return whether more than markers says how the robot is turned.
+
+    If not, a marker's offset could point anywhere, and a long one would explain any reading.
+    """
+    is_held = any("pose" in end for rod in system.rods.values() for end in rod.fixed)
+    is_held |= any(end.part == WORLD for j in system.joints.values() for end in (j.a, j.b))
+    return is_held or any(entry.layout is Layout.POSE for entry in system.entries().values())
+
+
+def _device(system: System, name: str) -> tuple[object, ...]:
+    """Return what the markers of one camera system have in common, or else the entry's name."""
+    origins = {n: s.origin for n, s in system.sensors.items() if isinstance(s, PositionSensor)}
+    is_marker = name in origins and list(origins.values()).count(origins[name]) >= _MARKER_SET
+    return (origins[name],) if is_marker else (name,)
+
+
+def _of_fibre(keys: Keys, count: int) -> Iterator[Parameter]:
+    owners = (keys[1],)
+    for group, key, unit, sigma, change in (
+        ("angles", "angle_offset", DEGREES, _ANGLE, edits.turn),
+        ("gains", "gain", PERCENT, _GAIN, edits.multiply),
+    ):
+        yield Parameter(group, owners, key, unit, sigma, partial(change, [(*keys, key)]))
+        for k in range(count if count > 1 else 0):
+            one = partial(change, [(*keys, key)], shares=np.eye(count)[k])
+            own = Parameter("gratings", owners, f"{key} of s{k}", unit, _GRATING, one)
+            yield own._replace(odds=_DETAIL_ODDS, section="sensors", station=k)
+
+
+def _of_encoder(batches: BatchSet, name: str, size: float) -> Iterator[Parameter]:
+    system, lowest = batches.system, -math.inf
     entry, keys, owners = system.encoders()[name], ("actuators", name), (name,)
     unit, zero = (DEGREES, _HOMING[1]) if entry.type == "turn" else (MM, _HOMING[0] * size)
     scale = _SCALE
     if isinstance(entry, Tendon) and entry.is_tension:
         unit, zero, scale = NEWTONS, _TARE * usual_tension(system, entry), _FRICTION
-    yield Parameter("zeros", owners, "zero", unit, zero, partial(_add, [(*keys, "zero")]))
-    yield Parameter("scales", owners, "scale", PERCENT, scale, partial(_multiply, (*keys, "scale")))
+        read = (batch.readings[name] for batch in batches.read() if batch.readings)
+        slackest = min(entry.zero + entry.scale * value for value in read)
+        lowest = -max(slackest, 0.0) - entry.sigma  # a tendon cannot push
+    shift, multiply = (
+        partial(edits.add, [(*keys, "zero")]),
+        partial(edits.multiply, [(*keys, "scale")]),
+    )
+    section = "tendons" * isinstance(entry, Tendon)
+    yield Parameter("zeros", owners, "zero", unit, zero, shift, lowest=lowest, section=section)
+    yield Parameter("scales", owners, "scale", PERCENT, scale, multiply, section=section)
+    if isinstance(entry, Tendon):
+        widen, turn = (
+            partial(edits.multiply, [(*keys, "radius")]),
+            partial(edits.turn, [(*keys, "angle")]),
+        )
+        yield Parameter("tendons", owners, "radius", PERCENT, _ROUTE, widen)
+        yield Parameter("tendons", owners, "angle", DEGREES, _ROUTE, turn)
 
 
 def _of_statics(batches: BatchSet) -> Iterator[Parameter]:
@@ -165,7 +256,7 @@ def _of_statics(batches: BatchSet) -> Iterator[Parameter]:
     for names in alike.values():
         tendon = system.tendons()[names[0]]
         sigma = _STRETCH * tendon.radius / usual_tension(system, tendon)
-        lengthen = partial(_lengthen, names)
+        lengthen = partial(edits.lengthen, names)
         yield Parameter(
             "stretches",
             tuple(names),
@@ -175,14 +266,26 @@ def _of_statics(batches: BatchSet) -> Iterator[Parameter]:
             lengthen,
             lowest=-tendon.stretch,
         )
+    is_weighed = any(isinstance(system.entries().get(name), LoadSensor) for name in batches.names)
     for name, rod in system.rods.items():
         if rod.stiffness:
             owners = (name,)
+            pulled = tuple(
+                n for n, t in system.tendons().items() if t.part == name and t.is_tension
+            )
+            if len(pulled) > 1 and is_weighed:  # else it would only mirror the stiffness
+                multiply = partial(edits.multiply, [("actuators", n, "scale") for n in pulled])
+                yield Parameter(
+                    "scales", pulled, "common scale", PERCENT, _COMMON_FRICTION, multiply
+                )
+            # Under displacements alone, a stiffer rod is no different from tendons that stretch more.
+            has_scale = is_weighed or pulled or rod.density or system.joints
             for label, axes, sigma in (("stiffness", 3, _STIFFNESS), ("GJ over EI", 1, _TORSION)):
-                stiffen = partial(_stiffen, ("rods", name, "stiffness"), np.arange(3) < axes)
-                yield Parameter("stiffness", owners, label, PERCENT, sigma, stiffen)
+                stiffen = partial(edits.stiffen, ("rods", name, "stiffness"), np.arange(3) < axes)
+                if has_scale or axes == 1:
+                    yield Parameter("stiffness", owners, label, PERCENT, sigma, stiffen)
             keys, sigma = ("rods", name, "rest_curvature"), _REST / rod.length
-            bend, twist = partial(_add_at, keys, [1, 2]), partial(_add_at, keys, [0])
+            bend, twist = partial(edits.add_at, keys, [1, 2]), partial(edits.add_at, keys, [0])
             yield Parameter("rest_curvatures", owners, "rest curvature", PER_METRE, sigma, bend, 2)
             # Together with the mountings, a twist would make up for the friction in a circling motion.
             if not shapes_test_mechanics(batches):
@@ -202,32 +305,33 @@ def _of_origins(batches: BatchSet, size: float) -> Iterator[Parameter]:
     ]
     for name, entry in system.entries().items():
         if name in batches.names and isinstance(entry, MountedSensor):
-            device = entry.aurora.reference if entry.aurora else name
-            trackers[None if name in system.truth else (device,), entry.origin].append(name)
+            device = (entry.aurora.reference,) if entry.aurora else _device(system, name)
+            trackers[() if name in system.truth else device, entry.origin].append(name)
     for (device, origin), names in trackers.items():
         group, owners = "origins" if device else "truth_origins", tuple(names)
         keys = [(*_keys(system, name), "origin") for name in names]
         centre = (origin.matrix() @ [*batches.centre(names), 1.0])[:3]
         centre = np.mean(bases, axis=0) if bases else centre
-        turn, shift = partial(_turn_about, keys, centre), partial(_shift, keys)
-        yield Parameter(
-            group, owners, "origin rotation", DEGREES, _REGISTRATION[1], turn, 3, 0, centre
-        )
-        yield Parameter(group, owners, "origin position", MM, _REGISTRATION[0] * size, shift, 3)
+        turn, shift = partial(edits.turn_about, keys, centre), partial(edits.shift, keys)
+        section = "sensors" * system.actuators.keys().isdisjoint(names)
+        of_origin = partial(Parameter, group, owners, size=3, section=section)
+        yield of_origin("origin rotation", DEGREES, _REGISTRATION[1], turn, centre=centre)
+        yield of_origin("origin position", MM, _REGISTRATION[0] * size, shift)
 
 
 def _of_parts(system: System, size: float) -> Iterator[Parameter]:
     for name, rod in system.rods.items():
         if not system.length_actuator(name):  # whose zero stands for the length
             yield Parameter(
-                "lengths", (name,), "length", MM, _LENGTH * rod.length, partial(_stretch, name)
+                "lengths", (name,), "length", MM, _LENGTH * rod.length, partial(edits.stretch, name)
             )
         if "base_pose" in rod.fixed:
             yield from _pose("bases", ("rods", name, "base"), _MACHINED, size)
     for name, joint in system.joints.items():
         end = "a" if joint.b.part in system.rods and joint.a.part not in system.rods else "b"
-        position, rotation = _pose("joints", ("joints", name, end, "offset"), _MACHINED, size)
-        yield from [position] * bool(joint.weights()[:3].any())
+        keys = "joints", name, end, "offset"
+        position, rotation = _pose("joints", keys, _MACHINED, size, "joints")
+        yield from [position] * bool(joint.weights()[:3].any() and _has_orientation(system))
         yield from [rotation] * bool(joint.weights()[3:].any())
 
 
@@ -236,94 +340,35 @@ def _keys(system: System, name: str) -> Keys:
     return next(section for section in sections if name in getattr(system, section)), name
 
 
-def _pose(group: str, keys: Keys, sigmas: tuple[float, float], size: float) -> list[Parameter]:
+def _pose(
+    group: str, keys: Keys, sigmas: tuple[float, float], size: float, section: str = ""
+) -> list[Parameter]:
     """Return a shift along the axes that a pose is given in, and a turn about the same."""
     owners, key = (keys[1],), ".".join(keys[2:])
-    shift, turn = partial(_shift, [keys]), partial(_turn_about, [keys], None)
+    shift, turn = partial(edits.shift, [keys]), partial(edits.turn_about, [keys], None)
     return [
-        Parameter(group, owners, f"{key} position", MM, sigmas[0] * size, shift, 3),
-        Parameter(group, owners, f"{key} rotation", DEGREES, sigmas[1], turn, 3),
+        Parameter(
+            group, owners, f"{key} position", MM, sigmas[0] * size, shift, 3, section=section
+        ),
+        Parameter(group, owners, f"{key} rotation", DEGREES, sigmas[1], turn, 3, section=section),
     ]
 
 
 def _delay(batches: BatchSet, group: str, names: list[str], sigma: float) -> Parameter:
     keys = [(*_keys(batches.system, name), "delay") for name in names]
     least = min(_NO_DELAY[0] * max(map(batches.period, names)), _NO_DELAY[1])
-    if group == "truth_delays":
+    sensors = batches.system.sensors.keys() & batches.names
+    if group == "truth_delays" or not sensors:  # then it is only compared with the truth
         # A row is scored against the latest estimate, which is already half a period old. So it
         # comes no closer to its estimate for a delay of less than a whole period.
-        least = min(
-            batches.period(name) for name in batches.names if name in batches.system.sensors
-        )
-    return Parameter(group, tuple(names), "delay", MS, sigma, partial(_add, keys), least=least)
-
-
-def _add(all_keys: list[Keys], draft: Draft, step: Array) -> None:
-    for keys in all_keys:
-        draft[keys] += step[0]
-
-
-def _add_at(keys: Keys, indices: list[int], draft: Draft, step: Array) -> None:
-    draft[keys] = (draft[keys] + step @ np.eye(3)[indices]).tolist()
-
-
-def _lengthen(tendons: list[str], draft: Draft, step: Array) -> None:
-    for keys in (("actuators", name, "stretch") for name in tendons):
-        draft[keys] = max(draft[keys] + step[0], 0.0)
-
-
-def _stiffen(keys: Keys, axes: Array, draft: Draft, step: Array) -> None:
-    draft[keys] = (np.where(axes, _factor(step[0]), 1.0) * draft[keys]).tolist()
-
-
-def _multiply(keys: Keys, draft: Draft, step: Array) -> None:
-    draft[keys] = np.multiply(draft[keys], _factor(step[0])).tolist()
-
-
-def _factor(share: float) -> float:
-    return min(max(1 + share, 1 / _LARGEST_FACTOR), _LARGEST_FACTOR)
-
-
-def _turn_fibre(keys: Keys, draft: Draft, step: Array) -> None:
-    angles = np.add(draft[(*keys, "angle_offset")], step[0])
-    draft[(*keys, "angle_offset")] = ((angles + math.pi) % math.tau - math.pi).tolist()
-
-
-def _shift(all_keys: list[Keys], draft: Draft, step: Array) -> None:
-    for keys in all_keys:
-        draft[keys] = make_pose(draft[keys][:3, :3], draft[keys][:3, 3] + step)
-
-
-def _turn_about(all_keys: list[Keys], centre: Array | None, draft: Draft, step: Array) -> None:
-    """Turn poses about a point, or on the spot."""
-    turn = Rotation.from_rotvec(step).as_matrix()
-    for keys in all_keys:
-        pose = draft[keys]
-        position = pose[:3, 3] if centre is None else centre + turn @ (pose[:3, 3] - centre)
-        draft[keys] = make_pose(turn @ pose[:3, :3], position)
-
-
-def _stretch(rod: str, draft: Draft, step: Array) -> None:
-    """Change a rod's length, and move its nodes and all that sits on it in proportion."""
-    system = draft.system
-    length = system.rods[rod].length
-    factor = _factor(step[0] / length)
-
-    def scaled(at: Any) -> Any:
-        if isinstance(at, tuple):
-            return [scaled(item) for item in at]
-        return at if isinstance(at, str) else min(max(at, 0.0), length) * factor
-
-    places: list[Keys] = [("joints", name, end) for name in system.joints for end in "ab"]
-    places += [_keys(system, name) for name in (*system.sensors, *system.truth)]
-    places += [("loads", name) for name in system.loads]
-    arclengths: list[Keys] = [
-        (*keys, "at")
-        for keys in places
-        if not isinstance(draft[keys], LoadSensor) and draft[keys].part == rod
-    ]
-    arclengths += [("actuators", n, "to") for n, t in system.tendons().items() if t.part == rod]
-    arclengths += [("rods", rod, "nodes")] * isinstance(system.rods[rod].nodes, tuple)
-    for keys in [("rods", rod, "length"), *arclengths]:
-        if not isinstance(draft[keys], str):
-            draft[keys] = scaled(draft[keys])
+        least = min(map(batches.period, sensors or batches.system.actuators))
+    return Parameter(
+        group,
+        tuple(names),
+        "delay",
+        MS,
+        sigma,
+        partial(edits.add, keys),
+        least=least,
+        odds=_DELAY_ODDS,
+    )

@@ -16,7 +16,9 @@ from cmrse_ros.common.poses import Array
 
 _FREEDOM = 4.0  # of a prior
 _REWEIGHTINGS = 30
-_ODDS = math.log(3.0)  # that the file is right about a delay, before the batches are seen
+_DECISIVE = math.log(100.0)  # of the odds, from which another explanation is ruled out
+_TRUST = math.log(10.0)  # of the odds that truth is right, where a sensor could as well be wrong
+_SHARE = 0.3  # of the largest move, from which a parameter takes part in another explanation
 
 
 class ValuePosterior(NamedTuple):
@@ -25,6 +27,7 @@ class ValuePosterior(NamedTuple):
     values: Array
     covariance: Array
     precisions: Array  # of the Gaussian that stands for each prior at these values
+    cost: float  # the negative log of its density, up to a constant
 
 
 def indices_of(places: Sequence[slice]) -> Array:
@@ -52,9 +55,9 @@ def posterior(equations: NormalEquations, free: Sequence[slice]) -> ValuePosteri
                 break
         cost = values @ matrix @ values - 2 * vector @ values
         modes.append((cost + (_FREEDOM + sizes) @ np.log1p(squares / _FREEDOM), values, precisions))
-    _, values, precisions = min(modes, key=lambda mode: mode[0])
+    cost, values, precisions = min(modes, key=lambda mode: mode[0])
     size = len(equations.at)
-    result = ValuePosterior(np.zeros(size), np.zeros((size, size)), np.ones(size))
+    result = ValuePosterior(np.zeros(size), np.zeros((size, size)), np.ones(size), cost / 2)
     result.values[used], result.precisions[used] = values, precisions
     result.covariance[np.ix_(used, used)] = np.linalg.inv(matrix + np.diag(precisions))
     return result
@@ -86,7 +89,23 @@ def supported(
         evidence = [_evidence(fit, *own) for own in free]
         if min(evidence, default=np.inf) == np.inf:
             return places
-        del free[int(np.argmin(evidence))]
+        # Gratings hardly stand in for each other, so those without evidence go all at once.
+        idle = [k for k, (own, _) in enumerate(free) if own.station is not None and evidence[k] < 0]
+        held_now = idle or [int(np.argmin(evidence))]
+        free = [own for k, own in enumerate(free) if k not in held_now]
+
+
+def rivals(
+    equations: NormalEquations, fit: ValuePosterior, free: Sequence[slice], place: slice
+) -> list[slice]:
+    """Return the parameters that would explain the batches nearly as well, if one kept the file's value."""
+    others = [own for own in free if own != place]
+    without = posterior(equations, others)
+    if without.cost - fit.cost > _DECISIVE:
+        return []
+    moves = [float(np.linalg.norm((without.values - fit.values)[own])) for own in others]
+    least = _SHARE * max([*moves, 1.0])
+    return [own for own, move in zip(others, moves, strict=True) if move > least]
 
 
 def _evidence(fit: ValuePosterior, parameter: Parameter, place: slice) -> float:
@@ -100,6 +119,7 @@ def _evidence(fit: ValuePosterior, parameter: Parameter, place: slice) -> float:
     squares = float(value @ np.linalg.solve(covariance, value))
     evidence = (squares + np.linalg.slogdet(covariance * fit.precisions[place])[1]) / 2
     # A mounting is never exact, so the question is whether its estimate is nearer than the file's
-    # value (Akaike's test). Clocks often are, and a needless delay parts stamps that coincide.
-    worthwhile = evidence > _ODDS if parameter.least else squares > 2 * parameter.size
-    return np.inf if worthwhile else float(evidence)
+    # value (Akaike's test).
+    worthwhile = evidence > parameter.odds if parameter.odds else squares > 2 * parameter.size
+    trust = _TRUST * parameter.group.startswith("truth")
+    return np.inf if worthwhile else float(evidence) - parameter.odds - trust

@@ -15,27 +15,29 @@ import numpy as np
 
 from cmrse_ros.calibration.batch_set import BatchSet, SampledBatch, frame_by_frame, truth_as_sensors
 from cmrse_ros.calibration.batch_solver import BatchSolver, Solutions
-from cmrse_ros.calibration.model_error_fit import load_step, model_error_step
-from cmrse_ros.calibration.row_groups import shape_is_measured
-from cmrse_ros.calibration.values.correlation import variances
+from cmrse_ros.calibration.held_out import FOLDS
+from cmrse_ros.calibration.noise.levels import NoiseLevels
+from cmrse_ros.calibration.row_groups import shape_is_measured, shape_is_tracked
+from cmrse_ros.calibration.values.correlation import correlation
+from cmrse_ros.calibration.values.draft import Draft
 from cmrse_ros.calibration.values.expected_state import expected_state
 from cmrse_ros.calibration.values.parameters import Parameter, drafted, places_of
+from cmrse_ros.calibration.values.probes import probes_of
 from cmrse_ros.common.covariance import covariance_of, with_covariance
 from cmrse_ros.common.poses import Array
 from cmrse_ros.common.progress import tracked
 from cmrse_ros.model import defaults
 from cmrse_ros.model.editing import Changes, edited
-from cmrse_ros.model.sensors import DistributedSensor, GratingSensor, LoadSensor
+from cmrse_ros.model.sensors import DistributedSensor, GratingSensor
 from cmrse_ros.model.system import System
 
-FOLDS = 4  # stretches of time, for cross-validation
 _DIFFERENCE = 1e-4  # of a prior's sigma
 _LOOSEST = 1000.0  # times a qc; with more, a batch would no longer have one clear shape
 _QC_AXES = {"twist": [3], "bending": [4, 5]}
 _RIDGE = 1e-6  # of a prior's information; it stands in where the batches give none
-_ROUNDS, _SETTLED = 8, 0.1  # of fitting the model error, and the step in its log that ends them
-_LOAD_SIZES = 0.01, 10.0  # times its sigma: the least and the most that a recording may show
+_NOISE_ROUNDS = 6  # between two descents of the values
 _COMPLIANCES = ("stiffness", "stretches")
+_SHAPING = ("statics", "rods")  # the factors that model a rod's shape
 _IGNORED = 1e4  # m: the sigma of a displacement whose home may be anywhere
 _ITERATIONS = 40  # at most, for a batch under a variant that may be far off
 
@@ -70,19 +72,13 @@ class Problem:
 
     def __init__(self, batches: BatchSet, parameters: Sequence[Parameter]) -> None:
         self._set(parameters)
-        self._truths = batches.truths
         system = frame_by_frame(batches.system)
-        changes: dict[tuple[str, ...], object] = {("solver", "max_iterations"): _ITERATIONS}
-        self._stiff = [name for name, rod in system.rods.items() if rod.stiffness]
-        self._plain = [name for name in system.rods if name not in self._stiff]
-        for name in self._plain:  # so that a qc, once written, changes no default
-            changes["rods", name, "length_sigma"] = defaults.length_sigma(system, name)
-        self._system = edited(system, changes)
+        self._plain = [name for name, rod in system.rods.items() if not rod.stiffness]
+        self._system = edited(system, {("solver", "max_iterations"): _ITERATIONS})
+        self._with_truth = truth_as_sensors(self._system, batches.truths)
         self._loosening = {name: np.ones(6) for name in self._plain}
-        self._model_error = defaults.FIRST_MODEL_ERROR
-        read = (entry for name, entry in system.entries().items() if name in batches.names)
-        measured = {entry.load for entry in read if isinstance(entry, LoadSensor)}
-        self._load_sizes = {name: 1.0 for name in system.loads if name not in measured}
+        self._noise: NoiseLevels | None = None
+        self._levels: Changes = {}
 
     def _set(self, parameters: Sequence[Parameter]) -> None:
         self.parameters, self.places = parameters, places_of(parameters)
@@ -101,7 +97,8 @@ class Problem:
     def ignoring(self, tendons: Sequence[str]) -> "Problem":
         """Return the problem in which the displacements of some tendons say nothing."""
         vague = copy.copy(self)
-        vague._system = edited(self._system, {("actuators", n, "sigma"): _IGNORED for n in tendons})
+        sigmas: Changes = {("actuators", name, "sigma"): _IGNORED for name in tendons}
+        vague._with_truth = edited(self._with_truth, sigmas)
         return vague
 
     def loosen_priors(self, values: Array, batches: BatchSet) -> None:
@@ -112,36 +109,36 @@ class Problem:
         solver = self.solver(values)
         solutions = solver.solve(batches.read(batches.shifts(solver.system)))
         weights = solver.weights(solutions)
-        for group, variance in variances(solver, solutions, weights, batches):
+        found = correlation(solver, solutions, weights, batches)
+        for group, own, shared in found.errors:
+            variance = own + shared * found.repeats
             if (
                 group.section == "rods"
                 and group.name in self._plain
                 and group.kind in _QC_AXES
                 and shape_is_measured(solver.system, group.name, batches.names, batches.markers)
             ):
-                self._loosening[group.name][_QC_AXES[group.kind]] = min(variance.mean(), _LOOSEST)
+                self._loosening[group.name][_QC_AXES[group.kind]] = min(variance, _LOOSEST)
 
-    def fit_statics(self, values: Array, batches: BatchSet) -> float:
-        """Take the likeliest model error and sizes of the loads, and return the largest factor on any.
+    def fit_noise(self, values: Array, batches: BatchSet) -> float:
+        """Take the likeliest noise levels at some values, and return the log of the largest factor."""
+        system = self.solver(values).system
+        noise = self._noise = self._noise or NoiseLevels(
+            self._with_truth, batches, system, for_values=True
+        )
 
-        A recording without contact then says as much as if the file had no loads.
-        """
-        first = now = np.array([self._model_error, *self._load_sizes.values()])
-        bounds = [(defaults.LEAST_MODEL_ERROR, defaults.LARGEST_MODEL_ERROR)]
-        bounds += [_LOAD_SIZES] * len(self._load_sizes)
-        starts = None
-        for _ in range(_ROUNDS if self._stiff else 0):
-            solver = self.solver(values)
-            solutions = solver.solve(batches.read(batches.shifts(solver.system)), starts)
-            fit = solutions, solver.weights(solutions), solver.redundancies(solutions)
-            steps = [model_error_step(solver, *fit)]
-            steps += [load_step(solver.factors["loads", name], *fit) for name in self._load_sizes]
-            before, now = now, np.clip(now * np.exp(steps), *np.transpose(bounds))
-            self._model_error, starts = float(now[0]), solutions.states
-            self._load_sizes = dict(zip(self._load_sizes, now[1:], strict=True))
-            if np.abs(np.log(now / before)).max() < _SETTLED:
-                break
-        return float(np.exp(np.abs(np.log(now / first)).max()))
+        def solver() -> BatchSolver:
+            self._levels = noise.changes()
+            return self.solver(values)
+
+        change, _ = noise.fit(solver, batches.read(batches.shifts(system)), _NOISE_ROUNDS)
+        self._levels = noise.changes()
+        return change
+
+    def costs(self, system: System, batches: list[SampledBatch]) -> Array:
+        """Return the cost of some batches without truth, under a variant with these noise levels."""
+        levels = {keys: own for keys, own in self._levels.items() if keys[1] not in system.truth}
+        return BatchSolver(edited(system, levels)).solve(batches).costs()
 
     def system(self, values: Array) -> System:
         """Return the frame-by-frame system at some values."""
@@ -150,12 +147,15 @@ class Problem:
 
     def solver(self, values: Array) -> BatchSolver:
         """Return a solver at some values, in which truth counts as further sensors."""
-        system = self.system(values)
-        priors: Changes = {
-            **{("rods", name, "qc"): self._neutral_qc(system, name) for name in self._plain},
-            **self._neutral_statics(system),
+        draft = drafted(self._system, self.parameters, values * self.sigmas)
+        changes = {
+            ("sensors" if section == "truth" else section, *keys): value
+            for (section, *keys), value in draft.changes().items()
         }
-        return BatchSolver(truth_as_sensors(edited(system, priors), self._truths))
+        changes = {k: v for k, v in changes.items() if k[1] in getattr(self._with_truth, k[0])}
+        return BatchSolver(
+            edited(self._with_truth, {**self._levels, **changes, **self._neutral(draft)})
+        )
 
     def linearize(
         self, values: Array, batches: BatchSet, starts: Solutions | None, *, correlated: bool
@@ -165,23 +165,29 @@ class Problem:
         shifts = batches.shifts(centre.system)
         solutions = centre.solve(batches.read(shifts), starts.states if starts else None)
         weights = centre.weights(solutions)
-        spreads = np.ones(solutions.residuals.shape)
-        for group, variance in variances(centre, solutions, weights, batches) if correlated else ():
-            spreads[:, group.factors, group.rows] = variance[:, None, None]
-        variants = [self.solver(values + step) for step in _DIFFERENCE * np.eye(len(values))]
+        spreads, repeated = np.ones(shape := solutions.residuals.shape[1:]), np.zeros(shape)
+        modes = np.empty((len(weights), 0))
+        if correlated:
+            errors, modes, rest, _ = correlation(centre, solutions, weights, batches)
+            for group, own, shared in errors:
+                spreads[group.factors, group.rows] = own + rest * shared
+                repeated[group.factors, group.rows] = shared**0.5
+        repeats = repeated > 0
+        by_mode = np.zeros((modes.shape[1], len(values), repeats.sum()))
+        probes, size = probes_of(self.parameters, centre), len(values)
+        steps = (_DIFFERENCE * np.isin(range(size), probe.indices) for probe in probes)
+        variants = [self.solver(values + step) for step in steps]
         moves = [
             {n: s - shifts[n] for n, s in batches.shifts(v.system).items() if s != shifts[n]}
             for v in variants
         ]
-        size = len(values)
         lowest = self._each([own.lowest for own in self.parameters])
         sums = NormalEquations(
             values, lowest / self.sigmas, np.zeros((FOLDS, size)), *np.zeros((2, FOLDS, size, size))
         )
         columns = np.empty((size, *solutions.residuals.shape[1:]))
-        totals, lags = np.zeros(columns.shape), np.zeros((size, size))
-        compliances = self._each([own.group in _COMPLIANCES for own in self.parameters])
-        statics = [own for (section, _), own in centre.factors.items() if section == "statics"]
+        totals, by_section = np.zeros(columns.shape), np.zeros((len(_SHAPING), size, size))
+        compliances = [probe.parameter.group in _COMPLIANCES for probe in probes]
         for k in tracked(np.flatnonzero(weights > 1e-3), "calibrating"):
             batch, state = solutions.batches[k], solutions.states[k]
             used = ~np.isnan(residuals := solutions.residuals[k])
@@ -189,61 +195,76 @@ class Problem:
             if any(compliances):
                 centre.load(batch.readings, expected := expected_state(centre, batch, state))
                 at_expected = centre.residuals()
-            for column, variant, move, own in zip(
-                columns, variants, moves, compliances, strict=True
-            ):
+            for probe, variant, move, own in zip(probes, variants, moves, compliances, strict=True):
                 variant.load(_moved(batch, move), expected if own else state)
-                column[:] = variant.residuals() - (at_expected if own else residuals)
+                change = variant.residuals() - (at_expected if own else residuals)
+                columns[probe.indices] = probe.shares * change
             centre.load(batch.readings, state)
             projected = centre.project(columns / _DIFFERENCE)
             totals += weights[k] * projected
-            for own in statics:
-                lags += weights[k] * np.tensordot(
-                    projected[:, own], projected[:, own], ((1, 2), (1, 2))
-                )
+            by_mode += np.multiply.outer(weights[k] * modes[k], projected[:, repeats])
+            for (section, _), factors in centre.factors.items():
+                if section in _SHAPING:
+                    part = projected[:, factors].reshape(size, -1)
+                    by_section[_SHAPING.index(section)] += weights[k] * part @ part.T
             rows = projected[:, used]
-            fold, spread = FOLDS * k // len(weights), spreads[k, used]
+            fold, spread = FOLDS * k // len(weights), spreads[used]
             sums.gradients[fold] += weights[k] * rows @ residuals[used]
             sums.hessians[fold] += weights[k] * rows @ rows.T
             sums.spreads[fold] += weights[k] * (rows * spread) @ rows.T
+        lags, kinks = by_section
         if correlated:
-            totals[[not move for move in moves]] = 0.0
+            clocks = self._each([own.label == "delay" for own in self.parameters])
+            totals[~clocks] = 0.0
+            by_mode *= repeated[repeats]
+            sums.spreads[:] += np.tensordot(by_mode, by_mode, ((0, 2), (0, 2))) / FOLDS
             sums.spreads[:] += _spread_from_zeros(centre, totals) / FOLDS
             # Friction and inertia make statics err in step with the motion, just as a delay would.
-            clocks = self._each([own.label == "delay" for own in self.parameters])
             sums.spreads[:] += weights.sum() * lags * np.outer(clocks, clocks) / FOLDS
+        # A robot may always bend more sharply at one place than its prior says, just as if a grating
+        # there were off. So unless trackers give the shape too, the prior counts as one batch in all.
+        loose = {
+            name
+            for name, own in self._system.sensors.items()
+            if isinstance(own, GratingSensor) and not shape_is_tracked(batches, own.part)
+        }
+        gratings = self._each(
+            [p.station is not None and p.owners[0] in loose for p in self.parameters]
+        )
+        sums.spreads[:] += weights.sum() * kinks * np.outer(gratings, gratings) / FOLDS
         return sums, solutions, weights
 
-    def _neutral_qc(self, system: System, rod: str) -> list[float]:
-        """Return a rod's qc under which the same readings cost what they did.
+    def _neutral(self, draft: Draft) -> Changes:
+        """Return the rods' priors and the tendons' sigmas under which the same readings cost what they did.
 
         A fixed prior prefers small curvatures, so it would raise every gain and every length. The
-        marginal likelihood does not, once qc is fitted too, and this is the qc that it would find.
+        marginal likelihood does not, since its levels would follow. These are the ones that it would find.
         """
-        before, gain = self._system, self._gain(system, rod)
-        stretch = system.rods[rod].length / before.rods[rod].length
-        factor = 1 / (gain**2 * stretch) if gain else stretch**-3
-        qc = defaults.qc(before, rod) * self._loosening[rod]
-        return (qc * np.repeat([1.0, factor], [4, 2])).tolist()
-
-    def _neutral_statics(self, system: System) -> Changes:
-        """Likewise, return the rods' model errors. The loads get the sizes that they have shown."""
-        changes: dict[tuple[str, ...], object] = {
-            ("rods", name, "model_error"): self._model_error / (self._gain(system, name) or 1.0)
-            for name in self._stiff
-        }
-        for name, size in self._load_sizes.items():
-            changes["loads", name, "sigma"] = (size * np.array(system.loads[name].sigma)).tolist()
+        system, changes = self._system, dict[tuple[str, ...], object]()
+        for name, rod in system.rods.items():
+            gains = [
+                np.mean(np.log(np.divide(draft["sensors", fibre, "gain"], sensor.gain)))
+                for fibre, sensor in system.sensors.items()
+                if isinstance(sensor, GratingSensor) and sensor.part == name
+            ]
+            gain = np.exp(np.mean(gains)) if gains else None
+            if rod.stiffness:
+                keys = "rods", name, "model_error"
+                error = self._levels.get(keys, rod.model_error or defaults.FIRST_MODEL_ERROR)
+                changes[keys] = error / (gain or 1.0)
+                continue
+            stretch = draft["rods", name, "length"] / rod.length
+            factor = 1 / (gain**2 * stretch) if gain else stretch**-3
+            qc = self._levels.get(("rods", name, "qc"), defaults.qc(system, name))
+            qc = qc * self._loosening[name] * np.repeat([1.0, factor], [4, 2])
+            changes["rods", name, "qc"] = qc.tolist()
+            keys = "rods", name, "length_sigma"  # whose default would change once there is a qc
+            changes[keys] = self._levels.get(keys, defaults.length_sigma(system, name))
+        # Otherwise a smaller scale would shrink a reading's noise, and with the radius make it idle.
+        for name, tendon in self._with_truth.tendons().items():
+            factor = draft["actuators", name, "scale"] / tendon.scale
+            changes["actuators", name, "sigma"] = factor * tendon.sigma
         return changes
-
-    def _gain(self, system: System, rod: str) -> float | None:
-        """Return the mean factor on the gains of a rod's fibres, if it has any."""
-        gains = [
-            np.mean(np.divide(sensor.gain, getattr(self._system.sensors[name], "gain", 1.0)))
-            for name, sensor in system.sensors.items()
-            if isinstance(sensor, GratingSensor) and sensor.part == rod
-        ]
-        return float(np.mean(gains)) if gains else None
 
 
 def _spread_from_zeros(solver: BatchSolver, totals: Array) -> Array:

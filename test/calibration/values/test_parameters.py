@@ -18,14 +18,14 @@ def test_every_parameter_can_be_written_to_the_file_and_keeps_the_nodes(tmp_path
     }
     write_edited(config("prototype"), listed, tmp_path / "s.yaml")
     system = load_system(tmp_path / "s.yaml")
-    batches = BatchSet([Recording(system, recorded("prototype", tmp_path, 3).path)], 3, truth=True)
+    batches = BatchSet([Recording(system, recorded("prototype", tmp_path, 12).path)], 3, truth=True)
     parameters = parameters_of(batches)
     draft = drafted(system, parameters, np.concatenate([[-p.sigma] * p.size for p in parameters]))
     write_edited(tmp_path / "s.yaml", draft.changes_for_the_file(), tmp_path / "new.yaml")
     written, exact = load_system(tmp_path / "new.yaml"), edited(system, draft.changes())
     assert written.format == system.format
     assert written.rods["right"].nodes == pytest.approx([0, 0.0693, 0.198])
-    assert written.sensors["left_fibre"].gain[-1] == pytest.approx(1.1 * 0.95)
+    assert written.sensors["left_fibre"].gain[-1] == pytest.approx(1.1 * np.exp(-0.05 - 0.03))
     assert Mesh(written).size == Mesh(system).size
     np.testing.assert_allclose(
         Mesh(written).straight_poses(), Mesh(exact).straight_poses(), atol=1e-6
@@ -36,6 +36,7 @@ def test_every_parameter_can_be_written_to_the_file_and_keeps_the_nodes(tmp_path
         "stiffness",
         "rest_curvatures",
         "stretches",
+        "tendons",
     }
 
 

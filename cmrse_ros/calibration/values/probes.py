@@ -1,0 +1,47 @@
+"""Finds many derivatives from one variant of a system, where they lie in different factors.
+
+Building a variant takes far longer than its residuals. With this, twenty markers or a fibre's
+gratings cost no more than one.
+"""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from cmrse_ros.calibration.batch_solver import BatchSolver
+from cmrse_ros.calibration.values.parameters import Parameter, places_of
+from cmrse_ros.common.poses import Array
+
+
+class Probe(NamedTuple):
+    """Some values that are changed together, and each one's share of the change in every factor."""
+
+    indices: list[int]
+    shares: Array
+    parameter: Parameter  # any of them
+
+
+def probes_of(parameters: Sequence[Parameter], solver: BatchSolver) -> list[Probe]:
+    """Return probes that hold each value once."""
+    together: dict[object, list[tuple[int, Parameter]]] = defaultdict(list)
+    for own, place in zip(parameters, places_of(parameters), strict=True):
+        for axis, index in enumerate(range(place.start, place.stop)):
+            kind = (
+                (own.section, own.label, own.size)
+                if own.station is None
+                else (own.owners, own.unit)
+            )
+            together[(kind, axis) if own.section else index].append((index, own))
+    probes = []
+    for members in together.values():
+        shares = np.zeros((len(members), solver.factor_count))
+        for row, (_, own) in zip(shares, members, strict=True):
+            for name in own.owners if own.section else ():
+                factors = row[solver.factors[own.section, name]]
+                factors[slice(None) if own.station is None else own.station] = 1.0
+        # Beside their own factors, gains change the rod's prior, and each does so alike.
+        shares[:, ~shares.any(axis=0)] = 1 / len(members)
+        probes.append(Probe([index for index, _ in members], shares[:, :, None], members[0][1]))
+    return probes
