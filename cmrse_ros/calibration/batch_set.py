@@ -9,6 +9,7 @@ import numpy as np
 
 from cmrse_ros.calibration.streams import Timeline, read_timelines
 from cmrse_ros.common.covariance import with_covariance
+from cmrse_ros.common.errors import InputError
 from cmrse_ros.common.poses import Array
 from cmrse_ros.estimator.estimator import Estimator
 from cmrse_ros.model.editing import Changes, edited, without_mechanics
@@ -107,6 +108,14 @@ class BatchSet:
 
     def __len__(self) -> int:
         return len(self._times)
+
+    def require(self, least: int, purpose: str) -> None:
+        """Refuse too few instants."""
+        if len(self) < least:
+            raise InputError(
+                f"{self.label}: has {len(self)} batches; {purpose} needs at least {least}. A batch "
+                "needs every actuator's reading, and a sensor's or else tendons with position truth"
+            )
 
     def thinned(self, most: int) -> "BatchSet":
         """Return up to `most` of the instants, at even steps."""

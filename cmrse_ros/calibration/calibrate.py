@@ -14,10 +14,9 @@ from cmrse_ros.calibration.batch_set import BatchSet, SampledBatch, delays_of, f
 from cmrse_ros.calibration.batch_solver import OUTLIER
 from cmrse_ros.calibration.held_out import FOLDS, Score, error_scores, is_gain
 from cmrse_ros.calibration.values.draft import Draft
+from cmrse_ros.calibration.values.parameter import Parameter, drafted
 from cmrse_ros.calibration.values.parameters import (
     GROUPS,
-    Parameter,
-    drafted,
     parameters_of,
     shapes_test_mechanics,
     without_twins,
@@ -108,10 +107,7 @@ def calibrate(
         if word not in known:
             raise InputError(f"'{word}' is neither a group nor an entry; {suggest(word, known)}")
     batches = BatchSet(recordings, _BATCHES, truth=truth)
-    if len(batches) < _LEAST_BATCHES:
-        raise InputError(
-            f"{batches.label}: has {len(batches)} batches; calibration needs at least {_LEAST_BATCHES}"
-        )
+    batches.require(_LEAST_BATCHES, "calibration")
 
     def is_fitted(*words: str) -> bool:
         return set(words).isdisjoint(hold) and not (fit and set(words).isdisjoint(fit))

@@ -13,7 +13,6 @@ from cmrse_ros.calibration.noise.contact import raised_model_errors
 from cmrse_ros.calibration.noise.levels import RANGE, NoiseFit, NoiseLevels, scaled, values_of
 from cmrse_ros.calibration.noise.motion import best_acceleration, surprises
 from cmrse_ros.calibration.noise.trial import Trial
-from cmrse_ros.common.errors import InputError
 from cmrse_ros.common.threads import one_blas_thread
 from cmrse_ros.model.editing import Changes, edited
 from cmrse_ros.model.system import System
@@ -65,10 +64,7 @@ def tune(recordings: Sequence[Recording], *, truth: bool = True) -> Tuning:
     """Tune the sensors that some recordings hold, and every rod, and `motion` if the system has it."""
     system = recordings[0].system
     batches = BatchSet(recordings, _BATCHES, truth=truth)
-    if len(batches) < _LEAST_BATCHES:
-        raise InputError(
-            f"{batches.label}: has {len(batches)} batches; tuning needs at least {_LEAST_BATCHES}"
-        )
+    batches.require(_LEAST_BATCHES, "tuning")
     levels, motion = _Levels(batches), dict[tuple[str, ...], Any]()
     if system.motion:
         likeliest = edited(system, levels.changes())

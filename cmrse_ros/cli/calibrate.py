@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from cmrse_ros.calibration.calibrate import Calibration, FittedValue, calibrate
-from cmrse_ros.calibration.values.parameters import Parameter
+from cmrse_ros.calibration.values.parameter import Parameter
 from cmrse_ros.cli.fitting import NO_BETTER, Report, finish, scored
 from cmrse_ros.cli.inputs import check_system_output, listed, open_recordings
 from cmrse_ros.common.poses import Array

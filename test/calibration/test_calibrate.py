@@ -143,3 +143,16 @@ def test_the_gain_and_the_angle_of_one_grating(tmp_path):
     assert result.is_better
     np.testing.assert_allclose(found.sensors["fibre"].gain, [1, 1, 0.7, 1, 1], atol=0.06)
     np.testing.assert_allclose(found.sensors["fibre"].angle_offset, [0, 0.4, 0, 0, 0], atol=0.06)
+
+
+def test_a_new_zero_leaves_the_initial_length_within_the_rod(tmp_path):
+    recording = recorded("needle", tmp_path, 60, rate=5)
+    full = recording.system.rods["needle"].length
+    wrong = {
+        ("actuators", "depth", "zero"): -0.004,
+        ("actuators", "depth", "initial"): full + 0.004,
+    }
+    found, _ = calibrated(edited(recording.system, wrong), recording.path, fit=["zeros"])
+    depth = found.actuators["depth"]
+    assert depth.zero == pytest.approx(0, abs=1e-3)
+    assert depth.zero + depth.initial == pytest.approx(full, rel=1e-3)

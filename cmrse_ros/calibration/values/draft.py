@@ -13,6 +13,7 @@ from cmrse_ros.model.system import System
 
 Keys = tuple[str, ...]
 _OF_ANY_SIZE = ("scale", "stiffness", "stretch", "radius")  # these keep as many significant digits
+_END = 1e-4  # of a rod's length: what rounding may add to it
 _DECIMALS = 7  # in a file: a thousandth of the shortest rod
 
 
@@ -31,6 +32,17 @@ class Draft:
 
     def __setitem__(self, keys: Keys, value: Any) -> None:
         self._values[keys] = value
+
+    def keep_lengths_possible(self) -> None:
+        """Move each `initial` reading that a new zero or scale would put beyond its rod's ends."""
+        for name, own in self.system.encoders().items():
+            if own.type == "length" and own.initial is not None:
+                zero, scale = (self["actuators", name, key] for key in ("zero", "scale"))
+                full = self.system.rods[own.part].length
+                length = zero + scale * own.initial
+                if (zero, scale) != (own.zero, own.scale) and not _END < length / full < 1 - _END:
+                    within = np.clip(length, _END * full, (1 - _END) * full)
+                    self["actuators", name, "initial"] = (within - zero) / scale
 
     def changes(self) -> Changes:
         """Return the changes with all their digits."""

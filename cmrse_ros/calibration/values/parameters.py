@@ -1,13 +1,9 @@
-"""What calibration can fit. A new kind of parameter takes one `yield` here, and nothing else.
-
-A parameter's value is its change from the file, so its prior is centred on zero.
-"""
+"""What calibration can fit. A new kind of parameter takes one `yield` here, and nothing else."""
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
@@ -15,7 +11,16 @@ from cmrse_ros.calibration.batch_set import BatchSet, truth_as_sensors
 from cmrse_ros.calibration.row_groups import shape_is_measured
 from cmrse_ros.calibration.values import edits
 from cmrse_ros.calibration.values.draft import Draft, Keys
-from cmrse_ros.common.poses import Array
+from cmrse_ros.calibration.values.parameter import (
+    DEGREES,
+    MM,
+    MM_PER_NEWTON,
+    MS,
+    NEWTONS,
+    PER_METRE,
+    PERCENT,
+    Parameter,
+)
 from cmrse_ros.core.graph.unknowns import usual_tension
 from cmrse_ros.model import defaults
 from cmrse_ros.model.actuators import ScalarActuator, Tendon
@@ -65,38 +70,6 @@ _MARKER_SET = 3  # position sensors with one origin, from which they are taken f
 _DELAY_ODDS, _DETAIL_ODDS = math.log(3.0), math.log(20.0)
 
 
-class Unit(NamedTuple):
-    """How a value is shown."""
-
-    name: str
-    per_si: float
-    is_log: bool = False  # whether the value is the log of a factor
-
-
-MM, DEGREES = Unit("mm", 1e3), Unit("degrees", 180 / math.pi)
-MS, PERCENT = Unit("ms", 1e3), Unit("%", 100.0, is_log=True)
-NEWTONS, MM_PER_NEWTON, PER_METRE = Unit("N", 1.0), Unit("mm/N", 1e3), Unit("rad/m", 1.0)
-
-
-class Parameter(NamedTuple):
-    """Some numbers that are fitted together, and how they change a system."""
-
-    group: str
-    owners: tuple[str, ...]  # the names of the entries that it changes
-    label: str
-    unit: Unit
-    sigma: float  # of the prior, for each number
-    apply: Callable[[Draft, Array], None]
-    size: int = 1
-    least: float = 0.0  # a smaller change is not worth making
-    centre: Array | None = None  # the point that an origin turns about, in the system's frame
-    lowest: float = -math.inf  # of a change
-    of_mechanics: bool = False  # whether only statics and tendons depend on it
-    odds: float = 0.0  # their log, if the file may be exactly right
-    section: str = ""  # of `BatchSolver.factors`, if only its owners' factors there depend on it
-    station: int | None = None  # among those, for one grating
-
-
 def parameters_of(batches: BatchSet, measured: Collection[str] = ()) -> list[Parameter]:
     """Return every parameter that the batches have readings for. Some rods' lengths are `measured`."""
     system, size = batches.system, max(rod.length for rod in batches.system.rods.values())
@@ -132,21 +105,6 @@ def shapes_test_mechanics(batches: BatchSet) -> bool:
     rods = {name for name, rod in system.rods.items() if rod.stiffness}
     rods |= {tendon.part for tendon in system.tendons().values()}
     return all(shape_is_measured(system, name, batches.names, batches.markers) for name in rods)
-
-
-def places_of(parameters: Sequence[Parameter]) -> list[slice]:
-    """Return where each parameter lies in a vector of all their values."""
-    ends = np.cumsum([parameter.size for parameter in parameters], dtype=int)
-    return [slice(end - own.size, end) for own, end in zip(parameters, ends, strict=True)]
-
-
-def drafted(system: System, parameters: Sequence[Parameter], values: Array) -> Draft:
-    """Return a system's values with those of some parameters applied."""
-    draft = Draft(system)
-    for parameter, place in zip(parameters, places_of(parameters), strict=True):
-        if values[place].any():
-            parameter.apply(draft, values[place])
-    return draft
 
 
 def _of_readings(batches: BatchSet, size: float, measured: Collection[str]) -> Iterator[Parameter]:

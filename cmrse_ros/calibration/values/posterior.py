@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cmrse_ros.calibration.values.parameters import Parameter, places_of
+from cmrse_ros.calibration.values.parameter import Parameter, places_of
 from cmrse_ros.calibration.values.problem import NormalEquations
 from cmrse_ros.common.poses import Array
 

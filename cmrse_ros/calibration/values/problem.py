@@ -21,7 +21,7 @@ from cmrse_ros.calibration.row_groups import shape_is_measured, shape_is_tracked
 from cmrse_ros.calibration.values.correlation import correlation
 from cmrse_ros.calibration.values.draft import Draft
 from cmrse_ros.calibration.values.expected_state import expected_state
-from cmrse_ros.calibration.values.parameters import Parameter, drafted, places_of
+from cmrse_ros.calibration.values.parameter import Parameter, drafted, places_of
 from cmrse_ros.calibration.values.probes import probes_of
 from cmrse_ros.common.covariance import covariance_of, with_covariance
 from cmrse_ros.common.poses import Array

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from cmrse_ros.calibration.batch_set import BatchSet, SampledBatch
-from cmrse_ros.calibration.values.parameters import Parameter
+from cmrse_ros.calibration.values.parameter import Parameter
 from cmrse_ros.calibration.values.problem import Problem
 from cmrse_ros.common.poses import Array
 from cmrse_ros.common.progress import tracked

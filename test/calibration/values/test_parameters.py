@@ -3,7 +3,8 @@ import pytest
 
 from cmrse_ros import load_system
 from cmrse_ros.calibration.batch_set import BatchSet
-from cmrse_ros.calibration.values.parameters import GROUPS, drafted, parameters_of
+from cmrse_ros.calibration.values.parameter import drafted
+from cmrse_ros.calibration.values.parameters import GROUPS, parameters_of
 from cmrse_ros.cli import main
 from cmrse_ros.core.graph.mesh import Mesh
 from cmrse_ros.model.editing import edited, write_edited

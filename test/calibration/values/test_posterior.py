@@ -1,6 +1,6 @@
 import numpy as np
 
-from cmrse_ros.calibration.values.parameters import MM, Parameter, places_of
+from cmrse_ros.calibration.values.parameter import MM, Parameter, places_of
 from cmrse_ros.calibration.values.posterior import posterior, supported
 from cmrse_ros.calibration.values.problem import NormalEquations
 
