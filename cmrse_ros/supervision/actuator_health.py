@@ -12,6 +12,7 @@ import numpy as np
 
 from cmrse_ros.common import poses
 from cmrse_ros.common.poses import Array
+from cmrse_ros.core.geometry.twists import twist_between
 from cmrse_ros.core.graph.unknowns import usual_tension
 from cmrse_ros.mechanics.drive import SIGMAS
 from cmrse_ros.model.actuators import PoseActuator, ScalarActuator, Tendon
@@ -61,6 +62,7 @@ class ActuatorHealth:
             self._unit = np.repeat([self._length, 1.0], 3)
             self._zero: Any = actuator.origin.matrix()
             self._noise = NOISE * float((1 / actuator.weights() / self._unit).max())
+            twist_between(np.eye(4), np.eye(4))  # loads its kernel before the first reading
         else:
             self._describe_encoder(system, actuator)
         self.reset()
@@ -291,9 +293,7 @@ class ActuatorHealth:
         return bool(np.all(value == self._zero + self._turns))
 
     def _minus(self, value: Any, start: Any) -> Any:
-        return (
-            value - start if isinstance(value, float) else poses.log(poses.inverse(start) @ value)
-        )
+        return value - start if isinstance(value, float) else twist_between(start, value)
 
     def _plus(self, value: Any, change: Any) -> Any:
         return value + change if isinstance(value, float) else value @ poses.exp(change)
