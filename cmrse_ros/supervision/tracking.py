@@ -60,6 +60,9 @@ class Tracking:
         """Return the findings of a batch that has been screened."""
         if time - self.measured > LONGEST_GAP or (self._is_bypassed and sensors.read):
             self.track.end()
+        # Only sensors can show how fast a load changes. Without them, the past would vouch for it.
+        if self._solver.system.loads and not sensors.recent(time, self._horizon):
+            self.track.end()
         if self.track.moment:
             sensors.drop_held(time, self._horizon / 2)
             # A first pose may be flipped, and would twist the shape that the check starts from.
