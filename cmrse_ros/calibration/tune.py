@@ -56,8 +56,9 @@ class Tuning(NamedTuple):
     def is_better(self) -> bool:
         """Whether the levels predict the stretches that they were not fitted to better than the file."""
         surprise, failures, *errors = self.scores
-        is_no_worse = failures.after <= failures.before + MOST_MISFITS and none_worse(errors)
-        return is_no_worse and surprise.after < surprise.before
+        # An estimate that is not `ok` counts twice, as in the search for the most accurate levels.
+        effort = failures._replace(before=1 + failures.before, after=1 + failures.after)
+        return none_worse([effort, *errors]) and surprise.after < surprise.before
 
 
 def tune(recordings: Sequence[Recording], *, truth: bool = True) -> Tuning:

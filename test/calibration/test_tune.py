@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from cmrse_ros import InputError, load_system
-from cmrse_ros.calibration.tune import tune
+from cmrse_ros.calibration.held_out import Score
+from cmrse_ros.calibration.tune import Tuning, tune
 from cmrse_ros.model.editing import edited
 from cmrse_ros.recordings.recording import Recording
 from cmrse_ros.recordings.simulated import write_simulation
@@ -59,3 +60,12 @@ def test_a_driven_robot():
     tip = evaluated(edited(confident, result.changes), case("driven_needle"))["truth"]["true_tip"]
     assert 0.3 < tip["position_nees"] < 1.5
     assert tip["position_mean"] < 2.3e-3
+
+
+@pytest.mark.parametrize(
+    ("surprise", "failures", "error", "is_better"),
+    [(-1, 0.03, 1.02, True), (1, 0, 0.5, False), (-1, 0.1, 0.5, False), (-1, 0, 1.1, False)],
+)
+def test_likelier_levels_may_cost_little_else(surprise, failures, error, is_better):
+    scores = [Score("", "", 0, surprise), Score("", "%", 0, failures), Score("", "m", 1, error)]
+    assert Tuning([], {}, scores, [], 0, 0, 1, 10, 0).is_better == is_better
