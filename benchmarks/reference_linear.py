@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from cmrse_ros.calibration.held_out import FOLDS, fold_of
 from cmrse_ros.common.poses import Array
 from cmrse_ros.recordings.recording import Recording
 
 _RIDGES = np.logspace(-6, 0, 13)  # for readings of unit variance
-_STRETCHES = 4
 
 
 def linear_error(fitted: Recording, scored: Recording, truths: list[str]) -> float:
@@ -17,11 +17,11 @@ def linear_error(fitted: Recording, scored: Recording, truths: list[str]) -> flo
     errors = []
     for name in truths:
         inputs, outputs = _rows(fitted, name)
-        stretch = _STRETCHES * np.arange(len(inputs)) // len(inputs)
+        stretch = fold_of(len(inputs))
         left_out = [
             sum(
                 _errors(inputs[~own], outputs[~own], ridge, inputs[own], outputs[own]).sum()
-                for own in (stretch == k for k in range(_STRETCHES))
+                for own in (stretch == k for k in range(FOLDS))
             )
             for ridge in _RIDGES
         ]

@@ -21,8 +21,8 @@ from cmrse_ros.supervision.labels import place_of, sensor_of
 TRUTH_SIGMA = (5e-4, 5e-4, 5e-4, 0.02, 0.02, 0.02)  # m and rad, where a truth entry gives none
 _TRUE_LOAD = 0.02  # of a load's usual size, likewise
 _BAD = 0.9999  # the gate that finds bad gratings
-_RESOLVED = 0.3  # the roughness of a sine with a dozen readings to its period
 _GRATING_BATCHES = 30  # on which it is tried
+_RESOLVED = 0.3  # the roughness of a sine with a dozen readings to its period
 
 
 class SampledBatch(NamedTuple):

@@ -12,7 +12,7 @@ import numpy as np
 from cmrse_ros.calibration.batch_errors import batch_errors, joined
 from cmrse_ros.calibration.batch_set import BatchSet, SampledBatch, delays_of, frame_by_frame
 from cmrse_ros.calibration.batch_solver import OUTLIER
-from cmrse_ros.calibration.held_out import FOLDS, Score, error_scores, is_gain
+from cmrse_ros.calibration.held_out import FOLDS, Score, error_scores, fold_of, is_gain
 from cmrse_ros.calibration.values.draft import Draft
 from cmrse_ros.calibration.values.parameter import Parameter, drafted
 from cmrse_ros.calibration.values.parameters import (
@@ -286,7 +286,7 @@ def _scores(
     def folds(systems: list[System]) -> Iterator[tuple[System, list[SampledBatch]]]:
         for fold, system in enumerate(systems):
             sampled = batches.read(batches.shifts(system))
-            yield system, [sampled[k] for k in chosen if FOLDS * k // len(weights) == fold]
+            yield system, [sampled[k] for k in chosen[fold_of(len(weights))[chosen] == fold]]
 
     both = [given] * FOLDS, by_fold
     if batches.truths:

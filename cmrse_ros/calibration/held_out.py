@@ -1,5 +1,6 @@
 """Says whether a fit predicts the stretches of a recording that it has not seen."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -13,9 +14,14 @@ _CLEAR = 0.98  # of an error; fits to a file that is right come this close by ch
 _CHANCE = 1.05  # of an RMS error; a gain elsewhere is worth that much
 
 
+def fold_of(count: int) -> Array:
+    """Return the stretch of each of some rows in order of time."""
+    return FOLDS * np.arange(count) // max(count, 1)
+
+
 def half_of(count: int) -> Array:
-    """Return 0 or 1 for each of some rows in order of time. The halves take turns by stretches."""
-    return FOLDS * np.arange(count) // max(count, 1) % 2
+    """Likewise return 0 or 1. The halves take turns by stretches."""
+    return fold_of(count) % 2
 
 
 class Score(NamedTuple):
@@ -46,5 +52,5 @@ def none_worse(scores: list[Score]) -> bool:
 
 def is_gain(scores: list[Score]) -> bool:
     """Return whether some errors clearly fall, by their geometric mean, and none is worse."""
-    factors = [own.after / own.before if own.before else np.inf for own in scores]
-    return none_worse(scores) and bool(np.prod(factors) < _CLEAR ** len(scores))
+    factors = (own.after / own.before for own in scores)
+    return none_worse(scores) and math.prod(factors) < _CLEAR ** len(scores)

@@ -6,9 +6,8 @@ from cmrse_ros.calibration.tune import tune
 from cmrse_ros.cli import calibrate
 from cmrse_ros.cli import tune as tuning
 from cmrse_ros.cli.fitting import Report, finish
-from cmrse_ros.cli.inputs import check_system_output, listed, open_recordings
+from cmrse_ros.cli.inputs import check_system_output, open_recordings
 from cmrse_ros.model.editing import edited
-from cmrse_ros.recordings.recording import Recording
 
 
 def run(options: Namespace) -> int:
@@ -17,8 +16,7 @@ def run(options: Namespace) -> int:
     recordings = open_recordings(options)
     first = calibrate.calibrated(recordings, options)
     changes = dict(first.changes) if first.is_better else {}
-    system = edited(recordings[0].system, changes)
-    recordings = [Recording(system, path, listed(options.without)) for path in options.recording]
+    recordings = open_recordings(options, edited(recordings[0].system, changes))
     second = tune(recordings, truth=not options.no_truth)
     changes |= second.changes if second.is_better else {}
     values, noise = calibrate.report(first), tuning.report(second)

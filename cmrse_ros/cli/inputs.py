@@ -5,6 +5,7 @@ from argparse import Namespace
 from cmrse_ros.common.errors import InputError
 from cmrse_ros.common.files import check_new
 from cmrse_ros.model.loader import load_system
+from cmrse_ros.model.system import System
 from cmrse_ros.pipeline.pipeline import Pipeline
 from cmrse_ros.recordings.recording import Recording
 
@@ -14,9 +15,9 @@ def open_recording(options: Namespace) -> Recording:
     return Recording(load_system(options.system), options.recording, listed(options.without))
 
 
-def open_recordings(options: Namespace) -> list[Recording]:
-    """Return each of several recordings, likewise."""
-    system = load_system(options.system)
+def open_recordings(options: Namespace, system: System | None = None) -> list[Recording]:
+    """Return each of several recordings, likewise. A `system` takes the place of the file's."""
+    system = system or load_system(options.system)
     return [Recording(system, path, listed(options.without)) for path in options.recording]
 
 

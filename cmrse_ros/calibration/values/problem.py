@@ -15,7 +15,7 @@ import numpy as np
 
 from cmrse_ros.calibration.batch_set import BatchSet, SampledBatch, frame_by_frame, truth_as_sensors
 from cmrse_ros.calibration.batch_solver import BatchSolver, Solutions
-from cmrse_ros.calibration.held_out import FOLDS
+from cmrse_ros.calibration.held_out import FOLDS, fold_of
 from cmrse_ros.calibration.noise.levels import NoiseLevels
 from cmrse_ros.calibration.row_groups import shape_is_measured, shape_is_tracked
 from cmrse_ros.calibration.values.correlation import correlation
@@ -187,6 +187,7 @@ class Problem:
         )
         columns = np.empty((size, *solutions.residuals.shape[1:]))
         totals, by_section = np.zeros(columns.shape), np.zeros((len(_SHAPING), size, size))
+        folds = fold_of(len(weights))
         compliances = [probe.parameter.group in _COMPLIANCES for probe in probes]
         for k in tracked(np.flatnonzero(weights > 1e-3), "calibrating"):
             batch, state = solutions.batches[k], solutions.states[k]
@@ -208,7 +209,7 @@ class Problem:
                     part = projected[:, factors].reshape(size, -1)
                     by_section[_SHAPING.index(section)] += weights[k] * part @ part.T
             rows = projected[:, used]
-            fold, spread = FOLDS * k // len(weights), spreads[used]
+            fold, spread = folds[k], spreads[used]
             sums.gradients[fold] += weights[k] * rows @ residuals[used]
             sums.hessians[fold] += weights[k] * rows @ rows.T
             sums.spreads[fold] += weights[k] * (rows * spread) @ rows.T
