@@ -12,6 +12,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+_FORMULA = re.compile(r"'*\s*[=+@-]")  # with apostrophes too, so that the guard can be undone
 
 
 def open_text(path: Path) -> TextIO:
@@ -43,3 +44,13 @@ def parse_number(text: str, *, comma_is_decimal: bool = False) -> float:
         return float(cleaned.replace(",", ".").replace("_", "?"))
     except ValueError:
         raise ValueError(f"{cleaned[:40]!r} is not a number; write one such as 0.25") from None
+
+
+def guard_formula(text: str) -> str:
+    """Return a table's cell of text with an apostrophe first, if a spreadsheet would run it."""
+    return "'" + text if _FORMULA.match(text) else text
+
+
+def unguard_formula(cell: str) -> str:
+    """Return the text that `guard_formula` was given."""
+    return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell

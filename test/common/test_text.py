@@ -1,6 +1,6 @@
 import pytest
 
-from cmrse_ros.common.text import open_text, parse_number
+from cmrse_ros.common.text import guard_formula, open_text, parse_number, unguard_formula
 
 
 @pytest.mark.parametrize(
@@ -23,3 +23,14 @@ def test_numbers(text, value):
 def test_doubtful_numbers_are_refused(text):
     with pytest.raises(ValueError, match=text):
         parse_number(text)
+
+
+@pytest.mark.parametrize("text", ["=SUM(1)", "+1", "-a", "@a", "\t=1", "'=1"])
+def test_text_that_a_spreadsheet_would_run_is_guarded_and_comes_back(text):
+    assert guard_formula(text) == f"'{text}"
+    assert unguard_formula(guard_formula(text)) == text
+
+
+@pytest.mark.parametrize("text", ["", "tip", "a=b", "'a"])
+def test_other_text_is_left_alone(text):
+    assert guard_formula(text) == unguard_formula(text) == text
