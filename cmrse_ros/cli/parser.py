@@ -6,7 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from cmrse_ros import __version__
-from cmrse_ros.common.share import share_folder, system_file
+from cmrse_ros.common.share import shipped_systems, system_file
 from cmrse_ros.pipeline.synchronizer import MIN_RATE, TIMEOUT
 
 
@@ -28,7 +28,7 @@ def make_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"cmrse_ros {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    shipped = ", ".join(sorted(path.stem for path in (share_folder() / "config").glob("*.yaml")))
+    shipped = ", ".join(shipped_systems())
 
     def command(
         name: str, purpose: str, *, recording: bool = True, optional: bool = False

@@ -10,6 +10,13 @@ from pathlib import Path
 from cmrse_ros.common.errors import InputError
 
 
+def as_path(given: object) -> Path:
+    """Return the path that a program gave, or raise `InputError`."""
+    if not isinstance(given, str | os.PathLike) or not os.fspath(given):
+        raise InputError(f"{str(given)[:40]!r} is not a path; give a name, such as 'results/run'")
+    return Path(os.path.expanduser(given))
+
+
 def check_new(path: Path) -> None:
     """Raise `InputError` unless `path` is free, and can be made."""
     if os.path.lexists(path):

@@ -1,5 +1,6 @@
 """Where the package's launch, config and message files are."""
 
+import os
 from functools import cache
 from pathlib import Path
 
@@ -15,7 +16,13 @@ def share_folder() -> Path:
     raise FileNotFoundError(f"found no share/cmrse_ros above {package}; install cmrse_ros again")
 
 
+def shipped_systems() -> list[str]:
+    """Return the names of the systems that come with the package."""
+    return sorted(path.stem for path in (share_folder() / "config").glob("*.yaml"))
+
+
 def system_file(text: str) -> Path:
     """Return the file that a path, or the name of a system that comes with the package, means."""
-    shipped, path = share_folder() / "config" / f"{text}.yaml", Path(text).expanduser()
-    return shipped if text.isidentifier() and shipped.is_file() and not path.is_file() else path
+    path = Path(os.path.expanduser(text))
+    is_shipped = text.isidentifier() and text in shipped_systems() and not path.is_file()
+    return share_folder() / "config" / f"{text}.yaml" if is_shipped else path
