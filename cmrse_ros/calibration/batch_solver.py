@@ -62,8 +62,8 @@ class BatchSolver:
         self.factor_count = len(self._rows.residuals)
         self._slack = solver.mechanics.tendons.slack if solver.mechanics else np.empty(0, bool)
         self._held = np.flatnonzero(~solver.mesh.free[:, 0])
-        self._actuators = solver.drive and Actuators(
-            system, ReadingValidator(system), solver.drive.setting
+        self._actuators = solver.actuation and Actuators(
+            system, ReadingValidator(system), solver.actuation.setting
         )
         self.factors = {("rods", name): rod.segments for name, rod in solver.mesh.rods.items()}
         first = len(self._rows.residuals) - len(solver.graph.stations.links)
@@ -86,12 +86,12 @@ class BatchSolver:
         solver, measurements = self.solver, self.solver.measurements
         if state:
             self._slack[:] = state.slack
-        if solver.drive and self._actuators:
+        if solver.actuation and self._actuators:
             self._actuators.reset()
             self._actuators.add(
                 self._actuators.take_from(readings := dict(readings)), 0.0, stamped=False
             )
-            solver.drive.apply(self._actuators.setting_at(0.0))
+            solver.actuation.apply(self._actuators.setting_at(0.0))
         measurements.use_covariances(measurements.load_with_covariances(readings))
         if state:
             solver.set_state(State(state.poses, state.strains))
@@ -190,7 +190,7 @@ def _balances(solver: RobotSolver) -> dict[tuple[str, str], slice]:
     for name in solver.mesh.unknowns.spans:
         span = solver.mesh.rods[name].span
         found["statics", name] = np.flatnonzero((span.start <= nodes) & (nodes < span.stop))
-    for name, index in zip(solver.system.tendons(), mechanics.tendons.readings, strict=True):
+    for name, index in mechanics.readings.items():
         found["tendons", name] = np.array([index])
     for name, index in mechanics.statics.priors.items():
         found["loads", name] = np.array([index])

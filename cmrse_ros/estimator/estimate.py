@@ -10,7 +10,7 @@ from cmrse_ros.common.errors import InputError
 from cmrse_ros.common.poses import Array
 from cmrse_ros.core.optimiser.interpolation import Curve
 from cmrse_ros.core.optimiser.posterior import Posterior
-from cmrse_ros.estimator.loads import LoadEstimate
+from cmrse_ros.estimator.loads import LoadEstimate, load_of
 from cmrse_ros.estimator.shortening import with_shortening
 from cmrse_ros.mechanics.sensitivity import actuator_jacobian, compliance
 from cmrse_ros.supervision.solution import Solution
@@ -169,13 +169,7 @@ class Estimate:
     def loads(self) -> dict[str, LoadEstimate]:
         """Each load by name, less its tare."""
         posterior, tare = self._posterior, self._solution.tare
-        return {
-            name: LoadEstimate(
-                posterior.state.strains[node] - tare.get(name, 0.0),
-                posterior.covariance[node, 6:, 6:],
-            )
-            for name, node in posterior.solver.mesh.unknowns.loads.items()
-        }
+        return {n: load_of(posterior, n, tare.get(n, 0.0)) for n in posterior.solver.system.loads}
 
     @property
     def slack(self) -> tuple[str, ...]:

@@ -1,14 +1,17 @@
 """The estimate of a load, and the tare that is taken off it."""
 
+import math
 from collections import deque
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import chdtri
 
 from cmrse_ros.common.errors import InputError, suggest
 from cmrse_ros.common.poses import Array
+from cmrse_ros.core.graph.unknowns import stretch_of
+from cmrse_ros.core.optimiser.posterior import Posterior
 from cmrse_ros.supervision.solution import Solution, Status
 
 _BY_CHANCE = 0.01  # how often, at most, a load that is absent counts as significant
@@ -19,11 +22,14 @@ _TARE_UPDATES = 20  # that a tare averages, so that one update's noise does not 
 class LoadEstimate:
     """A load: its `wrench`, force and then moment, and the 6 by 6 `covariance` of that.
 
-    Both are along the axes of the system's frame, and about the load's point.
+    Both are along the axes of the system's frame, and about the load's point. A load that names a
+    stretch of rod has its arclength `at`, with the sigma `at_sigma`. Both are None for any other.
     """
 
     wrench: Array
     covariance: Array
+    at: float | None = None
+    at_sigma: float | None = None
 
     @property
     def significant(self) -> bool:
@@ -32,6 +38,24 @@ class LoadEstimate:
         wrench = self.wrench[acts]
         distance = wrench @ np.linalg.solve(self.covariance[acts][:, acts], wrench)
         return bool(distance > chdtri(len(wrench), _BY_CHANCE))
+
+
+def load_of(posterior: Posterior, name: str, tare: Array | float) -> LoadEstimate:
+    """Return a load less its tare."""
+    mesh = posterior.solver.mesh
+    load, node = mesh.system.loads[name], mesh.unknowns.loads[name]
+    values, covariance = posterior.state.strains[node], posterior.covariance[node, 6:, 6:]
+    if not load.is_touch:
+        return LoadEstimate(values - tare, covariance)
+    is_force = np.arange(6) < 3
+    found = LoadEstimate(is_force * (values - tare), np.outer(is_force, is_force) * covariance)
+    start, end, sigma = stretch_of(mesh.system, load)
+    at = (start + end) / 2
+    if found.significant:  # the place of a force that may be noise is noise too
+        at += float(values[3])
+        sigma = math.hypot(covariance[3, 3] ** 0.5, max(start - at, at - end, 0.0))
+    drawn_in = mesh.system.rods[load.part].length - posterior.arclengths[mesh.span(load.part)][-1]
+    return replace(found, at=max(min(max(at, start), end) - float(drawn_in), 0.0), at_sigma=sigma)
 
 
 class Tare:

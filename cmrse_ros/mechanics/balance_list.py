@@ -1,5 +1,6 @@
 """Collects balances term by term, and packs them into the tables that the kernels walk."""
 
+from collections.abc import Iterable
 from itertools import combinations
 
 import numpy as np
@@ -7,23 +8,35 @@ from numpy.typing import ArrayLike
 
 from cmrse_ros.common.poses import Array
 from cmrse_ros.core.factors.balance import Balances
+from cmrse_ros.core.factors.pull import TERMS
 from cmrse_ros.core.linalg.blocks import aligned, allocate
 from cmrse_ros.core.linalg.rows import WIDTH
-from cmrse_ros.model.parts import Rod
+
+NO_MATERIAL = -1  # that of a section with nothing but its pulls
+Pull = tuple[
+    int, int, int
+]  # the node of an effort, its place there, and the index of its polynomials
 
 
 class BalanceList:
-    """`begin` starts a balance, and the other methods add terms to it. Each returns an index."""
+    """`begin` starts a balance, and the other methods add terms to it. Each returns an index.
 
-    def __init__(self) -> None:
+    Each of the first `nodes` has a material.
+    """
+
+    def __init__(self, nodes: int) -> None:
+        self.materials = np.zeros((nodes + 1, 2, 6))
+        self._polynomials: list[Array] = [np.empty((0, 2, 3 * TERMS))]
         self._links: list[list[int]] = []
         self._targets: list[Array] = []
         self._weights: list[Array] = []
         self._frames: list[Array] = []
         self._nodes: list[int] = []
         self._coefficients: list[Array] = []
-        self._section_slots: list[list[int]] = []
-        self._sections: list[list[float]] = []
+        self._sections: list[list[int]] = []
+        self._pulls: list[Pull] = []
+        self._touch_slots: list[list[int]] = []
+        self._paths: list[list[int]] = []
         self._lever_slots: list[list[int]] = []
         self._levers: list[list[float]] = []
 
@@ -33,7 +46,8 @@ class BalanceList:
         """Start a balance with one row for each sigma, which is infinite for a row not in use."""
         rows, slots = np.size(sigmas), len(self._nodes)
         sections, levers = [len(self._sections)] * 2, [len(self._levers)] * 2
-        self._links.append([slots, slots, rows, *sections, *levers, frame is not None])
+        further = [len(self._touch_slots)] * 2 + [len(self._paths)] * 2
+        self._links.append([slots, slots, rows, *sections, *levers, frame is not None, *further])
         self._targets.append(np.zeros(6))
         self._weights.append(np.zeros(6))
         self._targets[-1][:rows], self._weights[-1][:rows] = targets, 1 / np.asarray(sigmas)
@@ -48,12 +62,31 @@ class BalanceList:
         self._coefficients[slot][: len(matrix), 6:] += matrix
         return slot
 
-    def add_section(self, sign: float, node: int, span: int, rod: Rod) -> None:
-        """Add the moment that a rod carries across a node."""
-        assert rod.stiffness
-        self._section_slots.append([self._slot(node), self._slot(span)])
-        self._sections.append([sign, *rod.stiffness, *rod.rest_curvature])
+    def add_polynomials(self, polynomials: Array) -> int:
+        """Keep some polynomials for pulls or paths, and return the index of the first."""
+        self._polynomials.append(polynomials)
+        return sum(map(len, self._polynomials[:-1]))
+
+    def add_section(
+        self, sign: int, node: int, row: int, half: int, material: int, pulls: Iterable[Pull]
+    ) -> None:
+        """Add the force or the moment that a rod carries across a node to three rows."""
+        slot, first = self._slot(node), len(self._pulls)
+        self._pulls += [(self._slot(own), place, index) for own, place, index in pulls]
+        self._sections.append([sign, slot, row, half, material, first, len(self._pulls)])
         self._links[-1][4] += 1
+
+    def add_touch(self, sign: int, load: int, segment: int, force_row: int | None = None) -> int:
+        """Add a touch's moment along the segment after a node, or else its force."""
+        ends = [force_row, -1] if force_row is not None else map(self._slot, (segment, segment + 1))
+        self._touch_slots.append([*ends, self._slot(load), sign])
+        self._links[-1][9] += 1
+        return len(self._touch_slots) - 1
+
+    def add_path(self, node: int, row: int, polynomials: int) -> None:
+        """Add to one row how far a node's strain draws a tendon in."""
+        self._paths.append([self._slot(node), row, polynomials])
+        self._links[-1][11] += 1
 
     def add_lever(self, sign: float, about: int, to: int, point: Array, force: int) -> int:
         """Add the moment, about one node, of a force that acts at a point on another."""
@@ -76,8 +109,13 @@ class BalanceList:
             frames=np.array(self._frames),
             nodes=np.array(self._nodes, np.int64),
             coefficients=aligned(np.array(self._coefficients)),
-            section_slots=np.array(self._section_slots, np.int64).reshape(-1, 2),
-            sections=np.array(self._sections, float).reshape(-1, 7),
+            sections=np.array(self._sections, np.int64).reshape(-1, 7),
+            materials=self.materials,
+            pulls=np.array(self._pulls, np.int64).reshape(-1, 3),
+            polynomials=np.concatenate(self._polynomials),
+            touch_slots=np.array(self._touch_slots, np.int64).reshape(-1, 4),
+            touches=np.ones((len(self._touch_slots), 4)),
+            paths=np.array(self._paths, np.int64).reshape(-1, 3),
             lever_slots=np.array(self._lever_slots, np.int64).reshape(-1, 3),
             levers=np.array(self._levers, float).reshape(-1, 7),
             pairs=np.array(pairs, np.int64).reshape(-1, 4),

@@ -1,49 +1,69 @@
-"""A system's statics and tendons together, in one table of balances."""
+"""A system's statics, drives and load cells together, in one table of balances."""
 
 import numpy as np
 
 from cmrse_ros.common.poses import Array
 from cmrse_ros.core.graph.mesh import Mesh
 from cmrse_ros.mechanics.balance_list import BalanceList
-from cmrse_ros.mechanics.curvature_integrals import CurvatureIntegrals
-from cmrse_ros.mechanics.statics import Statics
-from cmrse_ros.mechanics.tendons import Tendons
+from cmrse_ros.mechanics.cells import add_cells
+from cmrse_ros.mechanics.cross_sections import CrossSections
+from cmrse_ros.mechanics.drives.chambers import Chambers
+from cmrse_ros.mechanics.drives.profile import Profile
+from cmrse_ros.mechanics.drives.tendons import Tendons
+from cmrse_ros.mechanics.statics import EXACT, Statics
 
 _UNUSUAL = 3.5  # sigmas of a load, beyond which its prior is widened for that solve
 _WIDEST = 10.0  # times its sigma, from which a prior is widened no further
 
 
 class Mechanics:
-    """The `balances` of one mesh."""
+    """The `balances` of one mesh. `readings` has that of each tendon and chamber."""
 
     def __init__(self, mesh: Mesh) -> None:
-        self.mesh, listed = mesh, BalanceList()
-        self.statics, self.tendons = Statics(mesh, listed), Tendons(mesh, listed)
-        self._integrals = CurvatureIntegrals(mesh, listed)
+        self.mesh, listed = mesh, BalanceList(mesh.placed)
+        self.sections = CrossSections(mesh, listed)
+        self.statics = Statics(mesh, listed, self.sections)
+        add_cells(mesh, listed, self.sections)
+        self.tendons = Tendons(mesh, listed)
+        self._drives = [own for own in (self.tendons, Chambers(mesh, listed)) if own.profiles]
+        self.sections.finish()
         self.balances = listed.tables()
-        self._priors = (
-            np.array([*self.statics.prior_rows, *self.tendons.prior_rows], int).reshape(-1, 4).T
-        )
-        self._lengths_change = any(map(mesh.system.length_actuator, mesh.rods))
-        self._arclengths = mesh.arclengths
+        self.readings = {n: index for own in self._drives for n, index in own.readings.items()}
+        rows = [row for own in (self.statics, *self._drives) for row in own.prior_rows]
+        self._priors = np.array(rows, int).reshape(-1, 4).T
+        self._driven = [rod.span for n, rod in mesh.rods.items() if mesh.system.changes_length(n)]
+        self._arclengths = self._places = mesh.arclengths
+        self._sliding = {  # the pulls that change as a rod slides through its base
+            name: profile
+            for name, profile in self._write_pulls().items()
+            if len(profile.edges) and mesh.system.changes_length(mesh.system.actuators[name].part)
+        }
+        self.sections.follow_lengths(self.balances, self._places)
         self._loads = list(self.statics.priors.values())
         self._load_weights, self.widened = self.balances.weights[self._loads], False
         self.scale_errors(1.0)
 
     def scale_errors(self, factor: float) -> None:
         """Take the model's error to be a multiple of that in the system file."""
-        self._factor = factor
         self.statics.scale_errors(self.balances, factor)
-        self.tendons.scale_errors(factor)
-        self._follow_lengths()
+        for drive in self._drives:
+            drive.scale_errors(factor)
+        self._write_errors()
 
     def follow(self, values: Array, sigmas: Array, arclengths: Array) -> None:
         """Take the actuators' values and sigmas, and the arclengths that they give."""
-        if self._lengths_change:
-            self._arclengths = arclengths
-            self._follow_lengths()
-        if len(self.tendons.slack):
-            self.tendons.follow(self.balances, values, sigmas)
+        if self._driven:
+            self._arclengths, self._places = arclengths, arclengths.copy()
+            for span in self._driven:
+                self._places[span] += (
+                    self.mesh.arclengths[span.stop - 1] - arclengths[span.stop - 1]
+                )
+            self.sections.follow_lengths(self.balances, self._places)
+            for name, profile in self._sliding.items():
+                self.sections.write_pull(self.balances, name, profile, self._places)
+            self._write_errors()
+        for drive in self._drives:
+            drive.follow(self.balances, values, sigmas)
 
     def begin(self) -> None:
         """Start a solve, without what an earlier one decided and a rejected reading may have caused."""
@@ -66,18 +86,27 @@ class Mechanics:
                 self.widened = widened = True
         return widened
 
+    def hold_loads(self, strains: Array) -> None:
+        """Hold every load at the value that it has among some strains, for good."""
+        loads = list(self.mesh.unknowns.loads.values())
+        balances, rows, nodes, places = self._priors[:, np.isin(self._priors[2], loads)]
+        self.balances.targets[balances, rows] = strains[nodes, places]
+        self.balances.weights[balances, rows] = 1 / (EXACT * self.mesh.units[nodes, 6 + places])
+
     def constraints(self) -> int:
         """Return by how many the balances outnumber their unknowns and the rods' priors that they replace.
 
         The priors on forces do not count, since they make no claim that a reading could refute.
         """
         unknowns = self.mesh.unknowns
-        nodes = sum(s.last - s.first + 1 for spans in unknowns.spans.values() for s in spans)
+        replaced = sum(
+            self.mesh.system.rods[name].strains_in_statics().sum()
+            * (spans[-1].last - spans[0].first)
+            for name, spans in unknowns.spans.items()
+        )
         rows = self.balances.weights > 0
         rows[self._priors[0], self._priors[1]] = False
-        return int(
-            rows.sum() - np.count_nonzero(unknowns.sigmas) - 3 * (nodes - len(unknowns.spans))
-        )
+        return int(rows.sum() - np.count_nonzero(unknowns.sigmas) - replaced)
 
     def fit_of_priors(self, covariance: Array) -> tuple[float, float]:
         """Return the squared residuals of the priors on forces, and the redundancy that they hold.
@@ -92,6 +121,15 @@ class Mechanics:
         leverage = weights**2 @ covariance[nodes, 6 + places, 6 + places]
         return float(residuals @ residuals), float(self.tendons.slack.sum() - leverage)
 
-    def _follow_lengths(self) -> None:
+    def _write_pulls(self) -> dict[str, Profile]:
+        """Write the pull of every effort, and return their profiles."""
+        efforts = self.mesh.unknowns.efforts
+        profiles = {n: p for own in self._drives for n, p in own.profiles.items() if n in efforts}
+        for name, profile in profiles.items():
+            self.sections.write_pull(self.balances, name, profile, self._places)
+        return profiles
+
+    def _write_errors(self) -> None:
         self.statics.follow_lengths(self.balances, self._arclengths)
-        self._integrals.follow_lengths(self.balances, self._arclengths, self._factor)
+        for drive in self._drives:
+            drive.follow_lengths(self.balances, self._places)

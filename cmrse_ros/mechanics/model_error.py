@@ -42,7 +42,7 @@ _COARSE = 0.1  # in its log: smaller changes are not worth writing to the factor
 def least_model_error(system: System, rod: Rod) -> float:
     """Return the level to which a rod's model error may fall."""
     # Beside rods without stiffness, whose priors are in `q` too, a fall could not be trusted.
-    learnt = all(own.stiffness and not own.model_error for own in system.rods.values())
+    learnt = all(own.is_elastic and not own.model_error for own in system.rods.values())
     return (
         defaults.LEAST_MODEL_ERROR if system.loads and learnt else defaults.model_error(system, rod)
     )
@@ -63,7 +63,7 @@ def levels_of(system: System) -> Levels | None:
     Where trackers alone give the shape, the prior is all that tests them. So it never tightens, and
     only batches that fit already can loosen it: a fault must not talk its way in.
     """
-    if stiff := [rod for rod in system.rods.values() if rod.stiffness]:
+    if stiff := [rod for rod in system.rods.values() if rod.is_elastic]:
         first = max(defaults.model_error(system, rod) for rod in stiff)
         largest = max(defaults.LARGEST_MODEL_ERROR, first)
         return Levels(first, max(least_model_error(system, rod) for rod in stiff), largest, largest)

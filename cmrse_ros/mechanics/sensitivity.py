@@ -15,8 +15,7 @@ from cmrse_ros.core.optimiser.gauss_newton import RIDGE, UNOBSERVABLE_VARIANCE, 
 from cmrse_ros.core.optimiser.posterior import Posterior
 from cmrse_ros.core.optimiser.solver import Solver
 from cmrse_ros.mechanics.solver import RobotSolver
-from cmrse_ros.mechanics.statics import EXACT
-from cmrse_ros.model.actuators import ScalarActuator
+from cmrse_ros.model.actuators import BendingActuator, ScalarActuator
 from cmrse_ros.model.system import System
 
 _NUDGE = 1e-5  # of a rod's length, or in radians or newtons: well above rounding, and still linear
@@ -29,16 +28,17 @@ def actuator_jacobian(posterior: Posterior, part: str) -> Array:
     _check(system, part, {tendon.part for tendon in system.tendons().values()})
     model, node = _model_at(posterior), posterior.solver.mesh.span(part).stop - 1
     unmoved, columns = _step(model, node), []
-    if all(rod.stiffness for rod in system.rods.values()):  # tendons alone leave the twist free
+    if all(rod.is_elastic for rod in system.rods.values()):  # tendons alone leave the twist free
         _check_supported(model, part, node)
     for index, actuator in enumerate(system.actuators.values()):
         if isinstance(actuator, ScalarActuator):
-            assert model.drive
+            assert model.actuation
             assert posterior.setting is not None
             setting, nudge = posterior.setting.copy(), _NUDGE * system.rods[actuator.part].length
+            nudge /= abs(actuator.pull()) if isinstance(actuator, BendingActuator) else 1.0
             setting[index, 0] += (nudge := -nudge if actuator.type == "length" else nudge)
             _model_at(posterior)
-            model.drive.apply(setting)
+            model.actuation.apply(setting)
             carried = poses.log(
                 poses.inverse(posterior.state.poses[node]) @ model.state.poses[node]
             )
@@ -71,7 +71,7 @@ def _check(system: System, part: str, exempt: set[str]) -> None:
         hint = suggest(part, [*system.rods, *system.bodies])
         raise InputError(f"no rod or body is named '{part}'; {hint}")
     for name, rod in system.rods.items():
-        if not rod.stiffness and name not in exempt:
+        if not rod.is_elastic and name not in exempt:
             raise InputError(
                 f"nothing says how the rod '{name}' gives way; give it 'stiffness: [GJ, EIy, EIz]'"
             )
@@ -92,16 +92,14 @@ def _model_at(posterior: Posterior) -> RobotSolver:
     if (model := _MODELS.get(posterior.solver)) is None:
         model = _MODELS[posterior.solver] = RobotSolver(posterior.solver.system)
         # Statics says nothing of a Cosserat rod's stretch and shear, so they keep their estimates.
-        model.equations.metric[: model.mesh.placed, 6:9] = 0.0
+        for name, rod in model.system.rods.items():
+            model.equations.metric[model.mesh.span(name), 6 + rod.is_extensible : 9] = 0.0
     assert model.mechanics
     model.mechanics.tendons.slack[:] = posterior.slack
-    if model.drive and posterior.setting is not None:
-        model.drive.apply(posterior.setting)
+    if model.actuation and posterior.setting is not None:
+        model.actuation.apply(posterior.setting)
     model.set_state(posterior.state)
-    for name, balance in model.mechanics.statics.priors.items():
-        node = model.mesh.unknowns.loads[name]
-        model.mechanics.balances.targets[balance] = posterior.state.strains[node]
-        model.mechanics.balances.weights[balance] = 1 / (EXACT * model.mesh.units[node, 6:])
+    model.mechanics.hold_loads(posterior.state.strains)
     return model
 
 

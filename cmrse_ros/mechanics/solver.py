@@ -10,7 +10,7 @@ from cmrse_ros.core.graph.tables import write_sigmas
 from cmrse_ros.core.linalg.low_rank import leverage
 from cmrse_ros.core.optimiser.posterior import Posterior
 from cmrse_ros.core.optimiser.solver import UNLIMITED, Outcome, Solver, copied
-from cmrse_ros.mechanics.drive import Drive
+from cmrse_ros.mechanics.actuation import Actuation
 from cmrse_ros.mechanics.mechanics import Mechanics
 from cmrse_ros.mechanics.model_error import ModelError, levels_of
 from cmrse_ros.model import defaults
@@ -27,9 +27,9 @@ class RobotSolver(Solver):
         mesh = Mesh(system)
         self.mechanics = mechanics = Mechanics(mesh) if system.has_mechanics() else None
         super().__init__(mesh, mechanics.balances if mechanics else None)
-        self.drive: Drive | None = None
+        self.actuation: Actuation | None = None
         if system.actuators:
-            self.drive = Drive(
+            self.actuation = Actuation(
                 mesh,
                 self.graph,
                 self.arclengths,
@@ -79,10 +79,10 @@ class RobotSolver(Solver):
     def posterior(self, covariance: Array, residuals: Array) -> Posterior:
         """Return a posterior at the solver's state, which later work does not change."""
         geometry = self.arclengths, self.graph.segments.parameters
-        if self.drive or self.model_error:
+        if self.actuation or self.model_error:
             geometry = geometry[0].copy(), geometry[1].copy()
         posterior = Posterior(self, copied(self.state), covariance, residuals.copy(), *geometry)
-        posterior.setting = self.drive.setting if self.drive else None
+        posterior.setting = self.actuation.setting if self.actuation else None
         posterior.model_error = self.model_error.level if self.model_error else None
         if self.mechanics:
             posterior.slack = self.mechanics.tendons.slack.copy()
@@ -94,8 +94,8 @@ class RobotSolver(Solver):
             self.mechanics.tendons.slack[:] = posterior.slack
         if level and self.model_error and posterior.model_error:
             self.model_error.hold(posterior.model_error)
-        if self.drive and posterior.setting is not None:
-            self.drive.apply(posterior.setting)
+        if self.actuation and posterior.setting is not None:
+            self.actuation.apply(posterior.setting)
         self.set_state(posterior.state)
 
     def begin(self) -> None:
@@ -134,5 +134,5 @@ class RobotSolver(Solver):
             self.mechanics.scale_errors(factor)
         else:
             scale_bending(self.graph.segments.parameters, factor**2)
-        if self.drive:
-            self.drive.take_sigmas(system)
+        if self.actuation:
+            self.actuation.take_sigmas(system)

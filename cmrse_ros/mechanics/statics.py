@@ -2,6 +2,7 @@
 
 Each segment balances the moments at its two ends against the force that it carries. Each end of a
 span, and each body, balances the wrenches that act on it. A fixed end takes whatever it must.
+On a rod that lengthens, each node balances the force along it.
 
 A rod's balances have the model's error as their noise: the curvature may differ from that of statics
 by a random walk along the rod, and by a step at each end of a span.
@@ -14,9 +15,11 @@ import numpy as np
 
 from cmrse_ros.common.poses import Array
 from cmrse_ros.core.factors.balance import Balances
+from cmrse_ros.core.factors.pull import FORCE, MOMENT
 from cmrse_ros.core.graph.mesh import Mesh
-from cmrse_ros.core.graph.unknowns import Span, weight_per_metre
+from cmrse_ros.core.graph.unknowns import Span
 from cmrse_ros.mechanics.balance_list import BalanceList
+from cmrse_ros.mechanics.cross_sections import CrossSections
 from cmrse_ros.model import defaults
 from cmrse_ros.model.mechanics import balanced_parts
 
@@ -44,25 +47,30 @@ class Statics:
     """Adds the balances of a mesh to a list, and keeps them in step with its lengths.
 
     `at_parts` has the balance of each body and of each free tip, and `priors` that of each load.
+    `places` has that of the place of each touch.
     `along` has those with a model error, for each rod, with the nodes that each lies between.
     `prior_rows` lists each prior on a force: its balance and row, and its node and place there.
     """
 
-    def __init__(self, mesh: Mesh, balances: BalanceList) -> None:
-        self._mesh, self._list, system = mesh, balances, mesh.system
+    def __init__(self, mesh: Mesh, balances: BalanceList, sections: CrossSections) -> None:
+        self._mesh, self._list, self._sections, system = mesh, balances, sections, mesh.system
         self.prior_rows: list[tuple[int, int, int, int]] = []
         self._steps: dict[int, Array] = {}  # the sigmas of the moments at the ends of spans
         self._factor = 1.0
         self.at_parts: dict[str, int] = {}
         self.along: dict[str, list[tuple[int, int, int]]] = {n: [] for n in mesh.unknowns.spans}
-        self._segments: list[tuple[int, int, int, int]] = []  # balance, lever, first node, tip
-        self._segment_values: list[list[float]] = []  # the weight per metre, and the sigmas of one
-        self._free_bases: list[tuple[int, int, Array]] = []  # balance, tip, weight per metre
-        stiff = [rod for rod in system.rods.values() if rod.stiffness]
-        moment = min((min(r.stiffness or ()) / r.length for r in stiff), default=1.0)
+        self._segments: list[tuple[int, int, int]] = []  # balance, first node, tip
+        self._errors: list[Array] = []  # of the curvature, on one metre of each
+        stiff = [rod for rod in system.rods.values() if rod.is_elastic]
+        moment = min((rod.usual_stiffness().min() / rod.length for rod in stiff), default=1.0)
         self._exact = EXACT * np.repeat([moment, moment / mesh.units[0, 0]], 3)
         self._actions = self._find_actions()
-        self.priors = {name: self._add_prior(node) for name, node in mesh.unknowns.loads.items()}
+        self.priors, self.places = {}, {}
+        for name, node in mesh.unknowns.loads.items():
+            is_touch = system.loads[name].is_touch
+            self.priors[name] = self._add_prior(node, range(3 if is_touch else 6))
+            if is_touch:
+                self.places[name] = self._add_prior(node, range(3, 4))
         for name, node in mesh.unknowns.joints.items():
             self._add_prior(node)
             self._add_free_axes(name, node)
@@ -72,8 +80,8 @@ class Statics:
             weight = system.bodies[name].mass * np.array(system.gravity or (0.0, 0.0, 0.0))
             self.at_parts[name] = balances.begin(self._exact, [0, 0, 0, *weight])
             self._add_actions(mesh.bodies[name])
-        self._indices = np.array(self._segments, np.int64).reshape(-1, 4).T
-        self._values = np.reshape(self._segment_values, (-1, 6))
+        self._indices = np.array(self._segments, np.int64).reshape(-1, 3).T
+        self._error_table = np.reshape(self._errors, (-1, 3))
 
     def scale_errors(self, tables: Balances, factor: float) -> None:
         """Take a multiple of the file's model error. `follow_lengths` must be called next."""
@@ -82,22 +90,20 @@ class Statics:
             tables.weights[balance, :3] = 1 / (factor**2 * sigmas)
 
     def follow_lengths(self, tables: Balances, arclengths: Array) -> None:
-        """Write what depends on the segments' lengths: their model error, and the weight beyond."""
-        balances, levers, starts, tips = self._indices
+        """Write the model error of each segment, for its length and its stiffness."""
+        balances, starts, tips = self._indices
         lengths = arclengths[starts + 1] - arclengths[starts]
-        beyond = arclengths[tips] - arclengths[starts] - lengths / 2
-        tables.levers[levers, 4:] = beyond[:, None] * self._values[:, :3]
-        roots = np.sqrt(np.maximum(lengths, _SHORTEST * arclengths[tips]))
-        tables.weights[balances, :3] = 1 / (self._factor * roots[:, None] * self._values[:, 3:])
-        for balance, tip, weight in self._free_bases:
-            tables.targets[balance, 3:] = arclengths[tip] * weight
+        roots = self._factor * np.sqrt(np.maximum(lengths, _SHORTEST * arclengths[tips]))
+        sigmas = roots[:, None] * self._error_table * tables.materials[starts, MOMENT, :3]
+        tables.weights[balances, :3] = 1 / sigmas
 
     def _find_actions(self) -> dict[int, list[_Action]]:
         mesh, system = self._mesh, self._mesh.system
         actions: dict[int, list[_Action]] = {}
         for name, wrench in mesh.unknowns.loads.items():
-            node, offset = mesh.attach(system.loads[name])
-            actions.setdefault(node, []).append(_Action(1.0, wrench, node, offset[:3, 3]))
+            if not system.loads[name].is_touch:
+                node, offset = mesh.attach(system.loads[name])
+                actions.setdefault(node, []).append(_Action(1.0, wrench, node, offset[:3, 3]))
         for name, wrench in mesh.unknowns.joints.items():
             joint = system.joints[name]
             a, b = mesh.attach(joint.a), mesh.attach(joint.b)
@@ -106,11 +112,13 @@ class Statics:
                 actions.setdefault(node, []).append(_Action(sign, wrench, holder, offset[:3, 3]))
         return actions
 
-    def _add_prior(self, node: int, count: int = 6) -> int:
-        sigmas = self._mesh.unknowns.sigmas_of(node)[:count]
+    def _add_prior(self, node: int, places: range = range(6)) -> int:
+        sigmas = self._mesh.unknowns.sigmas_of(node)[places]
         index = self._list.begin(np.where(sigmas > 0, sigmas, np.inf))
-        self._list.add_linear(node, np.eye(count, 6))
-        self.prior_rows += [(index, row, node, row) for row in range(count) if sigmas[row]]
+        self._list.add_linear(node, np.eye(6)[places])
+        self.prior_rows += [
+            (index, row, node, own) for row, own in enumerate(places) if sigmas[row]
+        ]
         return index
 
     def _add_free_axes(self, name: str, wrench: int) -> None:
@@ -126,44 +134,43 @@ class Statics:
             self._list.add_lever(-action.sign, node, action.holder, action.point, action.wrench)
 
     def _add_rod(self, name: str, spans: list[Span]) -> None:
-        rod, balances = self._mesh.system.rods[name], self._list
-        assert rod.stiffness
-        tip, weight = spans[-1].last, weight_per_metre(self._mesh.system, name)
-        error = (
-            defaults.model_error(self._mesh.system, rod)
-            * np.array(rod.stiffness)
-            / rod.length
-            * [_TWIST, 1, 1]
-        )
-        for span in spans:
-            for node in range(span.first, span.last):
-                index = balances.begin(error, frame=(node, np.eye(4)))
-                balances.add_section(1.0, node, span.node, rod)
-                balances.add_section(-1.0, node + 1, span.node, rod)
-                lever = balances.add_lever(-1.0, node, node + 1, np.zeros(3), span.node)
-                self.along[name].append((index, node, node + 1))
-                self._segments.append((index, lever, node, tip))
-                self._segment_values.append([*weight, *(error / rod.length**0.5)])
+        rod, balances, sections = self._mesh.system.rods[name], self._list, self._sections
+        level = defaults.model_error(self._mesh.system, rod)
+        error = level / rod.length * np.array([_TWIST, 1, 1])
+        for node in (node for span in spans for node in range(span.first, span.last)):
+            index = balances.begin(error, frame=(node, np.eye(4)))
+            sections.add_carried(1, node, 0, MOMENT)
+            sections.add_carried(-1, node + 1, 0, MOMENT)
+            sections.add_levers(-1, node)
+            self.along[name].append((index, node, node + 1))
+            self._segments.append((index, node, spans[-1].last))
+            self._errors.append(error / rod.length**0.5)
         for before, after in pairwise([None, *spans, None]):
-            node = before.last if before else spans[0].first
-            if self._mesh.held[node]:
-                continue
-            sigmas = np.append(
-                _STEP * defaults.model_error(self._mesh.system, rod) * error, self._exact[3:]
-            )
+            self._add_end(name, before, after, _STEP * level * error)
+        for node in range(spans[0].first, spans[-1].last + 1) if rod.is_extensible else ():
+            sigmas = [EXACT * balances.materials[node, FORCE, 0], np.inf, np.inf]
             index = balances.begin(sigmas, frame=(node, np.eye(4)))
-            self._steps[index] = sigmas[:3]
-            self.along[name].append((index, node, node))
-            for sign, side in ((1.0, before), (-1.0, after)):
-                if side:
-                    balances.add_section(
-                        sign, side.last if sign > 0 else side.first, side.node, rod
-                    )
-                    balances.add_linear(side.node, sign * _FORCE_ROWS)
-            self._add_actions(node)
-            if not before:
-                self._free_bases.append((index, tip, weight))
-            if not after:
-                self.at_parts[name] = index
+            sections.add_carried(1, node, 0, FORCE)
+            sections.add_force(index, -1, node, 0)
         if rod.tip:
-            self._add_prior(spans[-1].node, 3)
+            self._add_prior(spans[-1].node, range(3))
+
+    def _add_end(self, name: str, before: Span | None, after: Span | None, step: Array) -> None:
+        """Add the balance between two spans. Their curvatures may differ from statics by a `step`."""
+        sides = [(1, before.last, before.node)] if before else []
+        sides += [(-1, after.first, after.node)] if after else []
+        if self._mesh.held[node := sides[0][1]]:
+            return
+        stiffness = self._list.materials[[own for _, own, _ in sides], MOMENT, :3].min(axis=0)
+        index = self._list.begin([*step * stiffness, *self._exact[3:]], frame=(node, np.eye(4)))
+        self._steps[index] = step * stiffness
+        self.along[name].append((index, node, node))
+        for sign, own, force in sides:
+            self._sections.add_carried(sign, own, 0, MOMENT)
+            if before:  # the weight and the touches beyond are the same on both sides
+                self._list.add_linear(force, sign * _FORCE_ROWS)
+            else:
+                self._sections.add_force(index, sign, own, 3)
+        self._add_actions(node)
+        if not after:
+            self.at_parts[name] = index

@@ -2,15 +2,17 @@
 
 import math
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, get_args
 
 import numpy as np
+from numpy.typing import ArrayLike
 from pydantic import (
     AfterValidator,
     BeforeValidator,
     Field,
     PlainSerializer,
     PlainValidator,
+    TypeAdapter,
     model_validator,
 )
 
@@ -18,6 +20,7 @@ from cmrse_ros.common.errors import suggest
 from cmrse_ros.common.poses import Array
 from cmrse_ros.model import limits
 from cmrse_ros.model.fields import (
+    Arclength,
     Entry,
     Integer,
     MistakeAt,
@@ -27,14 +30,17 @@ from cmrse_ros.model.fields import (
     as_list,
     count,
     fold,
+    not_zero,
     one_of,
 )
-from cmrse_ros.model.parts import Arclength, Place
+from cmrse_ros.model.parts import Place, Rod
 from cmrse_ros.model.sensors import PoseSensor, Topic
 from cmrse_ros.model.tables import Table
 
 JOINT_STATES = "joint_states"  # the topic of a scalar actuator, unless it names another
-MOVE_A_BASE = ("slide", "turn", "pose")
+_MOST_WINDING = 20 * math.pi  # rad between two places of a route; more is meant as degrees
+_LEAST_ARM = 0.02  # of the rod's length: stands in for the radius of a chamber on the backbone
+_NUMBERS: TypeAdapter[tuple[float, ...]] = TypeAdapter(tuple[Number, ...])
 _Reading = Literal["tension", "displacement"]
 
 
@@ -48,10 +54,17 @@ def _axis(value: Any) -> Any:
     )
 
 
-def _not_zero(value: Any) -> Any:
-    if not np.any(value):
-        raise ValueError("must not be zero")
-    return value
+def _route(value: Any) -> float | tuple[float, ...]:
+    if not 0 < len(as_list(value)) <= limits.ROUTE_PLACES:
+        raise ValueError(f"give a number, or a list of up to {limits.ROUTE_PLACES}")
+    numbers = _NUMBERS.validate_python(as_list(value))
+    return numbers if len(numbers) > 1 else numbers[0]
+
+
+def _square_metres(area: float) -> float:
+    if area > 1:
+        raise ValueError(f"{area:g} looks like square millimetres; give square metres, as in 2e-4")
+    return area
 
 
 class ScalarActuator(Entry):
@@ -61,12 +74,13 @@ class ScalarActuator(Entry):
     part: str
     sigma: Positive
     zero: Number = 0.0
-    scale: Annotated[Number, AfterValidator(_not_zero)] = 1.0
+    scale: Annotated[Number, AfterValidator(not_zero)] = 1.0
     initial: Number | None = None  # the reading that is assumed until the first one has come
     axis: (
-        Annotated[tuple[Number, ...], BeforeValidator(_axis), count(3), AfterValidator(_not_zero)]
+        Annotated[tuple[Number, ...], BeforeValidator(_axis), count(3), AfterValidator(not_zero)]
         | None
     ) = None
+    tube: str | None = None
     delay: Number = 0.0
     topic: Topic | None = None
     joint: Annotated[str, Field(min_length=1, max_length=256)] | None = None
@@ -75,9 +89,12 @@ class ScalarActuator(Entry):
 
     @model_validator(mode="after")
     def _consistent(self) -> "ScalarActuator":
-        if self.type not in MOVE_A_BASE and self.axis:
-            raise MistakeAt(("axis",), f"has no effect on a {self.type}; remove it")
-        if self.type in MOVE_A_BASE and not self.axis:
+        for key in ("axis", "tube"):
+            if self.type not in ("slide", "turn") and getattr(self, key):
+                raise MistakeAt((key,), f"has no effect on a {self.type}; remove it")
+        if self.tube and self.axis:
+            raise MistakeAt(("axis",), "stands beside 'tube', which moves along x; remove it")
+        if self.moves_base and not self.axis:
             raise MistakeAt(
                 ("axis",), "is missing; give one in the base's frame, such as [0, 1, 0]"
             )
@@ -86,9 +103,24 @@ class ScalarActuator(Entry):
         return self
 
     @property
+    def moves_base(self) -> bool:
+        """Whether it moves its rod as a whole."""
+        return self.type in ("slide", "turn") and not self.tube
+
+    @property
+    def quantity(self) -> str:
+        """What its value is: a `length`, an `angle`, a `force`, a `pressure` or a `state`."""
+        return "angle" if self.type == "turn" else "length"
+
+    @property
+    def is_effort(self) -> bool:
+        """Whether its value is a force or a pressure, which ROS calls an effort."""
+        return self.quantity in ("force", "pressure")
+
+    @property
     def is_tension(self) -> bool:
         """Whether its value is in newtons."""
-        return getattr(self, "reading", None) == "tension"
+        return self.quantity == "force"
 
     def twist(self) -> Array:
         """Return the twist by which one unit of its value moves the base."""
@@ -99,31 +131,117 @@ class ScalarActuator(Entry):
         return twist
 
 
-class Tendon(ScalarActuator):
-    """A tendon beside a rod. Its value is a tension in newtons, or metres that it is drawn in."""
+class BendingActuator(ScalarActuator):
+    """What pulls or pushes beside a rod, along a route. Its *effort* is a tension or a pressure."""
 
-    type: Annotated[Literal["tendon"], BeforeValidator(fold)]  # type: ignore[assignment]
-    reading: Annotated[_Reading, one_of(_Reading)]
-    radius: Positive
-    angle: Number = 0.0  # from y towards z
+    radius: Annotated[Any, PlainValidator(_route)]
+    angle: Annotated[Any, PlainValidator(_route)] = 0.0  # from y towards z
     to: Arclength = "tip"
-    stretch: NonNegative = 0.0  # m/N
 
     @model_validator(mode="after")
-    def _plausible(self) -> "Tendon":
-        if abs(self.angle) > 2 * math.pi + 0.01:
-            raise MistakeAt(("angle",), "looks like degrees; give radians, within one turn")
-        if self.stretch and self.reading == "tension":
-            raise MistakeAt(("stretch",), "has no effect on a tension; remove it")
+    def _route_fits(self) -> "BendingActuator":
+        angles = as_list(self.angle)
+        if abs(angles[0]) > 2 * math.pi + 0.01 or (abs(np.diff(angles)) > _MOST_WINDING).any():
+            raise MistakeAt(
+                ("angle",), "looks like degrees; give radians, starting within one turn"
+            )
+        if min(as_list(self.radius)) < 0:
+            raise MistakeAt(("radius",), "must not be negative; turn 'angle' by 3.1416 instead")
         return self
+
+    @property
+    def reach(self) -> float:
+        """Its largest distance from the backbone."""
+        return float(max(as_list(self.radius)))
+
+    @property
+    def is_parallel(self) -> bool:
+        """Whether it keeps its place in the rod's cross-section."""
+        return not (isinstance(self.radius, tuple) or isinstance(self.angle, tuple))
+
+    def start(self) -> Place:
+        """Return where it begins."""
+        return Place(part=self.part, at="base")
 
     def end(self) -> Place:
         """Return where it ends."""
         return Place(part=self.part, at=self.to)
 
-    def lever(self) -> tuple[float, float]:
-        """Return its y and z in the rod's cross-section."""
-        return self.radius * math.cos(self.angle), self.radius * math.sin(self.angle)
+    def lever(self, fractions: ArrayLike = 0.0) -> Array:
+        """Return its y and z in the rod's cross-section, at fractions of the way from start to end."""
+        radius, angle = (
+            np.interp(np.asarray(fractions), np.linspace(0.0, 1.0, len(own)), own)
+            for own in map(as_list, (self.radius, self.angle))
+        )
+        return np.stack([radius * np.cos(angle), radius * np.sin(angle)], axis=-1)
+
+    def pull(self) -> float:
+        """Return the newtons with which one unit of its effort pulls."""
+        return 1.0
+
+    def usual_effort(self, rod: Rod, gravity: float) -> float:
+        """Return the effort that bends an elastic rod by a radian, against its weight too."""
+        moment = (
+            rod.usual_stiffness()[1:].max() / rod.length + gravity * rod.mass() * rod.length / 2
+        )
+        arm = self.reach or _LEAST_ARM * rod.length
+        return float(moment / (arm * abs(self.pull())))
+
+
+class Tendon(BendingActuator):
+    """A tendon beside a rod. Its value is a tension in newtons, or metres that it is drawn in."""
+
+    type: Annotated[Literal["tendon"], BeforeValidator(fold)]  # type: ignore[assignment]
+    reading: Annotated[_Reading, one_of(_Reading)]
+    stretch: NonNegative = 0.0  # m/N
+
+    @model_validator(mode="after")
+    def _plausible(self) -> "Tendon":
+        if self.reach < 1e-15:
+            raise MistakeAt(("radius",), "must be positive; write a number such as 0.008")
+        if self.stretch and self.reading == "tension":
+            raise MistakeAt(("stretch",), "has no effect on a tension; remove it")
+        return self
+
+    @property
+    def quantity(self) -> str:
+        """A `force` or a `length`."""
+        return "force" if self.reading == "tension" else "length"
+
+
+class Chamber(BendingActuator):
+    """A pressure chamber, which pushes where a tendon would pull. Its value is in pascals."""
+
+    type: Annotated[Literal["pressure"], BeforeValidator(fold)]  # type: ignore[assignment]
+    area: Annotated[Positive, AfterValidator(_square_metres)]
+    from_: Arclength = Field(default="base", alias="from")
+
+    @property
+    def quantity(self) -> str:
+        """A `pressure`."""
+        return "pressure"
+
+    def start(self) -> Place:
+        """Return where it begins."""
+        return Place(part=self.part, at=self.from_)
+
+    def pull(self) -> float:
+        """Return the newtons with which one pascal pulls."""
+        return -self.area
+
+
+class Switch(ScalarActuator):
+    """Says whether a joint holds, which it does while the value is over a half."""
+
+    type: Annotated[Literal["switch"], BeforeValidator(fold)]  # type: ignore[assignment]
+    holds: str
+    part: str = ""
+    sigma: Positive = 1.0
+
+    @property
+    def quantity(self) -> str:
+        """A `state`."""
+        return "state"
 
 
 class PoseActuator(PoseSensor):
@@ -141,6 +259,11 @@ class PoseActuator(PoseSensor):
                 )
         return self
 
+    @property
+    def moves_base(self) -> bool:
+        """Whether it moves its rod as a whole, which it does."""
+        return True
+
     def weights(self) -> Array:
         """Return 1/sigma for each of the six axes."""
         return 1 / np.repeat(self.sigma, 6 // len(self.sigma))
@@ -148,9 +271,9 @@ class PoseActuator(PoseSensor):
 
 Actuator = ScalarActuator | PoseActuator
 _TYPES: dict[str, type[Actuator]] = {
-    **dict.fromkeys(("length", "slide", "turn"), ScalarActuator),
-    "pose": PoseActuator,
-    "tendon": Tendon,
+    name: schema
+    for schema in (ScalarActuator, PoseActuator, Tendon, Chamber, Switch)
+    for name in get_args(schema.model_fields["type"].annotation)
 }
 
 
@@ -168,5 +291,5 @@ def _by_type(value: Any) -> Actuator:
 AnyActuator = Annotated[
     Actuator,
     PlainValidator(_by_type),
-    PlainSerializer(lambda actuator: actuator.model_dump(exclude_unset=True)),
+    PlainSerializer(lambda actuator: actuator.model_dump(exclude_unset=True, by_alias=True)),
 ]

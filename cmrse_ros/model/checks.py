@@ -5,9 +5,6 @@ from collections.abc import Iterator
 
 from cmrse_ros.common.errors import suggest
 from cmrse_ros.model import limits
-from cmrse_ros.model.actuators import (
-    MOVE_A_BASE,
-)
 from cmrse_ros.model.description import WORLD, Description
 from cmrse_ros.model.fields import MistakeAt
 from cmrse_ros.model.mechanics import check_mechanics
@@ -15,6 +12,7 @@ from cmrse_ros.model.parts import Place
 from cmrse_ros.model.sensors import (
     DistributedSensor,
     FbgSensor,
+    InertialSensor,
     LoadSensor,
     MountedSensor,
 )
@@ -31,6 +29,7 @@ def check_system(system: Description) -> None:
         _check_place(system, keys, place)
     _check_entries(system)
     _check_actuators(system)
+    _check_switches(system)
     check_mechanics(system)
     _check_units(system)
     _check_connected(system)
@@ -42,10 +41,11 @@ def _places(system: Description) -> Iterator[tuple[Keys, Place]]:
         yield ("joints", name, "a"), joint.a
         yield ("joints", name, "b"), joint.b
     for name, load in system.loads.items():
-        yield ("loads", name), load
+        for place in load.places():
+            yield ("loads", name), place
     for section, entries in (("sensors", system.sensors), ("truth", system.truth)):
         for name, sensor in entries.items():
-            if isinstance(sensor, LoadSensor):
+            if isinstance(sensor, LoadSensor) and sensor.load:
                 continue
             if isinstance(sensor, DistributedSensor) and sensor.part in system.bodies:
                 raise MistakeAt((section, name, "part"), "a rigid body has no strain; name a rod")
@@ -90,8 +90,9 @@ def _check_names(system: Description) -> None:
 
 
 def _check_sources(system: Description) -> None:
-    """Let entries share a topic only if each takes its own pose from it."""
-    taken: dict[str, dict[str | int | None, str]] = {}
+    """Let entries share a topic only if each takes its own pose, or its own part of an Imu."""
+    taken: dict[str, dict[str, str | int | None]] = {}
+    of_imu = {"orientation", "gyroscope", "accelerometer"}
     for name, entry in system.entries().items():
         section = system.section(name)
         frame, index = getattr(entry, "tf", None), getattr(entry, "index", None)
@@ -100,14 +101,15 @@ def _check_sources(system: Description) -> None:
                 (section, name, "tf"), "is the system's own frame; name the frame that moves"
             )
         pick, others = frame or index, taken.setdefault(system.topic(name).lstrip("/"), {})
-        for other_pick, other in others.items():
-            if pick == other_pick or None in (pick, other_pick):
+        for other, other_pick in others.items():
+            kinds = {entry.type, system.entries()[other].type} if entry.type in of_imu else set()
+            if (pick == other_pick or None in (pick, other_pick)) and len(kinds & of_imu) < 2:
                 key = "tf" if frame else "topic" if index is None else "index"
                 raise MistakeAt((section, name, key), f"is taken by '{other}'; give each its own")
-        others[pick] = name
+        others[name] = pick
     for name, encoder in system.encoders().items():
         if (topic := system.topic(name).lstrip("/")) in taken:
-            other = next(iter(taken[topic].values()))
+            other = next(iter(taken[topic]))
             raise MistakeAt(
                 ("actuators", name, "topic"), f"is taken by '{other}'; give each its own"
             )
@@ -142,6 +144,21 @@ def _check_entries(system: Description) -> None:
     for name, sensor in system.sensors.items():
         if not sensor.sigma:
             raise MistakeAt(("sensors", name, "sigma"), "is missing; give a standard deviation")
+        if isinstance(sensor, InertialSensor) and not system.motion:
+            raise MistakeAt(
+                ("sensors", name, "type"),
+                f"a reading of this {sensor.type} needs those before it; add 'motion: {{}}'",
+            )
+        if sensor.type == "accelerometer" and not any(system.gravity or ()):
+            raise MistakeAt(
+                ("sensors", name, "type"),
+                "an accelerometer gives the direction of gravity; add 'gravity: [0, 0, -9.81]'",
+            )
+    for name, entry in system.truth.items():
+        if isinstance(entry, InertialSensor):
+            raise MistakeAt(
+                ("truth", name, "type"), f"this {entry.type} cannot be scored; make it a sensor"
+            )
     for name, joint in system.joints.items():
         if joint.a.part == joint.b.part or all(
             system.is_world(end.part) for end in (joint.a, joint.b)
@@ -155,12 +172,24 @@ def _check_entries(system: Description) -> None:
 def _check_actuators(system: Description) -> None:
     seen: dict[tuple[str, str], str] = {}
     for name, actuator in system.actuators.items():
+        if actuator.type == "switch":
+            continue
         if (rod := system.rods.get(actuator.part)) is None:
             hint = suggest(actuator.part, system.rods)
             raise MistakeAt(
                 ("actuators", name, "part"), f"no rod is named '{actuator.part}'; {hint}"
             )
-        if actuator.type in MOVE_A_BASE and "base_pose" not in rod.fixed:
+        if (tube := getattr(actuator, "tube", None)) and tube not in rod.tubes:
+            hint = suggest(tube, rod.tubes) if rod.tubes else "list them under its 'tubes'"
+            raise MistakeAt(
+                ("actuators", name, "tube"), f"'{actuator.part}' has no tube '{tube}'; {hint}"
+            )
+        if rod.tubes and actuator.type == "length":
+            raise MistakeAt(
+                ("actuators", name, "type"),
+                f"'{actuator.part}' ends with its furthest tube; give a 'slide' with a 'tube'",
+            )
+        if actuator.moves_base and "base_pose" not in rod.fixed:
             raise MistakeAt(
                 ("actuators", name, "part"),
                 f"the base of '{actuator.part}' is free, so nothing can move it; "
@@ -180,6 +209,17 @@ def _check_actuators(system: Description) -> None:
                 ("actuators", name, "part"),
                 f"already has the {actuator.type} actuator '{other}'; keep one",
             )
+
+
+def _check_switches(system: Description) -> None:
+    held: dict[str, str] = {}
+    for name, switch in system.switches().items():
+        keys = "actuators", name, "holds"
+        if switch.holds not in system.joints:
+            hint = suggest(switch.holds, system.joints) if system.joints else "add it to 'joints'"
+            raise MistakeAt(keys, f"no joint is named '{switch.holds}'; {hint}")
+        if (other := held.setdefault(switch.holds, name)) != name:
+            raise MistakeAt(keys, f"is switched by '{other}' already; keep one")
 
 
 def _check_units(system: Description) -> None:

@@ -10,7 +10,13 @@ import numpy as np
 
 from cmrse_ros.common.poses import Array
 from cmrse_ros.model.parts import Joint, Rod
-from cmrse_ros.model.sensors import DistributedSensor, FbgSensor, MountedSensor, Sensor
+from cmrse_ros.model.sensors import (
+    DistributedSensor,
+    FbgSensor,
+    MountedSensor,
+    OrientationSensor,
+    Sensor,
+)
 from cmrse_ros.model.system import System
 
 # qc, times the rod's length cubed for rotations and times its length for translations.
@@ -48,7 +54,7 @@ def qc(system: System, name: str, length: float | None = None) -> Array:
     """Return a rod's `qc`, at its own length or at the one given."""
     rod = system.rods[name]
     length = length or rod.length
-    if rod.stiffness:  # statics gives the shape, and this is only the noise on it
+    if rod.is_elastic:  # statics gives the shape, and this is only the noise on it
         density = model_error(system, rod) ** 2
         stretching = (
             np.array(rod.qc[:3])
@@ -72,7 +78,7 @@ def with_model_error(system: System, factor: float) -> System:
     """Return a system whose rods have a multiple of their model error."""
     rods = {
         name: rod.model_copy(update={"model_error": factor * model_error(system, rod)})
-        if rod.stiffness
+        if rod.is_elastic
         else rod
         for name, rod in system.rods.items()
     }
@@ -81,7 +87,7 @@ def with_model_error(system: System, factor: float) -> System:
 
 def scales_qc(system: System, rod: Rod) -> bool:
     """Return whether a rod's `qc` follows its length."""
-    return system.format > 1 and "qc" not in rod.model_fields_set and not rod.stiffness
+    return system.format > 1 and "qc" not in rod.model_fields_set and not rod.is_elastic
 
 
 def shape_is_guessed(system: System, name: str) -> bool:
@@ -106,7 +112,7 @@ def strains_without_prior(system: System, name: str) -> Array:
     is_read = any(
         isinstance(s, DistributedSensor) and s.part == name for s in system.sensors.values()
     )
-    if system.format > 1 and not (is_read or rod.stiffness):
+    if system.format > 1 and not (is_read or rod.is_elastic):
         free[1:3] = False
     return free
 
@@ -118,7 +124,7 @@ def length_sigma(system: System, name: str) -> float:
     if shape_is_guessed(system, name):
         return GUESSED_LENGTH_SIGMA * rod.length
     joined = any(name in (joint.a.part, joint.b.part) for joint in system.joints.values())
-    if rod.stiffness:
+    if rod.is_elastic:
         return (
             _uncertain_share(system, rod)
             * (JOINED_LENGTH_SIGMA if joined else GUESSED_LENGTH_SIGMA)
@@ -136,8 +142,13 @@ def base_sigma(system: System, rod: Rod) -> Array:
 
 
 def offset_sigma(system: System, sensor: Sensor) -> Array:
-    """Return the standard deviation of a sensor's mounting, for each row of its residual."""
+    """Return the standard deviation of a sensor's mounting or its bias, for each row of its residual."""
     rows = len(sensor.rows())
+    if hasattr(sensor, "bias_sigma"):
+        return sensor.by_row("bias_sigma")
+    if isinstance(sensor, OrientationSensor):
+        given = None if sensor.offset_sigma is None else (sensor.offset_sigma,)
+        return _six(system, given, OFFSET_SIGMA, 1.0)[-rows:]
     if not isinstance(sensor, MountedSensor) or sensor.sigma_from_message:
         return np.zeros(rows)
     return _six(system, sensor.offset_sigma, OFFSET_SIGMA, _size(system))[:rows]
@@ -166,7 +177,7 @@ def gate(system: System, sensor: Sensor) -> float | None:
 
 def _uncertain_share(system: System, rod: Rod) -> float:
     """Return the share of the usual uncertainty about its length and its base that a rod has."""
-    return min(model_error(system, rod) / FULL_UNCERTAINTY, 1.0) if rod.stiffness else 1.0
+    return min(model_error(system, rod) / FULL_UNCERTAINTY, 1.0) if rod.is_elastic else 1.0
 
 
 def _size(system: System) -> float:

@@ -1,16 +1,18 @@
 """The entries of a whole robot, and the questions that span them."""
 
+import math
 from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator, Field, field_serializer
 
 from cmrse_ros.model.actuators import (
     JOINT_STATES,
-    MOVE_A_BASE,
     Actuator,
     AnyActuator,
+    BendingActuator,
     PoseActuator,
     ScalarActuator,
+    Switch,
     Tendon,
 )
 from cmrse_ros.model.fields import Entry, Frame, Integer, Named, Number, count
@@ -18,6 +20,7 @@ from cmrse_ros.model.loads import Load
 from cmrse_ros.model.parts import Body, Joint, Place, Rod
 from cmrse_ros.model.sensors import (
     AnySensor,
+    LoadSensor,
     Sensor,
 )
 from cmrse_ros.model.settings import MotionSettings, SolverSettings
@@ -63,13 +66,37 @@ class Description(Entry):
         """Return the actuators whose reading is one number."""
         return {n: a for n, a in self.actuators.items() if isinstance(a, ScalarActuator)}
 
+    def cells(self) -> dict[str, LoadSensor]:
+        """Return the load cells."""
+        return {n: s for n, s in self.sensors.items() if isinstance(s, LoadSensor) and not s.load}
+
     def tendons(self) -> dict[str, Tendon]:
         """Return the actuators that are tendons."""
         return {n: a for n, a in self.actuators.items() if isinstance(a, Tendon)}
 
+    def switches(self) -> dict[str, Switch]:
+        """Return the actuators that open and close joints."""
+        return {n: a for n, a in self.actuators.items() if isinstance(a, Switch)}
+
+    def bending_actuators(self, rod: str | None = None) -> dict[str, BendingActuator]:
+        """Return the tendons and the chambers, of all rods or of one."""
+        return {
+            name: own
+            for name, own in self.actuators.items()
+            if isinstance(own, BendingActuator) and rod in (None, own.part)
+        }
+
+    def shaping_actuators(self) -> list[str]:
+        """Return the actuators that give a shape without any sensor: those, and the joints of tubes."""
+        return [*self.bending_actuators(), *(n for n, a in self.encoders().items() if a.tube)]
+
     def has_mechanics(self) -> bool:
-        """Return whether a rod has `stiffness` or a tendon."""
-        return bool(self.tendons()) or any(rod.stiffness for rod in self.rods.values())
+        """Return whether a rod is elastic or has a tendon."""
+        return bool(self.tendons()) or any(rod.is_elastic for rod in self.rods.values())
+
+    def usual_effort(self, actuator: BendingActuator) -> float:
+        """Return the tension or the pressure that bends an elastic rod by a radian."""
+        return actuator.usual_effort(self.rods[actuator.part], math.hypot(*self.gravity or ()))
 
     def topic(self, name: str) -> str:
         """Return the topic of a sensor, an actuator or a truth entry, which is `/tf` for a TF frame."""
@@ -98,9 +125,13 @@ class Description(Entry):
             (a for a in self.actuators.values() if (a.part, a.type) == (rod, "length")), None
         )
 
+    def changes_length(self, part: str) -> bool:
+        """Return whether a part is a rod that may be shorter than its `length`."""
+        return bool(self.length_actuator(part) or (part in self.rods and self.rods[part].tubes))
+
     def moves_base(self, rod: str) -> bool:
         """Return whether an actuator moves a rod's base."""
-        return any(a.part == rod and a.type in MOVE_A_BASE for a in self.actuators.values())
+        return any(a.part == rod and a.moves_base for a in self.actuators.values())
 
     def is_world(self, part: str) -> bool:
         """Return whether a joint's `part` stands for the world."""

@@ -15,6 +15,7 @@ from cmrse_ros.common.files import staged
 from cmrse_ros.model.document import parse_document, read_source
 from cmrse_ros.model.fields import fold
 from cmrse_ros.model.loader import parse_system
+from cmrse_ros.model.materials import Material
 from cmrse_ros.model.sensors import LoadSensor
 from cmrse_ros.model.system import System
 
@@ -117,9 +118,9 @@ def without_mechanics(system: System) -> System:
     """Return a system without its statics, its tendons, its loads and its truth."""
     document: dict[str, Any] = system.model_dump(exclude_unset=True) | {"loads": {}, "truth": {}}
     for rod in document["rods"].values():
-        for key in ("stiffness", "density", "rest_curvature", "model_error"):
+        for key in (*Material._fields, "sections", "model_error"):
             rod.pop(key, None)
-    for name in system.tendons():
+    for name in system.bending_actuators():
         del document["actuators"][name]
     for name, sensor in system.sensors.items():
         if isinstance(sensor, LoadSensor):

@@ -12,6 +12,9 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
+    PlainValidator,
+    TypeAdapter,
+    ValidationError,
     WrapSerializer,
     model_validator,
 )
@@ -79,6 +82,33 @@ def _frame(value: str) -> str:
     return value
 
 
+def _arclength(value: Any) -> float | str:
+    if fold(value) in ("base", "tip"):
+        return str(fold(value))
+    try:
+        return NUMBER.validate_python(value)
+    except ValidationError:
+        hint = suggest(value, ["base", "tip"])
+        raise ValueError(
+            f"{value!r} is neither an arclength in metres nor an end; {hint}"
+        ) from None
+
+
+def _arclength_or_stretch(value: Any) -> Any:
+    if as_list(value) is not value:
+        return None if value is None else _arclength(value)
+    if len(value) != 2:
+        raise ValueError("give one arclength, or the two ends of a stretch, as in [0.05, tip]")
+    return tuple(map(_arclength, value))
+
+
+def not_zero(value: Any) -> Any:
+    """Refuse a number or a vector that is zero."""
+    if not np.any(value):
+        raise ValueError("must not be zero")
+    return value
+
+
 def as_list(value: Any) -> Any:
     """Let a lone value stand for a list of one."""
     return value if isinstance(value, list | tuple | np.ndarray) else [value]
@@ -119,6 +149,9 @@ Axes = Annotated[
     BeforeValidator(as_list),
     AfterValidator(distinct),
 ]
+NUMBER: TypeAdapter[float] = TypeAdapter(Number)
+Arclength = Annotated[Any, PlainValidator(_arclength)]
+ArclengthOrStretch = Annotated[Any, PlainValidator(_arclength_or_stretch)]
 Named = Annotated[
     Mapping[Name, T],
     BeforeValidator(lambda value: {} if value is None else value),
@@ -139,32 +172,39 @@ class Entry(BaseModel):
             return {}
         if not isinstance(data, Mapping):
             return data
-        folded = {}
+        folded, known = {}, [field.alias or name for name, field in cls.model_fields.items()]
         for key, value in data.items():
-            if fold(key) not in cls.model_fields:
-                raise MistakeAt((str(key),), f"unknown key; {suggest(key, cls.model_fields)}")
+            if fold(key) not in known:
+                raise MistakeAt((str(key),), f"unknown key; {suggest(key, known)}")
             if fold(key) in folded:
                 raise MistakeAt((str(key),), "is given twice; keep one")
             folded[fold(key)] = value
         return folded
 
 
-def row_weights(sigma: tuple[float, ...], used: tuple[str, ...], rows: tuple[str, ...]) -> Array:
-    """Return 1/sigma for each of `rows`, and zero for those that are not `used`."""
+def row_values(
+    key: str, given: tuple[float, ...], used: tuple[str, ...], rows: tuple[str, ...]
+) -> Array:
+    """Return a key's number for each of `rows`, and zero for those that are not `used`."""
     for axis in used:
         if axis not in rows:
             raise MistakeAt(("axes",), f"'{axis}' is not measured here; {suggest('', rows)}")
-    if len(sigma) == 1:
-        by_axis = dict.fromkeys(used, sigma[0])
-    elif len(sigma) == len(used):
-        by_axis = dict(zip(used, sigma, strict=True))
-    elif len(sigma) == len(rows) or (len(sigma) == len(AXES) and set(rows) <= set(AXES)):
-        by_axis = dict(zip(rows, sigma, strict=False))
+    if len(given) == 1:
+        by_axis = dict.fromkeys(used, given[0])
+    elif len(given) == len(used):
+        by_axis = dict(zip(used, given, strict=True))
+    elif len(given) == len(rows) or (len(given) == len(AXES) and set(rows) <= set(AXES)):
+        by_axis = dict(zip(rows, given, strict=False))
     else:
         raise MistakeAt(
-            ("sigma",), f"has {len(sigma)} numbers; give one, or one for each of {', '.join(used)}"
+            (key,), f"has {len(given)} numbers; give one, or one for each of {', '.join(used)}"
         )
-    return np.array([1 / by_axis[row] if row in used else 0.0 for row in rows])
+    return np.array([by_axis[row] if row in used else 0.0 for row in rows])
+
+
+def row_weights(sigma: tuple[float, ...], used: tuple[str, ...], rows: tuple[str, ...]) -> Array:
+    """Return 1/sigma for each of `rows`, and zero for those that are not `used`."""
+    return row_values("sigma", tuple(1 / own for own in sigma), used, rows)
 
 
 class Pose(Entry):

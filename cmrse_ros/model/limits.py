@@ -12,6 +12,10 @@ NODES = 10_000  # of all rods, with the places of sensors and joints
 LASTING_COORDINATES = 1200  # of `motion`, whose cost grows with their cube
 NODES_BY_COORDINATES = 2_000_000  # with `motion`; each takes about 300 bytes
 ROD_LENGTH = 20.0  # metres; anything longer was probably meant as millimetres
+SECTIONS = 64  # of one rod
+DISCS = 200  # of one rod
+TUBES = 6  # of one rod
+ROUTE_PLACES = 64  # in a tendon's `radius` or `angle`
 CORES = 8
 MESSAGE_BYTES = 1024 * 1024
 

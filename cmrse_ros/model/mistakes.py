@@ -69,7 +69,7 @@ def _on_driven_rods(system: System) -> Iterator[str]:
         f"sensors.{n}": s.places()[0] for n, s in system.sensors.items() if len(s.places()) == 1
     }
     for key, place in places.items():
-        if place.at == 0 and system.length_actuator(place.part):
+        if place.at == 0 and system.changes_length(place.part):
             yield (
                 f"{key}.at is 0, which rides with '{place.part}' and so is behind its base unless "
                 "the rod is fully out. If it stays at the base, write 'base'."

@@ -7,72 +7,61 @@ from pydantic import (
     BeforeValidator,
     Field,
     PlainValidator,
-    TypeAdapter,
     ValidationError,
     model_validator,
 )
 
-from cmrse_ros.common.errors import suggest
 from cmrse_ros.common.poses import Array
 from cmrse_ros.model import limits
 from cmrse_ros.model.fields import (
     AXES,
+    NUMBER,
+    Arclength,
     Axes,
     Entry,
     MistakeAt,
+    Named,
     NonNegative,
-    Number,
     Pose,
     PoseSigma,
     Positive,
     Sigma,
     as_list,
     count,
-    fold,
     one_of,
     row_weights,
 )
+from cmrse_ros.model.materials import Curvature, Material, Section, Stiffness, Tube
 
 _End = Literal["base_pose", "tip_pose", "base_strain", "tip_strain"]
 _Model = Literal["kirchhoff", "cosserat"]
 _JointType = Literal["rigid", "spherical", "revolute"]
 _JOINT_AXES = {"rigid": AXES, "spherical": AXES[:3], "revolute": ("x", "y", "z", "ry", "rz")}
-_NUMBER: TypeAdapter[float] = TypeAdapter(Number)
 _ROUNDING = 1e-6  # of a rod's length: 0.1 + 0.2 is still on a rod of 0.3
 
 
-def _arclength(value: Any) -> float | str:
-    if fold(value) in ("base", "tip"):
-        return str(fold(value))
-    try:
-        return _NUMBER.validate_python(value)
-    except ValidationError:
-        hint = suggest(value, ["base", "tip"])
-        raise ValueError(
-            f"{value!r} is neither an arclength in metres nor an end; {hint}"
-        ) from None
+def _places(what: str, most: int) -> PlainValidator:
+    """Accept a count of evenly spaced places, or a list of arclengths."""
 
+    def check(value: Any) -> int | tuple[float, ...]:
+        try:
+            numbers = tuple(NUMBER.validate_python(item) for item in as_list(value))
+        except ValidationError:
+            raise ValueError("give a count, such as 11, or a list of arclengths") from None
+        counted = as_list(value) is not value
+        total = numbers[0] if counted else len(numbers)
+        if total != int(total) or not 2 <= total <= most:
+            raise ValueError(f"a rod takes 2 to {most} {what}, not {total:g}")
+        return int(total) if counted else numbers
 
-def _nodes(value: Any) -> int | tuple[float, ...]:
-    try:
-        numbers = tuple(_NUMBER.validate_python(item) for item in as_list(value))
-    except ValidationError:
-        raise ValueError("give a count, such as 11, or a list of arclengths") from None
-    counted = as_list(value) is not value
-    total = numbers[0] if counted else len(numbers)
-    if total != int(total) or not 2 <= total <= limits.ROD_NODES:
-        raise ValueError(f"a rod takes 2 to {limits.ROD_NODES} nodes, not {total:g}")
-    return int(total) if counted else numbers
-
-
-Arclength = Annotated[Any, PlainValidator(_arclength)]
+    return PlainValidator(check)
 
 
 class Rod(Entry):
     """A continuum rod along its own x axis."""
 
     length: Positive
-    nodes: Annotated[Any, PlainValidator(_nodes)]
+    nodes: Annotated[Any, _places("nodes", limits.ROD_NODES)]
     qc: Annotated[tuple[Positive, ...], count(6)] = (0.02, 0.02, 0.02, 2000.0, 2000.0, 2000.0)
     base: Pose = Pose()
     tip: Pose | None = None
@@ -83,9 +72,14 @@ class Rod(Entry):
     twist: bool = True
     length_sigma: NonNegative | None = None
     base_sigma: PoseSigma | None = None
-    stiffness: Annotated[tuple[Positive, ...], count(3)] | None = None  # GJ, EIy, EIz in N m^2
+    stiffness: Stiffness | None = None
+    axial_stiffness: Positive | None = None  # N
     density: NonNegative = 0.0  # kg/m
-    rest_curvature: Annotated[tuple[Number, ...], count(3)] = (0.0, 0.0, 0.0)  # rad/m
+    rest_curvature: Curvature = (0.0, 0.0, 0.0)
+    radius: Positive | None = None  # m, for drawing
+    sections: tuple[Section, ...] = ()
+    discs: Annotated[Any, _places("discs", limits.DISCS)] = ()
+    tubes: Named[Tube] = Field(default={}, validate_default=True)
     model_error: Annotated[Positive, Field(ge=1e-4, le=10)] | None = None  # rad
 
     @model_validator(mode="after")
@@ -113,27 +107,112 @@ class Rod(Entry):
         return self
 
     @model_validator(mode="after")
+    def _parts_fit(self) -> "Rod":
+        for key, most in (("sections", limits.SECTIONS), ("tubes", limits.TUBES)):
+            if (size := len(getattr(self, key))) > most:
+                raise MistakeAt((key,), f"has {size} entries; the limit is {most}")
+        if (self.radius or 0) > self.length:
+            raise MistakeAt(("radius",), "is longer than the rod; give metres")
+        ends = [(("sections", k, "to"), own.to) for k, own in enumerate(self.sections)]
+        self._check_rising(ends, 0.0)
+        self._check_rising([(("discs",), at) for at in self.disc_places()], -self.length)
+        for key in ("stiffness", "axial_stiffness", "rest_curvature", "sections", "discs"):
+            if self.tubes and key in self.model_fields_set:
+                raise MistakeAt((key,), "stands beside 'tubes', which settle that; remove it")
+        if self.tubes and tuple(self.fixed) != ("base_pose",):
+            raise MistakeAt(("fixed",), "tubes are held at their base alone; remove this key")
+        return self
+
+    def _check_rising(self, places: list[tuple[tuple[str | int, ...], Any]], last: float) -> None:
+        for keys, place in places:
+            try:
+                at = self.locate(place)
+            except ValueError as error:
+                raise MistakeAt(keys, str(error)) from None
+            if at - last < (closest := limits.NODE_SPACING * self.length):
+                raise MistakeAt(keys, f"must rise from the base on, by at least {closest:g} m")
+            last = at
+
+    @model_validator(mode="after")
     def _statics_apply(self) -> "Rod":
-        for key in ("rest_curvature", "model_error"):
-            if not self.stiffness and np.any(getattr(self, key) or 0):
-                raise MistakeAt((key,), "has no effect; add 'stiffness', or remove it")
-        if self.stiffness and not self.twist:
+        if not self.is_elastic:
+            entries = [((), self), *((("sections", k), s) for k, s in enumerate(self.sections))]
+            for keys, entry in entries:
+                for key in ("rest_curvature", "axial_stiffness", "model_error"):
+                    if np.any(getattr(entry, key, None) or 0):
+                        raise MistakeAt(
+                            (*keys, key), "has no effect; add 'stiffness', or remove it"
+                        )
+            return self
+        for material in self.materials():
+            if not material.stiffness:
+                raise MistakeAt(
+                    ("stiffness",),
+                    f"is missing for the stretch that ends at {material.end:g} m; "
+                    "give it to the rod, or to sections that reach the tip",
+                )
+        if not self.twist:
             raise MistakeAt(("twist",), "is settled by 'stiffness'; remove it, and give a large GJ")
-        if self.stiffness and {"base_strain", "tip_strain"} & set(self.fixed):
+        if {"base_strain", "tip_strain"} & set(self.fixed):
             raise MistakeAt(
                 ("fixed",), "'stiffness' settles the strain at the ends; list only poses"
             )
         return self
 
+    @property
+    def is_elastic(self) -> bool:
+        """Whether it has a stiffness, and so obeys statics."""
+        return bool(self.stiffness or self.tubes or any(own.stiffness for own in self.sections))
+
+    @property
+    def is_extensible(self) -> bool:
+        """Whether statics lengthens it."""
+        return bool(self.axial_stiffness or any(own.axial_stiffness for own in self.sections))
+
+    def materials(self) -> list[Material]:
+        """Return what each section is made of. Tubes, which slide, count as one mean material."""
+        whole = Material(self.length, *(getattr(self, key) for key in Material._fields[1:]))
+        if self.tubes:
+            tubes = np.array([tube.stiffness for tube in self.tubes.values()])
+            return [whole._replace(stiffness=tuple(np.sqrt(tubes.sum(axis=0) * tubes[-1])))]
+        found = [section.material(whole, self.locate(section.to)) for section in self.sections]
+        if found and self.length - found[-1].end < limits.NODE_SPACING * self.length:
+            whole = found.pop()._replace(end=self.length)
+        return [*found, whole]
+
+    def usual_stiffness(self) -> Array:
+        """Return the `stiffness` of a uniform rod that a moment bends as far."""
+        materials = self.materials()
+        lengths = np.diff([0.0, *(own.end for own in materials)])
+        return self.length / (lengths @ np.reciprocal([own.stiffness or () for own in materials]))
+
+    def mass(self) -> float:
+        """Return its mass in kg."""
+        materials = self.materials()
+        lengths = np.diff([0.0, *(own.end for own in materials)])
+        return float(lengths @ [own.density for own in materials])
+
     def arclengths(self) -> Array:
         """Return the arclengths of the nodes."""
-        if isinstance(self.nodes, int):
-            return np.linspace(0.0, self.length, self.nodes)
-        return np.array(self.nodes)
+        return self._spread(self.nodes)
+
+    def disc_places(self) -> Array:
+        """Return the arclengths of the discs."""
+        return self._spread(self.discs)
+
+    def _spread(self, places: int | tuple[float, ...]) -> Array:
+        if isinstance(places, int):
+            return np.linspace(0.0, self.length, places)
+        return np.array(places, float)
 
     def free_strains(self) -> Array:
         """Return which of the six strains can differ from those of a straight rod."""
-        return np.array([self.model == "cosserat"] * 3 + [self.twist, True, True])
+        shears = self.model == "cosserat"
+        return np.array([shears or self.is_extensible, shears, shears, self.twist, True, True])
+
+    def strains_in_statics(self) -> Array:
+        """Return which of the six strains statics gives."""
+        return np.array([self.is_extensible, False, False, *[self.is_elastic] * 3])
 
     def locate(self, at: float | str) -> float:
         """Return `at` in metres."""

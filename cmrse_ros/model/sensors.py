@@ -22,6 +22,7 @@ from cmrse_ros.common.poses import Array
 from cmrse_ros.model import limits
 from cmrse_ros.model.fields import (
     AXES,
+    Arclength,
     Axes,
     Entry,
     Frame,
@@ -36,11 +37,13 @@ from cmrse_ros.model.fields import (
     as_list,
     distinct,
     fold,
+    not_zero,
     one_of,
+    row_values,
     row_weights,
 )
 from cmrse_ros.model.hardware import AuroraCoil, FbgsChannels
-from cmrse_ros.model.parts import Arclength, Place
+from cmrse_ros.model.parts import Place
 from cmrse_ros.model.tables import Table
 
 
@@ -53,6 +56,8 @@ class Layout(Enum):
     CORES = "cores"  # stations by cores
     WRENCH = "wrench"  # 3 or 6
     BENDS = "bends"  # stations by curvature and angle
+    ROTATION = "rotation"  # 3 by 3
+    VECTOR = "vector"  # 3, along the sensor's own axes
 
 
 def _topic(value: str) -> str:
@@ -68,12 +73,6 @@ def _probability(value: float) -> float:
         raise ValueError(
             f"{value:g} is no gate; give a probability from 0.5 to below 1, such as 0.999"
         )
-    return value
-
-
-def _names_a_load(value: str) -> str:
-    if value:
-        raise ValueError("has no effect, since the entry under 'loads' gives the place; remove it")
     return value
 
 
@@ -94,10 +93,13 @@ def _sigma(value: Any) -> tuple[float, ...] | str | None:
 
 
 _FROM_MESSAGE = "message"
+_GENTLE = 0.2  # m/s^2, as of a tip that swings by 0.1 m every four seconds
 _SIGMA: TypeAdapter[tuple[float, ...]] = TypeAdapter(Sigma)
 Topic = Annotated[str, AfterValidator(_topic)]
 _Probability = Annotated[Number, AfterValidator(_probability)]
 _PerGrating = Annotated[Any, PlainValidator(_per_grating)]
+_Numbers = Annotated[tuple[Number, ...], BeforeValidator(as_list)]
+_Sigmas = Annotated[tuple[NonNegative, ...], BeforeValidator(as_list)]
 _Order = Literal["pairs", "blocks"]
 _NUMBERS: TypeAdapter[tuple[float, ...]] = TypeAdapter(tuple[Number, ...])
 
@@ -153,17 +155,30 @@ class Sensor(Entry):
         """Return those of `rows` that count."""
         return getattr(self, "axes", None) or self.rows()
 
+    def by_row(self, key: str) -> Array:
+        """Return the numbers under a key for each of `rows`, and zero for a masked one."""
+        return row_values(key, getattr(self, key), self.used_rows(), self.rows())
+
     def weights(self) -> Array:
         """Return 1/sigma for each of `rows`, and zero for a masked one."""
         sigma = self.sigma if isinstance(self.sigma, tuple) and self.sigma else (1.0,)
         return row_weights(sigma, self.used_rows(), self.rows())
 
 
-class MountedSensor(Sensor):
-    """A sensor at one place, whose readings are given in the frame `origin`."""
+class PlacedSensor(Sensor):
+    """A sensor at one place on a rod or a body."""
 
     at: Arclength | None = None
     offset: Pose = Pose()
+
+    def places(self) -> tuple[Place, ...]:
+        """Return the one place."""
+        return (Place(part=self.part, at=self.at, offset=self.offset),)
+
+
+class MountedSensor(PlacedSensor):
+    """A tracker: it reads a position, in the frame `origin`."""
+
     offset_sigma: PoseSigma | None = None
     origin: Pose = Pose()
     aurora: AuroraCoil | None = None
@@ -181,10 +196,6 @@ class MountedSensor(Sensor):
             source = "TF" if self.tf else "an Aurora" if self.aurora else "a PoseArray"
             raise MistakeAt(("sigma",), f"{source} gives no covariance; give a standard deviation")
         return self
-
-    def places(self) -> tuple[Place, ...]:
-        """Return the one place."""
-        return (Place(part=self.part, at=self.at, offset=self.offset),)
 
     def shape(self) -> tuple[int, ...]:
         """Return the shape of a pose or a point."""
@@ -218,6 +229,72 @@ class PositionSensor(MountedSensor):
     def rows(self) -> tuple[str, ...]:
         """Return the three translations."""
         return AXES[:3]
+
+
+class OrientationSensor(PlacedSensor):
+    """Orientation alone, in the frame `origin`. Without `heading`, only the tilt from the vertical."""
+
+    layout = Layout.ROTATION
+    type: Annotated[Literal["orientation"], BeforeValidator(fold)]
+    heading: bool = True
+    offset_sigma: NonNegative | None = None  # rad
+    origin: Pose = Pose()
+    tf: Frame | None = None
+    index: Annotated[Integer, Field(ge=0, lt=limits.SENSORS)] | None = None  # in a PoseArray
+
+    def shape(self) -> tuple[int, ...]:
+        """Return the shape of a rotation matrix."""
+        return 3, 3
+
+    def rows(self) -> tuple[str, ...]:
+        """Return its own three axes, or two level ones."""
+        return AXES[3 : 5 + self.heading]
+
+
+class InertialSensor(PlacedSensor):
+    """A vector along the sensor's own axes. It reads `bias` too much, and more within `bias_sigma`."""
+
+    layout = Layout.VECTOR
+    axes: Axes | None = None
+    bias: _Numbers = (0.0,)
+    bias_sigma: _Sigmas
+
+    @model_validator(mode="after")
+    def _bias_fits(self) -> "InertialSensor":
+        self.by_row("bias"), self.by_row("bias_sigma")
+        return self
+
+    def shape(self) -> tuple[int, ...]:
+        """Return the shape of a vector."""
+        return (3,)
+
+    def rows(self) -> tuple[str, ...]:
+        """Return the three directions."""
+        return AXES[:3]
+
+    def components(self, reading: Array) -> Array:
+        """Return a reading less the known bias."""
+        return reading - self.by_row("bias")
+
+
+class Gyroscope(InertialSensor):
+    """The angular velocity in rad/s."""
+
+    type: Annotated[Literal["gyroscope"], BeforeValidator(fold)]
+    axes: None = None  # a turn cannot be summed up from fewer than three
+    bias_sigma: _Sigmas = (0.02,)  # a degree a second, as of a chip that nobody has zeroed
+
+
+class Accelerometer(InertialSensor):
+    """The acceleration less gravity, in m/s^2. At rest it points up."""
+
+    type: Annotated[Literal["accelerometer"], BeforeValidator(fold)]
+    bias_sigma: _Sigmas = (0.1,)  # a hundredth of gravity, likewise
+
+    def weights(self) -> Array:
+        """Return 1/sigma, with the acceleration of a robot that moves gently."""
+        weights = super().weights()
+        return weights / np.hypot(1.0, _GENTLE * weights)
 
 
 class DistributedSensor(Sensor):
@@ -334,20 +411,49 @@ class CurvatureSensor(GratingSensor):
 
 
 class LoadSensor(Sensor):
-    """A measurement of a load, along the axes of the system's frame and about the load's point."""
+    """A measurement of a `load`, or else a *load cell* at a place in a rod.
+
+    That of a load is along the axes of the system's frame, and about the load's point. A cell reads
+    what the rod beyond it exerts on what is before it, along the place's axes and about its origin.
+    """
 
     layout = Layout.WRENCH
-    part: Annotated[str, AfterValidator(_names_a_load)] = ""
-    load: str
+    part: str = ""
+    at: Arclength | None = None
+    offset: Pose = Pose()
+    with_tendons: bool = True
+    load: str = ""
     axes: Axes | None = None
+    scale: Annotated[Number, AfterValidator(not_zero)] = 1.0
+    bias: _Numbers = (0.0,)  # what it reads without any load, after `scale`
+    bias_sigma: _Sigmas = (0.0,)
+
+    @model_validator(mode="after")
+    def _one_place(self) -> "LoadSensor":
+        if not (self.load or self.part):
+            raise MistakeAt(
+                ("load",), "is missing; name a load, or give a load cell its 'part' and 'at'"
+            )
+        for key in ("part", "at", "offset", "with_tendons") if self.load else ():
+            if getattr(self, key) != type(self).model_fields[key].default:
+                raise MistakeAt(
+                    (key,),
+                    "has no effect, since the entry under 'loads' gives the place; remove it",
+                )
+        self.by_row("bias"), self.by_row("bias_sigma")
+        return self
 
     def places(self) -> tuple[Place, ...]:
-        """Return the load, which the solver holds as a part of its own."""
-        return (Place(part=self.load),)
+        """Return a cell's place, or the load, which the solver holds as a part of its own."""
+        return (Place(part=self.load or self.part, at=self.at, offset=self.offset),)
 
     def shape(self) -> tuple[int, ...]:
         """Return the shape of a force or a wrench."""
         return (len(self.rows()),)
+
+    def components(self, reading: Array) -> Array:
+        """Return a reading in newtons and newton metres, less the known bias."""
+        return self.scale * reading - self.by_row("bias")
 
 
 class ForceSensor(LoadSensor):

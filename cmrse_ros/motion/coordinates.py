@@ -1,7 +1,7 @@
 """Chooses the *lasting coordinates* of a robot: the few values whose past says something of now.
 
 A rod has the amounts of a few smooth `shapes` in its curvature, its twist and its stretch. Under
-statics these describe the model's error, and the tendons' pull and the loads are coordinates of their
+statics these describe the model's error, and the drives' pull and the loads are coordinates of their
 own. So are the poses of bodies and of loose rods, and the errors of joints and mountings.
 
 All else is new in every batch. That costs some averaging, and the covariances allow for it.
@@ -12,6 +12,7 @@ from numpy.polynomial import Polynomial
 
 from cmrse_ros.common.errors import InputError
 from cmrse_ros.common.poses import Array
+from cmrse_ros.core.factors.pull import FORCE, MOMENT
 from cmrse_ros.core.linalg.rows import WIDTH
 from cmrse_ros.mechanics.solver import RobotSolver
 from cmrse_ros.model import defaults, limits
@@ -24,6 +25,7 @@ from cmrse_ros.motion.shapes import Point, Shape, shapes
 _WHOLE = 1, 3, 4  # the higher ones move the tip of a rod that is bent, and a fibre sees them
 _PIECE = 1, 1, 2  # of each piece of a rod that is cut, or of each of many rods
 _MOST_CUTS = 3  # a rod that is tracked at more places counts as measured all along
+_LEAST_PULL = 1e-3  # of the strongest: a combination of efforts that does less does nothing
 _FEW_RODS = 4  # with more, higher shapes cost more time than they are worth
 
 
@@ -47,7 +49,7 @@ class Coordinates:
         self.mountings: dict[str, tuple[slice, Array]] = {}
         for name in system.rods:
             self._add_rod(name)
-            self._add_tendons(name)
+            self._add_efforts(name)
         self.on_rods = len(self._kinds)
         self.poses = np.array([self._add_pose(part) for part in self._loose_parts()], np.int64)
         self._add_loads()
@@ -92,8 +94,10 @@ class Coordinates:
         gauges = sorted({mesh.attach(place)[0] for sensor in along for place in sensor.places()})
         encoder = system.length_actuator(name)
         for axis, count in enumerate(counts):
-            has_strain, in_statics = rod.free_strains()[axis], bool(rod.stiffness) and axis >= 3
-            is_free = defaults.strains_without_prior(system, name)[axis]
+            # Statics gives the stretch exactly, and leaves its error to that of the length.
+            has_strain = rod.free_strains()[axis] and not (axis == 0 and rod.is_extensible)
+            in_statics = rod.is_elastic and axis >= 3
+            is_free = has_strain and defaults.strains_without_prior(system, name)[axis]
             for k, shape in enumerate(shapes(mesh.arclengths, cuts, count)):
                 kind = Kind.FREE if is_free and not k else Kind.MODE
                 index = self._new(Kind.MODEL_ERROR if in_statics else kind)
@@ -147,12 +151,17 @@ class Coordinates:
 
     def _add_balances(self, index: int, name: str, axis: int, shape: Shape | Point) -> None:
         """Add the errors in the moment. Each bends the rod from the base up to its place."""
-        mechanics, stiffness = self._solver.mechanics, self._solver.system.rods[name].stiffness
+        mechanics, mesh = self._solver.mechanics, self._solver.mesh
         assert mechanics
-        assert stiffness
-        tip = self._solver.mesh.rods[name].span.stop - 1
+        spans, tip = mesh.unknowns.spans[name], mesh.rods[name].span.stop - 1
+        softness = self._unit(name, axis) / mechanics.balances.materials[
+            : tip + 1, MOMENT, axis - 3
+        ].clip(1e-300)
         for balance, before, after in mechanics.statics.along[name]:
-            bend = shape.integral(before) * (self._unit(name, axis) / stiffness[axis - 3])
+            bend = shape.integral(before) * softness[before]
+            for cut in (span.last for span in spans if span.last < before):
+                so_far = shape.integral(cut)(mesh.arclengths[cut] / mesh.arclengths[tip])
+                bend += so_far * (softness[cut] - softness[cut + 1])
             row = Source.BALANCE, balance, axis - 3
             self._sums.add_profile(index, row, Place(before, after, tip), bend)
 
@@ -171,15 +180,31 @@ class Coordinates:
                 slope = polynomial.deriv() * (1 if axis == 4 else -1)
                 add(index, (source, factor, 6 - axis), place, slope, 2)
 
-    def _add_tendons(self, name: str) -> None:
-        """Add the angles by which the tendons' moments would bend each span."""
-        mesh, stiffness = self._solver.mesh, self._solver.system.rods[name].stiffness
-        for span in mesh.unknowns.spans.get(name, ()):
-            assert stiffness
-            length = mesh.arclengths[span.last] - mesh.arclengths[span.first]
-            for axis in np.flatnonzero(mesh.unknowns.sigmas_of(span.node)[4:]) + 4:
-                bend = length / stiffness[axis - 3]
-                self._sums.add(self._new(Kind.FREE), Source.STRAIN, span.node, int(axis), bend)
+    def _add_efforts(self, name: str) -> None:
+        """Add the combinations of tensions and pressures that bend or stretch a rod, in radians."""
+        mechanics, mesh = self._solver.mechanics, self._solver.mesh
+        if not (mechanics and name in mesh.unknowns.spans):
+            return
+        names, shares = list(mesh.system.bending_actuators(name)), np.zeros((mesh.placed, 2, 3))
+        for span in mesh.unknowns.spans[name]:  # with these, a span's squares sum to its angle's
+            own = slice(span.first, span.last + 1)
+            lengths = np.diff(mesh.arclengths[own])
+            roots = np.sqrt(lengths.sum() * np.convolve(lengths, [0.5, 0.5]))[:, None, None]
+            stiffness = mechanics.balances.materials[own, :, :3]
+            shares[own] = np.divide(roots, stiffness, out=0 * stiffness, where=stiffness > 0)
+        shares[:, FORCE] /= mesh.system.rods[name].length
+        effects = np.zeros((len(names), *shares.shape))
+        efforts = [mesh.unknowns.efforts[own] for own in names]
+        for effect, own, effort in zip(effects, names, efforts, strict=True):
+            effect[effort.along] = mechanics.sections.pull_of(mechanics.balances, own)[:, :, :3]
+        effects = (effects * shares).reshape(len(names), shares.size)
+        sizes = np.linalg.norm(effects, axis=1) + 1e-300
+        directions, strengths, _ = np.linalg.svd(effects / sizes[:, None], full_matrices=False)
+        for direction, strength in zip(directions.T, strengths, strict=True):
+            if strength > _LEAST_PULL * strengths[0]:
+                index = self._new(Kind.FREE)
+                for effort, weight in zip(efforts, strength * direction * sizes, strict=True):
+                    self._sums.add(index, Source.STRAIN, effort.node, effort.place, weight)
 
     def _loose_parts(self) -> list[str]:
         """Return the bodies, and one rod of each rigidly joined group that nothing else places."""
@@ -211,6 +236,8 @@ class Coordinates:
                 self._sums.add_profile(
                     index, (Source.BALANCE, balance, row), Place(0, 0, 1), weight
                 )
+        for balance in mechanics.statics.places.values() if mechanics else ():
+            self._sums.add(self._new(Kind.MODE), Source.BALANCE, balance, 0, 1.0)
 
     def _add_lasting_errors(self) -> None:
         """Add how far each tip lies from where its fibre puts it, and the gap of each joint."""

@@ -10,7 +10,7 @@ from cmrse_ros.core.jit import pinned
 from cmrse_ros.core.linalg import low_rank, panels
 from cmrse_ros.core.linalg.blocks import allocate
 from cmrse_ros.core.linalg.rows import WIDTH
-from cmrse_ros.mechanics.drive import SIGMAS
+from cmrse_ros.mechanics.actuation import SIGMAS
 from cmrse_ros.mechanics.solver import RobotSolver
 from cmrse_ros.motion import kalman
 from cmrse_ros.motion.coordinates import Coordinates
@@ -77,7 +77,7 @@ class Memory:
     def link(self, belief: Belief, model: Array) -> None:
         """Move a belief on by a process model, and make it a factor of the solver's next solves."""
         solver = self._solver
-        if solver.drive or (solver.model_error and solver.model_error.level != self._level):
+        if solver.actuation or (solver.model_error and solver.model_error.level != self._level):
             self._follow_solver()
         mean, covariance, references, prior = belief
         self.predicted = Belief(np.empty_like(mean), np.empty_like(covariance), references, prior)
@@ -140,8 +140,8 @@ class Memory:
     def _follow_solver(self) -> None:
         """Follow the solver's lengths and sigmas. An encoder's noise is new in every batch."""
         solver, (indices, actuators, tips) = self._solver, self.coordinates.stretches
-        if solver.drive and len(indices):
-            noise = solver.drive.setting[actuators, SIGMAS] / solver.arclengths[tips]
+        if solver.actuation and len(indices):
+            noise = solver.actuation.setting[actuators, SIGMAS] / solver.arclengths[tips]
             self.coordinates.white[indices] = noise**2
         self._level = solver.model_error.level if solver.model_error else None
         self.prior = np.empty_like(self._past.dense.information)

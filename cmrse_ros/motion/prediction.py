@@ -13,7 +13,7 @@ from cmrse_ros.core.linalg.rows import WIDTH
 from cmrse_ros.core.optimiser.gauss_newton import RIDGE
 from cmrse_ros.core.optimiser.posterior import Posterior, Rates
 from cmrse_ros.core.optimiser.solver import Outcome
-from cmrse_ros.mechanics.drive import SIGMAS
+from cmrse_ros.mechanics.actuation import SIGMAS
 from cmrse_ros.mechanics.solver import RobotSolver
 from cmrse_ros.model.system import System
 from cmrse_ros.motion.kalman import Belief
@@ -21,7 +21,7 @@ from cmrse_ros.motion.memory import Memory
 from cmrse_ros.motion.process import Process
 
 NUDGE = 1e-3  # s over which the actuators' share of the rates is a finite difference
-_UNREAD = 1e3  # m or N: the sigma of a tendon that is to say nothing
+_UNREAD = 1e7  # times the sigma of a tendon or a chamber, if that is to say nothing
 
 
 class Moment(NamedTuple):
@@ -39,7 +39,7 @@ class Predictor:
     def __init__(self, system: System) -> None:
         self._solver = RobotSolver(system)
         self._memory = Memory(self._solver)
-        self._tendons = [list(system.actuators).index(name) for name in system.tendons()]
+        self._tendons = [list(system.actuators).index(name) for name in system.bending_actuators()]
         self._is_moved = len(self._tendons) < len(system.actuators)
 
     def predict(self, start: Moment, dt: float, setting: Array | None) -> tuple[Moment, Outcome]:
@@ -78,11 +78,11 @@ class Predictor:
         """Return a setting whose tendons say nothing, since their pull has a rate of its own."""
         if setting is not None:
             setting = setting.copy()
-            setting[self._tendons, SIGMAS] = _UNREAD
+            setting[self._tendons, SIGMAS] *= _UNREAD
         return setting
 
     def _load(self, moment: Moment, dt: float, setting: Array | None) -> None:
         self._solver.go_to(moment.posterior)
-        if self._solver.drive and setting is not None:
-            self._solver.drive.apply(setting)
+        if self._solver.actuation and setting is not None:
+            self._solver.actuation.apply(setting)
         self._memory.link(moment.belief, moment.process.over(dt, moment.density))

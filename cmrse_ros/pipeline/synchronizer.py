@@ -277,7 +277,7 @@ def synchronizer_for(
         common=common,
         delays=delays,
         actuators=system.actuators,
-        tendons=system.tendons(),
+        tendons=system.shaping_actuators(),
     )
     sync.clocks.unstamped = {n for n, own in system.encoders().items() if own.index is not None}
     return sync

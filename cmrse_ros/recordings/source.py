@@ -55,7 +55,7 @@ def one_match_each(
     missing = [name for name in matches if name not in sources]
     lack = f"{path}: has no {', '.join(dict.fromkeys(wanted[name] for name in missing))}"
     lack += f"; it has {', '.join(present) or 'nothing'}"
-    asked = matches.keys() & system.sensors.keys() or system.tendons().keys()
+    asked = matches.keys() & system.sensors.keys() or {*system.shaping_actuators()}
     if not sources.keys() & asked:
         raise RecordingError(lack if missing else f"{path}: no sensor is left to read")
     if missing:

@@ -9,7 +9,7 @@ from cmrse_ros.common import poses
 from cmrse_ros.common.covariance import with_covariance
 from cmrse_ros.common.poses import Array
 from cmrse_ros.common.threads import one_blas_thread
-from cmrse_ros.core.factors.sensors import FACTORS
+from cmrse_ros.core.factors.sensors import FACTORS, station_parameters
 from cmrse_ros.model.actuators import PoseActuator, Tendon
 from cmrse_ros.model.sensors import LoadSensor
 from cmrse_ros.model.system import System
@@ -35,7 +35,7 @@ class Robot:
             name: [
                 (
                     self._parts[place.part].index(place),
-                    FACTORS[sensor.type].parameters(sensor.station(k), place.offset.matrix()),
+                    station_parameters(system, sensor, k, place.offset.matrix()),
                 )
                 for k, place in enumerate(sensor.places())
             ]

@@ -13,9 +13,8 @@ import numpy as np
 from cmrse_ros.common import poses
 from cmrse_ros.common.poses import Array
 from cmrse_ros.core.geometry.twists import twist_between
-from cmrse_ros.core.graph.unknowns import usual_tension
-from cmrse_ros.mechanics.drive import SIGMAS
-from cmrse_ros.model.actuators import PoseActuator, ScalarActuator, Tendon
+from cmrse_ros.mechanics.actuation import SIGMAS
+from cmrse_ros.model.actuators import BendingActuator, PoseActuator, ScalarActuator
 from cmrse_ros.model.system import System
 from cmrse_ros.supervision.leaps import LEAST_INTERVAL, NOISE, TOP_SPEED
 from cmrse_ros.supervision.repeats import IDENTITY
@@ -68,8 +67,8 @@ class ActuatorHealth:
         self.reset()
 
     def _describe_encoder(self, system: System, encoder: ScalarActuator) -> None:
-        if isinstance(encoder, Tendon):
-            self._unit = usual_tension(system, encoder) if encoder.is_tension else encoder.radius
+        if isinstance(encoder, BendingActuator):
+            self._unit = system.usual_effort(encoder) if encoder.is_effort else encoder.reach
         self._zero, self._noise = encoder.zero, NOISE * encoder.sigma / self._unit
         if encoder.initial is not None:
             self.assumed = encoder.zero + encoder.scale * encoder.initial
@@ -240,7 +239,7 @@ class ActuatorHealth:
     def _lost_turn(self, sample: Sample) -> float:
         """Return the whole turn of its encoder that would bring a sample in line, or zero."""
         encoder, last = self.actuator, self.values[-1]
-        if isinstance(encoder, PoseActuator) or encoder.is_tension or self._is_zero(sample.value):
+        if isinstance(encoder, PoseActuator) or encoder.is_effort or self._is_zero(sample.value):
             return 0.0
         # A turn of the base changes nothing. Any other must be too fast to be real.
         periods = [_TURN] * (encoder.type == "turn")

@@ -1,4 +1,4 @@
-"""Turns the actuators' readings into settings of a `Drive`, through the health record of each."""
+"""Turns the actuators' readings into settings of a `Actuation`, through the health record of each."""
 
 from numbers import Real
 from typing import Any, NamedTuple

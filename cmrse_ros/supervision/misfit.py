@@ -57,7 +57,7 @@ class MisfitTest:
         guessed = any(defaults.shape_is_guessed(solver.system, name) for name in mesh.rods)
         self._prior_scale = _PRIOR_MARGIN**-2 if guessed else 1.0
         self._constraints = solver.constraints + sum(
-            np.count_nonzero(load.sigmas()) for load in solver.system.loads.values()
+            np.count_nonzero(mesh.unknowns.sigmas_of(node)) for node in mesh.unknowns.loads.values()
         )
         self._all_rows = int(np.count_nonzero(solver.graph.stations.weights))
         sum_of_squares(solver.graph.stations.residuals, self._scales)  # loads the kernel
@@ -156,7 +156,7 @@ def _suspect(solver: RobotSolver, posterior: Posterior) -> str:
         residual = np.where(joints.weights[k] > 0, joints.residuals[k], np.nan)
         gains[f"joint '{name}'"] = _gain(residual, np.hstack(joints.jacobians[k]), both)
     if mechanics := solver.mechanics:
-        for name, balance in zip(solver.system.tendons(), mechanics.tendons.readings, strict=True):
+        for name, balance in mechanics.readings.items():
             gains[f"actuator '{name}'"] = mechanics.balances.residuals[balance, 0] ** 2 - 1
     return max(gains, key=lambda name: gains[name], default="a rod's fixed ends")
 

@@ -41,6 +41,8 @@ class Movement:
         if sensor.layout is Layout.POSE:  # a turn moves two of the three axes
             self._weights[:3, 3], self._weights[:3, :3] = weights[:3], weights[3:].min() / 2**0.5
             self._weights[:3, :2] *= len(weights) == 6
+        elif sensor.layout is Layout.ROTATION:  # without a heading, all but the vertical may drift
+            self._weights[2 * (len(weights) < 3) :] = weights.min() / 2**0.5
         else:
             self._weights[..., : len(weights)] = weights
         self._last, self._anchor = np.full((2, *sensor.shape()), np.nan)

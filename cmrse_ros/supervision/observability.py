@@ -29,7 +29,7 @@ class Observability:
         system = solver.system
         self._needs_readings = any(
             not {"base_strain", "tip_strain"} & set(rod.fixed)
-            and not (system.actuators and (rod.stiffness or name in solver.mesh.unknowns.integrals))
+            and not (system.actuators and (rod.is_elastic or system.bending_actuators(name)))
             for name, rod in system.rods.items()
         )
         self._loose_joints = np.flatnonzero((solver.graph.joints.weights == 0).any(axis=1))

@@ -32,18 +32,18 @@ class ReadingValidator:
         self._sensors = system.sensors
         ball = workspace(Mesh(system))
         self._limits = {
-            name: (*valid_range(entry, *ball), np.zeros(int(entry.layout is Layout.POSE), np.int64))
+            name: (*valid_range(entry, *ball), _rotations(entry))
             for name, entry in self._entries.items()
         }
         # The same for the flat array of a batch, which holds the sensors in the order of the file.
-        lowest, highest, pose_starts = [np.empty(0)], [np.empty(0)], [np.empty(0, np.int64)]
+        lowest, highest, rotations = [np.empty(0)], [np.empty(0)], [np.empty((0, 2), np.int64)]
         size = 0
         for name in system.sensors:
-            low, high, starts = self._limits[name]
+            low, high, own = self._limits[name]
             lowest, highest = [*lowest, low], [*highest, high]
-            pose_starts.append(size + starts)
+            rotations.append(own + np.array([size, 0]))
             size += len(low)
-        self._batch_limits = [np.concatenate(own) for own in (lowest, highest, pose_starts)]
+        self._batch_limits = [np.concatenate(own) for own in (lowest, highest, rotations)]
         first_invalid(np.full(size, np.nan), *self._batch_limits)  # loads the kernel
 
     def check(self, name: str, reading: Array) -> str | None:
@@ -78,7 +78,7 @@ class ReadingValidator:
             return None
         if np.isclose(values[:, None], _BAD_FLOATS, rtol=1e-3).any():
             return _NDI_MISSING
-        if layout is Layout.POSE and not reading[:3].any():
+        if layout in (Layout.POSE, Layout.ROTATION) and not reading[:3].any():
             return _ZEROS
         raise ReadingError(name, explain_invalid(layout, reading, index))
 
@@ -89,6 +89,11 @@ def _check_number(name: str, value: float) -> str | None:
             name, f"{value:g} is not an encoder's reading; mark a missing one with NaN"
         )
     return EMPTY if math.isnan(value) else None
+
+
+def _rotations(entry: Sensor) -> Array:
+    has_one = entry.layout in (Layout.POSE, Layout.ROTATION)
+    return np.array([[0, entry.shape()[-1]]] * has_one, np.int64).reshape(-1, 2)
 
 
 def _measured_rows(entry: Sensor) -> int | None:

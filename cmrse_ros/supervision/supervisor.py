@@ -37,8 +37,10 @@ class Supervisor:
     def __init__(self, solver: RobotSolver) -> None:
         self._solver, system = solver, solver.system
         self._validator = ReadingValidator(system)
-        self._actuators = solver.drive and Actuators(system, self._validator, solver.drive.setting)
-        self._is_moved = len(system.actuators) > len(system.tendons())
+        self._actuators = solver.actuation and Actuators(
+            system, self._validator, solver.actuation.setting
+        )
+        self._is_moved = len(system.actuators) > len(system.bending_actuators())
         self._tracking = Tracking(solver, self._first_poses) if system.motion else None
         self._judge = self._tracking.judge if self._tracking else BatchJudge(solver)
         self._last: tuple[Findings, Solution] | None = None
@@ -158,30 +160,30 @@ class Supervisor:
         """Return by how much the suspects lower the cost of the sensors' readings."""
         solver, actuators = self._solver, self._actuators
         assert actuators
-        assert solver.drive
+        assert solver.actuation
         values, freshness = (
             solver.measurements.values.copy(),
             solver.graph.stations.freshness.copy(),
         )
         if self._tracking and solver.system.motion:
             self._sensors.load_recent(time, solver.system.motion.horizon, self._sensors.read)
-        costs, start, setting = [0.0, 0.0], copied(solver.state), solver.drive.setting
+        costs, start, setting = [0.0, 0.0], copied(solver.state), solver.actuation.setting
         for believed in () if solver.measurements.empty() else (False, True):
-            solver.drive.apply(actuators.setting_at(time, with_suspects=believed))
+            solver.actuation.apply(actuators.setting_at(time, with_suspects=believed))
             outcome = solver.minimize(
                 0.1, _TRIAL_EFFORT, CAUTIOUS, marginals=False, effort=_TRIAL_EFFORT
             )
             costs[believed] = outcome.cost
-            solver.drive.apply(setting)
+            solver.actuation.apply(setting)
             solver.set_state(start)
         solver.measurements.values[:], solver.graph.stations.freshness[:] = values, freshness
         return float(np.nan_to_num(costs[0] - costs[1], nan=-np.inf))
 
     def _drive_to(self, time: float) -> tuple[str, ...]:
         """Give the solver the actuators' setting, and return words for those that are silent."""
-        if not (self._actuators and self._solver.drive):
+        if not (self._actuators and self._solver.actuation):
             return ()
-        self._solver.drive.apply(self._actuators.setting_at(time))
+        self._solver.actuation.apply(self._actuators.setting_at(time))
         return self._actuators.silent_at(time)
 
     def _nudged(self, setting: Array | None) -> Array | None:
@@ -197,10 +199,8 @@ class Supervisor:
                 self._tracking.track.end()
             return self._judge.sketch()
         if self._tracking and stamped:
-            drive = self._solver.drive
-            return self._tracking.update(
-                self._sensors, time, self._nudged(drive.setting if drive else None)
-            )
+            setting = self._solver.actuation.setting if self._solver.actuation else None
+            return self._tracking.update(self._sensors, time, self._nudged(setting))
         found = self._judge.solve(time, self._first_poses())
         if self._solver.model_error and found.is_good:
             self._solver.model_error.learn()

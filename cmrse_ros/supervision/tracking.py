@@ -172,7 +172,7 @@ class Tracking:
         if not (is_due or judge.misfit.streak or judge.warm_start.searching or before):
             return None
         self._live, self._checked, self._known = live, time, self._known | live
-        if not (live or self._solver.system.tendons()):
+        if not (live or self._solver.system.shaping_actuators()):
             return None
         if before:
             judge.warm_start.restore(before)
@@ -183,7 +183,7 @@ class Tracking:
             return alone
         self._undetermined = alone.undetermined if not alone.outliers else ()
         if not alone.undetermined:
-            self.measured = self.measured if live else time  # the tendons give the shape
+            self.measured = self.measured if live else time  # the drives give the shape
             if not alone.is_good or judge.warm_start.restarts > restarts or self._needs_bypass():
                 return alone
         for record in disputed:

@@ -18,7 +18,7 @@ GAUGE = {"type": "wrench", "load": "contact", "sigma": 0.01}
         ({"twist": False}, {}, "a large GJ"),
         ({"fixed": ["base_pose", "tip_strain"]}, {}, "list only poses"),
         ({}, {"actuators": {"t": tendon(to=0.5)}}, "past the tip"),
-        ({}, {"actuators": {"t": tendon(to="base")}}, "where the tendon ends"),
+        ({}, {"actuators": {"t": tendon(to="base")}}, "must end beyond the base"),
         ({}, {"actuators": {"t": tendon(radius=8)}}, "give metres"),
         ({}, {"actuators": {"t": tendon(angle=120)}}, "looks like degrees"),
         ({}, {"actuators": {"t": tendon(reading="force")}}, "is not known"),

@@ -30,7 +30,7 @@ def raised_model_errors(system: System, batches: BatchSet) -> tuple[Changes, flo
 
     A load without truth is taken to be absent. A system without loads gets one at each tip meanwhile.
     """
-    stiff = {name: rod for name, rod in system.rods.items() if rod.stiffness}
+    stiff = {name: rod for name, rod in system.rods.items() if rod.is_elastic}
     if not stiff:
         return {}, 0.0
     probed, sampled, shares = frame_by_frame(system), batches.read(), []

@@ -149,7 +149,7 @@ def _would_mislead(batches: BatchSet, scale: Scale) -> bool:
         return True
     marker = batches.system.truth.get(name) if section == "sensors" else None
     rod = marker and marker.layout is Layout.POINT and batches.system.rods.get(marker.part)
-    return not batches.truths or bool(rod and not rod.stiffness)
+    return not batches.truths or bool(rod and not rod.is_elastic)
 
 
 def _lowest(system: System, scale: Scale) -> float:
@@ -243,7 +243,7 @@ def _scales(solver: BatchSolver, solutions: Solutions, batches: BatchSet) -> lis
             # With no sensor, the estimate is the statics' own prediction, which any truth tests.
             is_checked |= batches.system.sensors.keys().isdisjoint(batches.names)
             scales.append(Scale(("rods", name, "model_error"), np.array([0]), 1, group, is_checked))
-        elif section in ("rods", "bases") and system.rods[name].stiffness:
+        elif section in ("rods", "bases") and system.rods[name].is_elastic:
             continue  # their sigmas follow the model error
         elif section == "rods" and kind != "length":
             is_checked = shape_is_measured(system, name, batches.names, batches.markers)

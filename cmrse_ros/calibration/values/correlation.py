@@ -61,7 +61,7 @@ def correlation(
         shared = max(products / (redundancy @ repeats + 1), 0.0)
         if group.section not in ("rods", "statics"):
             found.append(GroupError(group, own, shared))
-        elif solver.system.rods[group.name].stiffness or shape_is_measured(
+        elif solver.system.rods[group.name].is_elastic or shape_is_measured(
             solver.system, group.name, batches.names, batches.markers
         ):
             tests = np.sum(redundancy / (1 + repeats))

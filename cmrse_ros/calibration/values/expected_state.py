@@ -26,18 +26,16 @@ def _without_cocontraction(solver: BatchSolver, state: BatchState) -> BatchState
     assert mechanics
     unknowns, strains = mechanics.mesh.unknowns, state.strains.copy()
     tendons = solver.system.tendons()
-    means = dict(
-        zip(tendons, mechanics.balances.targets[mechanics.tendons.readings, 1], strict=True)
-    )
+    means = {n: mechanics.balances.targets[k, 1] for n, k in mechanics.tendons.readings.items()}
     slack = {name for name, own in zip(tendons, state.slack, strict=True) if own}
     for rod in unknowns.spans:
-        taut = [n for n, t in unknowns.tendons_of(rod).items() if not (t.is_tension or n in slack)]
+        taut = [n for n, t in tendons.items() if t.part == rod and not (t.is_tension or n in slack)]
         if not taut:
             continue
-        ends = np.array([unknowns.tendon_ends[name] for name in taut])
+        ends = np.array([unknowns.routes[name][-1] for name in taut])
         levers = np.transpose([tendons[name].lever() for name in taut])
         moments = np.vstack([levers * (ends == end) for end in set(ends)])
-        places = tuple(np.transpose([unknowns.tensions[name] for name in taut]))
+        places = tuple(np.transpose([unknowns.efforts[name][:2] for name in taut]))
         usual = np.array([means[name] for name in taut])
         bending = np.linalg.lstsq(moments, moments @ (strains[places] - usual))[0]
         strains[places] = usual + bending

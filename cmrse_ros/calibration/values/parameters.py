@@ -21,7 +21,6 @@ from cmrse_ros.calibration.values.parameter import (
     PERCENT,
     Parameter,
 )
-from cmrse_ros.core.graph.unknowns import usual_tension
 from cmrse_ros.model import defaults
 from cmrse_ros.model.actuators import ScalarActuator, Tendon
 from cmrse_ros.model.description import WORLD
@@ -185,7 +184,7 @@ def _of_encoder(batches: BatchSet, name: str, size: float) -> Iterator[Parameter
     unit, zero = (DEGREES, _HOMING[1]) if entry.type == "turn" else (MM, _HOMING[0] * size)
     scale = _SCALE
     if isinstance(entry, Tendon) and entry.is_tension:
-        unit, zero, scale = NEWTONS, _TARE * usual_tension(system, entry), _FRICTION
+        unit, zero, scale = NEWTONS, _TARE * system.usual_effort(entry), _FRICTION
         read = (batch.readings[name] for batch in batches.read() if batch.readings)
         slackest = min(entry.zero + entry.scale * value for value in read)
         lowest = -max(slackest, 0.0) - entry.sigma  # a tendon cannot push
@@ -213,7 +212,7 @@ def _of_statics(batches: BatchSet) -> Iterator[Parameter]:
             alike[tendon.part, tendon.to, tendon.stretch].append(name)
     for names in alike.values():
         tendon = system.tendons()[names[0]]
-        sigma = _STRETCH * tendon.radius / usual_tension(system, tendon)
+        sigma = _STRETCH * tendon.reach / system.usual_effort(tendon)
         lengthen = partial(edits.lengthen, names)
         yield Parameter(
             "stretches",

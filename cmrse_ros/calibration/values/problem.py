@@ -73,7 +73,7 @@ class Problem:
     def __init__(self, batches: BatchSet, parameters: Sequence[Parameter]) -> None:
         self._set(parameters)
         system = frame_by_frame(batches.system)
-        self._plain = [name for name, rod in system.rods.items() if not rod.stiffness]
+        self._plain = [name for name, rod in system.rods.items() if not rod.is_elastic]
         self._system = edited(system, {("solver", "max_iterations"): _ITERATIONS})
         self._with_truth = truth_as_sensors(self._system, batches.truths)
         self._loosening = {name: np.ones(6) for name in self._plain}
@@ -249,7 +249,7 @@ class Problem:
                 if isinstance(sensor, GratingSensor) and sensor.part == name
             ]
             gain = np.exp(np.mean(gains)) if gains else None
-            if rod.stiffness:
+            if rod.is_elastic:
                 keys = "rods", name, "model_error"
                 error = self._levels.get(keys, rod.model_error or defaults.FIRST_MODEL_ERROR)
                 changes[keys] = error / (gain or 1.0)

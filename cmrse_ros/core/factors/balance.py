@@ -1,11 +1,13 @@
 """A balance of moments and forces between any number of nodes. All factors of mechanics are one.
 
-Its six rows are a moment and then a force, along the world's axes. They sum three kinds of term:
+Its six rows are a moment and then a force, along the world's axes. They sum five kinds of term:
 
-- a linear one, in the strains of rods and in the nodes that hold forces and tensions;
-- a *section*: the moment `R (K (omega - rest) + (S omega_x, My, Mz))` that a rod carries across a
-  node, where `S`, `My` and `Mz` sum `tension r x t` over the tendons that pass there;
-- a *lever*: the moment `(p_to - p_from) x F` of a force.
+- a linear one, in the strains of rods and in the nodes that hold forces and efforts;
+- a *section*: the moment `R (K (omega - rest) + sum(effort pull))` that a rod and its drives carry
+  across a node, or the force likewise. `pull.py` explains the drives' part;
+- a *lever*: the moment `(p_to - p_from) x F` of a force;
+- a *touch*: a lever or a force, times the share of a segment that lies before the place of the touch;
+- a *path*: the metres by which a node's strain draws a tendon in.
 
 A balance with a `frame` is then turned into that frame on its first node, where its sigmas apply.
 """
@@ -15,8 +17,10 @@ from typing import NamedTuple
 import numpy as np
 
 from cmrse_ros.common.poses import Array
+from cmrse_ros.core.factors.pull import FORCE, MOMENT, pull_at, work_up_to
 from cmrse_ros.core.geometry import se3
 from cmrse_ros.core.geometry.vec3 import (
+    ZERO,
     Mat,
     Vec,
     apply,
@@ -36,16 +40,24 @@ from cmrse_ros.core.linalg.rows import load, store
 class Balances(NamedTuple):
     """The balances, with their last whitened residuals and Jacobians. A *slot* is one node of one."""
 
-    links: Array  # its first and stop slot; its rows; its first and stop section and lever; has a frame
+    # Its first and stop slot; its rows; its first and stop section, and lever; whether it has a frame;
+    links: Array  # its first and stop touch, and path
     targets: Array  # what the terms should sum to
     weights: Array
     frames: Array
     nodes: Array  # of each slot
     coefficients: Array  # (slots, 6, 12): the linear term
-    section_slots: Array  # the rod's node, and that of its span
-    sections: Array  # the sign, K and the rest curvature
+    sections: (
+        Array  # the sign, the slot, the first row, `FORCE` or `MOMENT`, the material, the pulls
+    )
+    materials: Array  # for the force and for the moment: K, and the strain at rest
+    pulls: Array  # the effort's slot and its place there, and the polynomials
+    polynomials: Array  # for the force and for the moment
     lever_slots: Array  # from, to, and the force
     levers: Array  # the sign, the point on `to`, and a known force that adds to the unknown one
+    touch_slots: Array  # from and to, or the first row of a force and -1; the load; the sign
+    touches: Array  # the segment's ends, from the stretch's middle; its length; half the rounding
+    paths: Array  # the slot, the row, and the polynomials times the node's share of the length
     pairs: Array  # each two slots of a balance, its rows, and their block in the pattern
     residuals: Array
     jacobians: Array
@@ -75,6 +87,10 @@ def linearize_balance(balances: Balances, index: int, poses: Array, strains: Arr
         _add_section(balances, k, poses, strains, residual)
     for k in range(link[5], link[6]):
         _add_lever(balances, k, poses, strains, residual)
+    for k in range(link[8], link[9]):
+        _add_touch(balances, k, poses, strains, residual)
+    for k in range(link[10], link[11]):
+        _add_path(balances, k, strains, residual)
     if link[7]:
         offset = se3.read_pose(balances.frames[index])[0]
         turn = transposed(product(se3.read_pose(poses[nodes[link[0]]])[0], offset))
@@ -93,37 +109,97 @@ def linearize_balance(balances: Balances, index: int, poses: Array, strains: Arr
 
 @kernel
 def _add_section(balances: Balances, k: int, poses: Array, strains: Array, residual: Array) -> None:
-    slot, span = balances.section_slots[k, 0], balances.section_slots[k, 1]
-    sign, stiffness, rest = (
-        balances.sections[k, 0],
-        vec(balances.sections[k], 1),
-        vec(balances.sections[k], 4),
+    sign, slot, row, half, material, first, stop = balances.sections[k]
+    strain, rotation = strains[balances.nodes[slot]], se3.read_pose(poses[balances.nodes[slot]])[0]
+    stiffness, rest = (
+        vec(balances.materials[material, half], 0),
+        vec(balances.materials[material, half], 3),
     )
-    rotation = se3.read_pose(poses[balances.nodes[slot]])[0]
-    omega, tendons = vec(strains[balances.nodes[slot]], 3), vec(strains[balances.nodes[span]], 3)
-    pulled = tendons[0] * omega[0], tendons[1], tendons[2]
-    moment = plus(_times(stiffness, plus(omega, -1.0, rest)), 1.0, pulled)
-    put_vec(residual, 0, plus(vec(residual, 0), sign, apply(rotation, moment)))
-    by_node, by_span = balances.jacobians[slot], balances.jacobians[span]
-    _add_block(by_node, 0, 3, -sign, product(rotation, skew(0.0, moment)))
-    _add_block(by_node, 0, 9, sign, _scaled(rotation, plus(stiffness, tendons[0], (1.0, 0.0, 0.0))))
-    _add_block(by_span, 0, 9, sign, _scaled(rotation, (omega[0], 1.0, 1.0)))
+    value = _times(stiffness, plus(vec(strain, 3 * half), -1.0, rest))
+    x, y, z = ZERO, ZERO, ZERO  # the drives' part, by each curvature
+    for pull in range(first, stop):
+        own, place, index = balances.pulls[pull]
+        effort = strains[balances.nodes[own], place]
+        unit, slopes = pull_at(balances.polynomials[index, half], vec(strain, 3))
+        value = plus(value, effort, unit)
+        x, y, z = plus(x, effort, slopes[0]), plus(y, effort, slopes[1]), plus(z, effort, slopes[2])
+        _add_column(balances.jacobians[own], row, 6 + place, sign, apply(rotation, unit))
+    put_vec(residual, row, plus(vec(residual, row), sign, apply(rotation, value)))
+    by_node = balances.jacobians[slot]
+    _add_block(by_node, row, 3, -sign, product(rotation, skew(0.0, value)))
+    _add_block(by_node, row, 6 + 3 * half, sign, _scaled(rotation, stiffness))
+    if stop > first:
+        _add_block(by_node, row, 9, sign, product(rotation, transposed((x, y, z))))
 
 
 @kernel
 def _add_lever(balances: Balances, k: int, poses: Array, strains: Array, residual: Array) -> None:
-    slots, nodes, jacobians = balances.lever_slots[k], balances.nodes, balances.jacobians
-    sign, point = balances.levers[k, 0], vec(balances.levers[k], 1)
-    force = plus(vec(balances.levers[k], 4), 1.0, vec(strains[nodes[slots[2]]], 0))
+    slots, lever = balances.lever_slots[k], balances.levers[k]
+    force = plus(vec(lever, 4), 1.0, vec(strains[balances.nodes[slots[2]]], 0))
+    _add_moment(balances, slots, lever[0], vec(lever, 1), force, poses, residual)
+
+
+@inline
+def _add_moment(
+    balances: Balances,
+    slots: Array,
+    k: float,
+    point: Vec,
+    force: Vec,
+    poses: Array,
+    residual: Array,
+) -> Vec:
+    """Add `k` times the moment of a force, and return that moment."""
+    nodes, jacobians = balances.nodes, balances.jacobians
     start, end = se3.read_pose(poses[nodes[slots[0]]]), se3.read_pose(poses[nodes[slots[1]]])
     arm = plus(plus(end[1], -1.0, start[1]), 1.0, apply(end[0], point))
-    put_vec(residual, 0, plus(vec(residual, 0), sign, cross(arm, force)))
-    by_arm = skew(0.0, scale(-sign, force))
+    put_vec(residual, 0, plus(vec(residual, 0), k, cross(arm, force)))
+    by_arm = skew(0.0, scale(-k, force))
     by_end = product(by_arm, end[0])
     _add_block(jacobians[slots[0]], 0, 0, -1.0, product(by_arm, start[0]))
     _add_block(jacobians[slots[1]], 0, 0, 1.0, by_end)
     _add_block(jacobians[slots[1]], 0, 3, -1.0, product(by_end, skew(0.0, point)))
-    _add_block(jacobians[slots[2]], 0, 6, sign, skew(0.0, arm))
+    _add_block(jacobians[slots[2]], 0, 6, k, skew(0.0, arm))
+    return cross(arm, force)
+
+
+@kernel
+def _add_touch(balances: Balances, k: int, poses: Array, strains: Array, residual: Array) -> None:
+    slots, (start, end, length, rounding) = balances.touch_slots[k], balances.touches[k]
+    touch, by_touch, sign = (
+        strains[balances.nodes[slots[2]]],
+        balances.jacobians[slots[2]],
+        slots[3],
+    )
+    before, beyond = _ramp(touch[3] - start, rounding), _ramp(touch[3] - end, rounding)
+    share, slope = sign * (before[0] - beyond[0]) / length, sign * (before[1] - beyond[1]) / length
+    row, whole = 0, vec(touch, 0)
+    if slots[1] >= 0:
+        whole = _add_moment(balances, slots, share, ZERO, whole, poses, residual)
+    else:
+        row = slots[0]
+        put_vec(residual, row, plus(vec(residual, row), share, whole))
+        _add_block(by_touch, row, 6, 1.0, skew(share, ZERO))
+    _add_column(by_touch, row, 9, slope, whole)
+
+
+@inline
+def _ramp(x: float, rounding: float) -> tuple[float, float]:
+    """Return `max(x, 0)` with its corner rounded, and the slope."""
+    if abs(x) >= rounding:
+        return (x, 1.0) if x > 0 else (0.0, 0.0)
+    return (x + rounding) ** 2 / (4 * rounding), (x + rounding) / (2 * rounding)
+
+
+@kernel
+def _add_path(balances: Balances, k: int, strains: Array, residual: Array) -> None:
+    slot, row, index = balances.paths[k]
+    strain, by_node = strains[balances.nodes[slot]], balances.jacobians[slot, row]
+    longer, slope = work_up_to(balances.polynomials[index, MOMENT], vec(strain, 3))
+    along = balances.polynomials[index, FORCE, 0]
+    residual[row] -= longer + along * (strain[0] - 1)
+    by_node[6] -= along
+    put_vec(by_node, 9, plus(vec(by_node, 9), -1.0, slope))
 
 
 @inline
@@ -136,7 +212,14 @@ def _scaled(m: Mat, columns: Vec) -> Mat:
     return _times(m[0], columns), _times(m[1], columns), _times(m[2], columns)
 
 
-@kernel
+@inline
+def _add_column(matrix: Array, row: int, column: int, k: float, v: Vec) -> None:
+    matrix[row, column] += k * v[0]
+    matrix[row + 1, column] += k * v[1]
+    matrix[row + 2, column] += k * v[2]
+
+
+@inline
 def _add_block(matrix: Array, row: int, column: int, k: float, m: Mat) -> None:
     put_vec(matrix[row], column, plus(vec(matrix[row], column), k, m[0]))
     put_vec(matrix[row + 1], column, plus(vec(matrix[row + 1], column), k, m[1]))

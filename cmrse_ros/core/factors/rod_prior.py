@@ -44,13 +44,10 @@ def scale_bending(parameters: Array, factor: float) -> None:
     parameters[:, [4, 5, 10, 11]] *= factor
 
 
-def under_statics(parameters: Array, length: float, *, cosserat: bool) -> Array:
-    """Return parameters that only tie poses to strains, since the balance says how strains change."""
+def under_statics(parameters: Array, length: float, unbalanced: Array) -> Array:
+    """Return parameters that only tie poses to strains, but for those that statics says nothing of."""
     parameters = parameters.copy()
-    parameters[9 if cosserat else 6 : 12], parameters[_SHORTEST] = (
-        np.inf,
-        _SHORTEST_BALANCED * length,
-    )
+    parameters[6:12][~unbalanced], parameters[_SHORTEST] = np.inf, _SHORTEST_BALANCED * length
     return parameters
 
 

@@ -5,9 +5,21 @@ import numpy as np
 from cmrse_ros.common import poses
 from cmrse_ros.common.poses import Array
 from cmrse_ros.core.geometry import se3
-from cmrse_ros.core.geometry.vec3 import Vec, plus, product, put_mat, put_vec, scale, skew
+from cmrse_ros.core.geometry.vec3 import (
+    ZERO,
+    Mat,
+    Vec,
+    plus,
+    product,
+    put_mat,
+    put_vec,
+    scale,
+    skew,
+)
 from cmrse_ros.core.jit import kernel
 from cmrse_ros.model.sensors import MountedSensor
+
+GRAVITY, PARAMETERS = 45, 48  # where a station's parameters have the gravity, and their number
 
 
 def frame_parameters(sensor: MountedSensor, offset: Array) -> Array:
@@ -37,3 +49,11 @@ def position_rows(
     put_vec(residual, 0, plus(position, -1.0, reading))
     put_mat(jacobian, 0, 0, node[0])
     put_mat(jacobian, 0, 3, product(node[0], skew(0.0, scale(-1.0, lever))))
+
+
+@kernel
+def turn_between(a: Mat, b: Mat) -> tuple[Vec, Mat, Mat]:
+    """Return `log(a' b)`, and its derivatives by a turn of each about its own axes."""
+    xi = se3.log(se3.between((a, ZERO), (b, ZERO)))
+    by_a, by_b = se3.log_jacobians(xi)
+    return xi[1], by_a[0], by_b[0]

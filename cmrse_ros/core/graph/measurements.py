@@ -1,14 +1,14 @@
 """One batch of readings, in the flat array that the kernels read."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sized
 from typing import Any
 
 import numpy as np
 
 from cmrse_ros.common.covariance import covariance_of
 from cmrse_ros.common.errors import ReadingError, suggest
-from cmrse_ros.common.poses import Array
+from cmrse_ros.common.poses import Array, decode_pose
 from cmrse_ros.core.graph.mesh import Mesh
 from cmrse_ros.core.graph.message_noise import whitening
 from cmrse_ros.core.graph.tables import SensorSlots, Stations
@@ -25,6 +25,7 @@ class Measurements:
         self.views = {
             name: values[slots[name].values].reshape(s.shape()) for name, s in sensors.items()
         }
+        self._rotations = {n for n, s in sensors.items() if s.layout is Layout.ROTATION}
         self._measured = {
             n: view[:3] if sensors[n].layout is Layout.POSE else view
             for n, view in self.views.items()
@@ -50,7 +51,9 @@ class Measurements:
             ):
                 view[...] = reading
             elif reading is not None:
-                view[...] = as_array(name, reading, view.shape)
+                view[...] = (as_rotation if name in self._rotations else as_array)(
+                    name, reading, view.shape
+                )
 
     def load_with_covariances(self, readings: Mapping[str, Any]) -> dict[str, Array]:
         """Replace all values, and return the covariances of the sensors that have `sigma: message`.
@@ -90,6 +93,17 @@ class Measurements:
     def empty(self) -> bool:
         """Return whether no sensor has a value."""
         return not self.present()
+
+
+def as_rotation(name: str, reading: Any, shape: tuple[int, ...]) -> Array:
+    """Return the rotation of a matrix, of a pose, or of a quaternion `x y z w`."""
+    if not isinstance(reading, list | tuple | np.ndarray) or np.shape(np.array(reading, object))[
+        :1
+    ] != (4,):
+        return as_array(name, reading, shape)
+    if isinstance(reading[0], Sized):
+        return as_array(name, reading, (4, 4))[:3, :3]
+    return decode_pose(0.0, 0.0, 0.0, *as_array(name, reading, (4,)))[:3, :3]
 
 
 def as_array(name: str, reading: Any, shape: tuple[int, ...]) -> Array:

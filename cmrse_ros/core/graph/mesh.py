@@ -63,7 +63,7 @@ class Mesh:
         self.anchored = [
             name
             for name, rod in system.rods.items()
-            if defaults.base_sigma(system, rod).any() or system.moves_base(name)
+            if defaults.base_sigma(system, rod).any() or system.moves_base(name) or rod.tubes
         ]
         self.free[[self.rods[name].span.start for name in self.anchored], :6] = True
         self.units = self._units()
@@ -72,7 +72,7 @@ class Mesh:
         self.riding = {  # the driven rods with knots between their ends
             name
             for name, rod in self.rods.items()
-            if system.length_actuator(name) and self.is_knot[rod.span][1:-1].any()
+            if system.changes_length(name) and self.is_knot[rod.span][1:-1].any()
         }
 
     def span(self, part: str) -> slice:
@@ -131,7 +131,7 @@ class Mesh:
                     own.insert(index, at)
         # Where a wrench acts inside a rod, its curvature may jump. So each side gets a node.
         for place in points_of_action(system):
-            if (own := nodes.get(place.part)) and system.rods[place.part].stiffness:
+            if (own := nodes.get(place.part)) and system.rods[place.part].is_elastic:
                 index = int(np.abs(np.array(own) - system.locate(place)).argmin())
                 if 0 < index < len(own) - 1 and own[index] != own[index + 1]:
                     own.insert(index, own[index])

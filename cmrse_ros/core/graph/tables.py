@@ -7,7 +7,7 @@ import numpy as np
 from cmrse_ros.common.poses import Array
 from cmrse_ros.core.factors.balance import Balances, place_pairs
 from cmrse_ros.core.factors.rod_prior import PRIOR_PARAMETERS, prior_parameters, under_statics
-from cmrse_ros.core.factors.sensors import FACTORS, PARAMETERS
+from cmrse_ros.core.factors.sensors import FACTORS, PARAMETERS, station_parameters
 from cmrse_ros.core.graph.mesh import Mesh
 from cmrse_ros.core.linalg.blocks import allocate
 from cmrse_ros.core.linalg.rows import WIDTH
@@ -136,8 +136,8 @@ def _prior_parameters(system: System, name: str) -> Array:
     rod = system.rods[name]
     qc, sigma = defaults.qc(system, name), defaults.length_sigma(system, name)
     parameters = prior_parameters(qc, rod.length, sigma, twist=rod.twist)
-    if rod.stiffness:
-        return under_statics(parameters, rod.length, cosserat=rod.model == "cosserat")
+    if rod.is_elastic:
+        return under_statics(parameters, rod.length, ~rod.strains_in_statics() & rod.free_strains())
     return parameters
 
 
@@ -174,9 +174,9 @@ def _build_stations(mesh: Mesh) -> tuple[Stations, dict[str, SensorSlots]]:
         kind = list(FACTORS).index(sensor.type)
         for index, place in enumerate(places[name]):
             node, offset = mesh.attach(place)
-            parameters = FACTORS[sensor.type].parameters(sensor.station(index), offset)
+            node = mesh.unknowns.cells.get(name, node)
             stations.links[station] = node, kind, len(weights), value, value + size // own
-            stations.parameters[station, : len(parameters)] = parameters
+            stations.parameters[station] = station_parameters(mesh.system, sensor, index, offset)
             stations.weights[station, : len(weights)] = weights
             station, value = station + 1, value + size // own
     return stations, slots

@@ -56,7 +56,8 @@ class Solver:
         for rod in mesh.rods.values():
             metric[rod.span] /= rod.span.stop - rod.span.start
         # A load has a prior, and may be many times its sigma: it is never undetermined or too long a step.
-        scales[list(mesh.unknowns.loads.values())] = 0.0
+        for name, node in mesh.unknowns.loads.items():
+            scales[node, : 9 if system.loads[name].is_touch else WIDTH] = 0.0
         self.equations = make_equations(self.pattern, metric)
         self.work = gauss_newton.Workspace(
             state=self.state,
@@ -107,7 +108,9 @@ class Solver:
         """Return straight rods, with the lengths and the bases that the actuators now give them."""
         state = copied(self.straight)
         anchors = dict(zip(self.mesh.anchored, self.graph.anchors.poses, strict=True))
-        for name in {actuator.part for actuator in self.system.actuators.values()}:
+        for name in {
+            actuator.part for actuator in self.system.actuators.values()
+        } & self.mesh.rods.keys():
             span = self.mesh.rods[name].span
             own, along = state.poses[span], np.tile(np.eye(4), (span.stop - span.start, 1, 1))
             along[:, 0, 3] = self.arclengths[span]

@@ -87,7 +87,7 @@ def _own_header(lines: list[str], joints: Collection[str]) -> Header | None:
 
 def _has_values(track: Track) -> bool:
     keys = track.cells.keys()
-    vector = keys >= {"x", "y", "z"} or keys >= {"fx", "fy", "fz"}
+    vector = keys >= {"x", "y", "z"} or keys >= {"fx", "fy", "fz"} or keys == {"time", "x"}
     return vector or any(key.startswith("s0_") for key in keys)
 
 

@@ -89,7 +89,7 @@ class RowDecoder(CellDecoder):
 
     def __init__(self, sensor: Sensor, track: Track, frame: str, *, decimal_commas: bool) -> None:
         self._keys = keys = track.keys(sensor)
-        if missing := [key for key in keys if key not in track.cells]:
+        if missing := track.lacks(sensor):
             owner = f" for '{track.name}'" if track.name else ""
             raise ValueError(
                 f"has no column {', '.join(missing[:8])}{owner}; this sensor needs time and "
@@ -101,7 +101,7 @@ class RowDecoder(CellDecoder):
             raise ValueError(f"has the column {surplus[0]}, but this sensor ends at {keys[-1]}")
         super().__init__(sensor.table, track, decimal_commas=decimal_commas)
         self._sensor, self._frame = sensor, frame
-        self._cells = [track.cells[key] for key in keys]
+        self._cells = [track.cells.get(key) for key in keys]
         self._factors = [self._factor(*pair) for pair in zip(keys, columns(sensor), strict=True)]
         used = ("time", "stamp", "nanoseconds", "frame", "child", *keys)
         self.width = max(track.cells.get(key, 0) for key in used) + 1
@@ -112,7 +112,10 @@ class RowDecoder(CellDecoder):
 
     def decode(self, cells: list[str]) -> Row | None:
         """Return a row's reading, or None if the row is another topic's or another frame's."""
-        texts, places = [cells[place] for place in self._cells], self._track.cells
+        texts, places = (
+            ["" if place is None else cells[place] for place in self._cells],
+            self._track.cells,
+        )
         if self._track.sparse and not "".join(texts).strip():
             return None
         if "child" in places and not self._is_ours(cells[places["child"]].strip().lstrip("/")):
@@ -145,7 +148,7 @@ class RowDecoder(CellDecoder):
 
     def _check_frame(self, frame: str) -> None:
         sensor = self._sensor
-        if sensor.layout is Layout.WRENCH and frame not in ("", self._frame):
+        if getattr(sensor, "load", "") and frame not in ("", self._frame):
             raise ValueError(
                 f"is in the frame {frame[:128]!r}, and a table has no TF; give the load along the "
                 f"axes of '{self._frame}', or use a bag"
@@ -161,7 +164,11 @@ class RowDecoder(CellDecoder):
         is_force = key in self._keys[:3]
         known = units.FORCE if is_force else units.MOMENT
         if unit := self._track.units.get(key):
-            return units.factor(column, unit, known)
+            factor = units.factor(column, unit, known)
+            is_in_scale = math.isclose(factor, abs(getattr(self._sensor, "scale", 1.0)))
+            return 1.0 if is_in_scale else factor
+        if key not in self._track.cells:
+            return 1.0
         siblings = self._keys[:3] if is_force else self._keys[3:]
         if any(known.get(self._track.units.get(other, ""), 1.0) != 1.0 for other in siblings):
             raise ValueError(f"does not give the unit of {column}; give one to all three axes")

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import compress
 
 from cmrse_ros.common.errors import suggest
 from cmrse_ros.model.sensors import Layout, Sensor
@@ -48,10 +49,18 @@ class Track:
         wanted = columns(sensor)
         if "strain0" in self.cells and sensor.layout in (Layout.STRAIN, Layout.CORES):
             return tuple(f"strain{place}" for place in range(len(wanted)))
-        if sensor.layout is Layout.WRENCH and "fx" in self.cells:
-            moment = next((letter for letter in "mtr" if f"{letter}x" in self.cells), "m")
-            return tuple(letter + axis for letter in ("f", moment) for axis in "xyz")[: len(wanted)]
+        if sensor.layout is Layout.WRENCH:
+            letters = [c for c in "fmtr" if any(c + axis in self.cells for axis in "xyz")]
+            force, moment = "f" * ("f" in letters), next((c for c in letters if c != "f"), "r")
+            return tuple(c + axis for c in (force, moment) for axis in "xyz")[: len(wanted)]
         return wanted
+
+    def lacks(self, sensor: Sensor) -> list[str]:
+        """Return the keys of a sensor's values that it does not have. A force needs only its `axes`."""
+        keys = self.keys(sensor)
+        if sensor.layout is Layout.WRENCH:
+            keys = tuple(compress(keys, sensor.weights()))
+        return [key for key in keys if key not in self.cells]
 
     def fits(self, sensor: Sensor) -> bool:
         """Return whether it has all of a sensor's values."""
@@ -59,7 +68,7 @@ class Track:
         other_entry = (
             index is not None and "poses[" in self.name and f"poses[{index}]" not in self.name
         )
-        return not other_entry and all(key in self.cells for key in self.keys(sensor))
+        return not other_entry and not self.lacks(sensor)
 
 
 def child_frame(sensor: Sensor) -> str:

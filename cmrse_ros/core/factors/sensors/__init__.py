@@ -2,7 +2,8 @@
 
 A module gives three functions:
 
-- `parameters(sensor, offset)`: up to `PARAMETERS` numbers that describe one station;
+- `parameters(sensor, offset)`: up to `GRAVITY` numbers that describe one station. The system's
+  gravity follows them, at that index;
 - `linearize(pose, strain, parameters, reading, residual, jacobian)`: a kernel that writes the
   station's residual, NaN where a value is missing, and its derivative by the node's pose and strain
   into a zeroed matrix twelve wide. Whitening and masks are applied for it;
@@ -13,14 +14,29 @@ import importlib
 from collections.abc import Callable
 from types import ModuleType
 
-from cmrse_ros.common.poses import Array
-from cmrse_ros.core.jit import inline
-from cmrse_ros.model.sensors import sensor_types
+import numpy as np
 
-PARAMETERS = 40
+from cmrse_ros.common.poses import Array
+from cmrse_ros.core.factors.sensor_frame import GRAVITY, PARAMETERS
+from cmrse_ros.core.jit import inline
+from cmrse_ros.model.sensors import Sensor, sensor_types
+from cmrse_ros.model.system import System
+
+__all__ = ["FACTORS", "PARAMETERS", "linearize_sensor", "station_parameters"]
+
 FACTORS: dict[str, ModuleType] = {
     name: importlib.import_module(f"{__name__}.{name}") for name in sorted(sensor_types())
 }
+
+
+def station_parameters(system: System, sensor: Sensor, index: int, offset: Array) -> Array:
+    """Return all parameters of one station, which has an `offset` from its node."""
+    own, parameters = (
+        FACTORS[sensor.type].parameters(sensor.station(index), offset),
+        np.zeros(PARAMETERS),
+    )
+    parameters[: len(own)], parameters[GRAVITY:] = own, system.gravity or 0.0
+    return parameters
 
 
 def _dispatcher(index: int) -> Callable[..., None]:

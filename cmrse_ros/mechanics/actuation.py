@@ -59,7 +59,7 @@ class _Bases(NamedTuple):
     roots: Array  # scratch
 
 
-class Drive:
+class Actuation:
     """The actuators of one system. `setting` is the last one applied."""
 
     def __init__(

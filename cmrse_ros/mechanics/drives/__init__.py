@@ -1,0 +1,1 @@
+"""What bends a rod: one file for each kind, behind the interface in `drive.py`."""
