@@ -175,7 +175,7 @@ class EstimatorNode(BaseNode):
     def _receive(self, name: str, stamp: int, reading: Array, arrival: int) -> None:
         """Take a reading in the system's frame. It may have waited for TF since its arrival."""
         now = self._time()
-        if (received := self._inputs.received) is None:
+        if (received := self._inputs.received(arrival)) is None:
             received = (self._ros_time() or now) - (now - arrival)  # there is none without /clock
         self._pipeline.receive(name, stamp, reading, now, received)
         if self._simulated_time:
@@ -190,6 +190,7 @@ class EstimatorNode(BaseNode):
             self._inputs.explain(names[entry.name], entry) if entry.name in names else entry
             for entry in self._diagnosis.report(self._time())
         ]
+        report += self._inputs.tf_health()
         return [*report, self._simulated_time.health()] if self._simulated_time else report
 
     def _publish(self, result: Result) -> None:

@@ -13,6 +13,7 @@ from typing import Any, TypeVar
 
 import rclpy
 from rcl_interfaces.msg import ParameterDescriptor
+from rclpy.callback_groups import MutuallyExclusiveCallbackGroup
 from rclpy.exceptions import InvalidParameterTypeException
 from rclpy.executors import ExternalShutdownException, SingleThreadedExecutor
 from rclpy.node import Node
@@ -48,11 +49,26 @@ def message_class(short: str) -> Any:
     return getattr(importlib.import_module(f"{package}.msg"), name)
 
 
+class _AllButInputs(MutuallyExclusiveCallbackGroup):
+    """Keeps the executor away from the subscriptions that a node empties itself."""
+
+    def __init__(self, node: "BaseNode") -> None:
+        super().__init__()
+        self._node = node
+
+    def can_execute(self, entity: Any) -> bool:
+        return entity not in self._node.inputs and super().can_execute(entity)
+
+
 class BaseNode(Node):
     """A node whose `step` is called after every event, and at the time that it asks for."""
 
     finished = False
     inputs: Sequence[Any] = ()  # subscriptions that `step` empties itself, for the least latency
+
+    def __init__(self, name: str, **options: Any) -> None:
+        super().__init__(name, **options)
+        self._group = _AllButInputs(self)
 
     def step(self) -> float:
         """Do what is due, and return the seconds until something else is."""
@@ -127,10 +143,13 @@ class BaseNode(Node):
         ]
 
     def subscribe(
-        self, short: str, topic: str, callback: Callable[..., None], qos: QoSProfile | int
+        self, short: str, topic: str, callback: Callable[[bytes], object], qos: QoSProfile | int
     ) -> Any:
-        """Subscribe to a topic's serialised messages. A second argument gets rclpy's message info."""
-        return self.create_subscription(message_class(short), topic, callback, qos, raw=True)
+        """Subscribe to a topic's serialised messages."""
+        kind = message_class(short)
+        return self.create_subscription(
+            kind, topic, callback, qos, callback_group=self._group, raw=True
+        )
 
     def every(self, seconds: float, callback: Callable[[], None]) -> None:
         """Call something from now on, by the steady clock, since ROS time may stand still."""

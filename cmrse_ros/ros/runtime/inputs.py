@@ -1,7 +1,7 @@
 """The subscriptions behind some sensors, actuators or truth entries: their topics, and TF where needed."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -13,6 +13,7 @@ from cmrse_ros.messages.decoder import Decoder
 from cmrse_ros.messages.encoders import EncoderCodec
 from cmrse_ros.messages.transforms import TF_MESSAGE, read_transforms
 from cmrse_ros.ros.runtime.base import ACTUATOR_DEPTH, BaseNode
+from cmrse_ros.ros.runtime.inbox import Inbox
 from cmrse_ros.ros.runtime.topics import CHECK_PERIOD, TypedTopic
 from cmrse_ros.ros.runtime.transforms import TF_QOS, TF_STATIC_QOS
 
@@ -50,30 +51,27 @@ class Inputs:
             receive, qos = partial(self._receive_encoders, encoders), _best_effort(ACTUATOR_DEPTH)
             own = TypedTopic(node, encoders.topic, encoders.accepted_types, receive, qos)
             self._topics |= dict.fromkeys(encoders.names, own)
-        self.received: int | None = None  # of the encoders being passed on; see `TypedTopic`
+        self._inbox = Inbox(node)
+        self._in_hand: int | None = None  # the `arrival` that the decoder was last given
         self._tf: Any = None
         self._tf_static: Any = None
-        self.subscriptions: list[Any] = []
+        self.subscriptions = self._inbox.subscriptions
         self._check()
         node.every(CHECK_PERIOD, self._check)
 
     def drain(self) -> float:
-        """Take all that has arrived, and return the seconds until this is due even if nothing does.
-
-        The executor would take one message for each wait.
-        """
-        for subscription in self.subscriptions:
-            with subscription.handle:
-                for _ in range(subscription.qos_profile.depth):
-                    if not (taken := subscription.handle.take_message(subscription.msg_type, True)):
-                        break
-                    subscription.callback(*taken)
+        """Take all that has arrived, and return the seconds until this is due even if nothing does."""
+        self._inbox.drain()
         if not self._decoder.held:
             return math.inf
         self._decoder.release(self._time())
         if self._tf is None:
             self._update_subscriptions()
         return _RELEASE_PERIOD
+
+    def received(self, arrival: int) -> int | None:
+        """Return the ROS time at which the middleware got a reading, unless the decoder has held it."""
+        return self._inbox.received if arrival == self._in_hand else None
 
     def explain(self, name: str, health: Health) -> Health:
         """Return an entry's health, with what only its subscriptions can know."""
@@ -96,6 +94,12 @@ class Inputs:
             note = f"'origin' stands in for the frame {frame[:128]!r}, which TF lacks"
             return health._replace(message=f"{health.message}; {note}")
         return health
+
+    def tf_health(self) -> list[Health]:
+        """Return the state of TF, once a reading has needed it."""
+        if suspicions := self._decoder.buffer.suspicions():
+            return [Health("tf", Level.WARN, suspicions[0], {}, "two_sources")]
+        return [Health("tf", Level.OK, "ok", {})] if self._tf_static else []
 
     def _frame_problem(self, frame: str | None) -> str:
         if not frame or self._decoder.path(frame).moving():
@@ -126,15 +130,15 @@ class Inputs:
         self.subscriptions[:] = [own for own in (self._tf, *topics) if own is not None]
 
     def _receive(self, names: list[str], message_type: str, data: bytes) -> None:
+        arrival = self._in_hand = self._time()
         for name in names:
-            self._decoder.add_message(name, message_type, data, self._time())
+            self._decoder.add_message(name, message_type, data, arrival)
 
     def _receive_encoders(self, codec: EncoderCodec, _message_type: str, data: bytes) -> None:
-        self.received = self._topics[codec.names[0]].received()
-        self._decoder.add_encoders(codec, data, self._time())
-        self.received = None
+        arrival = self._in_hand = self._time()
+        self._decoder.add_encoders(codec, data, arrival)
 
-    def _receive_tf(self, data: bytes, _info: Mapping[str, Any]) -> None:
+    def _receive_tf(self, data: bytes) -> None:
         transforms = read_transforms(data)
         if (first := next(transforms, None)) and not self._decoder.is_idle_echo(first):
             self._decoder.add_transforms([first, *transforms], self._time(), static=False)

@@ -1,19 +1,15 @@
 """A subscription that takes on the type of whoever publishes on its topic."""
 
-import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
 from rclpy.qos import QoSProfile
 
-from cmrse_ros.common.time import SECOND
 from cmrse_ros.messages.store import short_name
 from cmrse_ros.ros.runtime.base import BaseNode, message_class
 
 CHECK_PERIOD = 0.2  # s between looks at the publishers of a silent topic
-
-_LONGEST_WAIT = 10 * SECOND  # beyond it, the middleware has another clock or the clock has stepped
 
 
 class TypedTopic:
@@ -33,8 +29,6 @@ class TypedTopic:
         self._node, self._topic, self._types = node, topic, types
         self._receive, self._qos = receive, qos
         self._heard = False
-        self._simulated = node.get_parameter("use_sim_time").value
-        self._info: Mapping[str, Any] = {}  # what the middleware says of the last message
         self.name: str = node.resolve_topic_name(topic)
         self.problem = ""  # why its publishers cannot be heard
         self._subscribe(types[0])
@@ -60,20 +54,12 @@ class TypedTopic:
         self._subscribe(wanted)
         self._node.get_logger().info(f"'{self.name}' carries {wanted}", throttle_duration_sec=1.0)
 
-    def received(self) -> int | None:
-        """Return the ROS time at which the middleware got the message in hand, if that is known.
-
-        Messages that pile up while the node is busy keep their own times of arrival this way.
-        """
-        received = None if self._simulated else self._info.get("received_timestamp")
-        return received if received and 0 <= time.time_ns() - received < _LONGEST_WAIT else None
-
     def _subscribe(self, message_type: str) -> None:
         self._type = message_type
         self.subscription: Any = self._node.subscribe(
             message_type, self._topic, partial(self._take, message_type), self._qos
         )
 
-    def _take(self, message_type: str, data: bytes, info: Mapping[str, Any]) -> None:
-        self._heard, self._info = True, info
+    def _take(self, message_type: str, data: bytes) -> None:
+        self._heard = True
         self._receive(message_type, data)
