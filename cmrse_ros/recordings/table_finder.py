@@ -1,5 +1,6 @@
 """Which of a recording's tables hold each sensor."""
 
+from contextlib import suppress
 from fnmatch import fnmatchcase
 from functools import cached_property
 from pathlib import Path, PurePosixPath
@@ -12,6 +13,7 @@ from cmrse_ros.model.system import System
 from cmrse_ros.recordings.fbgs.log import CHANNEL_FILE, is_log
 from cmrse_ros.recordings.tables.header import read_header
 from cmrse_ros.recordings.tables.reader import reading
+from cmrse_ros.recordings.tables.text import binary_kind
 from cmrse_ros.recordings.tables.tracks import Track, named_tracks, transform_tracks
 
 _SUFFIXES = (".csv", ".tsv", ".txt", ".tum")  # in the order of preference
@@ -28,6 +30,7 @@ class TableFinder:
             inside = [] if self.is_lone else sorted(path.iterdir())
         tables = [file for file in inside if file.suffix.lower() in _SUFFIXES and file.is_file()]
         self.files = [path] if self.is_lone else tables
+        self._others = [file for file in inside if file not in tables and file.is_file()]
 
     def find(self, name: str) -> list[Path]:
         """Return the files that the first rule to find any gives for an entry or an encoder."""
@@ -60,6 +63,11 @@ class TableFinder:
             names = [track.name for track in self._tracks.get(file, []) if track.is_named]
             listed = ", ".join(names[:_LISTED] + ["..."] * (len(names) > _LISTED))
             described.append(f"{file.name} (with {listed})" if names else file.name)
+        for file in self._others[:_LISTED] + self.files * self.is_lone:
+            with suppress(OSError):
+                if kind := binary_kind(file):
+                    described = [own for own in described if own != file.name]
+                    described.append(f"{file.name} ({kind}; save its table as CSV)")
         return described
 
     def _matching(self, pattern: str) -> list[Path]:
@@ -80,7 +88,7 @@ class TableFinder:
         for file in self.files:
             try:
                 with reading(file):
-                    tracks[file] = read_header(file).tracks
+                    tracks[file] = [t for t in read_header(file).tracks().values() if t.values()]
             except RecordingError:
                 continue  # a folder may hold notes, and tables of any other kind
         return tracks

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from cmrse_ros.common.poses import Array
 from cmrse_ros.common.time import SECOND
-from cmrse_ros.messages.encoders import ENCODER_TABLE, encoder_columns
+from cmrse_ros.messages.encoders import ENCODER_TABLE
 from cmrse_ros.model.actuators import ScalarActuator
 from cmrse_ros.model.sensors import CurvatureSensor, FbgSensor, Sensor
 from cmrse_ros.model.system import System
@@ -57,13 +57,14 @@ class TableSource:
 
     def _encoder_tables(self) -> list[EncoderTable]:
         """Group the encoders whose readings share a row and an arrival, to read each row once."""
-        groups: dict[tuple[Path, object, int], dict[str, ScalarActuator]] = {}
+        groups: dict[tuple[Path, object, int], list[str]] = {}
         for name, encoder in self._system.encoders().items():
             if name in self._files:
                 table = encoder.table.model_dump_json(exclude={"name"})
-                groups.setdefault((self._files[name], table, self._lead(name)), {})[name] = encoder
-        columns = encoder_columns(self._system)
-        tables = (EncoderTable(key[0], own, columns, self._warn) for key, own in groups.items())
+                groups.setdefault((self._files[name], table, self._lead(name)), []).append(name)
+        tables = (
+            EncoderTable(key[0], self._system, own, self._warn) for key, own in groups.items()
+        )
         return [table for table in tables if table.names]
 
     def _wanted(self, name: str) -> str:
@@ -86,8 +87,8 @@ class TableSource:
         spans: dict[str, tuple[int, int]] = {}
         entries = self._system.entries()
         streams = [
-            *map(self._encoder_events, self._encoders),
-            *(self._events(name) for name in self._files if name in entries),
+            *(self._encoder_events(t, own) for t in self._encoders for own in t.streams()),
+            *(self._sensor_events(name) for name in self._files if name in entries),
         ]
         for event, where in heapq.merge(*streams, key=lambda e: e[0].arrival):
             start, _ = spans.get(event.name, (event.arrival, 0))
@@ -114,20 +115,22 @@ class TableSource:
         in_array = isinstance(entry, ScalarActuator) and entry.index is not None
         return 0 if in_array else round(entry.delay * SECOND)
 
-    def _encoder_events(self, table: EncoderTable) -> Iterator[Located]:
-        first = table.names[0]
-        offset, lead = round(self._entries[first].table.time_offset * SECOND), self._lead(first)
-        for line, stamp, name, value in table.readings():
-            yield Sample(stamp + offset - lead, name, stamp + offset, value), f"{table.path}:{line}"
+    def _encoder_events(
+        self, table: EncoderTable, readings: Iterator[tuple[int, int, str, Array | str]]
+    ) -> Iterator[Located]:
+        for line, stamp, name, value in readings:
+            yield self._event(name, stamp, value), f"{table.path}:{line}"
 
-    def _events(self, name: str) -> Iterator[Located]:
-        offset, lead = round(self._entries[name].table.time_offset * SECOND), self._lead(name)
+    def _sensor_events(self, name: str) -> Iterator[Located]:
         for where, stamp, value in self._readings(name):
-            arrival = stamp + offset - lead
-            if isinstance(value, str):
-                yield Refusal(arrival, name, value), where
-            else:
-                yield Sample(arrival, name, stamp + offset, value), where
+            yield self._event(name, stamp, value), where
+
+    def _event(self, name: str, stamp: int, value: Array | str) -> Sample | Refusal:
+        stamp += round(self._entries[name].table.time_offset * SECOND)
+        arrival = stamp - self._lead(name)
+        if isinstance(value, str):
+            return Refusal(arrival, name, value)
+        return Sample(arrival, name, stamp, value)
 
     def _readings(self, name: str) -> Iterator[tuple[str, int, Array | str]]:
         if name in self._logs:

@@ -1,115 +1,219 @@
-"""The encoders' readings in a table that has a column for each."""
+"""The encoders' readings in a table: under a column for each, or beside their joints' names."""
 
 import math
+import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 import numpy as np
 
 from cmrse_ros.common.poses import Array
+from cmrse_ros.messages.encoders import encoder_columns
 from cmrse_ros.model.actuators import ScalarActuator, Tendon
+from cmrse_ros.model.system import System
+from cmrse_ros.model.tables import Table
 from cmrse_ros.recordings.source import Warn
 from cmrse_ros.recordings.tables import units
-from cmrse_ros.recordings.tables.header import read_header
-from cmrse_ros.recordings.tables.layouts import joint_key
-from cmrse_ros.recordings.tables.reader import read_rows, reading
-from cmrse_ros.recordings.tables.rows import CellDecoder, Row
-from cmrse_ros.recordings.tables.tracks import Track
+from cmrse_ros.recordings.tables.header import Header, read_header
+from cmrse_ros.recordings.tables.layouts import JOINT_ARRAYS, label, leading_names
+from cmrse_ros.recordings.tables.reader import data_rows, read_rows, reading
+from cmrse_ros.recordings.tables.rows import Decoder
+from cmrse_ros.recordings.tables.text import filled
+from cmrse_ros.recordings.tables.tracks import Column, Track
 
-_CALIBRATION = 0.25  # by which a `scale` may differ from a unit's factor, and still stand for it
-_LISTED = 30  # columns in a message
+_LISTED = 30  # columns or joints in a message
+_REMEMBERED = 1000  # joints; bounds the memory where a table keeps inventing names
+_UNITS = {
+    "length": units.LENGTH,
+    "angle": units.ANGLE,
+    "force": units.FORCE,
+    "pressure": units.PRESSURE,
+    "state": units.STATE,
+}
+_ARRAY_COLUMN = re.compile(rf"({'|'.join(JOINT_ARRAYS)})(\d{{1,9}})")
+_STATES = {"true": "1", "false": "0"}
 
 
 class EncoderTable:
     """Some encoders with the same key `table`, in one file. `names` are those that it has."""
 
-    def __init__(
-        self,
-        path: Path,
-        encoders: Mapping[str, ScalarActuator],
-        columns: Mapping[str, str],
-        warn: Warn,
-    ) -> None:
+    def __init__(self, path: Path, system: System, names: list[str], warn: Warn) -> None:
         self.path, self._warn = path, warn
-        table = next(iter(encoders.values())).table
-        columns = {name: encoder.table.name or columns[name] for name, encoder in encoders.items()}
+        encoders, usual = {n: system.encoders()[n] for n in names}, encoder_columns(system)
+        wanted = {name: own.table.name or usual[name] for name, own in encoders.items()}
+        table = encoders[names[0]].table
         with reading(path):
-            self._header = header = read_header(path, table.columns, columns.values())
-        track = header.tracks[0]
-        self.names = [name for name in encoders if joint_key(columns[name]) in track.cells]
-        if missing := [name for name in encoders if name not in self.names]:
-            others = [key for key in track.cells if key != "time" and " " not in key]
+            header = read_header(path, table.columns, list(wanted.values()))
+        self._header, fields = header, [own.field for own in header.labels]
+        with reading(f"{path}:{header.lines}" if header.lines else path):
+            if "name0" in fields and {"position0", "effort0"}.intersection(fields):
+                present = _joints(path, header)
+                sources = {name: _source(name, own, present) for name, own in encoders.items()}
+                wanted = {name: joint for name, (joint, _) in sources.items()}
+                self.names = [name for name in names if wanted[name] in present]
+                decoder = _ByName(table, header, [sources[name] for name in self.names])
+                self._decoders: list[tuple[list[str], Decoder]] = [(self.names, decoder)]
+                kind, others = "joint", list(present)
+            else:
+                self._decoders = _by_column(header, system, wanted)
+                self.names = [name for own, _ in self._decoders for name in own]
+                kind, others = "column", [field for field in fields if field not in ("time", "")]
+        if missing := [name for name in names if name not in self.names]:
             warn(
-                f"{path}: has no column {', '.join(columns[name] for name in missing)}; it has "
+                f"{path}: has no {kind} {', '.join(wanted[name] for name in missing)}; it has "
                 f"{', '.join(others[:_LISTED]) or 'no other'}; going on without {', '.join(missing)}"
             )
-        self._columns = [(columns[name], encoders[name]) for name in self.names]
 
-    def readings(self) -> Iterator[tuple[int, int, str, Array]]:
-        """Yield the line number, stamp, encoder and reading of each cell that holds a number."""
-        unread = set(self.names)
-        with reading(f"{self.path}:{self._header.lines}" if self._header.lines else self.path):
-            commas = self._header.delimiter != ","
-            decoder = _Decoder(self._columns, self._header.tracks[0], decimal_commas=commas)
-        for line, stamp, values in read_rows(self.path, self._header, decoder, self._warn):
-            assert not isinstance(values, str)  # which takes a header's stamp
-            for place, name in enumerate(self.names):
+    def streams(self) -> list[Iterator[tuple[int, int, str, Array | str]]]:
+        """Return for each message in the table its lines, stamps, encoders and readings."""
+        return [self._readings(*own) for own in self._decoders]
+
+    def _readings(
+        self, names: list[str], decoder: Decoder
+    ) -> Iterator[tuple[int, int, str, Array | str]]:
+        unread = set(names)
+        for line, stamp, values, problem in read_rows(
+            self.path, self._header, [decoder], names[0], self._warn
+        ):
+            assert not isinstance(values, str)
+            for place, name in enumerate(names):
                 if not math.isnan(values[place]):
                     unread.discard(name)
-                    yield line, stamp, name, values[place : place + 1]
+                    yield line, stamp, name, problem or values[place : place + 1]
         for name in sorted(unread):
             self._warn(f"{self.path}: has no row with a reading of '{name}'")
 
 
-class _Decoder(CellDecoder):
-    """Gives a row one number for each of some columns, and NaN for an empty cell."""
+def _array(encoder: ScalarActuator) -> str:
+    return "effort" if encoder.is_effort else "position"
 
-    def __init__(
-        self, columns: list[tuple[str, ScalarActuator]], track: Track, *, decimal_commas: bool
-    ) -> None:
-        keys = {column: joint_key(column) for column, _ in columns}
-        if twice := [name for name, key in ({"time": "time"} | keys).items() if key in track.twice]:
-            raise ValueError(f"has the column {twice[0]} twice; keep one")
-        super().__init__(columns[0][1].table, track, decimal_commas=decimal_commas)
-        self._columns = [(column, track.cells[keys[column]]) for column, _ in columns]
+
+def _by_column(
+    header: Header, system: System, wanted: Mapping[str, str]
+) -> list[tuple[list[str], Decoder]]:
+    """Find each encoder's column, and read together those that share a message's stamp."""
+    tracks, groups = header.tracks(), dict[str, dict[str, ScalarActuator]]()
+    for name, column in wanted.items():
+        encoder, named = system.encoders()[name], label(column)
+        places = [place for place, own in enumerate(header.labels) if own.bears(named)]
+        if not places and not encoder.table.name:  # as it is on its topic
+            topic, joint = system.topic(name).strip("/").lower(), (encoder.joint or name).lower()
+            own_fields = [f"{joint}/{_array(encoder)}", "fluid_pressure", "data"]
+            own_fields = own_fields if encoder.index is None else [f"data[{encoder.index}]"]
+            ends = tuple(f"/{topic}/{own}" for own in own_fields)
+            places = [
+                place
+                for place, own in enumerate(header.labels)
+                if f"/{own.field}".endswith(ends)
+                or (encoder.table.file and own.field in own_fields)
+            ]
+        if places:
+            own = header.labels[places[0]]
+            path = f"{own.owner}/" if own.owner else own.field
+            owner = max((o for o in tracks if not o or path.startswith(f"{o}/")), key=len)
+            for place in places:  # brackets may be part of a joint's name
+                unit = header.labels[place].unit
+                unit *= unit != named.unit or units.is_unit(unit)
+                tracks[owner].add(f"'{name}'", Column(place, unit), 0)
+            groups.setdefault(owner, {})[name] = encoder
+    return [(list(own), _ByColumn(header, tracks[owner], own)) for owner, own in groups.items()]
+
+
+class _ByColumn(Decoder):
+    """Gives a row one number for each encoder, and NaN for an empty cell."""
+
+    def __init__(self, header: Header, track: Track, encoders: dict[str, ScalarActuator]) -> None:
+        keys = [f"'{name}'" for name in encoders]  # the quotes keep them apart from all other keys
+        super().__init__(next(iter(encoders.values())).table, header, track, keys)
+        self._columns = [
+            (header.labels[track.columns[key].place].field, track.columns[key]) for key in keys
+        ]
+        pairs = zip(self._columns, encoders.values(), strict=True)
         self._factors = np.array(
-            [_factor(column, track.units.get(keys[column]), own) for column, own in columns]
+            [_factor(name, own.unit, encoder) for (name, own), encoder in pairs]
         )
-        self.width = 1 + max(track.cells[key] for key in ("time", *keys.values()))
 
-    def decode(self, cells: list[str]) -> Row | None:
-        if not any(cells[place].strip() for _, place in self._columns):
+    def decode(self, cells: list[str]) -> Array | None:
+        texts = [(name, cells[own.place].strip()) for name, own in self._columns]
+        if not any(text for _, text in texts):
             return None
-        values = [self._number(column, cells[place]) for column, place in self._columns]
-        time = self._time(cells[self._track.cells["time"]], self._tick)
-        return Row(time, 0, self._factors * values)
+        numbers = [self._number(name, _STATES.get(text.lower(), text)) for name, text in texts]
+        with np.errstate(over="ignore"):
+            return self._factors * numbers
 
 
-def _factor(column: str, unit: str | None, encoder: ScalarActuator) -> float:
-    """Return what turns a column into the reading that `scale` expects, so a unit applies once."""
-    known = units.ANGLE if encoder.type == "turn" else units.LENGTH
-    known = units.FORCE if encoder.is_tension else known
-    if not unit:
-        return 1.0
+def _joints(path: Path, header: Header) -> dict[str, set[int]]:
+    """Return the joints of an export of `JointState`, each with the places at which it comes."""
+    start, joints = [own.field for own in header.labels].index("name0"), dict[str, set[int]]()
+    for _, cells in data_rows(path, header, start, math.inf, lambda _: None):
+        for place, joint in enumerate(_names(header, cells, start)[:_REMEMBERED]):
+            if joint in joints or len(joints) < _REMEMBERED:
+                joints.setdefault(joint, set()).add(place)
+    return joints
+
+
+def _names(header: Header, cells: list[str], start: int) -> list[str]:
+    if (names := leading_names(filled(cells)[start:])) or len(cells) != len(header.labels):
+        return names
+    # The joints are named by numbers.
+    return [
+        c.strip() for c, own in zip(cells, header.labels, strict=True) if own.field[:4] == "name"
+    ]
+
+
+def _source(name: str, encoder: ScalarActuator, joints: Mapping[str, set[int]]) -> tuple[str, str]:
+    """Return an encoder's joint and array. Its `table.name` may be a joint, or a column of one."""
+    joint, column = encoder.joint or name, encoder.table.name
+    if not (found := _ARRAY_COLUMN.fullmatch(label(column or "").field)):
+        return column or joint, _array(encoder)
+    there = [other for other, places in joints.items() if int(found[2]) in places]
+    if joint not in joints and len(there) > 1:
+        raise ValueError(
+            f"{column} holds the joints {' and '.join(there[:_LISTED])}; name that of '{name}' in "
+            f"the key 'actuators.{name}.joint'"
+        )
+    return there[0] if there and joint not in joints else joint, found[1]
+
+
+class _ByName(Decoder):
+    """Reads rows that list joints, and then each of their arrays that is not empty."""
+
+    is_ragged = True
+
+    def __init__(self, table: Table, header: Header, joints: list[tuple[str, str]]) -> None:
+        super().__init__(table, header, header.tracks()[""], [])
+        self._joints, fields = joints, [own.field for own in header.labels]
+        self._start = fields.index("name0")
+        self._arrays = [array for array in JOINT_ARRAYS if f"{array}0" in fields]
+
+    def decode(self, cells: list[str]) -> Array | None:
+        names = _names(self._header, cells, self._start)
+        if not any(joint in names for joint, _ in self._joints):
+            return None
+        numbers = filled(cells)[self._start + len(names) :]
+        count, rest = divmod(len(numbers), len(names))
+        if rest or count > len(JOINT_ARRAYS) or len(set(names)) < len(names):
+            raise ValueError(
+                f"has {len(names)} joints and {len(numbers)} numbers; each joint needs its own name, "
+                "and one number in each array"
+            )
+        # Where the header's arrays are not this row's, only the first can be told.
+        arrays = JOINT_ARRAYS if count == len(JOINT_ARRAYS) else JOINT_ARRAYS[: min(count, 1)]
+        arrays = tuple(self._arrays) if count == len(self._arrays) else arrays
+        values = np.full(len(self._joints), np.nan)
+        for place, (joint, array) in enumerate(self._joints):
+            if joint in names and array in arrays:
+                text = numbers[arrays.index(array) * len(names) + names.index(joint)]
+                values[place] = self._number(joint, text)
+        return values
+
+
+def _factor(column: str, unit: str, encoder: ScalarActuator) -> float:
+    known = _UNITS[encoder.quantity]
     if isinstance(encoder, Tendon) and unit in (units.FORCE | units.LENGTH).keys() - known:
         raise ValueError(
             f"column {column}: is in {units.symbol(unit)!r}; give its tendon "
             f"'reading: {'displacement' if encoder.is_tension else 'tension'}', or another column"
         )
-    if unit not in known:  # counts, or the turns of a motor
-        if "scale" in encoder.model_fields_set:
-            return 1.0
-        raise ValueError(
-            f"column {column}: is in {units.symbol(unit)!r}; give its actuator the key 'scale', in "
-            f"{units.symbol(next(iter(known)))} for each"
-        )
-    factor, scale = known[unit], abs(encoder.scale)
-    if factor == 1 or math.isclose(scale, factor, rel_tol=_CALIBRATION):
-        return 1.0
-    if math.isclose(scale, 1, rel_tol=_CALIBRATION):
-        return factor
-    raise ValueError(
-        f"gives {column} in {units.symbol(unit)}, and its actuator's 'scale' of "
-        f"{encoder.scale:g} may or may not include that; remove the unit from the table, and "
-        "'scale' applies to the numbers as they are"
-    )
+    scale = encoder.scale if "scale" in encoder.model_fields_set else None
+    return units.before_scale(column, unit, known, scale)

@@ -1,40 +1,55 @@
-"""Finds a table's header, and so its layout."""
+"""Finds a table's header, and so its layout and its tracks."""
 
+import re
 from collections.abc import Collection, Sequence
-from itertools import islice
+from dataclasses import replace
+from functools import cache
+from itertools import chain, repeat
 from pathlib import Path
 from typing import NamedTuple
 
-from cmrse_ros.common.text import open_text
 from cmrse_ros.model.tables import TUM_COLUMNS
-from cmrse_ros.recordings.tables.layouts import (
-    joint_key,
-    message_tracks,
-    motive_tracks,
-    plain_track,
-)
+from cmrse_ros.recordings.tables.layouts import LAYOUTS, OURS, Label, Role, TableLayout, label
 from cmrse_ros.recordings.tables.text import (
     BLANKS,
     DELIMITERS,
-    Lines,
     column_name,
+    filled,
+    first_lines,
     header_cells,
     is_number,
 )
-from cmrse_ros.recordings.tables.tracks import Track
+from cmrse_ros.recordings.tables.tracks import WRAPPER, Column, Track
 from cmrse_ros.recordings.tables.units import TIME, is_unit, split_unit, unit_of
-
-_TITLE_LINES = 50
 
 
 class Header(NamedTuple):
     """What comes before a table's data."""
 
+    layout: TableLayout
+    labels: list[Label]
     lines: int
     delimiter: str
-    width: int  # cells in a row
-    tracks: list[Track]
-    repeats: frozenset[str] = frozenset()  # what its rows hold in the column of times
+    rate: float | None = None  # frames a second
+    repeats: frozenset[str] = frozenset()  # its lines, which come again where files were joined
+
+    def tracks(self) -> dict[str, Track]:
+        """Return the columns of each owner. One without a header of its own has its message's."""
+        tracks = {"": Track()}
+        patterns = [(re.compile(pattern), key) for pattern, key in self.layout.keys.items()]
+        for place, (owner, field, unit) in enumerate(self.labels):
+            for rank, (pattern, key) in enumerate(patterns):
+                if match := pattern.fullmatch(field):
+                    own = key if isinstance(key, Role) else match.expand(key)
+                    tracks.setdefault(owner, Track(owner)).add(own, Column(place, unit), rank)
+        for name, track in tracks.items():
+            while name and not track.columns.keys() & {Role.STAMP, Role.FRAME, Role.CHILD}:
+                name, found = WRAPPER.subn("", name)
+                if found and name in tracks:
+                    track.inherit(tracks[name], set(Role))
+                name *= found
+            track.inherit(tracks[""], {Role.TIME, Role.COUNTER})
+        return tracks
 
 
 def read_header(
@@ -44,129 +59,114 @@ def read_header(
 
     `encoders` are further columns that count as values.
     """
-    joints = {joint_key(column) for column in encoders}
-    with open_text(path) as stream:
-        lines = list(islice(Lines(stream), _TITLE_LINES))
-    own = _own_header(lines, joints)
-    if own is None and given is None and path.suffix.lower() == ".tum":
+    lines = first_lines(path)
+    own, values = _own_header(lines, {label(name).field for name in encoders})
+    if not values and given is None and path.suffix.lower() == ".tum":
         given = TUM_COLUMNS
     if given:
-        return _given_header(lines, plain_track(given, joints), len(given), own)
-    if own is None and joints:
-        raise ValueError(
-            "has no header with the column 'time' and an actuator's; start with a row such as "
-            f"time,{','.join(encoders)}, or name the columns in each one's key 'table.columns'"
-        )
+        return _given_header(lines, given, own if values else None)
     if own is None:
         raise ValueError(
-            "has no header with a column 'time'; start with a row such as time,x,y,z, or name the "
-            "columns in the sensor's key 'table.columns', which is 'tum' for a TUM trajectory"
+            f"has no header with a column 'time'; start with a row such as "
+            f"time,{','.join(encoders or 'xyz')}, or name the columns in the key 'table.columns'"
+            + (", which is 'tum' for a TUM trajectory" * (not encoders))
         )
     return own
 
 
-def _own_header(lines: list[str], joints: Collection[str]) -> Header | None:
-    for number, line in enumerate(lines, 1):
-        for delimiter in DELIMITERS:
-            cells = header_cells(line, delimiter)
-            names = [column_name(cell) for cell in cells]
-            if names[:1] == ["format_version"] and "take_name" in names:
-                return _motive_header(lines, number, delimiter)
-            plain = plain_track(cells, joints)
-            has_joints = any(key in plain.cells for key in joints)
-            has_values = "time" in plain.cells and (has_joints or _has_values(plain))
-            tracks = [plain] if has_values else message_tracks(cells)
-            # Without values it may be a title, unless it is written just as ours is.
-            if not tracks and delimiter != BLANKS and "time" in names and sum(map(bool, names)) > 2:
-                tracks = [plain]
-            if tracks:
-                repeats = frozenset([names[plain.cells["time"]]])
-                return _with_units(Header(number, delimiter, len(cells), tracks, repeats), lines)
-    return None
+def _own_header(lines: dict[int, str], encoders: Collection[str]) -> tuple[Header | None, int]:
+    """Return the header with the most values above the data, since a title may look like one."""
+    numbers, texts = [0, *lines], list(lines.values())
+    split = cache(lambda delimiter: [header_cells(line, delimiter) or [""] for line in texts])
+    best, most, end = None, -1, 0
+    for at, line in enumerate(texts):
+        if at < end:
+            continue
+        if best and most and any(map(is_number, split(best.delimiter)[at][:2])):
+            break
+        for delimiter in (delimiter for delimiter in DELIMITERS if delimiter in line):
+            headings = ((layout, layout.heading(split(delimiter), at)) for layout in LAYOUTS)
+            if not (found := next((pair for pair in headings if pair[1]), None)):
+                continue
+            header = Header(found[0], found[1].labels, 0, delimiter, found[1].rate)
+            tracks = header.tracks().values()
+            values = sum(len(track.values()) for track in tracks)
+            values += sum(own.field in encoders for own in header.labels)
+            is_timed = header.layout.keys is not OURS.keys or found[1].end == at
+            is_timed |= any(Role.TIME in track.columns for track in tracks)
+            if is_timed and values > most and (values or delimiter != BLANKS):
+                best, most, end = header, values, found[1].end
+                if end < len(texts) and _is_unit_row(cells := _words(texts[end], delimiter), best):
+                    best, end = _with_units(best, [unit_of(cell) for cell in cells]), end + 1
+                repeats = frozenset(text.strip() for text in texts[at:end])
+                best = best._replace(lines=numbers[end], repeats=repeats)
+    return best, max(most, 0)
 
 
-def _has_values(track: Track) -> bool:
-    keys = track.cells.keys()
-    vector = keys >= {"x", "y", "z"} or keys >= {"fx", "fy", "fz"} or keys == {"time", "x"}
-    return vector or any(key.startswith("s0_") for key in keys)
+def _words(line: str, delimiter: str) -> list[str]:
+    return line.lstrip("#%").split() if delimiter == BLANKS else header_cells(line, delimiter)
 
 
-def _motive_header(lines: list[str], number: int, delimiter: str) -> Header:
-    heads = []
-    for last, line in enumerate(lines[number:], number + 1):
-        if any(cells := header_cells(line, delimiter)):
-            heads.append(cells)
-            if column_name(cells[0]) == "frame" and "time" in plain_track(cells).cells:
-                title = header_cells(lines[number - 1], delimiter)
-                return Header(last, delimiter, len(cells), motive_tracks(title, heads))
-    raise ValueError("lacks Motive's row 'Frame,Time'; export it again as CSV, with its header")
-
-
-def _with_units(header: Header, lines: list[str]) -> Header:
-    """Take in a row of units, if one follows."""
-    for number, line in enumerate(lines[header.lines :], header.lines + 1):
-        cells = line.lstrip("#%").split() if header.delimiter == BLANKS else None
-        cells = cells or header_cells(line, header.delimiter)
-        if any(cell.strip() for cell in cells):
-            time = header.tracks[0].cells["time"]
-            if not _is_unit_row(cells, time):
-                break
-            for track in header.tracks:
-                _add_units(track, [unit_of(cell) for cell in cells])
-            repeats = header.repeats | {column_name(cell) for cell in cells[time : time + 1]} - {""}
-            return header._replace(lines=number, repeats=repeats)
-    return header
-
-
-def _is_unit_row(cells: Sequence[str], time: int) -> bool:
+def _is_unit_row(cells: Sequence[str], header: Header) -> bool:
     units = [unit_of(cell) for cell in cells]
-    if any(unit in TIME for unit in units[time : time + 1]):
-        return True
-    if not any(units):  # dashes
+    time = header.tracks()[""].columns.get(Role.TIME)
+    if not any(units) or (time and time.place < len(units) and units[time.place] in TIME):
         return True
     words = [unit for unit in units if unit not in ("", "1")]
     return any(map(is_unit, words)) and not any(map(is_number, words))
 
 
-def _add_units(track: Track, units: Sequence[str]) -> None:
-    for key, place in track.cells.items():
-        unit = units[place] if place < len(units) else ""
-        if unit and track.units.setdefault(key, unit) != unit:
-            raise ValueError(f"column {key}: is in both {track.units[key]} and {unit}; keep one")
+def _with_units(header: Header, units: Sequence[str]) -> Header:
+    labels = []
+    for own, unit in zip(header.labels, chain(units, repeat("")), strict=False):
+        if unit and own.unit not in ("", unit):
+            if is_unit(own.unit):
+                raise ValueError(f"column {own.field}: is in both {own.unit} and {unit}; keep one")
+            own = own._replace(field=f"{own.field}[{own.unit}]")  # the brackets are its name's
+        labels.append(own._replace(unit=unit or own.unit))
+    return header._replace(labels=labels)
 
 
-def _given_header(lines: list[str], track: Track, width: int, own: Header | None) -> Header:
-    track.hint = "add it to the key 'table.columns'"
-    if "time" not in track.cells:
-        raise ValueError("the key 'table.columns' lacks 'time'; name the column of times so")
-    if own and _has_values(theirs := own.tracks[0]) and len(own.tracks) == 1:
-        track.usual_time_unit = theirs.usual_time_unit
-        track.needs_length_unit = theirs.needs_length_unit
-        track.units = theirs.units | track.units
-        for key, place in track.cells.items():
-            if key in TUM_COLUMNS[1:] and theirs.cells.get(key, place) != place:
-                raise ValueError(
-                    f"its header has {key} in column {theirs.cells[key] + 1}, but the key "
-                    f"'table.columns' in column {place + 1}; correct or remove that key"
-                )
-    time = track.cells["time"]
-    for number, line in enumerate(lines):
+def _given_header(lines: dict[int, str], given: Sequence[str], own: Header | None) -> Header:
+    layout = replace(
+        own.layout if own else OURS,
+        keys={**OURS.keys, "nanoseconds": Role.NANOSECONDS},
+        hint="add it to the key 'table.columns'",
+    )
+    header = Header(layout, list(map(label, given)), 0, BLANKS, own.rate if own else None)
+    columns = header.tracks()[""].columns
+    if own:
+        header = _with_units(header, [theirs.unit for theirs in own.labels])
+        _check_order(header, own)
+    first = columns[Role.TIME].place if Role.TIME in columns else 0
+    for number, line in lines.items():
+        if line.lstrip().startswith(("#", "%")) or (own and number <= own.lines):
+            continue
         for delimiter in (*DELIMITERS[1:], ","):  # a comma may also mark decimals, so it is last
             cells = header_cells(line, delimiter)
-            if line.lstrip().startswith(("#", "%")) or not _is_data(cells, width, time):
+            if not len(filled(cells)) <= len(given) <= len(cells):
                 continue
-            for above in lines[:number]:
-                if len(heads := header_cells(above, delimiter)) >= width:
-                    whole = _is_unit_row(heads, time)
-                    _add_units(track, [unit_of(c) if whole else split_unit(c)[1] for c in heads])
-            return Header(number, delimiter, width, [track])
+            if not is_number(cells[first]) or cells[0].endswith(","):
+                continue
+            for above in (header_cells(lines[k], delimiter) for k in lines if k < number):
+                if len(above) >= len(given):
+                    whole = _is_unit_row(above, header)
+                    units = [unit_of(cell) if whole else split_unit(cell)[1] for cell in above]
+                    header = _with_units(header, units)
+            return header._replace(lines=number - 1, delimiter=delimiter)
     raise ValueError(
-        f"has no row of {width} cells with a number for its time; give each column a name in "
+        f"has no row of {len(given)} cells with a number for its time; give each column a name in "
         "the key 'table.columns'"
     )
 
 
-def _is_data(cells: Sequence[str], width: int, time: int) -> bool:
-    if len(cells) < width or "".join(cells[width:]).strip():
-        return False
-    return is_number(cells[time]) and not cells[0].endswith(",")
+def _check_order(given: Header, own: Header) -> None:
+    tracks = [track for track in own.tracks().values() if track.values()]
+    ours = given.tracks()[""].values()
+    for key, theirs in tracks[0].values().items() if len(tracks) == 1 else ():
+        name = column_name(key).lstrip("pt")
+        if name in TUM_COLUMNS and name in ours and ours[name].place != theirs.place:
+            raise ValueError(
+                f"its header has {name} in column {theirs.place + 1}, but the key "
+                f"'table.columns' in column {ours[name].place + 1}; correct or remove that key"
+            )

@@ -1,119 +1,285 @@
-"""What the column names of each layout mean: ours, TUM's, EuRoC's, ROS messages' and Motive's."""
+"""The layouts of tables. Each says how its header labels the columns, and what the labels mean."""
 
 import re
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from enum import Enum
+from itertools import accumulate, takewhile
+from typing import NamedTuple
 
-from cmrse_ros.recordings.tables.text import column_name
-from cmrse_ros.recordings.tables.tracks import WRAPPER, Track
+from cmrse_ros.common.text import parse_number
+from cmrse_ros.recordings.tables.text import column_name, filled, is_number
 from cmrse_ros.recordings.tables.units import split_unit
 
-_ALIASES = {"timestamp": "time", "__time": "time", "tx": "x", "ty": "y", "tz": "z"}
-_EUROC = re.compile(r"p_rs_r_([xyz])|q_rs_([xyzw])")
-_ARRAY_ITEM = re.compile(r"\b(poses|transforms|strain)[./\[]?(\d+)\]?(?=[./]|$)")
-_MESSAGE_VALUE = re.compile(
-    r"(?P<path>.*?)/(?:(?:(?:position|translation|point)/(?P<axis>[xyz]))"
-    r"|(?:orientation|rotation)/(?P<part>[xyzw])|strain\[(?P<item>\d+)\]"
-    r"|(?:force|vector)/(?P<force>[xyz])|torque/(?P<moment>[xyz]))"
-)
-_KEY_PREFIXES = {"axis": "", "part": "q", "item": "strain", "force": "f", "moment": "m"}
-_HEADER_FIELDS = {
-    "header/stamp": "stamp",
-    "header/stamp/sec": "stamp",
-    "header/stamp/secs": "stamp",
-    "header/stamp/nanosec": "nanoseconds",
-    "header/stamp/nsec": "nanoseconds",
-    "header/stamp/nsecs": "nanoseconds",
-    "header/frame_id": "frame",
-    "child_frame_id": "child",
-}
+Rows = Sequence[list[str]]
 
 
-def joint_key(column: str) -> str:
-    """Return the key of an encoder's column. Its space keeps it apart from all other keys."""
-    return f"joint {column_name(column)}"
+class Role(Enum):
+    """What a column holds that is no value. These are no strings, so no column can be named so."""
+
+    TIME = "time"  # that of receipt, if there is a stamp too
+    STAMP = "stamp"
+    NANOSECONDS = "nanoseconds"  # added to the stamp, or else to the time
+    COUNTER = "frame number"  # from 1
+    FRAME = "frame_id"
+    CHILD = "child_frame_id"
+    TOOL = "tool"  # the track's name
+    STATE = "state"  # 'OK' while the tool is seen
 
 
-def plain_track(cells: Sequence[str], joints: Collection[str] = ()) -> Track:
-    """Read our own columns, TUM's and EuRoC's. Our own bare names go before any other spelling.
+class Label(NamedTuple):
+    """What a header says of one column."""
 
-    `joints` are the keys of the encoders' columns to look for.
+    owner: str  # a topic, a rigid body or a tool; nothing if it is the whole row's
+    field: str
+    unit: str = ""  # or whatever else stands in brackets
+
+    def bears(self, name: "Label") -> bool:
+        """Return whether this is the column that a key names, with or without its brackets."""
+        if self[:2] == name[:2]:
+            return name.unit in ("", self.unit)
+        return self.field == f"{name.field}[{name.unit}]"
+
+
+class Heading(NamedTuple):
+    """A header as its layout reads it."""
+
+    labels: list[Label]
+    end: int  # the first row below it
+    rate: float | None = None  # frames a second
+
+
+@dataclass(frozen=True)
+class TableLayout:
+    """One program's tables.
+
+    `keys` gives the meaning of each pattern of a field, and an earlier one goes before a later.
+    The key of a value is an axis after a letter for its quantity, as `columns.py` lists them.
     """
-    track = Track(hint="name the columns in the key 'table.columns'")
-    bare = {column_name(cell) for cell in cells}
-    for place, cell in enumerate(cells):
-        text, unit = split_unit(cell)
-        if joint_key(cell) in joints:  # brackets may be part of its name
-            track.add(joint_key(cell), place)
-        elif joint_key(text) in joints:
-            track.add(joint_key(text), place, unit)
-        name = _ALIASES.get(column_name(text), column_name(text))
-        if column_name(text) in ("tx", "ty", "tz"):  # TUM's position, or a torque beside `fx`
-            track.add(column_name(text), place, unit)
-        if euroc := _EUROC.fullmatch(name):
-            name, track.usual_time_unit = euroc[1] or f"q{euroc[2]}", "ns"
-        if name == column_name(cell) or name not in bare:
-            track.add(name, place, unit)
-    return track
+
+    heading: Callable[[Rows, int], Heading | None]  # reads it, if this row is its mark
+    keys: Mapping[str, str | Role]
+    hint: str  # what to do if a column is missing
+    time_unit: str = "s"
+    needs_length_unit: bool = False  # it has no usual one
+    sparse: bool = False  # where a named track has no values, the row is another's
+    short_rows: bool = False  # empty cells at the end are left out
+    zeros_are_missing: bool = False
+    last_words: tuple[str, ...] = ()  # that start a row with which another table begins
 
 
-def message_tracks(cells: Sequence[str]) -> list[Track]:
-    """Read columns that are paths into ROS messages, as rostopic and PlotJuggler write them."""
-    plain = plain_track(cells)
-    if "time" not in plain.cells:
-        return []
-    rostopic = any(column_name(cell).startswith("field.") for cell in cells)
-    paths = [_path(cell, rostopic) for cell in cells]
-    tracks: dict[str, Track] = {}
-    for place, path in enumerate(paths):
-        if value := _MESSAGE_VALUE.fullmatch(path):
-            track = tracks.setdefault(value["path"], Track(value["path"], sparse=True))
-            key = next(start + value[kind] for kind, start in _KEY_PREFIXES.items() if value[kind])
-            track.add(key, place)
-    places = {path: place for place, path in enumerate(paths)}
-    for track in tracks.values():
-        track.add("time", plain.cells["time"], plain.units.get("time", ""))
-        track.hint = "export all fields of the message"
-        message, found = track.name, 1
-        while found and not track.cells.keys() & _HEADER_FIELDS.values():
-            for field, key in _HEADER_FIELDS.items():
-                if f"{message}/{field}" in places:
-                    track.add(key, places[f"{message}/{field}"])
-            message, found = WRAPPER.subn("", message)
-        if rostopic:
-            track.usual_time_unit, track.name = "ns", track.name.lstrip("/")
-    return list(tracks.values())
+_OUR_KEYS: dict[str, str | Role] = {
+    "time": Role.TIME,
+    "timestamp|__time": Role.TIME,
+    r"[qfmtrwa]?[xyz]|qw|s\d+_(?:c\d+|r?[xyz]|curvature|angle)": r"\g<0>",
+    "g(?:yro?)?_?([xyz])": r"w\1",
+    "acc(?:el)?_?([xyz])": r"a\1",
+}
+_EUROC_KEYS = {"([pq])_rs(?:_r)?_([xyzw])": r"\1\2", "([wa])_rs_s_([xyz])": r"\1\2"}
+_MESSAGE_KEYS: dict[str, str | Role] = {
+    "(?:position|translation|point)/([xyz])": r"p\1",
+    "(?:orientation|rotation)/([xyzw])": r"q\1",
+    "force/([xyz])": r"f\1",
+    "torque/([xyz])": r"m\1",
+    "vector/([xyz])": r"v\1",
+    "angular_velocity/([xyz])": r"w\1",
+    "linear_acceleration/([xyz])": r"a\1",
+    r"strain\[(\d+)\]": r"strain\1",
+    r"orientation_covariance\[0\]": "q_variance",
+    r"angular_velocity_covariance\[0\]": "w_variance",
+    r"linear_acceleration_covariance\[0\]": "a_variance",
+    # PlotJuggler 3.8 to 3.15 writes `header` twice.
+    "(?:header/){1,2}stamp(?:/secs?)?": Role.STAMP,
+    "(?:header/){1,2}stamp/(?:nanosec|nsecs?)": Role.NANOSECONDS,
+    "(?:header/){1,2}frame_id": Role.FRAME,
+    "child_frame_id": Role.CHILD,
+}
+_IN_MESSAGE = re.compile(rf"(?:(?P<owner>.*?)/)??(?P<field>{'|'.join(_MESSAGE_KEYS)})")
+_ARRAY_ITEM = re.compile(
+    r"(\b(?:poses|transforms|strain|data)|_covariance)(?:[./]|/?\[)?(\d+)(?:;0)?\]?(?=[./]|$)"
+)
 
 
-def _path(cell: str, rostopic: bool) -> str:
-    text = cell.strip().lower()  # as topics and names are compared
-    if rostopic:
-        text = re.sub(r"^field\.(?=[xyz]$)", "point.", text).removeprefix("field.")
-    return "/" + _ARRAY_ITEM.sub(r"\1[\2]", text).replace(".", "/").lstrip("/")
+def label(cell: str) -> Label:
+    """Read a column's name, which may be a path into a ROS message, or may end in a unit."""
+    path = _ARRAY_ITEM.sub(r"\1[\2]", cell.strip().lower().removeprefix("field."))
+    if found := _IN_MESSAGE.fullmatch(path := path.replace(".", "/")):
+        return Label(found["owner"] or "", found["field"])
+    name, unit = (path, "") if _ARRAY_ITEM.search(path) else split_unit(cell)
+    return Label("", column_name(name).removeprefix("field.").replace(".", "/"), unit)
 
 
-def motive_tracks(title: Sequence[str], heads: Sequence[Sequence[str]]) -> list[Track]:
-    """Read Motive's first line, and its rows of types, names, ids, quantities and axes."""
-    if len(heads) < 4:
+def _one_row(mark: str) -> Callable[[Rows, int], Heading | None]:
+    def heading(rows: Rows, at: int) -> Heading | None:
+        found = re.search(mark, "\n".join(rows[at]), re.IGNORECASE | re.MULTILINE)
+        return Heading(list(map(label, rows[at])), at + 1) if found else None
+
+    return heading
+
+
+def _paths(*fields: str) -> list[str]:
+    """Expand `position/xyz` to its three paths, and `covariance/9` to nine."""
+    pairs = (field.rpartition("/")[::2] for field in fields)
+    return [f"{a}/{c}" for a, b in pairs for c in (range(int(b)) if b.isdigit() else b)]
+
+
+_POSE = _paths("pose/position/xyz", "pose/orientation/xyzw")
+_ECHOED = {  # the fields after a message's header, by how many are text and how many numbers
+    (0, 3): list("xyz"),
+    (0, 6): _paths("force/xyz", "torque/xyz"),
+    (0, 7): _POSE,
+    (0, 37): _paths(
+        *("orientation/xyzw", "orientation_covariance/9"),
+        *("angular_velocity/xyz", "angular_velocity_covariance/9"),
+        *("linear_acceleration/xyz", "linear_acceleration_covariance/9"),
+    ),
+    (0, 43): _POSE + _paths("covariance/36"),
+    (1, 7): ["child_frame_id", *_paths("transform/translation/xyz", "transform/rotation/xyzw")],
+    (1, 85): ["child_frame_id", *_POSE, *_paths("covariance/36", "twist/42")],
+}
+JOINT_ARRAYS = ("position", "velocity", "effort")
+
+
+def leading_names(cells: Sequence[str]) -> list[str]:
+    """Return the cells before the first number."""
+    return [cell.strip() for cell in takewhile(lambda cell: not is_number(cell), cells)]
+
+
+def _echo(rows: Rows, at: int) -> Heading | None:
+    """`ros2 topic echo --csv` writes no header, so the type of message is told from a row."""
+    row = filled(rows[at])
+    if len(row) < 5 or not (row[0] + row[1]).strip().isdecimal() or is_number(row[2]):
+        return None
+    if any(2 * len(filled(above)) > len(row) for above in rows[:at]):
+        return None  # that is a header, and may give another order
+    texts = len(leading_names(row[3:]))
+    numbers = len(row) - 3 - texts
+    fields = _ECHOED.get((texts, numbers))
+    if texts and numbers in (texts, 2 * texts, 3 * texts):
+        arrays = ("name", *JOINT_ARRAYS[: numbers // texts])
+        fields = [f"{array}{place}" for array in arrays for place in range(texts)]
+    header = ["header/stamp/sec", "header/stamp/nanosec", "header/frame_id"]
+    return Heading(list(map(label, header + fields)), at) if fields else None
+
+
+def _motive(rows: Rows, at: int) -> Heading | None:
+    title = [column_name(cell) for cell in rows[at]]
+    if title[0] != "format_version" or "take_name" not in title:
+        return None
+    settings = dict(zip(title[::2], title[1::2], strict=False))
+    last = next((k for k in range(at, len(rows)) if column_name(rows[k][0]) == "frame"), at)
+    if last < at + 4:
         raise ValueError("lacks Motive's rows of types and names; export it with its header")
-    settings = dict(zip(map(column_name, title[::2]), map(column_name, title[1::2]), strict=False))
-    quaternions = settings.get("rotation_type", "quaternion") == "quaternion"
-    time = plain_track(heads[-1])
-    tracks: dict[tuple[str, str], Track] = {}
-    for place, texts in enumerate(zip(*heads[:2], *heads[-2:], strict=False)):
-        kind, name, quantity, axis = (text.strip() for text in texts)
-        if quantity.lower() in ("position", "rotation"):
-            track = tracks.setdefault((kind, name), Track(name, needs_length_unit=True))
-            track.add("time", time.cells["time"], time.units.get("time", ""))
-            if quantity.lower() == "position":
-                track.add(axis.lower(), place, settings.get("length_units", ""))
-            elif quaternions:
-                track.add(f"q{axis.lower()}", place)
-            track.hint = "export a rigid body, with the Rotation Type 'Quaternion'"
-    uses = Counter(name for _, name in tracks)
-    for (kind, name), track in tracks.items():
-        if uses[name] > 1:  # a marker as it was measured, and as its rigid body places it
-            track.name = f"{name} ({kind})"
-    if not tracks:
-        raise ValueError("holds no position; export rigid bodies or markers")
-    return list(tracks.values())
+    heads = zip(rows[at + 1], rows[at + 2], rows[last - 1], rows[last], strict=False)
+    columns = [[text.strip() for text in head] for head in heads][2:]
+    uses = Counter(name for _, name in {(kind, name) for kind, name, _, _ in columns})
+    labels = [Label("", "frame"), *map(label, rows[last][1:2])]
+    for kind, name, quantity, axis in columns:
+        unit = settings.get("length_units", "") if quantity.lower() == "position" else ""
+        # A marker may be there as it was measured, and as its rigid body places it.
+        owner = f"{name} ({kind})" if uses[name] > 1 else name
+        labels.append(Label(owner, f"{quantity}/{axis}".lower(), unit))
+    return Heading(labels + [Label("", "")] * (len(rows[last]) - len(labels)), last + 1)
+
+
+_VICON_POSITIONS = ("trajectories", "objects", "segments")
+_VICON_SECTIONS = (*_VICON_POSITIONS, "devices", "joints", "model_outputs", "events")
+
+
+def _vicon(rows: Rows, at: int) -> Heading | None:
+    if [column_name(cell) for cell in rows[at][:2]] != ["frame", "sub_frame"]:
+        return None
+    if at < 3 or column_name(rows[at - 3][0]) not in _VICON_POSITIONS:
+        raise ValueError(
+            "is Vicon's, but does not start with 'Trajectories', 'Objects' or 'Segments' and the "
+            "rate; export one of those alone"
+        )
+    names = [cell.strip() for cell in rows[at - 1]] + [""] * len(rows[at])
+    owners = accumulate(names, lambda last, name: name or last)
+    labels = [Label(own, column_name(cell)) for own, cell in zip(owners, rows[at], strict=False)]
+    return Heading(labels, at + 1, _rate(rows[at - 2][0]))
+
+
+def _qualisys(rows: Rows, at: int) -> Heading | None:
+    mark, *names = (cell.strip() for cell in filled(rows[at]) or [""])
+    if mark == "BODY_NAMES":
+        raise ValueError("is a 6D export of Qualisys, which is not read; export its 3D markers")
+    rates = [row[1] for row in rows[:at] if row[0].strip() == "FREQUENCY" and row[1:]]
+    if mark != "MARKER_NAMES" or not rates:
+        return None
+    end = at + 1 + any(row[0] == "TRAJECTORY_TYPES" for row in rows[at + 1 : at + 2])
+    below = rows[end:] or [[""]]
+    if below[0][0] == "Frame" or below[0][0].endswith(" X"):
+        pairs = (cell.strip().rpartition(" ") for cell in filled(below[0]))
+        labels = [Label(name, axis.lower(), "mm" * bool(name)) for name, _, axis in pairs]
+        return Heading(labels, end + 1, _rate(rates[0]))
+    labels = [Label(name, axis, "mm") for name in names for axis in "xyz"]
+    is_counted = all(re.fullmatch("[1-9][0-9]*", row[0]) for row in below)
+    if is_counted or max(len(filled(row)) for row in below) > len(labels):
+        labels = [Label("", "frame"), Label("", "time"), *labels]
+    return Heading(labels, end, _rate(rates[0]))
+
+
+def _ndi(rows: Rows, at: int) -> Heading | None:
+    if [cell.strip().lower()[:5] for cell in rows[at][:2]] != ["tools", "port "]:
+        return None
+    labels, tool = [], ""
+    for cell in rows[at]:
+        own = label(cell)
+        if cell.strip().lower().startswith("port "):
+            tool, own = cell.strip(), Label("", "tool")
+        unit = own.unit or "mm" * (own.field in ("tx", "ty", "tz"))
+        labels.append(Label(tool, own.field if tool else "", unit))
+        tool *= own.field != "error"  # the tool's own markers follow
+    return Heading(labels, at + 1)
+
+
+def _rate(text: str) -> float:
+    if not (is_number(text) and 0 < (rate := parse_number(text, comma_is_decimal=True)) < 1e9):
+        raise ValueError(f"gives its frames a second as {text[:20]!r}; export it again")
+    return rate
+
+
+_ALL_FIELDS = "export all fields of the message"
+OURS = TableLayout(  # and TUM's, and PlotJuggler's
+    _one_row("time"),
+    _OUR_KEYS | _MESSAGE_KEYS,
+    "name the columns in the key 'table.columns'",
+    sparse=True,
+)
+LAYOUTS = (
+    TableLayout(
+        _motive,
+        {"time": Role.TIME, "position/([xyz])": r"p\1", "rotation/([xyzw])": r"q\1"},
+        "export a rigid body, with the Rotation Type 'Quaternion'",
+        needs_length_unit=True,
+    ),
+    TableLayout(
+        _vicon,
+        {"frame": Role.COUNTER, "t?([xyz])": r"p\1", "r([xyzw])": r"q\1"},
+        "export an object, with its rotation as a quaternion",
+        needs_length_unit=True,
+        short_rows=True,
+        last_words=_VICON_SECTIONS,
+    ),
+    TableLayout(
+        _qualisys,
+        {"time": Role.TIME, "([xyz])": r"p\1"},
+        "a marker has no rotation, so give the sensor the type 'position'",
+        short_rows=True,
+        zeros_are_missing=True,
+    ),
+    TableLayout(
+        _ndi,
+        {"time": Role.TIME, "tool": Role.TOOL, "state": Role.STATE}
+        | {"q0": "qw", "q[xyz]": r"\g<0>", "t([xyz])": r"p\1"},
+        "record with rotations as quaternions",
+    ),
+    replace(OURS, heading=_one_row(r"^\s*field\."), hint=_ALL_FIELDS, time_unit="ns"),  # rostopic
+    replace(
+        OURS, heading=_one_row("^ *[pqwa]_rs_"), keys={**OURS.keys, **_EUROC_KEYS}, time_unit="ns"
+    ),
+    replace(OURS, heading=_echo, hint=_ALL_FIELDS),
+    OURS,
+)

@@ -1,11 +1,12 @@
-"""One sensor's readings in a table, as spreadsheets, people and other programs save it."""
+"""The readings in a table, as spreadsheets, people and other programs save it."""
 
 import csv
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from itertools import chain, islice
 from pathlib import Path
+from typing import NamedTuple
 
 from cmrse_ros.common.errors import RecordingError, suggest
 from cmrse_ros.common.poses import Array
@@ -14,12 +15,23 @@ from cmrse_ros.common.time import SECOND
 from cmrse_ros.model.system import System
 from cmrse_ros.recordings.source import Warn
 from cmrse_ros.recordings.tables.header import Header, read_header
-from cmrse_ros.recordings.tables.rows import CellDecoder, Row, RowDecoder
-from cmrse_ros.recordings.tables.text import Lines, column_name, rows
+from cmrse_ros.recordings.tables.layouts import Role
+from cmrse_ros.recordings.tables.rows import Decoder, SensorDecoder
+from cmrse_ros.recordings.tables.text import Lines, column_name, filled, rows
 from cmrse_ros.recordings.tables.tracks import child_frame, choose_tracks
 
 _DISORDER = SECOND // 2  # by which a row may be earlier than one above it
 _LONG_NUMBER = 7  # characters; a shorter number above says nothing of how long the last should be
+_LISTED = 8  # columns in a message
+
+
+class Row(NamedTuple):
+    """One row of a track."""
+
+    line: int
+    stamp: int
+    value: Array | str  # or why there is none
+    problem: str = ""  # with its stamp
 
 
 @contextmanager
@@ -47,89 +59,106 @@ def read_csv(
         )
     with reading(path):
         header = read_header(path, sensor.table.columns)
-        tracks = choose_tracks(header.tracks, name, sensor, system.topic(name))
+        tracks = choose_tracks(list(header.tracks().values()), name, sensor, system.topic(name))
     with reading(f"{path}:{header.lines}" if header.lines else path):
-        commas = header.delimiter != ","
-        decoders = [RowDecoder(sensor, t, system.frame, decimal_commas=commas) for t in tracks]
-    decoded = _rows(path, header, tracks[0].cells["time"], decoders, warn)
-    first = list(islice(decoded, 2))  # the first stamp of a simulation may well be zero
-    if not first and (children := set().union(*(decoder.children for decoder in decoders))):
+        decoders = [SensorDecoder(sensor, header, track, system.frame) for track in tracks]
+    line, has_values = 0, False
+    for line, stamp, value, problem in read_rows(path, header, decoders, name, warn):
+        has_values |= not isinstance(value, str)
+        yield line, stamp, problem or value
+    if not line and (children := set().union(*(decoder.children for decoder in decoders))):
         wanted = child_frame(sensor)
         raise RecordingError(f"{path}: has no frame '{wanted}'; {suggest(wanted, children)}")
-    if not first:
+    if not line:
         warn(f"{path}: has no row with a reading of '{name}'")
-    stamped = any(row.stamp for _, row in first)
-    if "stamp" in tracks[0].cells and first and not stamped:
-        warn(f"{path}: the messages of '{name}' have no stamps; using their times of receipt")
-    yield from _in_order(path, chain(first, decoded), stamped=stamped)
+    elif has_values and (empty := set.intersection(*(decoder.empty for decoder in decoders))):
+        listed = ", ".join(sorted(empty)[:_LISTED])
+        warn(
+            f"{path}: has no number in the column {listed}, so every reading of '{name}' lacks that"
+        )
 
 
 def read_rows(
-    path: Path, header: Header, decoder: CellDecoder, warn: Warn
-) -> Iterator[tuple[int, int, Array | str]]:
-    """Yield the same for a table of one track, whose rows have a time but no stamp."""
-    decoded = _rows(path, header, header.tracks[0].cells["time"], [decoder], warn)
-    return _in_order(path, decoded, stamped=False)
-
-
-def _in_order(
-    path: Path, decoded: Iterable[tuple[int, Row]], *, stamped: bool
-) -> Iterator[tuple[int, int, Array | str]]:
+    path: Path, header: Header, decoders: Sequence[Decoder], name: str, warn: Warn
+) -> Iterator[Row]:
+    """Yield the rows that some decoders read for one name, under stamps that never run far back."""
+    decoded, roles = _decoded(path, header, decoders, warn), decoders[0].track.columns
+    first = list(islice(decoded, 2))  # the first stamp of a simulation may well be zero
+    is_stamped = any(stamp for _, (_, stamp), _ in first)
+    if Role.STAMP in roles and first and not is_stamped:
+        if Role.TIME not in roles and first[1:]:
+            raise RecordingError(f"{path}: its messages have no stamps; record a bag instead")
+        warn(f"{path}: the messages of '{name}' have no stamps; using their times of receipt")
     newest = -math.inf
-    for line, row in decoded:
-        stamp = row.stamp if stamped else row.time
-        if stamp >= newest - _DISORDER:
+    for line, times, value in chain(first, decoded):
+        if (stamp := times[is_stamped]) >= newest - _DISORDER:
             newest = max(newest, stamp)
-            yield line, stamp, row.value
-        elif stamped:  # the rows are in the order of receipt, so the fault is the publisher's
-            yield (
-                line,
-                int(newest),
-                f"its stamp is {(newest - stamp) / SECOND:.3g} s before an earlier row's",
-            )
+            yield Row(line, stamp, value)
+        elif is_stamped:  # the rows are in the order of receipt, so the fault is the publisher's
+            problem = f"its stamp is {(newest - stamp) / SECOND:.3g} s before an earlier row's"
+            yield Row(line, int(newest), value, problem)
         else:
             raise RecordingError(
                 f"{path}:{line}: time runs backwards; sort the rows, or split the recording"
             )
 
 
-def _rows(
-    path: Path, header: Header, time: int, decoders: Sequence[CellDecoder], warn: Warn
-) -> Iterator[tuple[int, Row]]:
-    width, length = max(decoder.width for decoder in decoders), 0
+def _decoded(
+    path: Path, header: Header, decoders: Sequence[Decoder], warn: Warn
+) -> Iterator[tuple[int, tuple[int, int], Array | str]]:
+    width = max(decoder.width for decoder in decoders)
+    most = math.inf if decoders[0].is_ragged else len(header.labels)
+    for index, (line, cells) in enumerate(data_rows(path, header, width, most, warn)):
+        try:
+            for decoder in decoders if cells else ():
+                if (value := decoder.decode(cells)) is not None:
+                    yield line, decoder.times(cells, index), value
+        except ValueError as error:
+            raise RecordingError(f"{path}:{line}: {error}") from None
+
+
+def data_rows(
+    path: Path, header: Header, width: int, most: float, warn: Warn
+) -> Iterator[tuple[int, list[str]]]:
+    """Yield the line number and the cells of each row, of which it must have `width` to `most`.
+
+    A row of empty cells comes with none, since it counts where a rate gives the times.
+    """
+    length, layout = 0, header.layout
     with reading(path), open_text(path) as stream:
         lines = Lines(stream)
+        below = (
+            own for own in islice(lines, header.lines, None) if own.strip() not in header.repeats
+        )
         try:
-            for cells in rows(islice(lines, header.lines, None), header.delimiter):
-                line = lines.number
-                if not _holds_data(cells, time, header):
+            for cells in rows(below, header.delimiter):
+                line, used = lines.number, len(filled(cells))
+                if not used or cells[0].startswith("# ") or cells[0] == "#":
+                    yield from [(line, [])] * (len(cells) > 1 and not used)
                     continue
+                if layout.last_words and column_name(cells[0]) in layout.last_words:
+                    return
                 if any("\n" in cell and header.delimiter in cell for cell in cells):
                     raise ValueError(
                         "a quote that is not closed takes in the rows up to here; remove it"
                     )
-                cut = not lines.ended and len(cells) <= width
-                cut &= length > max(_LONG_NUMBER, 2 * len(cells[-1]))
+                is_shorter = len(cells) <= width and length > max(_LONG_NUMBER, 2 * len(cells[-1]))
+                is_shorter |= len(cells) < width or most == math.inf  # then nothing shows its end
                 length = len(cells[-1])
-                if cut or (len(cells) < width and not any(rest.strip() for rest in lines)):
+                if layout.short_rows:
+                    cells += [""] * (width - len(cells))
+                if (is_shorter and not lines.ended) or (
+                    len(cells) < width and not any(rest.strip() for rest in lines)
+                ):
                     warn(f"{path}:{line}: the last row is cut short, and is left out")
                     return
-                if len(cells) < width or "".join(cells[header.width :]).strip():
+                if len(cells) < width or used > most:
                     raise RecordingError(
-                        f"{path}:{line}: has {len(cells)} cells under a header of {header.width}; "
+                        f"{path}:{line}: has {len(cells)} cells under a header of {len(header.labels)}; "
                         "give each column one, and with decimal commas separate them by semicolons"
                     )
-                for decoder in decoders:
-                    if row := decoder.decode(cells):
-                        yield line, row
+                yield line, cells
         except RecordingError:
             raise
         except (ValueError, csv.Error) as error:
             raise RecordingError(f"{path}:{lines.number}: {error}") from None
-
-
-def _holds_data(cells: list[str], time: int, header: Header) -> bool:
-    """Return False for blank rows, comments and repeats of the header."""
-    if not any(cell.strip() for cell in cells) or cells[0].startswith("# ") or cells[0] == "#":
-        return False
-    return len(cells) <= time or column_name(cells[time]) not in header.repeats

@@ -1,140 +1,172 @@
-"""From the cells of a row to a stamp and a reading, in seconds and metres."""
+"""From the cells of a row to its times and a reading, in SI units."""
 
 import math
 import re
+from collections.abc import Sequence
 from decimal import Decimal
-from typing import NamedTuple
+from itertools import compress
 
 import numpy as np
 
 from cmrse_ros.common.poses import Array, decode_pose
 from cmrse_ros.common.text import parse_number
 from cmrse_ros.common.time import SECOND
-from cmrse_ros.model.sensors import Layout, MountedSensor, Sensor
+from cmrse_ros.model.sensors import Layout, LoadSensor, Sensor
 from cmrse_ros.model.tables import Table
 from cmrse_ros.recordings.tables import units
-from cmrse_ros.recordings.tables.columns import columns
+from cmrse_ros.recordings.tables.columns import POSITION, Quantity, columns, needed, quantities
+from cmrse_ros.recordings.tables.header import Header
+from cmrse_ros.recordings.tables.layouts import Role
 from cmrse_ros.recordings.tables.tracks import Track, child_frame
 
 _MISSING = ("", "na", "n/a", "#n/a", "null", "none")
-_STATION_COLUMN = re.compile(r"s\d+_(c\d+|r?[xyz]|curvature|angle)|strain\d+")
 _LATEST = 2**31 - 1  # seconds that a ROS stamp holds
 _LISTED = 12  # frames in a message
-_UNITS_OF_COLUMN = {
-    r"[xyz]": units.LENGTH,
-    r"s\d+_c\d+": units.STRAIN,
-    r"s\d+_r[xyz]": units.CURVATURE,
-    r"s\d+_curvature": units.CURVATURE,
-    r"s\d+_angle": units.ANGLE,
-    r".*": units.RATIO,
-}
 
 
-class Row(NamedTuple):
-    """One reading in a table."""
+class Decoder:
+    """Reads the times and the numbers of a track, of which it uses the columns `keys`."""
 
-    time: int
-    stamp: int  # that of its message's header; zero if there is none
-    value: Array
+    is_ragged = False  # each row says how many cells it has
 
+    def __init__(self, table: Table, header: Header, track: Track, keys: Sequence[str]) -> None:
+        self._table, self._header, self.track = table, header, track
+        self._roles = {k: c.place for k, c in track.columns.items() if isinstance(k, Role)}
+        self._rate = header.rate or table.rate or 0.0
+        for key in track.twice.intersection([*keys, *self._roles]):
+            raise ValueError(f"has the column {getattr(key, 'value', key)} twice; keep one")
+        if not (self._rate or self._roles.keys() & {Role.TIME, Role.STAMP}):
+            raise ValueError(
+                "has no column 'time'; name it so, or give the rows a second as the key 'table.rate'"
+            )
+        self.width = 1 + max([*self._roles.values(), *(track.columns[k].place for k in keys)])
+        own = track.columns[Role.TIME].unit if Role.TIME in self._roles else ""
+        unit = own or table.time_unit or header.layout.time_unit
+        self._tick = int(units.factor("time", unit, units.TIME))
+        if table.time_unit and units.TIME[table.time_unit] != self._tick:
+            raise ValueError(
+                f"gives its times in {own}, but the key 'table.time_unit' says {table.time_unit}; "
+                "remove that key"
+            )
 
-class CellDecoder:
-    """Reads the times and numbers of a track."""
-
-    width: int  # cells that a row must have
-
-    def __init__(self, table: Table, track: Track, *, decimal_commas: bool) -> None:
-        self._table, self._track, self._commas = table, track, decimal_commas
-        self._tick = self._time_unit()
-
-    def decode(self, cells: list[str]) -> Row | None:
-        """Return a row's reading, if it has one."""
+    def decode(self, cells: list[str]) -> Array | str | None:
+        """Return a row's reading or why it is none, or None if the row is another's."""
         raise NotImplementedError
 
-    def _time_unit(self) -> int:
-        own, given = self._track.units.get("time"), self._table.time_unit
-        tick = units.factor("time", own or given or self._track.usual_time_unit, units.TIME)
-        if given and units.TIME[given] != tick:
-            raise ValueError(
-                f"gives its times in {own}, but the key 'table.time_unit' says {given}; remove that key"
-            )
-        return int(tick)
+    def times(self, cells: list[str], index: int) -> tuple[int, int]:
+        """Return the time of a row, and its message's stamp or zero. `index` counts the rows."""
+        texts = {role: cells[place].strip() for role, place in self._roles.items()}
+        rest = self._time(texts.get(Role.NANOSECONDS) or "0", 1)
+        stamp = self._time(texts[Role.STAMP], self._tick) + rest if texts.get(Role.STAMP) else 0
+        if Role.TIME in texts:
+            return self._time(texts[Role.TIME], self._tick) + rest * (
+                Role.STAMP not in texts
+            ), stamp
+        if Role.STAMP in texts:
+            return stamp, stamp
+        count = self._number("frame", texts[Role.COUNTER]) - 1 if Role.COUNTER in texts else index
+        return self._time(str(count / self._rate), SECOND), 0
 
     def _time(self, text: str, tick: int) -> int:
         if math.isnan(number := self._number("time", text)):
             raise ValueError("has no time; give every row one, in seconds")
+        if not number:
+            return 0
         if abs(number) * tick > _LATEST * SECOND:
             raise ValueError(
-                f"the time {text} looks like milliseconds or nanoseconds; give seconds, or set the "
-                "key 'table.time_unit'"
+                f"the time {text[:40]} looks like milliseconds or nanoseconds; give seconds, or set "
+                "the key 'table.time_unit'"
             )
         if tick == 1 and number % 1 and not self._table.time_unit:
             raise ValueError(
-                f"the time {text} is not in whole nanoseconds, as this layout's are; set the key "
-                "'table.time_unit'"
+                f"the time {text[:40]} is not in whole nanoseconds, as this layout's are; set the "
+                "key 'table.time_unit'"
             )
-        return round(Decimal(text.strip().replace(",", ".").replace("\N{MINUS SIGN}", "-")) * tick)
+        return round(Decimal(text.replace(",", ".").replace("\N{MINUS SIGN}", "-")) * tick)
 
     def _number(self, column: str, text: str) -> float:
         if text.strip().lower() in _MISSING:
             return math.nan
         try:
-            return parse_number(text, comma_is_decimal=self._commas)
+            return parse_number(text, comma_is_decimal=self._header.delimiter != ",")
         except ValueError as error:
             raise ValueError(f"column {column}: {error}") from None
 
 
-class RowDecoder(CellDecoder):
+class SensorDecoder(Decoder):
     """Reads one sensor's track. `frame` is the system's."""
 
-    def __init__(self, sensor: Sensor, track: Track, frame: str, *, decimal_commas: bool) -> None:
-        self._keys = keys = track.keys(sensor)
+    def __init__(self, sensor: Sensor, header: Header, track: Track, frame: str) -> None:
+        keys, names, mask = track.keys(sensor), columns(sensor), needed(sensor)
         if missing := track.lacks(sensor):
-            owner = f" for '{track.name}'" if track.name else ""
+            owner, wanted = f" for '{track.name}'" * bool(track.name), list(compress(names, mask))
+            listed = ", ".join(wanted) if len(wanted) < 8 else f"{wanted[0]} to {wanted[-1]}"
             raise ValueError(
                 f"has no column {', '.join(missing[:8])}{owner}; this sensor needs time and "
-                f"{keys[0]} to {keys[-1]}; {track.hint}"
+                f"{listed}; {header.layout.hint}"
             )
-        if twice := [key for key in ("time", *keys) if key in track.twice]:
-            raise ValueError(f"has the column {twice[0]} twice; keep one")
-        if surplus := [k for k in track.cells if _STATION_COLUMN.fullmatch(k) and k not in keys]:
-            raise ValueError(f"has the column {surplus[0]}, but this sensor ends at {keys[-1]}")
-        super().__init__(sensor.table, track, decimal_commas=decimal_commas)
+        if family := re.match(r"s\d+_|strain", keys[0]):
+            pattern = r"strain\d+" if family[0] == "strain" else r"s\d+_.*"
+            for key in sorted(track.values().keys() - set(keys)):
+                if re.fullmatch(pattern, key):
+                    raise ValueError(f"has the column {key}, but this sensor ends at {keys[-1]}")
+        used = [key for key in keys if key in track.columns]
+        super().__init__(sensor.table, header, track, used)
         self._sensor, self._frame = sensor, frame
-        self._cells = [track.cells.get(key) for key in keys]
-        self._factors = [self._factor(*pair) for pair in zip(keys, columns(sensor), strict=True)]
-        used = ("time", "stamp", "nanoseconds", "frame", "child", *keys)
-        self.width = max(track.cells.get(key, 0) for key in used) + 1
+        self._read = [place for place, key in enumerate(keys) if key in track.columns]
+        self._names = [names[place] for place in self._read]
+        self._places = [track.columns[key].place for key in used]
+        given = {name: track.columns[key].unit for name, key in zip(self._names, used, strict=True)}
+        self._factors = [
+            self._factor(name, quantity, given)
+            for quantity in quantities(sensor)
+            for name in quantity.names
+            if name in given
+        ]
+        self._size = len(keys)
+        self._variance = track.columns.get(f"{keys[-1][0]}_variance")
+        self.empty = set(compress(names, mask))  # the columns that have had no number yet
         self.children: set[str] = set()  # the first few child frames
         self._child = child_frame(sensor) if "transform" in track.name else ""
         if track.name.startswith("/tf/") and not track.name.startswith(f"/tf/{frame.lower()}/"):
             self._check_frame(track.name.split("/")[2])  # PlotJuggler writes /tf/PARENT/CHILD
 
-    def decode(self, cells: list[str]) -> Row | None:
+    def decode(self, cells: list[str]) -> Array | str | None:
         """Return a row's reading, or None if the row is another topic's or another frame's."""
-        texts, places = (
-            ["" if place is None else cells[place] for place in self._cells],
-            self._track.cells,
-        )
-        if self._track.sparse and not "".join(texts).strip():
+        texts, layout = [cells[place] for place in self._places], self._header.layout
+        if layout.sparse and self.track.name and not "".join(texts).strip():
             return None
-        if "child" in places and not self._is_ours(cells[places["child"]].strip().lstrip("/")):
+        own = {role: cells[place].strip().lstrip("/") for role, place in self._roles.items()}
+        if Role.CHILD in own and not self._is_ours(own[Role.CHILD]):
             return None
-        if "frame" in places:
-            self._check_frame(cells[places["frame"]].strip().lstrip("/"))
+        if own.get(Role.TOOL, self.track.name) != self.track.name:
+            raise ValueError(
+                f"has {own[Role.TOOL][:60]!r} where its header has '{self.track.name}'"
+            )
+        self._check_frame(own.get(Role.FRAME, ""))
+        if self._variance and "".join(cells[self._variance.place :][:1]).strip().startswith("-1"):
+            return (
+                "its covariance starts with -1, by which an Imu says that it does not measure that"
+            )
         try:
-            values = [float(text) for text in texts]
+            numbers = [float(text) for text in texts]
         except ValueError:
-            values = [self._number(*pair) for pair in zip(self._keys, texts, strict=True)]
-        values = [value * factor for value, factor in zip(values, self._factors, strict=True)]
-        stamp = 0
-        for key, tick in (("stamp", self._tick), ("nanoseconds", 1)):
-            if key in places and cells[places[key]].strip():
-                stamp += self._time(cells[places[key]], tick)
-        time = self._time(cells[places["time"]], self._tick)
+            numbers = [self._number(*pair) for pair in zip(self._names, texts, strict=True)]
+        if self.empty:
+            self.empty -= {
+                n for n, v in zip(self._names, numbers, strict=True) if not math.isnan(v)
+            }
+        values = [math.nan] * self._size
+        if own.get(Role.STATE, "OK").upper() == "OK" and (
+            any(numbers) or not layout.zeros_are_missing
+        ):
+            for place, number, factor in zip(self._read, numbers, self._factors, strict=True):
+                values[place] = number * factor
         if self._sensor.layout is Layout.POSE:
-            return Row(time, stamp, decode_pose(*values))
-        return Row(time, stamp, np.reshape(values, self._sensor.shape()))
+            return decode_pose(*values)
+        if self._sensor.layout is Layout.ROTATION:
+            return decode_pose(0.0, 0.0, 0.0, *values)[:3, :3].copy()
+        return np.reshape(values, self._sensor.shape())
 
     def _is_ours(self, child: str) -> bool:
         if len(self.children) < _LISTED:
@@ -147,56 +179,46 @@ class RowDecoder(CellDecoder):
         return self._child in ("", child)
 
     def _check_frame(self, frame: str) -> None:
-        sensor = self._sensor
-        if getattr(sensor, "load", "") and frame not in ("", self._frame):
+        if frame in ("", self._frame):
+            return
+        sensor, problem = self._sensor, f"is in the frame {frame[:128]!r}"
+        if isinstance(sensor, LoadSensor) and sensor.load:
             raise ValueError(
-                f"is in the frame {frame[:128]!r}, and a table has no TF; give the load along the "
-                f"axes of '{self._frame}', or use a bag"
+                f"{problem}, and a table has no TF; give the load along the axes of "
+                f"'{self._frame}', or use a bag"
             )
-        placed = not isinstance(sensor, MountedSensor) or "origin" in sensor.model_fields_set
-        if not placed and frame not in ("", self._frame):
+        is_imu = "px" not in self.track.columns and sensor.layout is Layout.ROTATION
+        # An Imu's frame is its own, and not the one in which it gives its orientation.
+        if hasattr(sensor, "origin") and "origin" not in sensor.model_fields_set and not is_imu:
             raise ValueError(
-                f"is in the frame {frame[:128]!r}, not '{self._frame}', and a table has no TF; give "
-                "that frame's pose as the sensor's 'origin'"
+                f"{problem}, not '{self._frame}', and a table has no TF; give that frame's pose as "
+                "the sensor's 'origin'"
             )
 
-    def _load_factor(self, key: str, column: str) -> float:
-        is_force = key in self._keys[:3]
-        known = units.FORCE if is_force else units.MOMENT
-        if unit := self._track.units.get(key):
-            factor = units.factor(column, unit, known)
-            is_in_scale = math.isclose(factor, abs(getattr(self._sensor, "scale", 1.0)))
-            return 1.0 if is_in_scale else factor
-        if key not in self._track.cells:
-            return 1.0
-        siblings = self._keys[:3] if is_force else self._keys[3:]
-        if any(known.get(self._track.units.get(other, ""), 1.0) != 1.0 for other in siblings):
-            raise ValueError(f"does not give the unit of {column}; give one to all three axes")
-        return 1.0
-
-    def _factor(self, key: str, column: str) -> float:
-        if self._sensor.layout is Layout.WRENCH:
-            return self._load_factor(key, column)
-        known = next(u for pattern, u in _UNITS_OF_COLUMN.items() if re.fullmatch(pattern, column))
-        unit = self._track.units.get(key)
-        factor = units.factor(column, unit, known) if unit else None
-        if known is not units.LENGTH and not column.endswith("_curvature"):
-            return factor or 1.0
-        scale, is_given = (
-            getattr(self._sensor, "scale", 1.0),
-            "scale" in self._sensor.model_fields_set,
-        )
-        if factor and is_given and not math.isclose(factor, scale):
+    def _factor(self, name: str, quantity: Quantity, given: dict[str, str]) -> float:
+        """Return what converts a column. `given` holds the units of all."""
+        sensor, unit, known = self._sensor, given[name], quantity.units
+        scale = getattr(sensor, "scale", None) if "scale" in sensor.model_fields_set else None
+        is_scaled = quantity is POSITION or name.endswith("_curvature")  # by us, and not later
+        is_unclear = any(known.get(given.get(other, ""), 1.0) != 1 for other in quantity.names)
+        is_unclear |= is_scaled and self._header.layout.needs_length_unit
+        if not unit and is_unclear and not (is_scaled and scale):
             raise ValueError(
-                f"gives {column} in {unit}, but the sensor's 'scale' is {scale:g}; "
+                f"does not give the unit of {name}; "
+                + (
+                    "set the sensor's 'scale', which is 1 for metres and 0.001 for millimetres"
+                    if is_scaled
+                    else "give one to all three axes"
+                )
+            )
+        if isinstance(sensor, LoadSensor) and (unit in known or not units.is_unit(unit)):
+            return units.before_scale(name, unit, known, scale)
+        if not unit:
+            return scale if is_scaled and scale else 1.0
+        factor = units.factor(name, unit, known)
+        if is_scaled and scale and not math.isclose(factor, scale):
+            raise ValueError(
+                f"gives {name} in {unit}, but the sensor's 'scale' is {scale:g}; "
                 f"remove that key, or make it {factor:g}"
             )
-        if known is units.CURVATURE:
-            return factor or scale
-        others = {units.LENGTH.get(self._track.units.get(axis, "m")) for axis in "xyz"}
-        if not (factor or is_given) and (self._track.needs_length_unit or others != {1.0}):
-            raise ValueError(
-                f"does not give the unit of {column}; set the sensor's 'scale', which is 1 for "
-                "metres and 0.001 for millimetres"
-            )
-        return factor or scale
+        return factor

@@ -3,14 +3,23 @@
 import csv
 import re
 from collections.abc import Iterator
+from pathlib import Path
 from typing import TextIO
 
-from cmrse_ros.common.text import parse_number
+from cmrse_ros.common.text import open_text, parse_number, unguard_formula
 from cmrse_ros.model import limits
 
 BLANKS = " "  # as a delimiter: any run of spaces and tabs
 DELIMITERS = (",", ";", "\t", "|", BLANKS)
 _WORD = re.compile(r"[^\s\[(]+(?:\s?[\[(][^\])]{0,40}[\])])?|\S+")  # a unit stays with its name
+_TITLE_LINES = 100  # that are not blank, among which the header must be
+_TITLE_SIZE = 2 * limits.MESSAGE_BYTES  # characters of those
+_NO_TEXT = {  # by their first bytes
+    (b"PK\3\4", b"\xd0\xcf\x11\xe0"): "a workbook or an archive",
+    (b"MATLAB 5.0 MAT", b"MATLAB 7.3 MAT"): "a MATLAB file",
+    (b"\x89HDF", b"\x93NUMPY", b"PAR1", b"TDSm", b"\x02\x50"): "a binary file",
+    (b"\x1f\x8b", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd"): "a compressed file",
+}
 
 
 class Lines(Iterator[str]):
@@ -28,6 +37,35 @@ class Lines(Iterator[str]):
             )
         self.number, self.ended = self.number + 1, line.endswith("\n")
         return line.replace("\N{ZERO WIDTH NO-BREAK SPACE}", "").replace("\x1a", "")
+
+
+def binary_kind(path: Path) -> str:
+    """Say what a file of data is, if it is no text."""
+    with path.open("rb") as stream:
+        head = stream.read(16)
+    return next((kind for marks, kind in _NO_TEXT.items() if head.startswith(marks)), "")
+
+
+def first_lines(path: Path) -> dict[int, str]:
+    """Return the lines that may hold a header, by their numbers, or raise ValueError."""
+    if kind := binary_kind(path):
+        raise ValueError(f"is {kind}, not text; save its table as CSV")
+    found, size = {}, 0
+    with open_text(path) as stream:
+        for number, line in enumerate(Lines(stream), 1):
+            if line.strip(',;|\t\n "'):
+                found[number] = line
+            if len(found) == _TITLE_LINES or (size := size + len(line)) > _TITLE_SIZE:
+                break
+    return found
+
+
+def filled(cells: list[str]) -> list[str]:
+    """Return a row without the empty cells at its end."""
+    end = len(cells)
+    while end and not cells[end - 1].strip():
+        end -= 1
+    return cells[:end]
 
 
 def rows(lines: Iterator[str], delimiter: str) -> Iterator[list[str]]:
@@ -49,7 +87,7 @@ def header_cells(line: str, delimiter: str) -> list[str]:
 
 def column_name(cell: str) -> str:
     """Return a name without its comment mark, padding and letter case."""
-    return cell.strip().lstrip("#%").strip().lower().replace(" ", "_")
+    return unguard_formula(cell.strip()).lstrip("#%").strip().lower().replace(" ", "_")
 
 
 def is_number(cell: str) -> bool:

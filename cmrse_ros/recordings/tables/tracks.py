@@ -1,66 +1,77 @@
 """The columns of one topic or rigid body in a table, and which of them a sensor means."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from itertools import compress
+from typing import NamedTuple
 
 from cmrse_ros.common.errors import suggest
 from cmrse_ros.model.sensors import Layout, Sensor
-from cmrse_ros.recordings.tables.columns import columns
+from cmrse_ros.recordings.tables.columns import columns, needed, quantities
+from cmrse_ros.recordings.tables.layouts import Role
 
 # The fields that messages wrap around a pose. They follow the topic in a column's name.
-WRAPPER = re.compile(r"/(pose|transform|wrench|poses\[\d+\])$")
+WRAPPER = re.compile(r"(?:^|/)(pose|transform|wrench|poses\[\d+\])$")
 _ONLY_FIELDS = re.compile(r"(/?(pose|transform|wrench|(poses|transforms)\[\d+\]))*")
+
+
+class Column(NamedTuple):
+    """A cell's place in each row, and the unit that the table gives it."""
+
+    place: int
+    unit: str
 
 
 @dataclass
 class Track:
-    """Which cell holds what. The keys are our own column names, and these further ones.
-
-    `stamp` and `nanoseconds` hold a header's stamp, where `time` is that of receipt. `frame` and
-    `child` hold its frames. `strain0` and so on hold a message's flat array. `fx` and so on hold
-    a force, and `mx` or `tx` its moment.
-    """
+    """Which columns hold what, for one owner."""
 
     name: str = ""  # none where the table does not say what it holds
-    cells: dict[str, int] = field(default_factory=dict)
-    units: dict[str, str] = field(default_factory=dict)  # those that the table gives
-    twice: set[str] = field(default_factory=set)
-    usual_time_unit: str = "s"  # of its layout
-    sparse: bool = False  # a row without values belongs to another topic
-    needs_length_unit: bool = False  # its layout has no usual one
-    hint: str = ""  # what to do if it lacks a column
+    columns: dict[str | Role, Column] = field(default_factory=dict)
+    twice: set[str | Role] = field(default_factory=set)
+    _ranks: dict[str | Role, tuple[int, bool]] = field(default_factory=dict)
 
     @property
     def is_named(self) -> bool:
         """Whether its name holds more than the fields of a message."""
         return not _ONLY_FIELDS.fullmatch(self.name)
 
-    def add(self, key: str, cell: int, unit: str = "") -> None:
-        """Give a cell its meaning."""
-        if self.cells.setdefault(key, cell) != cell:
+    def add(self, key: str | Role, column: Column, rank: int) -> None:
+        """Give a column its meaning. Of two, the lower rank counts, and then the bare name."""
+        own, other = (rank, bool(column.unit)), self._ranks.get(key)
+        if own == other:
             self.twice.add(key)
-        elif unit:
-            self.units[key] = unit
+        elif other is None or own < other:
+            self.columns[key], self._ranks[key] = column, own
+            self.twice.discard(key)
+
+    def inherit(self, other: "Track", roles: Collection[Role]) -> None:
+        """Share some columns of another, where it has none of its own."""
+        for role in (other.columns.keys() - self.columns.keys()).intersection(roles):
+            self.columns[role] = other.columns[role]
+            self.twice |= other.twice & {role}
+
+    def values(self) -> dict[str, Column]:
+        """Return the columns of values."""
+        return {key: column for key, column in self.columns.items() if isinstance(key, str)}
 
     def keys(self, sensor: Sensor) -> tuple[str, ...]:
-        """Return the keys under which it would hold a sensor's values."""
+        """Return the keys under which it would hold a sensor's values: the spelling it has most of."""
         wanted = columns(sensor)
-        if "strain0" in self.cells and sensor.layout in (Layout.STRAIN, Layout.CORES):
+        is_flat = "strain0" in self.columns and self.columns.keys().isdisjoint(wanted)
+        if is_flat and sensor.layout in (Layout.STRAIN, Layout.CORES):
             return tuple(f"strain{place}" for place in range(len(wanted)))
-        if sensor.layout is Layout.WRENCH:
-            letters = [c for c in "fmtr" if any(c + axis in self.cells for axis in "xyz")]
-            force, moment = "f" * ("f" in letters), next((c for c in letters if c != "f"), "r")
-            return tuple(c + axis for c in (force, moment) for axis in "xyz")[: len(wanted)]
-        return wanted
+        return tuple(
+            key
+            for quantity in quantities(sensor)
+            for key in max(quantity.spellings(), key=lambda keys: len(self.columns.keys() & keys))
+        )
 
     def lacks(self, sensor: Sensor) -> list[str]:
-        """Return the keys of a sensor's values that it does not have. A force needs only its `axes`."""
-        keys = self.keys(sensor)
-        if sensor.layout is Layout.WRENCH:
-            keys = tuple(compress(keys, sensor.weights()))
-        return [key for key in keys if key not in self.cells]
+        """Return our names for the columns that a sensor needs, and it does not have."""
+        pairs = compress(zip(columns(sensor), self.keys(sensor), strict=True), needed(sensor))
+        return [name for name, key in pairs if key not in self.columns]
 
     def fits(self, sensor: Sensor) -> bool:
         """Return whether it has all of a sensor's values."""
@@ -78,7 +89,7 @@ def child_frame(sensor: Sensor) -> str:
 
 def transform_tracks(tracks: Sequence[Track], sensor: Sensor) -> list[Track]:
     """Return the tracks of a table of TF messages, if a sensor names a frame to look for in them."""
-    transforms = [t for t in tracks if t.name.startswith("transforms[") and "child" in t.cells]
+    transforms = [t for t in tracks if not t.is_named and Role.CHILD in t.columns and t.values()]
     return transforms if child_frame(sensor) else []
 
 
@@ -90,7 +101,7 @@ def named_tracks(tracks: Sequence[Track], name: str, sensor: Sensor, topic: str)
         searches = [(getattr(sensor, "tf", None) or topic, True), (name, False)]
     for wanted, in_namespace in searches:
         distances = [_distance(track.name, wanted, in_namespace) for track in tracks]
-        found = [(d, t) for d, t in zip(distances, tracks, strict=True) if d is not None]
+        found = [(d, t) for d, t in zip(distances, tracks, strict=True) if d and t.values()]
         if sensor.table.name is None:
             found = [(d, track) for d, track in found if track.is_named and track.fits(sensor)]
         if found:
@@ -120,10 +131,12 @@ def choose_tracks(tracks: Sequence[Track], name: str, sensor: Sensor, topic: str
     if transforms := transform_tracks(tracks, sensor):
         return transforms
     found = named_tracks(tracks, name, sensor, topic)
-    names = [track.name for track in tracks if track.name]
+    names = [track.name for track in tracks if track.name and track.values()]
     if not found and sensor.table.name and any(track.is_named for track in tracks):
         raise ValueError(f"has no '{sensor.table.name}'; {suggest(sensor.table.name, names)}")
-    found = found or [track for track in tracks if track.fits(sensor)] or list(tracks[:1])
+    fitting = [track for track in tracks if track.fits(sensor)]
+    nearest = min(tracks, key=lambda track: len(track.lacks(sensor)))
+    found = found or [track for track in fitting if not track.name] or fitting or [nearest]
     if len(found) > 1:
         listed = ", ".join(f"'{track.name}'" for track in found[:12])
         raise ValueError(f"'{name}' could be {listed}; choose one with its key 'table.name'")

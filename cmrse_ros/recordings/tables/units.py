@@ -44,8 +44,25 @@ MOMENT = {
     for times in ("", "*", ".", "-", "_", "\N{MIDDLE DOT}", "\N{DOT OPERATOR}", chr(0xDCB7))
     for force, length in (("n", "m"), ("n", "cm"), ("mn", "m"), ("n", "mm"))
 }
+PRESSURE = {"pa": 1.0, "hpa": 1e2, "kpa": 1e3, "mpa": 1e6, "bar": 1e5, "psi": 6894.757, "mbar": 1e2}
+ANGULAR_VELOCITY = {
+    **{angle + per: size for angle, size in ANGLE.items() for per in ("/s", "/sec", "s^-1", "s-1")},
+    "dps": ANGLE["deg"],
+}
+ACCELERATION = {
+    **dict.fromkeys(("m/s^2", "m/s2", "m/s/s", "ms^-2", "ms-2"), 1.0),
+    "g": 9.80665,  # standard gravity
+    "mg": 9.80665e-3,
+}
+STATE = dict.fromkeys(("1", "bool", "0/1"), 1.0)
 
-_SYMBOLS = {"n": "N", "mn": "mN", "nm": "N m", "ncm": "N cm", "mnm": "mN m"}  # in messages
+_ALL = TIME | LENGTH | STRAIN | CURVATURE | ANGLE | FORCE | MOMENT | PRESSURE
+_ALL |= ANGULAR_VELOCITY | ACCELERATION
+_SYMBOLS = {  # in messages
+    symbol.lower().replace(" ", ""): symbol
+    for symbol in ("N", "mN", "N m", "N cm", "mN m", "Pa", "hPa", "kPa", "MPa")
+}
+_CALIBRATION = 0.25  # by which a `scale` may differ from a unit's factor, and still stand for it
 _NONE = ("-", "--", "none", "unitless", "dimensionless", "n/a", "na")
 _BRACKETED = re.compile(r"([^\[(]*)[\[(]([^\[\]()]*)[\])]")
 _LETTERS = str.maketrans(
@@ -74,7 +91,7 @@ def split_unit(cell: str) -> tuple[str, str]:
 
 def is_unit(unit: str) -> bool:
     """Return whether any column could have a unit."""
-    return any(unit in units for units in (TIME, LENGTH, STRAIN, CURVATURE, ANGLE, FORCE, MOMENT))
+    return unit in _ALL and unit != "1"
 
 
 def symbol(unit: str) -> str:
@@ -89,3 +106,23 @@ def factor(column: str, unit: str, units: Mapping[str, float]) -> float:
         choices = ", ".join(sorted(map(symbol, examples.values())))
         raise ValueError(f"column {column}: cannot be in {symbol(unit)!r}; give it in {choices}")
     return units[unit]
+
+
+def before_scale(column: str, unit: str, units: Mapping[str, float], scale: float | None) -> float:
+    """Return what converts a column that its entry's `scale` will multiply, so a unit applies once."""
+    if unit not in units and (scale is not None or not is_unit(unit)):  # counts, or a motor's turns
+        if unit and scale is None:
+            raise ValueError(
+                f"column {column}: is in {symbol(unit)!r}; give its entry the key 'scale', in "
+                f"{symbol(next(iter(units)))} for each"
+            )
+        return 1.0
+    size, scale = factor(column, unit, units), 1.0 if scale is None else scale
+    if size == 1 or math.isclose(abs(scale), size, rel_tol=_CALIBRATION):
+        return 1.0
+    if math.isclose(abs(scale), 1, rel_tol=_CALIBRATION):
+        return size
+    raise ValueError(
+        f"gives {column} in {symbol(unit)}, and its entry's 'scale' of {scale:g} may or may not "
+        "include that; remove the unit from the table, and 'scale' applies to the numbers as they are"
+    )

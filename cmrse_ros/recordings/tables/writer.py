@@ -9,7 +9,8 @@ from typing import Any, TextIO
 import numpy as np
 
 from cmrse_ros.common.errors import InputError
-from cmrse_ros.common.poses import Array, row_from_pose
+from cmrse_ros.common.poses import Array, make_pose, row_from_pose
+from cmrse_ros.common.text import guard_formula
 from cmrse_ros.common.time import SECOND
 from cmrse_ros.messages.encoders import ENCODER_TABLE, encoder_columns
 from cmrse_ros.model.sensors import CurvatureSensor, Layout, MountedSensor, Sensor
@@ -36,13 +37,17 @@ class CsvFolder(ExitStack):
             self._files[name] = self.enter_context(
                 (self._path / f"{name}.csv").open("w", encoding="utf-8")
             )
-            csv.writer(self._files[name], lineterminator="\n").writerow(["time", *names])
+            csv.writer(self._files[name], lineterminator="\n").writerow(
+                ["time", *map(guard_formula, names)]
+            )
         time = stamp_text(stamp)
-        self._files[name].writelines(f"{time},{','.join(map(str, row))}\n" for row in rows)
+        self._files[name].writelines(f"{time},{','.join(map(_cell, row))}\n" for row in rows)
 
     def write_reading(self, name: str, sensor: Sensor, stamp: int, reading: Array) -> None:
         """Add a reading in the units and on the clock that its sensor's keys give for a table."""
         row = np.array(row_from_pose(reading) if sensor.layout is Layout.POSE else reading).ravel()
+        if sensor.layout is Layout.ROTATION:
+            row = np.array(row_from_pose(make_pose(reading, np.zeros(3)))[3:])
         if isinstance(sensor, MountedSensor):
             row[:3] /= sensor.scale
         elif isinstance(sensor, CurvatureSensor):
@@ -63,6 +68,10 @@ class CsvFolder(ExitStack):
         if cells:
             header = list(dict.fromkeys(names.values()))
             self.write(ENCODER_TABLE, header, times.pop(), [[cells.get(c, "") for c in header]])
+
+
+def _cell(value: object) -> str:
+    return guard_formula(value) if isinstance(value, str) else str(value)
 
 
 def _table_time(table: Table, stamp: int) -> int:

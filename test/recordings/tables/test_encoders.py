@@ -43,18 +43,38 @@ def test_what_is_written_is_read_back(tmp_path):
     assert not warnings
 
 
+JOINTS = "%time,field.header.stamp,field.name0,field.position0,field.velocity0\n"
+OTHERS = "5,500000000,other,0.9,0\n6,600000000,other,another,0.9,0.9\n"
+COLUMN = {"name": "field.position0", "time_unit": "ns"}
+
+
 @pytest.mark.parametrize(
-    ("text", "table"),
+    ("text", "keys"),
     [
-        ("__time,/js/a/position,/tip/pose/position/x\n1,0.1,\n2,,5\n", {"name": "/js/a/position"}),
         (
-            "%time,field.header.stamp,field.name0,field.position0\n1000000000,7,a,0.1\n",
-            {"name": "field.position0", "time_unit": "ns"},
+            "__time,/js/a/position,/tip/pose/position/x\n1,0.1,\n2,,5\n",
+            {"table": {"name": "/js/a/position"}},
         ),
+        ("__time,/lab/joint_states/header/stamp,/lab/joint_states/depth/position\n2,1,0.1\n", {}),
+        ("__time,/js/data.0,/js/data.1\n1,0.9,0.1\n", {"topic": "js", "index": 1}),
+        (f"{JOINTS}7,1000000000,a,0.1,0\n", {"table": COLUMN}),
+        (f"{JOINTS}{OTHERS}7,1000000000,a,0.1,0\n", {"table": COLUMN, "joint": "a"}),
+        (f"{JOINTS}{OTHERS}7,1000000000,other,depth,0.9,0.1\n8,1000000001,depth,other,0.", {}),
+        (f"{JOINTS}7,1000000000,3,0.1,0\n", {"joint": "3"}),
+        ("1,0,,other,depth,0.9,0.1\n2,0,,other,0.9\n", {}),
+        ("time,frame,stamp\n1,0.1,7\n", {"joint": "frame"}),
+        ("time,q[0],q[1]\ns,m,mm\n1,7,100\n", {"joint": "q[1]"}),
     ],
+    ids=lambda value: "",
 )
-def test_a_column_of_an_export_of_joint_states(tmp_path, text, table):
-    assert read(tmp_path, text, depth={"table": table})[0] == {"depth": [(1, 0.1)]}
+def test_a_joint_is_found_by_its_name_and_stamped_by_its_message(tmp_path, text, keys):
+    assert read(tmp_path, text, depth=keys)[0] == {"depth": [(1, 0.1)]}
+
+
+def test_a_name_like_a_formula_stays_text(tmp_path):
+    found, _ = read(tmp_path, [(0, {"depth": -0.1})], depth={"joint": "=SUM(1)"})
+    assert found == {"depth": [(0, -0.1)]}
+    assert (tmp_path / "run" / "actuators.csv").read_text().startswith("time,'=SUM(1),")
 
 
 def test_a_missing_or_empty_column_is_named(tmp_path):
@@ -85,9 +105,11 @@ def test_a_unit_is_applied_once(tmp_path, header, keys, value):
     [
         ("time,depth [counts]\n0,1\n", {}, "csv:1: column depth: is in 'counts'; give its"),
         ("time,depth [mm]\n0,1\n", {"scale": 0.5}, "may or may not include that"),
-        ("time,depth,Depth\n0,1,2\n", {}, "has the column depth twice"),
+        ("time,depth,Depth\n0,1,2\n", {}, "has the column 'depth' twice"),
         ("time,depth\n0,deep\n", {}, "csv:2: column depth: "),
         ("time,depth\n2,1\n0,1\n", {}, "csv:3: time runs backwards"),
+        (f"{JOINTS}{OTHERS}7,7,a,0.1,0\n", {"table": COLUMN}, "holds the joints other and a; name"),
+        (f"{JOINTS}7,7,depth,a,1,2,3\n", {}, "csv:2: has 2 joints and 3 numbers"),
         ("0,1\n", {}, "start with a row such as time,depth,stage,spin"),
     ],
 )

@@ -2,9 +2,10 @@ import numpy as np
 import pytest
 from tables import POSE_FIELDS, folder_of, positions
 
-from cmrse_ros import InputError
+from cmrse_ros import InputError, load_system
 from cmrse_ros.recordings.recording import Recording
-from support import one_rod
+from cmrse_ros.recordings.tables.columns import POSE_COLUMNS
+from support import case, changed, evaluated, one_rod
 
 POSE = "0.1,0,0,0,0,0.6,0.8"
 IN_MM = "100,0,0,0,0,0.6,0.8"
@@ -42,6 +43,38 @@ MOTIVE = """Format Version,1.23,Take Name,t,Rotation Type,Quaternion,Length Unit
 Frame,Time (Seconds),X,Y,Z,W,X,Y,Z,X,Y,Z
 0,1.5,0,0,0.6,0.8,100,0,0,110,0,0
 """
+VICON = """Objects
+2
+,,rod:tip,,,,,,,
+Frame,Sub Frame,RX,RY,RZ,RW,TX,TY,TZ
+,,,,,,mm,mm,mm
+4,0,0,0,0.6,0.8,100,0,0
+
+Trajectories
+100
+"""
+QUALISYS = "NO_OF_FRAMES,3\nFREQUENCY,2\nMARKER_NAMES,middle,tip\n1.5,0,0,100.5,0,0\n"
+TOOL = "Frame,Time [sec],Face,State,Q0,Qx,Qy,Qz,Tx,Ty,Tz,Error,Markers"
+NDI = (
+    f"Tools,Port 1: a,{TOOL},State,Tx,Ty,Tz,Port 2: b,{TOOL},State,Tx,Ty,Tz\n"
+    "2,Port 1: a,8,1.5,1,OK,1,0,0,0,1,2,3,0.1,1,OK,5,5,5,"
+    "Port 2: b,8,1.5,1,OK,0.8,0,0,0.6,100,0,0,0.1,0\n"
+)
+IMU_FIELDS = [
+    f"{name}.{axis}" if axis in "xyzw" else f"{name}_covariance{axis}"
+    for name, axes in (
+        ("orientation", "xyzw"),
+        ("angular_velocity", "xyz"),
+        ("linear_acceleration", "xyz"),
+    )
+    for axis in axes + "012345678"
+]
+IMU = ",".join(f"{part}{',0' * 9}" for part in ("0,0,0.6,0.8", "0.1,0.2,0.3", "0,0,9.80665"))
+INERTIAL = {
+    "orientation": [[0.28, -0.96, 0], [0.96, 0.28, 0], [0, 0, 1]],
+    "gyroscope": [0.1, 0.2, 0.3],
+    "accelerometer": [0, 0, 9.80665],
+}
 
 
 def system(**keys):
@@ -81,6 +114,19 @@ def table(**keys):
         (f"__time,{named('/tf/world/tool/', TRANSFORM)}\n1.5,{POSE}\n", {"tf": "tool"}),
         (f"__time,/a/header/stamp,{named('/a/pose/')}\n9,1.5,{POSE}\n", {}),
         (f"{ROSTOPIC.upper()}-,-,-,-\n1,1500000000,world,{POSE}\n", {}),
+        (f"__time,/a/header/header/stamp,{named('/a/pose/')}\n9,1.5,{POSE}\n", {}),
+        (f"Tip position x over time\n{OURS}1.5,{POSE}\n", {}),
+        (f"{OURS[:-1]},Frame,stamp,nanoseconds,child,strain0,s0_x\n1.5,{POSE},1,2,3,4,5,6\n", {}),
+        (f"{OURS[:-1]},{named('goal.')}\n1.5,{POSE},1,1,1,0,0,0,1\n", {}),
+        (f"1,500000000,world,{POSE}\n", {}),
+        (f"Run 4\n1,500000000,,{POSE}\n".replace(",", ";").replace(".", ","), {}),
+        (f"1,500000000,world,{POSE}{',0' * 36}\n", {}),
+        (f"1,500000000,world,tool,{POSE}{',0' * 78}\n", {}),
+        (f"1,0,world,other,{IN_MM}\n1,500000000,world,tool,{POSE}\n", {"tf": "tool"}),
+        (f"1,500000000,7,{POSE}\n", table(columns=["time", "nanoseconds", "frame", *POSE_COLUMNS])),
+        (VICON, {}),
+        (VICON.replace(",", ";").replace(".", ","), table(name="rod:tip")),
+        (NDI, table(name="Port 2: b")),
         (MOTIVE, {}),
         (MOTIVE.replace(",", ";").replace(".", ","), table(name="disk")),
         (MOTIVE.replace(",Length Units,Millimeters", ""), {"scale": 0.001}),
@@ -100,7 +146,7 @@ def test_what_a_table_or_its_keys_say_is_read(tmp_path, text, keys):
         ("1.5 0.1 0 0 0 0 0 1\n", {}, "has no header .*'table.columns'"),
         ("1 2 3 4 5 6 7 8 9 10 11 12\n", table(columns="tum"), "has no row of 8 cells"),
         (f"time,x,y,z,q0,q1,q2,q3\n1,{POSE}\n", {}, "has no column qx.*'table.columns'"),
-        (f"{EUROC}1,{POSE}\n", table(columns="tum"), "header has qx in column 6"),
+        (f"{EUROC}1,{POSE}\n", table(columns="tum"), "header has qw in column 5"),
         (f"{EUROC}1.5,{POSE}\n", {}, ":2: .*not in whole nanoseconds"),
         (f"{OURS}s,m,m,m,,,,\n1,{POSE}\n", {"scale": 0.001}, "x in m, but .*'scale' is 0.001"),
         (f"{OURS}s,mm,,,,,,\n1,{POSE}\n", {}, "does not give the unit of y"),
@@ -118,7 +164,22 @@ def test_what_a_table_or_its_keys_say_is_read(tmp_path, text, keys):
         (MOTIVE, table(name="Disk:1"), "no column qx.*export a rigid body"),
         (MOTIVE, {"scale": 1}, "x in millimeters, but"),
         (MOTIVE, {"type": "position"}, "could be 'Disk', 'Disk:1'"),
-        (MOTIVE.replace("Quaternion", "XYZ"), {}, "no column qx.*'Quaternion'"),
+        (MOTIVE.replace(",W,", ",,"), table(name="Disk"), "no column qw.*'Quaternion'"),
+        (VICON.replace("RW", ""), {}, "no column qw for 'rod:tip'.*as a quaternion"),
+        (VICON.replace("Objects", "Devices"), {}, "does not start with 'Trajectories'"),
+        (VICON.replace("\n2\n", "\n0\n"), {}, "gives its frames a second as '0'"),
+        (QUALISYS, table(name="tip"), "no column qx.*the type 'position'"),
+        (QUALISYS.replace("MARKER_NAMES", "BODY_NAMES"), {}, "is a 6D export"),
+        (NDI, {}, "could be 'Port 1: a', 'Port 2: b'"),
+        (
+            NDI.replace("1,OK,5,5,5,Port", "0,Port").replace(",0\n", ",0,,,,\n"),
+            table(name="Port 2: b"),
+            ":2: has 'OK' where its header has 'Port 2: b'",
+        ),
+        (NDI.replace("Time [sec]", ""), table(name="Port 2: b"), "no column 'time'.*'table.rate'"),
+        (f"0,0,world,{POSE}\n" * 2, {}, "its messages have no stamps"),
+        (f"a,b,c,qx,qy,qz,qw,x,y,z\n1,0,world,{POSE}\n", {}, "has no header"),
+        (b"PK\3\4" + OURS.encode(), {}, "is a workbook .*save its table as CSV"),
         (MOTIVE.replace(",Length Units,Millimeters", ""), {}, "does not give the unit of x"),
     ],
     ids=lambda value: "",
@@ -159,3 +220,119 @@ def test_a_topic_whose_columns_are_empty_gets_a_warning(tmp_path):
     recording = Recording(system(topic="b"), folder_of(tmp_path, {"export.csv": text}))
     assert list(recording) == []
     assert "export.csv: has no row with a reading of 'tip'" in recording.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("rows", "times"),
+    [
+        ("0.000,0,0,0,0,0\n,,,,,\n1.5,0,0,100.5,0,0\n", [1.0]),
+        ("TRAJECTORY_TYPES,Measured,Measured\n7,3.5,1.5,0,0,100.5,0,0\n8,4,1.5,0,0\n", [3.5]),
+        (
+            "Frame,Time,a X,a Y,a Z,a Type,tip X,tip Y,tip Z\n7,3.5,1,0,0,Measured,100.5,0,0\n",
+            [3.5],
+        ),
+    ],
+)
+def test_qualisys_with_or_without_times_and_with_a_hidden_marker(tmp_path, rows, times):
+    text = (QUALISYS.rpartition("1.5,")[0] + rows).replace(",", "\t")
+    found = positions(system(type="position"), folder_of(tmp_path, {"trial.tsv": text}))
+    assert found == [("tip", time, [0.1005, 0, 0]) for time in times]
+
+
+def test_a_tool_of_ndi_counts_only_while_its_state_is_ok(tmp_path):
+    head, row = NDI.replace("Time [sec]", "").splitlines(True)
+    folder = folder_of(tmp_path, {"tip.csv": head + row.replace("OK,0.8", "Bad fit,0.8") + row})
+    assert positions(system(table={"name": "Port 2: b", "rate": 4}), folder) == [
+        ("tip", 0.25, [0.1, 0, 0])
+    ]
+
+
+def test_a_column_that_is_always_empty_gets_a_warning(tmp_path):
+    recording = Recording(system(), folder_of(tmp_path, {"tip.csv": f"{OURS}1,0.1,0,0,0,0,0,\n"}))
+    list(recording)
+    assert "has no number in the column qw" in recording.warnings[0]
+
+
+def inertial(folder, text, kinds=INERTIAL):
+    keys = {"part": "arm", "at": "tip", "sigma": 0.1, "topic": "imu", "table": {"file": "imu.csv"}}
+    sensors = {kind: keys | {"type": kind} for kind in kinds}
+    robot = changed(one_rod({}), sensors=sensors, motion={}, gravity=[0, 0, -9.81])
+    return list(Recording(robot, folder_of(folder, {"imu.csv": text})))
+
+
+@pytest.mark.parametrize(
+    ("text", "kinds"),
+    [
+        ("time,qx,qy,qz,qw\n1.5,0,0,0.6,0.8\n", ["orientation"]),
+        (f"{OURS}1.5,{POSE}\n", ["orientation"]),
+        (MOTIVE, ["orientation"]),
+        ("time,x,y,z\ns,°/s,deg/s,rad/s\n1.5,5.729578,11.459156,0.3\n", ["gyroscope"]),
+        ("time;x [g];y [g];z [g]\n1,5;0;0;1\n", ["accelerometer"]),
+        ("time,qw,qx,qy,qz,gx,gy,gz,ax,ay,az\n1.5,0.8,0,0,0.6,0.1,0.2,0.3,0,0,9.80665\n", INERTIAL),
+        (
+            "#timestamp [ns],"
+            + ",".join(f"{q}_RS_S_{a} [{u}]" for q, u in ("w-", ("a", "m s^-2")) for a in "xyz")
+            + "\n1500000000,0.1,0.2,0.3,0,0,9.80665\n",
+            ["gyroscope", "accelerometer"],
+        ),
+        (
+            f"%time,{named('field.', ['header.stamp', 'header.frame_id', *IMU_FIELDS])}\n"
+            f"9,1500000000,imu_link,{IMU}\n",
+            INERTIAL,
+        ),
+        (f"__time,{named('/imu/', ['header.stamp', *IMU_FIELDS])}\n9,1.5,{IMU}\n", INERTIAL),
+        (f"1,500000000,imu_link,{IMU}\n", INERTIAL),
+    ],
+    ids=lambda value: "",
+)
+def test_what_an_imu_gives(tmp_path, text, kinds):
+    samples = inertial(tmp_path, text, kinds)
+    assert [sample[1:3] for sample in samples] == [(kind, 1_500_000_000) for kind in kinds]
+    for sample in samples:
+        np.testing.assert_allclose(sample.value, INERTIAL[sample.name], atol=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("text", "kind", "message"),
+    [
+        (f"1,0,imu,{IMU.replace('0.8,0', '0.8,-1')}\n", "orientation", "does not measure that"),
+        (f"{ROSTOPIC}1,1,tracker,{POSE}\n", "orientation", "is in the frame 'tracker'"),
+        (f"{ROSTOPIC}1,1,world,{POSE}\n", "gyroscope", "has no column x, y, z"),
+        ("time,x [g],y [g],z [g]\n1,0,0,1\n", "gyroscope", "cannot be in 'g'; .*deg/s, rad/s"),
+    ],
+)
+def test_what_is_no_reading_of_an_imu(tmp_path, text, kind, message):
+    with pytest.raises(InputError, match=message):
+        inertial(tmp_path, text, [kind])
+
+
+@pytest.mark.parametrize(
+    ("name", "file", "recording", "frames"),
+    [
+        ("frame_counter_column", "system", "recording", 20),
+        ("ros2_echo_csv", "system", "recording", 120),
+        ("ros2_echo_csv", "no_columns", "recording", 120),
+        ("tracker_exports", "system", "vicon", 20),
+        ("tracker_exports", "qualisys", "qualisys", 20),
+        ("tracker_exports", "ndi", "ndi", 20),
+    ],
+)
+def test_exports_that_users_have_brought(name, file, recording, frames):
+    folder = case("../faults") / name
+    robot = load_system(folder / f"{file}.yaml")
+    figures = evaluated(robot, folder / recording)
+    assert figures["frames"] == frames
+    assert not robot.truth or figures["position_rms"] < 0.003
+
+
+@pytest.mark.parametrize(
+    ("path", "message"),
+    [
+        ("recording/tip.xlsx", "is a workbook"),
+        ("tip.mat", "is a MATLAB file"),
+        ("recording", "it has tip.xlsx .a workbook"),
+    ],
+)
+def test_a_file_that_is_no_text_is_named(path, message):
+    with pytest.raises(InputError, match=message):
+        list(Recording(system(), case("../faults") / "workbook_not_named" / path))
