@@ -30,6 +30,13 @@ def tf_message(stamp, *links):
     return store.serialize(store.kind(TF)([transform(stamp, *link) for link in links]))
 
 
+def vector_message(stamp, frame, *vectors):
+    """Return a `Vector3Stamped`, or with two vectors a `WrenchStamped`."""
+    own = [geometry("Vector3", *vector) for vector in vectors]
+    fields = (geometry("Wrench", *own), "Wrench") if own[1:] else (own[0], "Vector3")
+    return store.serialize(geometry(f"{fields[1]}Stamped", store.header(stamp, frame), fields[0]))
+
+
 def pose_message(kind, stamp, frame, *poses, covariance=None, child="tool"):
     """Return a message with one pose, or a `PoseArray` with several."""
     if kind.endswith("TransformStamped"):
@@ -41,6 +48,7 @@ def pose_message(kind, stamp, frame, *poses, covariance=None, child="tool"):
     fields = {
         "PoseStamped": lambda: own,
         "PointStamped": lambda: [own[0].position],
+        "QuaternionStamped": lambda: [own[0].orientation],
         "PoseArray": lambda: [own],
         "PoseWithCovarianceStamped": lambda: [uncertain],
         "Odometry": lambda: [child, uncertain, twist],

@@ -15,9 +15,10 @@ from cmrse_ros.common.poses import Array
 from cmrse_ros.common.time import SECOND
 from cmrse_ros.core.graph.mesh import Mesh
 from cmrse_ros.messages.encoders import EncoderCodec, encoder_codecs
-from cmrse_ros.messages.readings import ReadingCodec
+from cmrse_ros.messages.readings import AbsentPart, ReadingCodec
 from cmrse_ros.messages.transform_buffer import Path, TransformBuffer
 from cmrse_ros.messages.transforms import Transform
+from cmrse_ros.messages.wrenches import AS_A_CELL
 from cmrse_ros.model.sensors import Layout
 from cmrse_ros.model.system import System
 from cmrse_ros.pipeline.pipeline import Refusal
@@ -76,7 +77,8 @@ class Decoder:
         try:
             decoded = self.codecs[name].decode(data, message_type)
         except ReadingError as error:
-            self._refuse(Refusal(arrival, name, error.problem))
+            kind = "missing" if isinstance(error, AbsentPart) else "malformed"
+            self._refuse(Refusal(arrival, name, error.problem, kind))
             return
         if decoded is None:
             return
@@ -87,9 +89,11 @@ class Decoder:
         else:
             self._accept(name, stamp, reading, arrival)
 
-    def add_encoders(self, codec: EncoderCodec, data: bytes, arrival: int) -> None:
-        """Take a message from the topic of one of `encoders`."""
-        stamp, readings = codec.decode(data)
+    def add_encoders(
+        self, codec: EncoderCodec, data: bytes, arrival: int, message_type: str = ""
+    ) -> None:
+        """Take a message from the topic of one of `encoders`, of its usual type unless given."""
+        stamp, readings = codec.decode(data, message_type)
         for name, reading in readings.items():
             if isinstance(reading, str):
                 self._refuse(Refusal(arrival, name, reading))
@@ -192,10 +196,12 @@ class Decoder:
         elif "origin" in self._entries[name].model_fields_set:
             self.lacking[name] = path.root(frame)
         else:
-            other = "" if self._is_force(name) else ", or give the frame's pose as 'origin'"
+            cure = "publish that transform, or give the frame's pose as 'origin'"
+            if self._is_force(name):
+                cure = f"{AS_A_CELL}, or publish that transform"
             raise ValueError(
                 f"is in the frame {path.root(frame)[:128]!r}, which TF does not join to "
-                f"'{self._frame}'; publish that transform{other}"
+                f"'{self._frame}'; {cure}"
             )
 
     def _missing(self, name: str, reading: Array | None, path: Path, stamp: int) -> str | None:
@@ -230,7 +236,7 @@ def _within(now: int | None, start: int, span: int) -> bool:
 
 
 def _is_identity(reading: Array) -> bool:
-    return not reading.any() if reading.ndim == 1 else bool((reading == np.eye(4)).all())
+    return not reading.any() if reading.ndim == 1 else bool((reading == np.eye(len(reading))).all())
 
 
 def _is_no_pose(reading: Array) -> bool:
@@ -240,14 +246,17 @@ def _is_no_pose(reading: Array) -> bool:
 
 
 def _transformed(ours_from_frame: Array, reading: Array) -> Array:
-    """Return a pose or a point, with its covariance, in another frame. NaN spoils only its part."""
+    """Return a pose, a point or a rotation in another frame, with any covariance.
+
+    NaN spoils only its part.
+    """
     rotation, position = ours_from_frame[:3, :3], ours_from_frame[:3, 3]
     moved = np.array(reading)
     if reading.ndim == 1:
         moved = rotation @ moved + position
     else:
         moved[:3] = rotation @ moved[:3]
-        moved[:3, 3] += position
+        moved[:3, 3:] += position[:, None]  # a rotation has no such column
     if (covariance := covariance_of(reading)) is None:
         return moved
     blocks = covariance.reshape(2, 3, 2, 3).transpose(0, 2, 1, 3)

@@ -1,17 +1,8 @@
 """Encoder readings to and from their messages: one `JointState` or `Float64MultiArray` a topic.
 
-Readings are raw, before `zero` and `scale`. A tension is a joint's `effort`, and all else its
-`position`. To write `readings`, a mapping that holds a number for some encoders by name, and may
-hold anything else:
-
-    for codec in encoder_codecs(system):  # to a bag
-        if data := codec.encode(stamp, readings):
-            bag.write(codec.topic, codec.message_type, stamp, data)
-
-    folder.write_encoders(system, stamp, readings)  # a `CsvFolder`, under `encoder_columns`
-
-A node gets each codec with its publisher from `BaseNode.encoder_publishers`. A `pose` actuator is
-written as a sensor is, by `ReadingCodec` and `CsvFolder.write_reading`.
+Readings are raw, before `zero` and `scale`. A tension or a pressure is a joint's `effort`, and all else
+its `position`. With a topic of its own, a pressure may also be a `FluidPressure`, and a switch a `Bool`.
+A `pose` actuator is read and written as a sensor is.
 """
 
 import math
@@ -29,23 +20,43 @@ from cmrse_ros.messages.arrays import (
     float_array,
     joint_state,
 )
+from cmrse_ros.messages.flat import read_flat
 from cmrse_ros.model.actuators import ScalarActuator
 from cmrse_ros.model.system import System
 
 ENCODER_TABLE = "actuators"  # the name of their CSV file
+FLUID_PRESSURE = "sensor_msgs/FluidPressure"
+BOOL = "std_msgs/Bool"
+UNSTAMPED = (FLOAT_ARRAY, BOOL)
 
 _LISTED = 30  # joints in a message to the user
 _REMEMBERED = 1000  # joints; bounds the memory where a publisher keeps inventing names
 _FIELDS = ("position", "effort")
+_SINGLE_TYPES = {"pressure": FLUID_PRESSURE, "switch": BOOL}  # with one number, and no joint's name
+_BOOL_BYTES = range(5, 9)  # the encapsulation, the value and any padding
 
 
 def _field(encoder: ScalarActuator) -> str:
     """Return the field of a `JointState` that holds an encoder's reading."""
-    return "effort" if encoder.is_tension else "position"
+    return "effort" if encoder.is_effort else "position"
+
+
+def _read_single(message_type: str, data: bytes) -> tuple[int, float]:
+    """Return the stamp and the number of a `FluidPressure` or a `Bool`, or raise `ValueError`."""
+    if message_type == FLUID_PRESSURE:
+        stamp, _, (pressure, _variance) = read_flat(message_type, data, 2)
+        return stamp, pressure
+    if len(data) not in _BOOL_BYTES or data[4] > 1:
+        raise ValueError(f"is not a valid {BOOL}")
+    return 0, float(data[4])
 
 
 class EncoderCodec:
-    """Converts the readings of the encoders `names`, which share a topic."""
+    """Converts the readings of the encoders `names`, which share a topic.
+
+    It writes `message_type`, and reads all of `accepted_types`. With `has_switch`, a message may
+    be the only one to tell of a change.
+    """
 
     def __init__(self, system: System, names: Collection[str]) -> None:
         encoders = {name: system.encoders()[name] for name in names}
@@ -55,12 +66,18 @@ class EncoderCodec:
         self._fields = {name: _field(encoder) for name, encoder in encoders.items()}
         self._needs_efforts = not self._indices and "effort" in self._fields.values()
         self.message_type = FLOAT_ARRAY if self._indices else JOINT_STATE
-        self.accepted_types = (self.message_type,)
-        self._size = 1 + max(
-            other.index or 0
+        self.has_switch = not system.switches().keys().isdisjoint(names)
+        on_topic = {
+            name: other
             for name, other in system.encoders().items()
             if system.topic(name).lstrip("/") == self.topic.lstrip("/")
-        )
+        }
+        self._size = 1 + max(other.index or 0 for other in on_topic.values())
+        self._single = _SINGLE_TYPES.get(encoders[self.names[0]].type)
+        self.accepted_types: tuple[str, ...] = (self.message_type,)
+        sources = {(other.type, other.joint or name) for name, other in on_topic.items()}
+        if self._single and len(sources) == 1 and not self._indices:
+            self.accepted_types += (self._single,)
         self._reader = ArrayReader(self.message_type)
         self._places = lru_cache(_LISTED)(self._find_places)
         self._seen: dict[str, None] = {}  # the joints of all messages so far
@@ -71,7 +88,11 @@ class EncoderCodec:
         """Say which type would be right."""
         if self._indices:
             return f"'{self.names[0]}', with its 'index', needs {FLOAT_ARRAY}"
-        return f"'{self.names[0]}' needs {JOINT_STATE}, or an 'index' for a {FLOAT_ARRAY}"
+        types = " or ".join(self.accepted_types)
+        needs = f"'{self.names[0]}' needs {types}, or an 'index' for a {FLOAT_ARRAY}"
+        if self._single and self._single not in self.accepted_types:
+            return f"{needs}, or a 'topic' of its own for a {self._single}"
+        return needs
 
     def encode(self, stamp: int, readings: Mapping[str, Any]) -> bytes | None:
         """Return the message with this topic's share of some readings, or None if it has none."""
@@ -89,10 +110,17 @@ class EncoderCodec:
             fields.append(np.array([given.get(j, np.nan) for j in joints if given], float))
         return joint_state(stamp, joints, *fields)
 
-    def decode(self, data: bytes) -> tuple[int, dict[str, Array | str]]:
-        """Return the stamp, and for each encoder in a message its reading or what is wrong."""
+    def decode(self, data: bytes, message_type: str = "") -> tuple[int, dict[str, Array | str]]:
+        """Return the stamp, and for each encoder in a message its reading or what is wrong.
+
+        The type is `message_type` unless given.
+        """
         self._heard = True
         try:
+            if message_type in self.accepted_types[1:]:
+                stamp, number = _read_single(message_type, data)
+                self.unread.clear()
+                return stamp, {name: np.array([number]) for name in self.names}
             stamp, joints, numbers = self._reader.read(data)
             counts = len(numbers), 0
             if self._needs_efforts:

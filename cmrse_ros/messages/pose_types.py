@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cmrse_ros.common.poses import Array
+from cmrse_ros.messages import imu
 
 POSE = "geometry_msgs/PoseStamped"
 POINT = "geometry_msgs/PointStamped"
@@ -35,13 +36,14 @@ def _rows(*poses: Any) -> list[Row]:
     return [_row(pose.position, pose.orientation) for pose in poses]
 
 
+def _turn(q: Any) -> list[Row]:
+    return [(*UNKNOWN[:3], q.x, q.y, q.z, q.w)]
+
+
 def _imu_rows(message: Any) -> list[Row]:
     if message.orientation_covariance[0] == -1:
-        raise ValueError(
-            "has no orientation, as its covariance of -1 says; use the topic of an orientation filter"
-        )
-    q = message.orientation
-    return [(*UNKNOWN[:3], q.x, q.y, q.z, q.w)]
+        raise ValueError(imu.absence("orientation"))
+    return _turn(message.orientation)
 
 
 def _imu_covariance(message: Any) -> Array:
@@ -64,7 +66,6 @@ POSE_TYPES = {
     ),
     POSE_ARRAY: PoseType(lambda m: _rows(*m.poses)),
     # An IMU's `frame_id` is its own frame. Its orientation is relative to a world that has no name.
-    "sensor_msgs/Imu": PoseType(
-        _imu_rows, _imu_covariance, has_position=False, in_header_frame=False
-    ),
+    imu.IMU: PoseType(_imu_rows, _imu_covariance, has_position=False, in_header_frame=False),
+    "geometry_msgs/QuaternionStamped": PoseType(lambda m: _turn(m.quaternion), has_position=False),
 }

@@ -1,15 +1,18 @@
 """Sensor readings to and from their messages. `decoder.py` brings them into the system's frame."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from cmrse_ros.common.covariance import covariance_of, with_covariance
 from cmrse_ros.common.errors import ReadingError
-from cmrse_ros.common.poses import Array, decode_pose, row_from_pose
-from cmrse_ros.messages import bends, store
+from cmrse_ros.common.poses import Array, decode_pose, make_pose, row_from_pose
+from cmrse_ros.messages import bends, imu, store
 from cmrse_ros.messages.arrays import FLOAT_ARRAY
+from cmrse_ros.messages.flat import read_flat
+from cmrse_ros.messages.imu import IMU
 from cmrse_ros.messages.pose_types import (
     POINT,
     POSE,
@@ -21,9 +24,9 @@ from cmrse_ros.messages.pose_types import (
 )
 from cmrse_ros.messages.template import SLOT, ListTemplate, Template
 from cmrse_ros.messages.transforms import TF_MESSAGE, transform_template
-from cmrse_ros.messages.wrenches import VECTOR, WRENCH, wrench_field, wrench_reading
+from cmrse_ros.messages.wrenches import VECTOR, WRENCH, read_wrench, wrench_field
 from cmrse_ros.model import limits
-from cmrse_ros.model.sensors import CurvatureSensor, Layout
+from cmrse_ros.model.sensors import CurvatureSensor, Layout, LoadSensor
 from cmrse_ros.model.system import System
 
 _USUAL_TYPES = {
@@ -33,11 +36,17 @@ _USUAL_TYPES = {
     Layout.CORES: "cmrse_ros/FbgStrain",
     Layout.BENDS: "cmrse_ros/StrainArray",
     Layout.WRENCH: WRENCH,
+    Layout.ROTATION: IMU,
+    Layout.VECTOR: IMU,
 }
 _SAME_ARCLENGTH = 1e-4  # m; lets through arclengths that were rounded
 
 # A stamp, a reading, and the frame that it is in, which is empty for the system's own.
 Decoded = tuple[int, Array, str]
+
+
+class AbsentPart(ReadingError):
+    """No `Imu` so far has had the part that a sensor reads."""
 
 
 class ReadingCodec:
@@ -59,20 +68,23 @@ class ReadingCodec:
         if self._bends:
             self._shape = len(self._bends.at), 6  # as its usual message has it
         self._is_pose = sensor.layout is Layout.POSE
-        self._mounted = sensor.layout in (Layout.POSE, Layout.POINT)
+        self._of_pose = sensor.layout in (Layout.POSE, Layout.POINT, Layout.ROTATION)
         self._arclengths = np.array([system.locate(place) for place in sensor.places()])
+        topic = self.topic.lstrip("/")
+        on_topic = [key for key in entries if system.topic(key).lstrip("/") == topic]
+        self._shares_imu = len(on_topic) > 1 and self._index is None and not self.tf_frame
+        self._has_had_part = False
+        self._array_size = 1 + max(getattr(entries[key], "index", None) or 0 for key in on_topic)
         self.accepted_types = self._types()
         self.message_type = self.accepted_types[0]
-        self._array_size = 1 + max(
-            getattr(other, "index", None) or 0
-            for key, other in entries.items()
-            if system.topic(key).lstrip("/") == self.topic.lstrip("/")
-        )
+        # An IMU and a load cell are in their own frames, which go by their names.
+        in_own_frame = self.message_type == IMU or name in system.cells()
+        self._written_frame = on_topic[0] if in_own_frame else system.frame
         self._child: str | None = None  # of the last message that named one
         # What our own drivers send is decoded by a template too.
         usual = _USUAL_TYPES[sensor.layout]
         self._usual = Template(self._blank(usual))
-        self._usual_type = usual if usual in self.accepted_types else None
+        self._usual_type = usual if usual in self.accepted_types and usual != IMU else None
         self._template: Template | ListTemplate = (
             transform_template(system.frame, [self.tf_frame])
             if self.tf_frame
@@ -86,14 +98,16 @@ class ReadingCodec:
         if self._index is not None:
             return (POSE_ARRAY,)
         usual = _USUAL_TYPES[self._layout]
-        if self._layout is Layout.WRENCH and self._shape == (3,):
+        if self._shares_imu:
+            return (IMU,)
+        if self._layout in (Layout.WRENCH, Layout.VECTOR) and self._shape == (3,):
             return usual, VECTOR
-        if not self._mounted:
+        if not self._of_pose:
             return (usual, FLOAT_ARRAY) if self._bends else (usual,)
         suitable = [
             name
             for name, kind in POSE_TYPES.items()
-            if (kind.has_orientation if self._is_pose else kind.has_position)
+            if (kind.has_position if self._layout is Layout.POINT else kind.has_orientation)
             and (kind.covariance or not self._uncertain)
         ]
         return tuple(sorted(suitable, key=lambda name: name != usual))
@@ -103,14 +117,35 @@ class ReadingCodec:
         *others, last = self.accepted_types
         why = ", with its 'index'," if self._index is not None else ""
         why = ", with 'sigma: message'," if self._uncertain else why
+        why = ", which shares its topic," if self._shares_imu else why
         return f"'{self.name}'{why} needs {', '.join(others)}{' or ' if others else ''}{last}"
 
-    def encode(self, stamp: int, reading: Array) -> bytes:
-        """Return the message of a reading, which `decode` turns into that reading again."""
+    def encode(
+        self, stamp: int, reading: Array, others: Sequence[tuple["ReadingCodec", Array]] = ()
+    ) -> bytes:
+        """Return the message of a reading, which `decode` turns into that reading again.
+
+        `others` are readings of entries on the same topic. The message marks the rest as absent.
+        """
+        numbers, together = self._numbers(reading), [(self, reading), *others]
+        if self.message_type == IMU:
+            parts = {codec._sensor.type: codec._numbers(own) for codec, own in together}
+            numbers = imu.imu_numbers(parts)
+        elif self.message_type == POSE_ARRAY:
+            numbers = np.full((self._array_size, len(UNKNOWN)), np.nan)
+            for codec, own in together:
+                numbers[codec._index] = codec._numbers(own)
+        return self._template.fill(stamp, numbers)
+
+    def _numbers(self, reading: Array) -> Array:
+        """Return a reading as its message holds it."""
         if self._bends:
-            reading = bends.as_strains(self._bends, reading)
-        if not self._mounted:
-            return self._template.fill(stamp, reading)
+            return bends.as_strains(self._bends, reading)
+        if not self._of_pose:
+            return reading
+        if self._layout is Layout.ROTATION:
+            row = row_from_pose(make_pose(reading, np.zeros(3)))
+            return np.array(row[3:] if self.message_type == IMU else row)
         if self._is_pose:
             numbers = np.array(row_from_pose(reading))
         else:
@@ -123,7 +158,7 @@ class ReadingCodec:
             numbers = np.append(
                 numbers, unknown if covariance is None else covariance / self._covariance_scale()
             )
-        return self._template.fill(stamp, numbers)
+        return numbers
 
     def _blank(self, message_type: str) -> Any:
         slots, pose = np.full(self._shape, SLOT).ravel(), store.pose([SLOT] * 7)
@@ -135,15 +170,16 @@ class ReadingCodec:
         elif message_type == POSE_WITH_COVARIANCE:
             fields = (store.kind("geometry_msgs/PoseWithCovariance")(pose, np.full(36, SLOT)),)
         elif message_type == POSE_ARRAY:
-            places = range(self._array_size)
-            fields = ([pose if k == self._index else store.pose(UNKNOWN) for k in places],)
+            fields = ([pose] * self._array_size,)
+        elif message_type == IMU:
+            fields = imu.imu_fields()
         elif message_type == WRENCH:
             fields = (wrench_field(slots.tolist()),)
         elif self._layout is not Layout.CORES:
             fields = self._arclengths, slots, np.empty(0)
         else:
             fields = self._shape[1], slots
-        return store.kind(message_type)(store.header(0, self._frame), *fields)
+        return store.kind(message_type)(store.header(0, self._written_frame), *fields)
 
     def decode(self, data: bytes, message_type: str = "") -> Decoded | None:
         """Return what a message holds for this entry, if anything, or raise `ReadingError`.
@@ -152,37 +188,54 @@ class ReadingCodec:
         """
         message_type = message_type or self.message_type
         if message_type == self._usual_type and (stamp := self._usual.match(data)) is not None:
-            if self._mounted:
+            if self._of_pose:
                 return stamp, self._reading(self._usual.numbers(data)), ""
             values = self._usual.array(data, self._shape)
             return stamp, bends.from_strains(self._bends, values) if self._bends else values, ""
         try:
-            message = self._deserialize(data, message_type)
-            if self._mounted:
+            self._check(data, message_type)
+            if isinstance(self._sensor, LoadSensor):
+                return read_wrench(self._sensor, message_type, data, self._frame)
+            if message_type == IMU and self._sensor.type in imu.PARTS:
+                return self._imu_part(data)
+            if message_type == VECTOR:
+                stamp, _, numbers = read_flat(VECTOR, data, 3)
+                return stamp, np.array(numbers), ""
+            message = _deserialize(data, message_type)
+            if self._of_pose:
                 return self._pose(message, message_type)
-            if self._layout is Layout.WRENCH:
-                return store.stamp_of(message), *wrench_reading(self._sensor, message, self._frame)
             if self._bends and message_type == FLOAT_ARRAY:
                 return 0, bends.from_array(self._bends, message), ""
             return store.stamp_of(message), self._stations(message), ""
+        except AbsentPart:
+            raise
         except ValueError as error:
             raise ReadingError(self.name, str(error)) from None
 
     def from_pose(self, pose: Array) -> Array:
         """Return the reading that the pose of a TF frame stands for."""
+        if self._layout is Layout.ROTATION:
+            return pose[:3, :3].copy()
         reading = pose.copy()
         reading[:3, 3] *= self._scale
         return reading if self._is_pose else reading[:3, 3]
 
-    def _deserialize(self, data: bytes, message_type: str) -> Any:
+    def _check(self, data: bytes, message_type: str) -> None:
         if message_type not in self.accepted_types:
             raise ValueError(f"is a {message_type}; {self.needs()}")
         if len(data) > limits.MESSAGE_BYTES:
             raise ValueError(f"has {len(data)} bytes; the limit is {limits.MESSAGE_BYTES}")
-        try:
-            return store.deserialize(message_type, data)
-        except Exception:  # the decoder fails in many ways on bytes that are no message
-            raise ValueError(f"is not a valid {message_type}") from None
+
+    def _imu_part(self, data: bytes) -> Decoded | None:
+        """Once a part has come, a message without it is one for the others, at their own rates."""
+        stamp, numbers = imu.read_part(data, self._sensor.type)
+        if numbers is None:
+            if self._has_had_part:
+                return None
+            raise AbsentPart(self.name, imu.absence(self._sensor.type))
+        self._has_had_part = True
+        is_rotation = self._layout is Layout.ROTATION
+        return stamp, self._reading((0, 0, 0, *numbers)) if is_rotation else np.array(numbers), ""
 
     def _stations(self, message: Any) -> Array:
         stations, width = self._shape
@@ -234,6 +287,8 @@ class ReadingCodec:
         return rows[index]
 
     def _reading(self, row: Row) -> Array:
+        if self._layout is Layout.ROTATION:
+            return decode_pose(*row)[:3, :3].copy()
         if (scale := self._scale) != 1.0:
             row = (scale * row[0], scale * row[1], scale * row[2], *row[3:])
         return decode_pose(*row) if self._is_pose else np.array(row[:3])
@@ -241,3 +296,10 @@ class ReadingCodec:
     def _covariance_scale(self) -> Array:
         factors = np.repeat([self._scale, 1.0], 3)
         return np.outer(factors, factors)
+
+
+def _deserialize(data: bytes, message_type: str) -> Any:
+    try:
+        return store.deserialize(message_type, data)
+    except Exception:  # the decoder fails in many ways on bytes that are no message
+        raise ValueError(f"is not a valid {message_type}") from None

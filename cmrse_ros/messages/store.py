@@ -13,7 +13,7 @@ from cmrse_ros.common.health import Health
 from cmrse_ros.common.share import share_folder
 from cmrse_ros.common.time import SECOND
 
-_SPARE = 16  # bytes after a message, at the most
+SPARE = 16  # bytes after a message, at the most
 
 
 @cache
@@ -49,10 +49,10 @@ def serialize(message: Any) -> bytes:
 def deserialize(short: str, data: bytes) -> Any:
     """Return the message of type `package/Type` in some bytes."""
     # Fast DDS leaves room to align each empty array as if it had items, and rosbags refuses the rest.
-    for spare in range(0, _SPARE, 4):
+    for spare in range(0, SPARE, 4):
         with suppress(SerdeError):
             return typestore().deserialize_cdr(data[: len(data) - spare], full_name(short))
-    return typestore().deserialize_cdr(data[:-_SPARE], full_name(short))
+    return typestore().deserialize_cdr(data[:-SPARE], full_name(short))
 
 
 def time(stamp: int) -> Any:

@@ -67,3 +67,40 @@ class Encoder(Channel):
         ):
             readings.append(((stamp - pending[1].stamp) / SECOND, pending[1].value))
         return Timed(tuple(readings))
+
+
+@dataclass(eq=False)
+class SwitchEncoder(Encoder):
+    """A switch's stream, which may only tell of changes. So no reading is dropped, or grows old."""
+
+    state: float | None = None  # as of the last batch
+
+    def add(self, stamp: int, value: Any, now: int) -> None:
+        """Take a reading. It overrules any with a later stamp, since the clock may have jumped back."""
+        while self.pending and self.pending[-1].stamp >= stamp:
+            self.pending.pop()
+        if self.newest is not None and stamp <= self.newest:
+            self.newest = None
+        self.advance_to(stamp)
+        self.pending.append(Reading(stamp, now, value.item()))
+        if len(self.pending) > _KEPT:
+            self.state = self.pending.popleft().value
+
+    def due(self, stamp: int, timeout: int) -> None:
+        """Return None, since no batch waits for it."""
+
+    def at(self, stamp: int) -> float | None:
+        """Return the last reading up to a stamp, if there has been one."""
+        if self.passed is not None and stamp < self.passed:
+            self.forget()
+        self.passed = stamp
+        while self.pending and self.pending[0].stamp <= stamp:
+            self.state = self.pending.popleft().value
+        self.counts["used"] += self.state is not None
+        return self.state
+
+    def forget(self) -> None:
+        """Drop the old time line, but not the state in which it ended."""
+        if self.pending:
+            self.state = self.pending.pop().value
+        super().forget()

@@ -152,3 +152,21 @@ def test_a_covariance_is_scaled_and_turned_with_its_reading():
     bench.send(0, "camera", B, "nav_msgs/Odometry", covariance=root @ root.T)
     moved = np.kron(np.diag([0.001, 1]), A[:3, :3]) @ root
     np.testing.assert_allclose(covariance_of(bench.readings[0]), moved @ moved.T)
+
+
+@pytest.mark.parametrize(
+    "kind", [*POSE_TYPES, "geometry_msgs/QuaternionStamped", "sensor_msgs/Imu"]
+)
+def test_an_orientation_is_turned_by_its_frame_unless_that_is_the_imu_itself(kind):
+    bench = Bench(type="orientation")
+    bench.tf(0, ("world", "camera", A), static=True)
+    bench.send(10, "camera", B, kind)
+    bench.check({10: (B if kind.endswith("Imu") else A @ B)[:3, :3]})
+
+
+def test_an_orientation_comes_back_from_tf():
+    bench = Bench(type="orientation", tf="tool")
+    data = bench.decoder.codecs["s"].encode(10 * MS, A[:3, :3])
+    bench.decoder.add_transforms(list(read_transforms(data)), 10 * MS, static=False)
+    bench.tf(20, ("world", "tool", B))
+    bench.check({10: A[:3, :3], 20: B[:3, :3]})

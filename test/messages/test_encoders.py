@@ -2,8 +2,10 @@ import numpy as np
 import pytest
 from driven_rod import driven, joint_message, readings_at
 
+from cmrse_ros import System
+from cmrse_ros.messages import store
 from cmrse_ros.messages.arrays import FLOAT_ARRAY, JOINT_STATE, float_array
-from cmrse_ros.messages.encoders import encoder_codecs, encoder_columns
+from cmrse_ros.messages.encoders import BOOL, FLUID_PRESSURE, encoder_codecs, encoder_columns
 
 
 def plain(decoded):
@@ -57,3 +59,43 @@ def test_joints_of_one_name_on_two_topics_get_columns_of_their_own():
     assert list(encoder_columns(shared).values()) == ["j1", "j1", "spin"]
     apart = driven(depth={"joint": "j1"}, stage={"joint": "j1", "topic": "other"})
     assert list(encoder_columns(apart).values()) == ["depth", "stage", "spin"]
+
+
+def gripping(chamber=None, switch=None):
+    """Return the codecs of a chamber and of two switches, with more keys for each kind."""
+    joint = {"a": {"part": "arm", "at": "tip"}, "b": {"part": "world"}}
+    air = {"type": "pressure", "part": "arm", "area": 1e-4, "radius": 0.01, "sigma": 100}
+    return encoder_codecs(
+        System(
+            rods={"arm": {"length": 0.2, "nodes": 4, "stiffness": [1, 1, 1]}},
+            joints={"near": joint, "far": joint},
+            actuators={"air": air | (chamber or {})}
+            | {n: {"type": "switch", "holds": n, **(switch or {})} for n in ("near", "far")},
+        )
+    )
+
+
+def test_a_pressure_is_an_effort_and_a_switch_a_position():
+    (codec,) = gripping()
+    data = codec.encode(5, readings := {"air": 2e4, "near": 1.0, "far": 0.0})
+    message = store.deserialize(JOINT_STATE, data)
+    assert (message.effort[0], *message.position[1:]) == (2e4, 1, 0)
+    assert plain(codec.decode(data)) == readings
+
+
+def test_on_topics_of_their_own_they_may_be_a_fluid_pressure_and_a_bool():
+    air, grip = gripping({"topic": "air"}, {"topic": "grip", "joint": "jaw"})
+    pressure = store.serialize(store.kind(FLUID_PRESSURE)(store.header(5, "valve"), 2e4, 9.0))
+    decoded = air.decode(pressure, FLUID_PRESSURE)
+    assert (decoded[0], plain(decoded), air.unread) == (5, {"air": 2e4}, set())
+    for closed in (True, False):
+        decoded = grip.decode(store.serialize(store.kind(BOOL)(closed)), BOOL)
+        assert (decoded[0], plain(decoded)) == (0, {"near": closed, "far": closed})
+    assert plain(grip.decode(pressure, BOOL))["far"] == f"is not a valid {BOOL}"
+    assert (air.has_switch, grip.has_switch) == (False, True)
+
+
+def test_one_bool_cannot_stand_for_two_joints():
+    _, grip = gripping(switch={"topic": "grip"})
+    assert grip.accepted_types == (JOINT_STATE,)
+    assert f"a 'topic' of its own for a {BOOL}" in grip.needs()

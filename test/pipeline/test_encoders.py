@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from cmrse_ros.pipeline.encoders import SwitchEncoder
 from cmrse_ros.pipeline.synchronizer import Synchronizer
 from cmrse_ros.supervision.actuators import Timed
 
@@ -67,3 +68,22 @@ def test_tendons_need_no_sensor_and_follow_a_clock_that_jumps_back(sensors, firs
     assert stamps[:restart] == list(range(first, 2000, 25))
     assert stamps[restart] <= first + 75
     assert stamps[-1] == 975
+
+
+def test_a_switch_holds_each_value_until_the_next_and_is_never_awaited():
+    switch = SwitchEncoder()
+    assert switch.due(0, 30 * MS) is None
+    for stamp, value in ((10, 1.0), (50, 0.0), (60, 1.0)):
+        switch.add(stamp * MS, np.array([value]), 0)
+    assert [switch.at(t * MS) for t in (0, 10, 49, 50, 10**7)] == [None, 1, 1, 0, 1]
+    assert switch.due(10**7 * MS, 30 * MS) is None
+
+
+def test_a_switch_loses_no_change_when_the_clock_jumps_back():
+    switch = SwitchEncoder()
+    switch.add(5000 * MS, np.zeros(1), 0)
+    switch.add(6000 * MS, np.ones(1), 0)
+    assert [switch.at(t * MS) for t in (5990, 0)] == [0, 1]
+    switch.add(7000 * MS, np.ones(1), 0)
+    switch.add(100 * MS, np.zeros(1), 0)
+    assert [switch.at(t * MS) for t in (90, 100, 8000)] == [1, 0, 0]
