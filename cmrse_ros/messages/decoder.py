@@ -106,9 +106,10 @@ class Decoder:
         A tracked frame gives a reading for each transform of the nearest link that moves it.
         """
         for transform in transforms:
-            self.buffer.add(transform, static=static)
+            self.buffer.add(transform, static=static, arrival=arrival)
         for name, frame in () if static else self._tracked.items():
             for link in self.path(frame).moving()[:1]:
+                link.tracked = True
                 for stamp in (t.stamp for t in transforms if t.child == link.child):
                     self.held.setdefault(name, deque()).append(_Held(arrival, stamp, None, frame))
         self.release(arrival)
@@ -149,10 +150,14 @@ class Decoder:
                 return False
             if reading is not None:
                 path = path._replace(up=[])
-        if _within(now, arrival, self._timeout) and not path.covers(when, self.own_frames):
+        unstamped = not stamp and reading is not None
+        waits = not unstamped and _within(now, arrival, self._timeout)
+        if waits and not path.covers(when, self.own_frames):
             return False
         try:
             self._check_linked(name, frame, path)
+            if unstamped:
+                when = path.latest(arrival, self._timeout)
             if reason := self._missing(name, reading, path, when):
                 self._refuse(Refusal(arrival, name, reason, "missing"))
                 return True

@@ -36,7 +36,7 @@ class Link:
 
     def __init__(self, parent: str, child: str, *, static: bool) -> None:
         self.parent, self.child, self.static = parent, child, static
-        self.has_varied, self.tracked = False, True
+        self.has_varied = self.tracked = False
         self.heard = 0  # when its last pose arrived, by the caller's clock
         self.fixed: Link | None = None  # what `/tf_static` says of a frame that is on `/tf` too
         self.left: tuple[str, int] | None = None  # the parent before this one, and its last stamp

@@ -63,6 +63,26 @@ def test_after_the_time_out_a_near_transform_stands_in_and_a_far_one_does_not():
     assert "its newest is 0.06 s before the reading" in bench.refusals[0].problem
 
 
+def test_a_reading_without_a_stamp_takes_the_latest_transform_while_that_is_fresh():
+    bench, data = Bench(delay=0.01), pose_message(POSE_TYPES[0], 0, "camera", B)
+    for time, pose in ((5000, shifted(1)), (5050, A)):
+        bench.tf(time, ("world", "camera", pose))
+    for arrival in (5150, 5300):
+        bench.decoder.add_message("s", POSE_TYPES[0], data, arrival * MS)
+    bench.check({0: A @ B})
+    assert "no transform to 'camera' has come for 0.25 s" in bench.refusals[0].problem
+
+
+def test_a_transform_with_nan_is_ignored_unless_it_is_the_reading():
+    by_topic, by_tf = Bench(), Bench(tf="camera")
+    for bench in (by_topic, by_tf):
+        for time, pose in ((10, shifted(1)), (20, np.full((4, 4), np.nan)), (30, shifted(3))):
+            bench.tf(time, ("world", "camera", pose))
+    by_topic.send(20, "camera", B)
+    by_topic.check({20: shifted(2) @ B})
+    assert np.isnan(by_tf.readings[20][:3]).all()
+
+
 def test_tf_is_needed_only_until_a_static_transform_has_come():
     bench = Bench(origin={"xyz": [1, 0, 0]})
     bench.send(0, "world", B)
