@@ -9,6 +9,23 @@ from cmrse_ros.model.editing import edited
 from cmrse_ros.recordings.recording import Recording
 
 POSE_FIELDS = [f"position.{a}" for a in "xyz"] + [f"orientation.{a}" for a in "xyzw"]
+VICON = """Objects
+2
+,,rod:tip,,,,,,,
+Frame,Sub Frame,RX,RY,RZ,RW,TX,TY,TZ
+,,,,,,mm,mm,mm
+4,0,0,0,0.6,0.8,100,0,0
+
+Trajectories
+100
+"""
+QUALISYS = "NO_OF_FRAMES,3\nFREQUENCY,2\nMARKER_NAMES,middle,tip\n1.5,0,0,100.5,0,0\n"
+TOOL = "Frame,Time [sec],Face,State,Q0,Qx,Qy,Qz,Tx,Ty,Tz,Error,Markers"
+NDI = (
+    f"Tools,Port 1: a,{TOOL},State,Tx,Ty,Tz,Port 2: b,{TOOL},State,Tx,Ty,Tz\n"
+    "2,Port 1: a,8,1.5,1,OK,1,0,0,0,1,2,3,0.1,1,OK,5,5,5,"
+    "Port 2: b,8,1.5,1,OK,0.8,0,0,0.6,100,0,0,0.1,0\n"
+)
 
 
 def seconds(stamp):

@@ -4,10 +4,14 @@ from itertools import islice
 
 import numpy as np
 import pytest
+from bags import write_ros1, write_ros2
 from tables import folder_of
 
 from cmrse_ros import InputError, load_system
 from cmrse_ros.common import poses
+from cmrse_ros.messages import store
+from cmrse_ros.messages.store import full_name
+from cmrse_ros.messages.writers import topic_writers
 from cmrse_ros.model.editing import edited
 from cmrse_ros.recordings.recording import Recording
 from cmrse_ros.recordings.tables.writer import CsvFolder
@@ -56,11 +60,23 @@ def read(folder, files, name, **keys):
     return np.array([sample.value for sample in Recording(system, path) if sample.name == name])
 
 
-def test_what_is_written_as_tables_is_read(tmp_path):
-    with CsvFolder(tmp_path / "run") as folder:
-        folder.write_encoders(ROBOT, 7, READINGS)
-        for name, sensor in ROBOT.sensors.items():
-            folder.write_reading(name, sensor, 7, READINGS[name])
+@pytest.mark.parametrize("form", ["csv", "mcap", "ros1"])
+def test_what_is_written_is_read(tmp_path, form):
+    messages = [
+        (f"/{own.topic}", full_name(own.message_type), 7, own.encode(7, READINGS))
+        for own in topic_writers(ROBOT)
+    ]
+    assert [topic for topic, *_ in messages].count("/imu") == 1
+    if form == "csv":
+        with CsvFolder(tmp_path / "run") as folder:
+            folder.write_encoders(ROBOT, 7, READINGS)
+            for name, sensor in ROBOT.sensors.items():
+                folder.write_reading(name, sensor, 7, READINGS[name])
+    elif form == "mcap":
+        write_ros2(tmp_path / "run", messages)
+    else:
+        (tmp_path / "run").mkdir()
+        write_ros1(tmp_path / "run" / "a.bag", messages)
     recording = Recording(ROBOT, tmp_path / "run")
     found = {sample.name: sample.value for sample in recording}
     for name, reading in READINGS.items():
@@ -102,6 +118,22 @@ def test_a_load_cell_without_one_of_its_axes(tmp_path):
 )
 def test_a_pressure(tmp_path, text, keys, pascals):
     assert read(tmp_path, {"actuators.csv": text}, "air", **keys).tolist() == [[pascals]]
+
+
+def test_a_pressure_and_a_switch_on_topics_of_their_own(tmp_path):
+    system = edited(ROBOT, {("actuators", name, "topic"): name for name in ROBOT.actuators})
+    (gyro,) = topic_writers(system, ["gyro"])
+    messages = [("/imu", full_name(gyro.message_type), 7, gyro.encode(7, READINGS))]
+    for topic, message in (
+        ("/air", store.kind("sensor_msgs/FluidPressure")(store.header(7, ""), 2e4, 0.0)),
+        ("/grip", store.kind("std_msgs/Bool")(True)),
+    ):
+        messages.append((topic, message.__msgtype__, 8, store.serialize(message)))
+    recording = Recording(system, write_ros2(tmp_path / "bag", messages), ["turn", "tilt"])
+    assert {s.name: s.value.item() for s in recording if s.name != "gyro"} == {
+        "air": 2e4,
+        "grip": 1,
+    }
 
 
 def test_a_switch_in_numbers_or_in_words(tmp_path):

@@ -29,6 +29,7 @@ class BagSource:
 
     def __init__(self, system: System, path: Path, names: Sequence[str], warn: Warn) -> None:
         self._system, self._path, self._bag = system, path, BagReader(path, warn)
+        self._warn = warn
         self._filled = [topic for topic, (_, size) in self._bag.topics.items() if size]
         # Two robots' private TF topics would be two trees, so those are used only if unambiguous.
         self._tf, self._tf_static = (
@@ -56,21 +57,21 @@ class BagSource:
         for own in encoders:
             if topic := self._topics.get(own.names[0]):
                 self._check_type(topic, own)
-                self._drop_absent(topic, own, warn)
+                self._drop_absent(topic, own)
         self.names = [name for name in names if name in self._topics]
 
     def _check_type(self, topic: str, codec: ReadingCodec | EncoderCodec) -> None:
         if short_name(kind := self._bag.topics[topic][0]) not in codec.accepted_types:
             raise RecordingError(f"{self._path}: {topic} holds {kind}; {codec.needs()}")
 
-    def _drop_absent(self, topic: str, codec: EncoderCodec, warn: Warn) -> None:
+    def _drop_absent(self, topic: str, codec: EncoderCodec) -> None:
         """Leave out the encoders that no message of their topic has."""
         for stored in self._bag.messages([topic]):
-            codec.decode(stored.data)
+            codec.decode(stored.data, short_name(stored.message_type))
             if not codec.unread:
                 return
         for name in sorted(codec.unread):
-            warn(f"{self._path}: {topic} {codec.absence(name)}; going on without {name}")
+            self._warn(f"{self._path}: {topic} {codec.absence(name)}; going on without {name}")
             del self._topics[name]
 
     def size(self) -> int:
@@ -125,7 +126,7 @@ class BagSource:
                     decoder.add_message(name, short_name(kind), data, time)
             elif topic in encoders:
                 for codec in encoders[topic]:
-                    decoder.add_encoders(codec, data, time)
+                    decoder.add_encoders(codec, data, time, short_name(kind))
             elif topic in self._tf_static:
                 decoder.add_transforms(list(read_transforms(data)), time, static=True)
             else:
@@ -134,6 +135,8 @@ class BagSource:
                 decoder.add_transforms(list(read_transforms(backlog.popleft())), time, static=False)
             yield
         decoder.release(None)
+        for words in decoder.buffer.suspicions(ever=True):
+            self._warn(f"{self._path}: {words}")
         yield
 
     def _find(self, topic: str) -> list[str]:

@@ -145,3 +145,15 @@ def test_a_messages_covariance_stands_in_for_the_same_sigma(tmp_path, table, kin
     expected, found = tips(recording), tips(Recording(uncertain, recording.path))
     assert len(found[1]) == len(table[0])
     np.testing.assert_allclose(found[1], expected[1], atol=2e-5)  # cold starts stop elsewhere
+
+
+def test_a_frame_with_two_static_transforms_gets_a_warning(tmp_path):
+    with closing(BagWriter(tmp_path / "bag")) as bag:
+        for stamp, pose in ((MS, RIG), (2 * MS, np.eye(4))):
+            bag.write("/tf_static", TF, stamp, tf_message(stamp, ("world", "camera", pose)))
+            bag.write(
+                SYSTEM.topic(NAMES[0]), POSE, stamp, pose_message(POSE, stamp, "camera", np.eye(4))
+            )
+    recording = Recording(SYSTEM, tmp_path / "bag")
+    list(recording)
+    assert "the frame 'camera' has had two different transforms" in recording.warnings[-1]

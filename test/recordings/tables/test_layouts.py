@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from tables import POSE_FIELDS, folder_of, positions
+from tables import NDI, POSE_FIELDS, QUALISYS, VICON, folder_of, positions
 
 from cmrse_ros import InputError, load_system
 from cmrse_ros.recordings.recording import Recording
@@ -43,23 +43,6 @@ MOTIVE = """Format Version,1.23,Take Name,t,Rotation Type,Quaternion,Length Unit
 Frame,Time (Seconds),X,Y,Z,W,X,Y,Z,X,Y,Z
 0,1.5,0,0,0.6,0.8,100,0,0,110,0,0
 """
-VICON = """Objects
-2
-,,rod:tip,,,,,,,
-Frame,Sub Frame,RX,RY,RZ,RW,TX,TY,TZ
-,,,,,,mm,mm,mm
-4,0,0,0,0.6,0.8,100,0,0
-
-Trajectories
-100
-"""
-QUALISYS = "NO_OF_FRAMES,3\nFREQUENCY,2\nMARKER_NAMES,middle,tip\n1.5,0,0,100.5,0,0\n"
-TOOL = "Frame,Time [sec],Face,State,Q0,Qx,Qy,Qz,Tx,Ty,Tz,Error,Markers"
-NDI = (
-    f"Tools,Port 1: a,{TOOL},State,Tx,Ty,Tz,Port 2: b,{TOOL},State,Tx,Ty,Tz\n"
-    "2,Port 1: a,8,1.5,1,OK,1,0,0,0,1,2,3,0.1,1,OK,5,5,5,"
-    "Port 2: b,8,1.5,1,OK,0.8,0,0,0.6,100,0,0,0.1,0\n"
-)
 IMU_FIELDS = [
     f"{name}.{axis}" if axis in "xyzw" else f"{name}_covariance{axis}"
     for name, axes in (
