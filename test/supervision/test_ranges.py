@@ -41,5 +41,5 @@ POSE = poses.exp(np.array([0.1, 0.2, 0.3, 1.0, -2.0, 0.5]))
     ids=["rounded", "missing", "infinite", "millimetres", "mirrored", "shrunk"],
 )
 def test_the_first_invalid_value(first, pose, index):
-    limits = np.full(17, -2.0), np.full(17, 2.0), np.array([1])
+    limits = np.full(17, -2.0), np.full(17, 2.0), np.array([[1, 4]])
     assert first_invalid(np.append(first, pose), *limits) == index
