@@ -13,6 +13,7 @@ from cmrse_ros.core.optimiser.posterior import Posterior
 from cmrse_ros.estimator.loads import LoadEstimate, load_of
 from cmrse_ros.estimator.shortening import with_shortening
 from cmrse_ros.mechanics.sensitivity import actuator_jacobian, compliance
+from cmrse_ros.mechanics.switches import open_joints
 from cmrse_ros.supervision.solution import Solution
 
 
@@ -122,7 +123,9 @@ class Estimate:
 
     Attributes:
         status: whether it can be trusted.
-        undetermined: words for what the readings leave free, when `status` is `unobservable`.
+        undetermined: words for what the readings leave free, when `status` is `unobservable`. It also
+            names the bodies that are `released`, whatever the status.
+        released: the bodies that no joint holds now, and no sensor places. Their poses mean nothing.
         misfit: words for the likeliest cause, when `status` is `inconsistent`.
         warnings: one sentence for each reading that was a driver's placeholder, and for each
             actuator's reading that was dropped or repaired.
@@ -142,6 +145,7 @@ class Estimate:
         self.undetermined = solution.undetermined
         self.rejected = solution.rejected
         self.misfit = solution.misfit
+        self.released = solution.released
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -178,6 +182,24 @@ class Estimate:
         return (
             () if flags is None else tuple(compress(self._posterior.solver.system.tendons(), flags))
         )
+
+    @property
+    def open_joints(self) -> tuple[str, ...]:
+        """The joints that their switches have opened."""
+        return open_joints(self._posterior.solver.system, self._actuators())
+
+    @property
+    def tube_ends(self) -> dict[str, dict[str, float]]:
+        """For each rod of tubes, the arclength at which each tube ends."""
+        system, values = self._posterior.solver.system, self._actuators()
+        return {
+            name: dict(zip(rod.tubes, system.tube_ends(name, values).tolist(), strict=True))
+            for name, rod in system.rods.items()
+            if rod.tubes
+        }
+
+    def _actuators(self) -> Array:
+        return np.empty(0) if self._posterior.setting is None else self._posterior.setting[:, 0]
 
     @property
     def model_error(self) -> float | None:

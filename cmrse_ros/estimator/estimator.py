@@ -6,7 +6,8 @@ from numbers import Real
 
 from numpy.typing import ArrayLike
 
-from cmrse_ros.common.errors import InputError
+from cmrse_ros.common.errors import InputError, suggest
+from cmrse_ros.estimator.cells import CellTare
 from cmrse_ros.estimator.estimate import Estimate
 from cmrse_ros.estimator.loads import Tare
 from cmrse_ros.mechanics.solver import RobotSolver
@@ -27,7 +28,7 @@ class Estimator:
             raise InputError("give a System, as in Estimator(load_system('system.yaml'))")
         self._solver = RobotSolver(system)
         self._supervisor = Supervisor(self._solver)
-        self._tare = Tare(self._solver.mesh.unknowns.loads)
+        self._tare, self._cells = Tare(self._solver.mesh.unknowns.loads), CellTare(self._solver)
 
     @property
     def system(self) -> System:
@@ -39,11 +40,11 @@ class Estimator:
     ) -> Estimate:
         """Return the estimate from one batch of readings, by the names of sensors and actuators.
 
-        A reading is a 4 by 4 pose, a position, stations by six strains, or stations by cores. That
-        of an actuator is a number or a pose. Any
-        sensor may be left out, and NaN marks a missing value. A bad reading raises `ReadingError`
-        and leaves the estimator as it was. A placeholder for a hidden tool counts as missing, and
-        is named in `rejected` and `warnings`. With `sigma: message`, give `(reading, covariance)`.
+        A reading is a 4 by 4 pose, a rotation, a vector, stations by six strains, or stations by cores.
+        That of an actuator is a number or a pose. Any sensor may be left out, and NaN marks a missing
+        value. A bad reading raises `ReadingError` and leaves the estimator as it was. A placeholder for
+        a hidden tool counts as missing, and is named in `rejected` and `warnings`. With
+        `sigma: message`, give `(reading, covariance)`.
 
         With `motion`, `stamp` links the batch to earlier ones: it is in seconds, and must not fall.
         A batch without one is estimated alone.
@@ -54,6 +55,8 @@ class Estimator:
         solution = self._supervisor.update(readings, seconds)
         if self._solver.mechanics:
             self._tare.add(solution)
+            if self._cells.cells:
+                self._cells.add(readings, solution)
             solution = solution._replace(tare=self._tare.offsets)
         return Estimate(solution, seconds)
 
@@ -67,12 +70,28 @@ class Estimator:
         return Estimate(solution._replace(tare=self._tare.offsets), seconds)
 
     def tare(self, load: str | None = None) -> None:
-        """Take one load, or all, to be zero now, and subtract their recent mean from later estimates."""
-        self._tare.take(self.system.loads if load is None else [load])
+        """Take one load, or all, to be zero now, and subtract their recent mean from later estimates.
+
+        Given the name of a load cell, or no name in a system with cells, it sets the bias of that cell
+        or of all instead. The robot must be at rest, with nothing touching it.
+        """
+        loads, cells = self.system.loads, self._cells.cells
+        if not cells or load in loads:
+            self._tare.take(loads if load is None else [load])
+            return
+        if load is not None and load not in cells:
+            raise InputError(
+                f"no load or cell is named '{load}'; {suggest(load, [*loads, *cells])}"
+            )
+        self._cells.take(cells if load is None else [load])
+        self._tare.offsets = {}
+        self._tare.forget()
+        self._supervisor.forget_sensors()
 
     def reset(self) -> None:
         """Forget all earlier batches. A tare stays."""
         self._tare.forget()
+        self._cells.forget()
         self._supervisor.reset()
 
 

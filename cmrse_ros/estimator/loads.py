@@ -15,7 +15,7 @@ from cmrse_ros.core.optimiser.posterior import Posterior
 from cmrse_ros.supervision.solution import Solution, Status
 
 _BY_CHANCE = 0.01  # how often, at most, a load that is absent counts as significant
-_TARE_UPDATES = 20  # that a tare averages, so that one update's noise does not stay in it
+TARE_UPDATES = 20  # that a tare averages, so that one update's noise does not stay in it
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +63,7 @@ class Tare:
 
     def __init__(self, nodes: Mapping[str, int]) -> None:
         self._nodes = dict(nodes)
-        self._recent: deque[Array] = deque(maxlen=_TARE_UPDATES)
+        self._recent: deque[Array] = deque(maxlen=TARE_UPDATES)
         self.offsets: Mapping[str, Array] = {}
 
     def add(self, solution: Solution) -> None:

@@ -1,15 +1,18 @@
 """Puts the actuators' values into a graph, in one compiled call and without rebuilding it."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from cmrse_ros.common.poses import Array
 from cmrse_ros.core.factors import actuators
+from cmrse_ros.core.factors.pull import MOMENT
 from cmrse_ros.core.geometry import se3
+from cmrse_ros.core.geometry.vec3 import plus, put_vec, vec
 from cmrse_ros.core.graph.mesh import Mesh
-from cmrse_ros.core.graph.tables import Graph, base_sigma
+from cmrse_ros.core.graph.tables import Graph, State, base_sigma
 from cmrse_ros.core.jit import entry, kernel, pinned
 from cmrse_ros.core.linalg.blocks import allocate, clear, copy_scaled
 from cmrse_ros.core.linalg.cholesky import Equations
@@ -22,6 +25,7 @@ from cmrse_ros.model.system import System
 
 # A setting has one row for each actuator: its value or its flattened pose, and then its sigmas.
 SIGMAS, SETTING_WIDTH = 16, 22
+_IMPLIED: tuple[tuple[Any, Any], ...] = ("length", None), ("turn", "x")
 _ON_THE_BASE = 1e-9  # m by which rounding may put a place behind the base
 
 
@@ -38,7 +42,7 @@ class _Lengths(NamedTuple):
     station_weights: Array
     joint_rods: Array  # likewise, for both ends of each joint
     joint_depths: Array
-    joint_weights: Array
+    joint_weights: Array  # zero while a switch has it open
     scales: Array  # the solver's, and its metric: a radian of bending is a curvature of 1 / length
     metric: Array
 
@@ -67,34 +71,45 @@ class Actuation:
         mesh: Mesh,
         graph: Graph,
         arclengths: Array,
-        poses: Array,
+        state: State,
         scales: Array,
         equations: Equations,
         mechanics: Mechanics | None,
     ) -> None:
         self._mesh, self._mechanics, self._arclengths = mesh, mechanics, arclengths
+        self._state, system = state, _with_tubes_as_one(mesh.system)
+        self._tubes = mechanics.tubes if mechanics and mechanics.tubes.rods else None
+        self.on_switch: Callable[[Array], None] | None = None
         self._tables = (
-            _lengths(mesh.system, mesh, graph, scales, equations.metric),
-            _bases(mesh.system, mesh),
+            _lengths(system, mesh, graph, scales, equations.metric),
+            _bases(system, mesh),
             graph,
             arclengths,
-            poses,
+            state.poses,
             equations.scratch,
         )
-        self._apply = pinned(_apply)
+        self._apply, self._bend = pinned(_apply), pinned(_bend)
         self.setting = np.zeros((len(mesh.system.actuators), SETTING_WIDTH))
         for row, actuator in zip(self.setting, mesh.system.actuators.values(), strict=True):
             if isinstance(actuator, PoseActuator):
                 row[:SIGMAS], row[SIGMAS:] = np.eye(4).ravel(), 1 / actuator.weights()
             else:
-                row[0] = mesh.system.rods[actuator.part].length * (actuator.type == "length")
+                is_length = actuator.type == "length"
+                row[0] = (
+                    system.rods[actuator.part].length if is_length else actuator.type == "switch"
+                )
                 row[SIGMAS] = actuator.sigma
         self.apply(self.setting)
+
+    @property
+    def joint_weights(self) -> Array:
+        """Those that the next `apply` gives the joints which are not behind a base."""
+        return self._tables[0].joint_weights
 
     def take_sigmas(self, system: System) -> None:
         """Follow `write_sigmas`, which has been called with this system."""
         lengths, bases, graph = self._tables[:3]
-        lengths.uncertainty[:] = _length_sigmas(system)
+        lengths.uncertainty[:] = _length_sigmas(_with_tubes_as_one(system))
         lengths.parameters[:] = graph.segments.parameters[lengths.rods[:, 3]]
         for sigmas, anchor in zip(bases.sigmas, bases.rods[:, 0], strict=True):
             sigmas[:] = base_sigma(system, self._mesh.anchored[anchor])
@@ -103,9 +118,63 @@ class Actuation:
     def apply(self, setting: Array) -> None:
         """Set the lengths and the anchors, and move each rod of the state along with its base."""
         self.setting = setting
+        values, sigmas = setting[:, 0], setting[:, SIGMAS]
+        if tubes := self._tubes:
+            assert self._mechanics
+            rest = self._mechanics.balances.materials[:, MOMENT, 3:]
+            before, implied = (
+                (self._arclengths.copy(), rest.copy()),
+                np.zeros((2 * len(tubes.rods), SETTING_WIDTH)),
+            )
+            implied[::2, 0], implied[::2, SIGMAS], implied[1::2, 0] = np.transpose(
+                tubes.settle(values, sigmas)
+            )
+            setting = np.vstack([setting, implied])
         self._apply(setting, *self._tables)
         if self._mechanics:
-            self._mechanics.follow(setting[:, 0], setting[:, SIGMAS], self._arclengths)
+            self._mechanics.follow(values, sigmas, self._arclengths)
+        for span in (self._mesh.rods[name].span for name in tubes.rods) if tubes else ():
+            self._bend(
+                self._state, span.start, span.stop, before[0], self._arclengths, rest - before[1]
+            )
+        if self.on_switch:
+            self.on_switch(values)
+
+
+def _with_tubes_as_one(system: System) -> System:
+    """Return a system in which each rod of tubes has a `length` and a `turn` too, after all others."""
+    implied = {
+        f"{name}/{kind}": ScalarActuator(type=kind, part=name, sigma=1.0, axis=axis)
+        for name, rod in system.rods.items()
+        for kind, axis in _IMPLIED
+        if rod.tubes
+    }
+    return (
+        system.model_copy(update={"actuators": {**system.actuators, **implied}})
+        if implied
+        else system
+    )
+
+
+@entry
+def _bend(state: State, first: int, stop: int, before: Array, after: Array, change: Array) -> None:
+    """Take a rod to new arclengths, and add to its curvatures. That is the next solve's start."""
+    poses, strains = state
+    last = se3.read_pose(poses[first])
+    for node in range(first, stop - 1):
+        pose = se3.read_pose(poses[node + 1])
+        step, last = se3.log(se3.between(last, pose)), pose
+        old, new = before[node + 1] - before[node], after[node + 1] - after[node]
+        linear, angular = step
+        for end in range(node, node + 2):
+            linear = plus(linear, (new - old) / 2, vec(strains[end], 0))
+            angular = plus(
+                plus(angular, (new - old) / 2, vec(strains[end], 3)), new / 2, vec(change[end], 0)
+            )
+        moved = se3.compose(se3.read_pose(poses[node]), se3.exp((linear, angular)))
+        se3.write_pose(poses[node + 1], se3.orthonormalized(moved))
+    for node in range(first, stop):
+        put_vec(strains[node], 3, plus(vec(strains[node], 3), 1.0, vec(change[node], 0)))
 
 
 @entry
@@ -248,7 +317,7 @@ def _bases(system: System, mesh: Mesh) -> _Bases:
             sizes[index, 0] = next((k for k, kind in own.items() if kind == "length"), -1)
         span = mesh.rods[name].span
         rods[index] = mesh.anchored.index(name), span.start, span.stop, carrier
-        screws = [k for k, kind in own.items() if kind in ("slide", "turn")]
+        screws = [k for k in own if listed[k].moves_base and k != carrier]
         steps[index, : len(screws)] = screws
     return _Bases(
         rods=rods,

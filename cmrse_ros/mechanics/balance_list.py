@@ -13,9 +13,7 @@ from cmrse_ros.core.linalg.blocks import aligned, allocate
 from cmrse_ros.core.linalg.rows import WIDTH
 
 NO_MATERIAL = -1  # that of a section with nothing but its pulls
-Pull = tuple[
-    int, int, int
-]  # the node of an effort, its place there, and the index of its polynomials
+Pull = tuple[int, list[tuple[int, int]]]  # the polynomials, and the node and place of each effort
 
 
 class BalanceList:
@@ -34,7 +32,7 @@ class BalanceList:
         self._nodes: list[int] = []
         self._coefficients: list[Array] = []
         self._sections: list[list[int]] = []
-        self._pulls: list[Pull] = []
+        self._pulls: list[list[int]] = []
         self._touch_slots: list[list[int]] = []
         self._paths: list[list[int]] = []
         self._lever_slots: list[list[int]] = []
@@ -72,7 +70,9 @@ class BalanceList:
     ) -> None:
         """Add the force or the moment that a rod carries across a node to three rows."""
         slot, first = self._slot(node), len(self._pulls)
-        self._pulls += [(self._slot(own), place, index) for own, place, index in pulls]
+        for index, efforts in pulls:
+            slots = [value for own, place in efforts for value in (self._slot(own), place)]
+            self._pulls.append([index, *slots, -1, -1][:5])
         self._sections.append([sign, slot, row, half, material, first, len(self._pulls)])
         self._links[-1][4] += 1
 
@@ -111,7 +111,7 @@ class BalanceList:
             coefficients=aligned(np.array(self._coefficients)),
             sections=np.array(self._sections, np.int64).reshape(-1, 7),
             materials=self.materials,
-            pulls=np.array(self._pulls, np.int64).reshape(-1, 3),
+            pulls=np.array(self._pulls, np.int64).reshape(-1, 5),
             polynomials=np.concatenate(self._polynomials),
             touch_slots=np.array(self._touch_slots, np.int64).reshape(-1, 4),
             touches=np.ones((len(self._touch_slots), 4)),

@@ -23,7 +23,7 @@ def add_cells(mesh: Mesh, balances: BalanceList, sections: CrossSections) -> Non
         sigmas = [force, _TIE / weights[1]] if weights[1] else [force]
         index = balances.begin(np.repeat(sigmas, 3), frame=(node, np.eye(4)))
         for half in halves:
-            own = [(wrench, 3 * half + axis, first + axis) for axis in range(3)]
+            own = [(first + axis, [(wrench, 3 * half + axis)]) for axis in range(3)]
             balances.add_section(-1, node, 3 * half, half, NO_MATERIAL, own)
         sections.add_force(index, 1, node, 0)
         if not cell.with_tendons:

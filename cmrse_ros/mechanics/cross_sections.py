@@ -6,9 +6,10 @@ from cmrse_ros.common.poses import Array
 from cmrse_ros.core.factors.balance import Balances
 from cmrse_ros.core.factors.pull import FORCE, MOMENT, TERMS
 from cmrse_ros.core.graph.mesh import Mesh
-from cmrse_ros.core.graph.unknowns import stretch_of
+from cmrse_ros.core.graph.unknowns import Effort, stretch_of
 from cmrse_ros.mechanics.balance_list import NO_MATERIAL, BalanceList
-from cmrse_ros.mechanics.drives.profile import Profile
+from cmrse_ros.mechanics.drives.profile import Profile, PullName
+from cmrse_ros.mechanics.drives.routes import winding_pairs
 
 _RIGID = 1e3  # times the largest axial stiffness, for a section that has none beside those that do
 _ROUNDING = (
@@ -28,9 +29,12 @@ class CrossSections:
         self._densities = np.zeros(len(self._tips))  # of the segment after each node
         for name in mesh.unknowns.spans:
             self._write_materials(name)
+        efforts = mesh.unknowns.efforts
+        self._factors: dict[PullName, list[Effort]] = {name: [own] for name, own in efforts.items()}
+        self._factors |= {pair: [efforts[n] for n in pair] for pair in winding_pairs(mesh.system)}
         self._first = {
-            name: balances.add_polynomials(np.zeros((len(effort.along), 2, 3 * TERMS)))
-            for name, effort in mesh.unknowns.efforts.items()
+            name: balances.add_polynomials(np.zeros((len(own[0].along), 2, 3 * TERMS)))
+            for name, own in self._factors.items()
         }
         self._gravity = np.array(mesh.system.gravity or (0.0, 0.0, 0.0))
         self._levers: list[tuple[int, int]] = []  # with the segment's first node
@@ -42,9 +46,9 @@ class CrossSections:
     ) -> None:
         """Add the force or the moment of a `rod`, of its `drives`, or of both."""
         pulls = [
-            (effort.node, effort.place, self._first[name] + node - effort.along.start)
-            for name, effort in self._mesh.unknowns.efforts.items()
-            if drives and node in effort.along
+            (self._first[name] + node - own[0].along.start, [effort[:2] for effort in own])
+            for name, own in self._factors.items()
+            if drives and node in own[0].along
         ]
         self._list.add_section(sign, node, row, half, node if rod else NO_MATERIAL, pulls)
 
@@ -67,16 +71,19 @@ class CrossSections:
         self._levers.append((lever, node))
         self._add_touches(sign, node, None)
 
-    def write_pull(self, tables: Balances, effort: str, profile: Profile, places: Array) -> None:
-        """Write what one unit of an effort puts on each of its nodes."""
-        along, first = self._mesh.unknowns.efforts[effort].along, self._first[effort]
-        fitted = profile.fitted(places[along.start : along.stop])
-        tables.polynomials[first : first + len(along)] = fitted
+    def write_pull(self, tables: Balances, name: PullName, profile: Profile, places: Array) -> None:
+        """Write what one unit of an effort, or of a product of two, puts on each of its nodes."""
+        along = self._factors[name][0].along
+        self.pull_of(tables, name)[:] = profile.fitted(places[along.start : along.stop])
 
-    def pull_of(self, tables: Balances, effort: str) -> Array:
-        """Return an effort's polynomials, as a view."""
-        first = self._first[effort]
-        return tables.polynomials[first : first + len(self._mesh.unknowns.efforts[effort].along)]
+    def pull_of(self, tables: Balances, name: PullName) -> Array:
+        """Return the polynomials of that, as a view."""
+        first = self._first[name]
+        return tables.polynomials[first : first + len(self._factors[name][0].along)]
+
+    def rod_of(self, name: PullName) -> str:
+        """Return the rod that a pull acts on, or no name if that is not elastic."""
+        return self._rod_of[self._factors[name][0].along.start] if name in self._factors else ""
 
     def finish(self) -> None:
         """Take no more terms."""

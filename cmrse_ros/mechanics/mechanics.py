@@ -8,8 +8,9 @@ from cmrse_ros.mechanics.balance_list import BalanceList
 from cmrse_ros.mechanics.cells import add_cells
 from cmrse_ros.mechanics.cross_sections import CrossSections
 from cmrse_ros.mechanics.drives.chambers import Chambers
-from cmrse_ros.mechanics.drives.profile import Profile
+from cmrse_ros.mechanics.drives.profile import Profile, PullName
 from cmrse_ros.mechanics.drives.tendons import Tendons
+from cmrse_ros.mechanics.drives.tubes import Tubes
 from cmrse_ros.mechanics.statics import EXACT, Statics
 
 _UNUSUAL = 3.5  # sigmas of a load, beyond which its prior is widened for that solve
@@ -25,7 +26,9 @@ class Mechanics:
         self.statics = Statics(mesh, listed, self.sections)
         add_cells(mesh, listed, self.sections)
         self.tendons = Tendons(mesh, listed)
-        self._drives = [own for own in (self.tendons, Chambers(mesh, listed)) if own.profiles]
+        self.tubes = Tubes(mesh, listed, self.sections)
+        drives = self.tendons, Chambers(mesh, listed), self.tubes
+        self._drives = [own for own in drives if own.profiles]
         self.sections.finish()
         self.balances = listed.tables()
         self.readings = {n: index for own in self._drives for n, index in own.readings.items()}
@@ -36,7 +39,7 @@ class Mechanics:
         self._sliding = {  # the pulls that change as a rod slides through its base
             name: profile
             for name, profile in self._write_pulls().items()
-            if len(profile.edges) and mesh.system.changes_length(mesh.system.actuators[name].part)
+            if len(profile.edges) and mesh.system.changes_length(self.sections.rod_of(name))
         }
         self.sections.follow_lengths(self.balances, self._places)
         self._loads = list(self.statics.priors.values())
@@ -121,15 +124,16 @@ class Mechanics:
         leverage = weights**2 @ covariance[nodes, 6 + places, 6 + places]
         return float(residuals @ residuals), float(self.tendons.slack.sum() - leverage)
 
-    def _write_pulls(self) -> dict[str, Profile]:
+    def _write_pulls(self) -> dict[PullName, Profile]:
         """Write the pull of every effort, and return their profiles."""
-        efforts = self.mesh.unknowns.efforts
-        profiles = {n: p for own in self._drives for n, p in own.profiles.items() if n in efforts}
+        profiles = {
+            n: p for own in self._drives for n, p in own.profiles.items() if self.sections.rod_of(n)
+        }
         for name, profile in profiles.items():
             self.sections.write_pull(self.balances, name, profile, self._places)
         return profiles
 
     def _write_errors(self) -> None:
-        self.statics.follow_lengths(self.balances, self._arclengths)
         for drive in self._drives:
             drive.follow_lengths(self.balances, self._places)
+        self.statics.follow_lengths(self.balances, self._arclengths)

@@ -85,11 +85,10 @@ class ModelError:
         levels: Levels,
         stations: Stations,
         trackers: Array,
-        constraints: int,
         write: Callable[[float], None],
     ) -> None:
         self._levels, self._stations, self._trackers = levels, stations, trackers
-        self._constraints, self._write = constraints, write
+        self._write = write
         self._sum_up = pinned(_sum_up)
         self.level = levels.first
         self.reset()
@@ -110,15 +109,15 @@ class ModelError:
             self.hold(self.learnt)
 
     def measure(
-        self, cost: float, covariance: Array, forces: tuple[float, float], leverage: float = 0.0
+        self, cost: float, covariance: Array, forces: tuple[float, float], constraints: float
     ) -> None:
         """Take a solution, and the fit of the priors on forces.
 
-        With `motion`, give its cost without the past, and the past's `leverage`.
+        With `motion`, give its cost without the past, and add the past's leverage to `constraints`.
         """
         readings, seen, tracked, rows = self._sum_up(self._stations, self._trackers, covariance)
         squares = 2 * cost - forces[0] - readings
-        redundancy = self._constraints + leverage + seen - forces[1]
+        redundancy = constraints + seen - forces[1]
         is_finite = math.isfinite(squares + redundancy)
         self._fit = (max(squares, 0.0), max(redundancy, 0.0)) if is_finite else (0.0, 0.0)
         self._tracked, self._has_readings = (forces[0] + tracked, rows), seen > 0

@@ -15,7 +15,7 @@ from cmrse_ros.core.optimiser.gauss_newton import RIDGE, UNOBSERVABLE_VARIANCE, 
 from cmrse_ros.core.optimiser.posterior import Posterior
 from cmrse_ros.core.optimiser.solver import Solver
 from cmrse_ros.mechanics.solver import RobotSolver
-from cmrse_ros.model.actuators import BendingActuator, ScalarActuator
+from cmrse_ros.model.actuators import BendingActuator, ScalarActuator, Switch
 from cmrse_ros.model.system import System
 
 _NUDGE = 1e-5  # of a rod's length, or in radians or newtons: well above rounding, and still linear
@@ -31,7 +31,9 @@ def actuator_jacobian(posterior: Posterior, part: str) -> Array:
     if all(rod.is_elastic for rod in system.rods.values()):  # tendons alone leave the twist free
         _check_supported(model, part, node)
     for index, actuator in enumerate(system.actuators.values()):
-        if isinstance(actuator, ScalarActuator):
+        if isinstance(actuator, Switch):
+            columns.append(np.zeros(6))
+        elif isinstance(actuator, ScalarActuator):
             assert model.actuation
             assert posterior.setting is not None
             setting, nudge = posterior.setting.copy(), _NUDGE * system.rods[actuator.part].length
@@ -80,7 +82,9 @@ def _check(system: System, part: str, exempt: set[str]) -> None:
 def _check_supported(model: RobotSolver, part: str, node: int) -> None:
     """Raise `InputError` if the linearised model leaves a node's pose free."""
     model.write_marginals(covariance := np.empty_like(model.equations.hessian))
-    if ((covariance[node].diagonal() * model.work.scales[node])[:6] > UNOBSERVABLE_VARIANCE).any():
+    if (
+        (covariance[node].diagonal() / model.mesh.units[node] ** 2)[:6] > UNOBSERVABLE_VARIANCE
+    ).any():
         raise InputError(
             f"'{part}' can move without bending any rod, so statics does not say how far it moves; "
             "hold it with a fixed base, a 'pose' actuator or a joint"
@@ -95,10 +99,7 @@ def _model_at(posterior: Posterior) -> RobotSolver:
         for name, rod in model.system.rods.items():
             model.equations.metric[model.mesh.span(name), 6 + rod.is_extensible : 9] = 0.0
     assert model.mechanics
-    model.mechanics.tendons.slack[:] = posterior.slack
-    if model.actuation and posterior.setting is not None:
-        model.actuation.apply(posterior.setting)
-    model.set_state(posterior.state)
+    model.go_to(posterior, level=False)
     model.mechanics.hold_loads(posterior.state.strains)
     return model
 

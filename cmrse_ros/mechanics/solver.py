@@ -13,27 +13,28 @@ from cmrse_ros.core.optimiser.solver import UNLIMITED, Outcome, Solver, copied
 from cmrse_ros.mechanics.actuation import Actuation
 from cmrse_ros.mechanics.mechanics import Mechanics
 from cmrse_ros.mechanics.model_error import ModelError, levels_of
+from cmrse_ros.mechanics.switches import Switches
 from cmrse_ros.model import defaults
-from cmrse_ros.model.sensors import MountedSensor
+from cmrse_ros.model.sensors import PlacedSensor
 from cmrse_ros.model.system import System
 
 _REVISIONS = 8  # of the model's error in one batch, which bounds its time; each tendon adds two
 
 
 class RobotSolver(Solver):
-    """Has a `drive` if the system has actuators, and `mechanics` if it has stiffness or tendons."""
+    """Has `actuation` and `switches` if the system does, and `mechanics` with stiffness or tendons."""
 
     def __init__(self, system: System) -> None:
         mesh = Mesh(system)
         self.mechanics = mechanics = Mechanics(mesh) if system.has_mechanics() else None
         super().__init__(mesh, mechanics.balances if mechanics else None)
         self.actuation: Actuation | None = None
-        if system.actuators:
+        if system.actuators or any(rod.tubes for rod in system.rods.values()):
             self.actuation = Actuation(
                 mesh,
                 self.graph,
                 self.arclengths,
-                self.state.poses,
+                self.state,
                 self.work.scales,
                 self.equations,
                 mechanics,
@@ -41,14 +42,17 @@ class RobotSolver(Solver):
         self.constraints += mechanics.constraints() if mechanics else 0
         self._revisions = _REVISIONS + 2 * len(system.tendons())
         self.model_error: ModelError | None = None
+        self.switches: Switches | None = None
+        self._error_factor, self._released_constraints = 1.0, 0
         if levels := levels_of(system):
             sensors = system.sensors.values()
             trackers = np.array(
-                [isinstance(own, MountedSensor) for own in sensors for _ in own.places()], bool
+                [isinstance(own, PlacedSensor) for own in sensors for _ in own.places()], bool
             )
-            self.model_error = ModelError(
-                levels, self.graph.stations, trackers, self.constraints, self._scale_errors
-            )
+            self.model_error = ModelError(levels, self.graph.stations, trackers, self._scale_errors)
+        if self.actuation and system.switches():
+            self.switches = Switches(self, self.actuation.joint_weights)
+            self.actuation.on_switch = self._follow_switches
 
     def minimize(
         self,
@@ -86,12 +90,14 @@ class RobotSolver(Solver):
         posterior.model_error = self.model_error.level if self.model_error else None
         if self.mechanics:
             posterior.slack = self.mechanics.tendons.slack.copy()
+            posterior.tubes = self.mechanics.tubes.state
         return posterior
 
     def go_to(self, posterior: Posterior, *, level: bool = True) -> None:
         """Take the state, the setting, the slack and the model's error of a posterior of this system."""
         if self.mechanics:
             self.mechanics.tendons.slack[:] = posterior.slack
+            self.mechanics.tubes.history = posterior.tubes or {}
         if level and self.model_error and posterior.model_error:
             self.model_error.hold(posterior.model_error)
         if self.actuation and posterior.setting is not None:
@@ -121,14 +127,29 @@ class RobotSolver(Solver):
         forces = mechanics.fit_of_priors(covariance) if mechanics else (0.0, 0.0)
         if past:
             cost = outcome.cost - past.numbers[COST]
-            self.model_error.measure(cost, covariance, forces, leverage(past.dense))
+            self.model_error.measure(
+                cost, covariance, forces, self.constraints + leverage(past.dense)
+            )
             return False
-        self.model_error.measure(outcome.cost, covariance, forces)
+        self.model_error.measure(outcome.cost, covariance, forces, self.constraints)
         return self.model_error.revise()
+
+    def _follow_switches(self, values: Array) -> None:
+        assert self.switches
+        if not self.switches.follow(values):
+            return
+        if mechanics := self.mechanics:
+            added = mechanics.statics.release(
+                mechanics.balances, self.open_joints, self.switches.loose
+            )
+            self.constraints += added - self._released_constraints
+            self._released_constraints = added
+        self._scale_errors(self._error_factor)  # the default sigmas depend on what is joined
 
     def _scale_errors(self, factor: float) -> None:
         """Write every sigma that follows the model's error, for a multiple of that in the file."""
-        system = defaults.with_model_error(self.system, factor)
+        self._error_factor, system = factor, self.switches.system if self.switches else self.system
+        system = defaults.with_model_error(system, factor)
         write_sigmas(system, self.mesh, self.graph)
         if self.mechanics:
             self.mechanics.scale_errors(factor)

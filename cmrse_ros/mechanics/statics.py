@@ -8,6 +8,7 @@ A rod's balances have the model's error as their noise: the curvature may differ
 by a random walk along the rod, and by a step at each end of a span.
 """
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -65,14 +66,14 @@ class Statics:
         moment = min((rod.usual_stiffness().min() / rod.length for rod in stiff), default=1.0)
         self._exact = EXACT * np.repeat([moment, moment / mesh.units[0, 0]], 3)
         self._actions = self._find_actions()
-        self.priors, self.places = {}, {}
+        self.priors, self.places, self._joint_priors = {}, {}, {}
         for name, node in mesh.unknowns.loads.items():
             is_touch = system.loads[name].is_touch
             self.priors[name] = self._add_prior(node, range(3 if is_touch else 6))
             if is_touch:
                 self.places[name] = self._add_prior(node, range(3, 4))
         for name, node in mesh.unknowns.joints.items():
-            self._add_prior(node)
+            self._joint_priors[name] = self._add_prior(node)
             self._add_free_axes(name, node)
         for name, spans in mesh.unknowns.spans.items():
             self._add_rod(name, spans)
@@ -88,6 +89,18 @@ class Statics:
         self._factor = factor
         for balance, sigmas in self._steps.items():
             tables.weights[balance, :3] = 1 / (factor**2 * sigmas)
+
+    def release(self, tables: Balances, joints: Collection[str], bodies: Collection[str]) -> int:
+        """Let open joints pass on nothing, and loose bodies rest on what we do not know of.
+
+        Returns how many constraints that adds.
+        """
+        for name, index in self._joint_priors.items():
+            vague = self._mesh.unknowns.sigmas_of(self._mesh.unknowns.joints[name])
+            tables.weights[index] = 1 / (np.roll(self._exact, 3) if name in joints else vague)
+        for name in self.at_parts.keys() & self._mesh.bodies.keys():
+            tables.weights[self.at_parts[name]] = (name not in bodies) / self._exact
+        return 6 * (len(self._joint_priors.keys() & joints) - len(self.at_parts.keys() & bodies))
 
     def follow_lengths(self, tables: Balances, arclengths: Array) -> None:
         """Write the model error of each segment, for its length and its stiffness."""

@@ -29,6 +29,7 @@ def check_system(system: Description) -> None:
         _check_place(system, keys, place)
     _check_entries(system)
     _check_actuators(system)
+    _check_tubes(system)
     _check_switches(system)
     check_mechanics(system)
     _check_units(system)
@@ -170,7 +171,7 @@ def _check_entries(system: Description) -> None:
 
 
 def _check_actuators(system: Description) -> None:
-    seen: dict[tuple[str, str], str] = {}
+    seen: dict[tuple[str, str, str | None], str] = {}
     for name, actuator in system.actuators.items():
         if actuator.type == "switch":
             continue
@@ -203,12 +204,24 @@ def _check_actuators(system: Description) -> None:
                     f"gives a length of {length:g} m; with 'zero' and 'scale', "
                     f"it must give one between 0 and {rod.length:g}",
                 )
-        other = seen.setdefault((actuator.part, actuator.type), name)
-        if other != name and actuator.type in ("length", "pose"):
+        other = seen.setdefault((actuator.part, actuator.type, tube), name)
+        if other != name and (tube or actuator.type in ("length", "pose")):
             raise MistakeAt(
-                ("actuators", name, "part"),
+                ("actuators", name, "tube" if tube else "part"),
                 f"already has the {actuator.type} actuator '{other}'; keep one",
             )
+
+
+def _check_tubes(system: Description) -> None:
+    for name, rod in system.rods.items():
+        for (tube, own), slides in zip(
+            rod.tubes.items(), system.tube_joints(name, "slide"), strict=True
+        ):
+            if not slides.any() and (end := own.start + own.length) > 1.001 * rod.length:
+                raise MistakeAt(
+                    ("rods", name, "tubes", tube),
+                    f"ends at {end:g} m, beyond the rod's 'length', which is the longest that it gets",
+                )
 
 
 def _check_switches(system: Description) -> None:

@@ -37,6 +37,7 @@ BASE_SIGMA = 0.002, 0.01  # of the length, and rad: a base measured with a ruler
 OFFSET_SIGMA = 0.001, 0.005  # of the longest rod, and rad: a coil or marker fixed by hand
 JOINT_SIGMA = 0.005, 0.0014  # of the longest rod, and rad: the paper's value on its own robot
 COMMON_SIGMA = 2e-4  # strain that all cores share: about 20 K of warming
+ANY_DRIFT = 100.0  # rad: without the past, the attitude that a gyroscope has summed up says nothing
 GATE = 0.999  # rejects one sound reading in a thousand
 
 # A rod with `stiffness` has a model error, in radians, which the estimator learns within these limits.
@@ -44,6 +45,7 @@ LEAST_MODEL_ERROR = 0.03  # a little friction, and a stiffness that is a few per
 FIRST_MODEL_ERROR = 0.3  # a real tendon robot that moves slowly
 # Without a load to see, it does not fall: on the real recordings, any less made the shape worse.
 UNLOADED_MODEL_ERROR = 0.7
+TUBE_MODEL_ERROR = 0.1  # tubes are measured one by one, and their torsion has errors of its own
 LARGEST_MODEL_ERROR = 1.0  # as loose as the prior of a rod without stiffness
 FULL_UNCERTAINTY = (
     0.7  # the model error from which its length and its base are as uncertain as any rod's
@@ -71,6 +73,8 @@ def qc(system: System, name: str, length: float | None = None) -> Array:
 
 def model_error(system: System, rod: Rod) -> float:
     """Return the sigma, in radians, of the part of a rod's bend that statics does not explain."""
+    if rod.tubes:
+        return rod.model_error or TUBE_MODEL_ERROR
     return rod.model_error or (FIRST_MODEL_ERROR if system.loads else UNLOADED_MODEL_ERROR)
 
 
@@ -144,6 +148,8 @@ def base_sigma(system: System, rod: Rod) -> Array:
 def offset_sigma(system: System, sensor: Sensor) -> Array:
     """Return the standard deviation of a sensor's mounting or its bias, for each row of its residual."""
     rows = len(sensor.rows())
+    if sensor.type == "gyroscope":
+        return np.full(rows, ANY_DRIFT)
     if hasattr(sensor, "bias_sigma"):
         return sensor.by_row("bias_sigma")
     if isinstance(sensor, OrientationSensor):

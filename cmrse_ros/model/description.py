@@ -3,8 +3,10 @@
 import math
 from typing import Annotated, Any
 
+import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, field_serializer
 
+from cmrse_ros.common.poses import Array
 from cmrse_ros.model.actuators import (
     JOINT_STATES,
     Actuator,
@@ -89,6 +91,18 @@ class Description(Entry):
     def shaping_actuators(self) -> list[str]:
         """Return the actuators that give a shape without any sensor: those, and the joints of tubes."""
         return [*self.bending_actuators(), *(n for n, a in self.encoders().items() if a.tube)]
+
+    def tube_joints(self, rod: str, kind: str) -> Array:
+        """Return the matrix from all actuators' values to the slide or the turn of each of a rod's tubes."""
+        joints = [(a.part, a.type, getattr(a, "tube", None)) for a in self.actuators.values()]
+        return np.array(
+            [[own == (rod, kind, tube) for own in joints] for tube in self.rods[rod].tubes], float
+        )
+
+    def tube_ends(self, rod: str, values: Array) -> Array:
+        """Return the arclength of the far end of each of a rod's tubes, given all actuators' values."""
+        ends = [tube.start + tube.length for tube in self.rods[rod].tubes.values()]
+        return ends + self.tube_joints(rod, "slide") @ values
 
     def has_mechanics(self) -> bool:
         """Return whether a rod is elastic or has a tendon."""

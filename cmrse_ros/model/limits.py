@@ -21,3 +21,4 @@ MESSAGE_BYTES = 1024 * 1024
 
 # The prior's weight grows with spacing^-3, and closer nodes would cost too many digits.
 NODE_SPACING = 1e-3  # of the rod's length
+SHORTEST_ROD = 2e-3  # of its `length`; a rod that is drawn in further keeps this much

@@ -16,7 +16,7 @@ from cmrse_ros.core.factors.pull import FORCE, MOMENT
 from cmrse_ros.core.linalg.rows import WIDTH
 from cmrse_ros.mechanics.solver import RobotSolver
 from cmrse_ros.model import defaults, limits
-from cmrse_ros.model.sensors import DistributedSensor, MountedSensor
+from cmrse_ros.model.sensors import DistributedSensor, PlacedSensor
 from cmrse_ros.motion.process import Kind
 from cmrse_ros.motion.rows import Place, RowSums, Source
 from cmrse_ros.motion.shapes import Point, Shape, shapes
@@ -26,6 +26,7 @@ _WHOLE = 1, 3, 4  # the higher ones move the tip of a rod that is bent, and a fi
 _PIECE = 1, 1, 2  # of each piece of a rod that is cut, or of each of many rods
 _MOST_CUTS = 3  # a rod that is tracked at more places counts as measured all along
 _LEAST_PULL = 1e-3  # of the strongest: a combination of efforts that does less does nothing
+_JITTER = 1e-3  # rad of a gyroscope's attitude, from a millisecond of error in its stamps
 _FEW_RODS = 4  # with more, higher shapes cost more time than they are worth
 
 
@@ -36,7 +37,8 @@ class Coordinates:
         kinds: the `Kind` of each, padded to whole panels.
         white: for each, the variance of a part that is new in every batch.
         on_rods, with_rates, on_robot: how many describe rods, have a rate, and are not of mountings.
-        mountings: those of each sensor that has some, and the rows that they stand for.
+        mountings: those of each sensor that has some or a drift, and the rows that they stand for.
+        drifts: the first of each gyroscope's three.
         stretches: the stretch of driven rods, with each one's actuator and the node of its tip.
         poses: the first of each part's six, in the order of `past.free_nodes`.
     """
@@ -53,6 +55,9 @@ class Coordinates:
         self.on_rods = len(self._kinds)
         self.poses = np.array([self._add_pose(part) for part in self._loose_parts()], np.int64)
         self._add_loads()
+        self.drifts = {
+            n: self._add_drift(n) for n, s in system.sensors.items() if s.type == "gyroscope"
+        }
         self.with_rates = len(self._kinds)
         self._add_lasting_errors()
         self.on_robot = len(self._kinds)
@@ -121,7 +126,7 @@ class Coordinates:
         """Return a rod's ends, and between them the nodes where it is joined or tracked."""
         mesh, system = self._solver.mesh, self._solver.system
         places = [end for joint in system.joints.values() for end in (joint.a, joint.b)]
-        places += [s.places()[0] for s in system.sensors.values() if isinstance(s, MountedSensor)]
+        places += [s.places()[0] for s in system.sensors.values() if isinstance(s, PlacedSensor)]
         span = mesh.rods[name].span
         nodes = {mesh.attach(p)[0] for p in places if p.part == name and name not in mesh.riding}
         return sorted({span.start, span.stop - 1} | nodes)
@@ -239,6 +244,14 @@ class Coordinates:
         for balance in mechanics.statics.places.values() if mechanics else ():
             self._sums.add(self._new(Kind.MODE), Source.BALANCE, balance, 0, 1.0)
 
+    def _add_drift(self, name: str) -> int:
+        first, station = len(self._kinds), self._solver.slots[name].stations.start
+        for row, weight in enumerate(self._solver.graph.stations.weights[station, :3]):
+            self._sums.add(index := self._new(Kind.DRIFT), Source.STATION, station, row, 1 / weight)
+            self._white[index] = _JITTER**2
+        self.mountings[name] = slice(first, first + 3), np.arange(3)
+        return first
+
     def _add_lasting_errors(self) -> None:
         """Add how far each tip lies from where its fibre puts it, and the gap of each joint."""
         mesh, system = self._solver.mesh, self._solver.system
@@ -254,6 +267,8 @@ class Coordinates:
         """Add each tracker's residual, of which the error of its mounting is the part that lasts."""
         solver = self._solver
         for name, sensor in solver.system.sensors.items():
+            if name in self.drifts:
+                continue
             station, first = solver.slots[name].stations.start, len(self._kinds)
             sigmas = defaults.offset_sigma(solver.system, sensor)
             shares = (sigmas * sensor.weights()) ** 2

@@ -1,5 +1,6 @@
 """Joins one solver to the small filter: the past goes into a solve, and its result comes out."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -43,7 +44,7 @@ class Memory:
         self.size = size = int(first[-1])
         self.filter = kalman.Filter(
             kinds=kinds,
-            has_prior=((kinds != Kind.FREE) & (kinds != Kind.UNUSED)).reshape(-1, WIDTH) * 1.0,
+            has_prior=1.0 - np.isin(kinds, [Kind.FREE, Kind.DRIFT, Kind.UNUSED]).reshape(-1, WIDTH),
             first_panels=first,
             poses=coordinates.poses,
             length=float(solver.mesh.units[0, 0]),
@@ -74,14 +75,19 @@ class Memory:
             np.zeros((self.size, WIDTH)), panels.square(self.size), references, self.prior
         )
 
-    def link(self, belief: Belief, model: Array) -> None:
-        """Move a belief on by a process model, and make it a factor of the solver's next solves."""
+    def link(self, belief: Belief, model: Array, noise: Iterable[tuple[Array, Array]] = ()) -> None:
+        """Move a belief on by a process model, and make it a factor of the solver's next solves.
+
+        `noise` has further variances, with their places in the state.
+        """
         solver = self._solver
         if solver.actuation or (solver.model_error and solver.model_error.level != self._level):
             self._follow_solver()
         mean, covariance, references, prior = belief
         self.predicted = Belief(np.empty_like(mean), np.empty_like(covariance), references, prior)
         self._predict(self.filter, model, belief, self.predicted)
+        for places, variances in noise:
+            self.predicted.covariance[places // WIDTH, places, places % WIDTH] += variances
         self.follow_readings()
 
     def follow_readings(self) -> None:

@@ -40,7 +40,7 @@ class Predictor:
         self._solver = RobotSolver(system)
         self._memory = Memory(self._solver)
         self._tendons = [list(system.actuators).index(name) for name in system.bending_actuators()]
-        self._is_moved = len(self._tendons) < len(system.actuators)
+        self._is_moved = len(self._tendons) + len(system.switches()) < len(system.actuators)
 
     def predict(self, start: Moment, dt: float, setting: Array | None) -> tuple[Moment, Outcome]:
         """Return the robot `dt` seconds later, when its actuators have a setting."""
@@ -68,6 +68,7 @@ class Predictor:
         if self._is_moved:
             self._load(moment, 0.0, self._without_tendons(nudged))
             change = solver.linear_solution(marginals=False).step - step
+            change[:, 6:] += solver.state.strains - moment.posterior.state.strains
             before = moment.posterior.state.poses[bodies]
             carried = poses.log(poses.inverse(before) @ solver.state.poses[bodies])
             change[bodies, 6:] = change[bodies, :6] + carried

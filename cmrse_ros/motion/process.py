@@ -16,7 +16,7 @@ from cmrse_ros.common.poses import Array
 _LEAST_MODE_VARIANCE = 0.2  # rad^2; with less, the modes would be forgotten within a second
 _SLOW_SHARE = 0.8  # of the model's error: friction, a wrong zero or a wrong stiffness, not inertia
 _SLOW_TIME = 5.0  # s for which that part keeps its value: a few swings of a robot
-_BIAS_TIME = 30.0  # s, likewise for the error of a base, a joint or a mounting
+BIAS_TIME = 30.0  # s, likewise for the error of a base, a joint or a mounting
 _FIRST_SIGMA = 30.0  # rad, of a free coordinate: far above what counts as unobservable
 _FIRST_RATE_TIME = 0.05  # s of process noise that a rate has gathered at a start
 _FIRST_RATE_SIGMA = 1.0  # rad/s at the least: a brisk motion
@@ -33,7 +33,8 @@ class Kind(IntEnum):
     MODE = 1  # a critically damped oscillator
     MODEL_ERROR = 2  # the sum of an oscillator and a slow drift
     BIAS = 3  # a slow drift
-    UNUSED = 4
+    DRIFT = 4  # of a gyroscope: no prior, and a noise that its readings give
+    UNUSED = 5
 
 
 class Process:
@@ -49,13 +50,14 @@ class Process:
     def over(self, dt: float, density: float) -> Array:
         """Return the model of `dt` seconds."""
         w, q = self._frequency(density), density * dt
-        fall, slow, bias = math.exp(-w * dt), math.exp(-dt / _SLOW_TIME), math.exp(-dt / _BIAS_TIME)
+        fall, slow, bias = math.exp(-w * dt), math.exp(-dt / _SLOW_TIME), math.exp(-dt / BIAS_TIME)
         a, b, c, d = fall * (1 + w * dt), fall * dt, -fall * w * w * dt, fall * (1 - w * dt)
         transitions = (
             *(1, dt, 0, 0, 1, 0, 0, 0, 0),
             *(a, b, 0, c, d, 0, 0, 0, 0),
             *(a, b, slow - a, c, d, -c, 0, 0, slow),
             *(bias, 0, 0, 0, 0, 0, 0, 0, 0),
+            *(1, dt, 0, 0, 1, 0, 0, 0, 0),
         )
         free = q * dt * dt / 3, q * dt / 2, q
         mode = 1 - a * a - (b * w) ** 2, -a * c - b * d * w * w, (1 - d * d) * w * w - c * c
@@ -79,6 +81,7 @@ def _noises(free: _Triple, mode: _Triple, slow: float, bias: float) -> tuple[flo
         *(value, cross, 0, cross, rate, 0, 0, 0, 0),
         *(fast * value + slow, fast * cross, slow, fast * cross, fast * rate, 0, slow, 0, slow),
         *(bias, 0, 0, 0, 0, 0, 0, 0, 0),
+        *(0,) * 9,
     )
 
 

@@ -13,6 +13,7 @@ from cmrse_ros.core.optimiser.posterior import Posterior
 from cmrse_ros.core.optimiser.solver import Outcome
 from cmrse_ros.mechanics.solver import RobotSolver
 from cmrse_ros.motion import null_space, smoother
+from cmrse_ros.motion.gyroscopes import Gyroscopes
 from cmrse_ros.motion.kalman import Belief
 from cmrse_ros.motion.memory import Memory
 from cmrse_ros.motion.prediction import Moment, Predictor
@@ -34,7 +35,7 @@ class Track:
         assert solver.system.motion
         self._solver, self._least_noise = solver, solver.system.motion.acceleration**2
         self.memory, self._predictor = Memory(solver), Predictor(solver.system)
-        self._is_smoothing = False
+        self.gyroscopes, self._is_smoothing = Gyroscopes(solver, self.memory), False
         self.free_coordinates = int((self.memory.filter.kinds == Kind.FREE).sum())
         self.reset()
 
@@ -64,13 +65,14 @@ class Track:
         self._forgetting: Array | None = None  # since the last step
         self._step: smoother.Step | None = None
         self._nudged: Array | None = None
+        self.gyroscopes.restart()
         self.memory.unlink()
 
     def link(self, time: float) -> None:
         """Make the belief, moved on to a time, a factor of the solver's next solves."""
         self._solver.begin()
         self._model = self.memory.process.over(time - self.time, self.noise.density)
-        self.memory.link(self._belief, self._model)
+        self.memory.link(self._belief, self._model, self.gyroscopes.noise())
 
     def keep(self, posterior: Posterior, time: float, nudged: Array | None) -> float:
         """Go on from the last solve, and give its posterior rates.
@@ -78,6 +80,7 @@ class Track:
         Returns the log determinant of the innovation's covariance.
         """
         belief, rates, log_determinant = self.memory.correct()
+        self.gyroscopes.take_out(belief)
         if rates is not None and not np.isnan(posterior.residuals).all() and time > self._adapted:
             self.noise.adapt(rates, time - self._adapted)
             self._adapted = time
@@ -103,12 +106,18 @@ class Track:
             spread = self.memory.spread()
             if complete:
                 self._null_space = null_space.unseen(self.memory, spread)
-        return float(spread.diagonal()[self.memory.filter.kinds == Kind.FREE].max(initial=0) ** 0.5)
+        counts = self.memory.filter.kinds == Kind.FREE
+        for first, node in zip(
+            self.memory.filter.poses, self.memory.coordinates.past.free_nodes, strict=True
+        ):
+            counts[first : first + 6] = self._solver.work.scales[node, 0] > 0  # or else it is loose
+        return float(spread.diagonal()[counts].max(initial=0) ** 0.5)
 
     def start(self, posterior: Posterior, time: float, nudged: Array | None) -> None:
         """Start from the solver's solution without the past, and give its posterior rates."""
         self.noise.restart()
-        self.memory.link(self.memory.blank(), self.memory.process.from_nothing(self.noise.density))
+        blank, noise = self.memory.blank(), self.gyroscopes.noise(first=True)
+        self.memory.link(blank, self.memory.process.from_nothing(self.noise.density), noise)
         self._solver.linear_solution()
         belief, self._adapted = self.memory.correct().belief, time
         self._step = smoother.last_step(self.memory, None) if self._is_smoothing else None

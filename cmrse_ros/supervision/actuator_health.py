@@ -14,6 +14,7 @@ from cmrse_ros.common import poses
 from cmrse_ros.common.poses import Array
 from cmrse_ros.core.geometry.twists import twist_between
 from cmrse_ros.mechanics.actuation import SIGMAS
+from cmrse_ros.model import limits
 from cmrse_ros.model.actuators import BendingActuator, PoseActuator, ScalarActuator
 from cmrse_ros.model.system import System
 from cmrse_ros.supervision.leaps import LEAST_INTERVAL, NOISE, TOP_SPEED
@@ -25,7 +26,6 @@ _SPEED_WINDOW = 0.04  # s over which a speed is measured: long enough to average
 _SPEED_ERROR = 0.5  # of that speed
 _ACCELERATION = 2.0  # units per s^2: a brisk start or stop
 _SUDDEN_SPEED = 2.0  # units per second: a step beyond this, and its own speed, breaks with its past
-_SHORTEST = 2e-3  # of the longest length; a rod that is drawn in further keeps this much
 _RANGE_SIGMAS = 5.0  # by which a reading may overshoot its range, and then a margin
 _LENGTH_MARGIN, _TENSION_MARGIN = 2e-3, 0.05  # units; a load cell's zero drifts
 _TURN = 2 * math.pi
@@ -52,9 +52,10 @@ class ActuatorHealth:
     def __init__(self, system: System, name: str, horizon: float) -> None:
         self.name, self._horizon = name, horizon
         self.actuator = actuator = system.actuators[name]
-        self._length = system.rods[actuator.part].length
+        self._length = system.rods[actuator.part].length if actuator.part in system.rods else 1.0
         self._unit: Any = 1.0 if actuator.type == "turn" else self._length
         self._lowest, self._highest = -math.inf, math.inf
+        self._end = 0.0  # the length that a value of zero gives
         # A reset does not bring this back: an actuator that has been read may be anywhere.
         self.assumed: float | None = None
         if isinstance(actuator, PoseActuator):
@@ -74,9 +75,16 @@ class ActuatorHealth:
             self.assumed = encoder.zero + encoder.scale * encoder.initial
         if encoder.is_tension:
             self._lowest = -_RANGE_SIGMAS * encoder.sigma - _TENSION_MARGIN * self._unit
+        margin = _RANGE_SIGMAS * encoder.sigma + _LENGTH_MARGIN * self._unit
         if encoder.type == "length":
-            self._lowest = -_RANGE_SIGMAS * encoder.sigma - _LENGTH_MARGIN * self._unit
-            self._highest = self._length - self._lowest
+            self._lowest, self._highest = -margin, self._length + margin
+        if encoder.type == "slide" and encoder.tube:
+            tube = system.rods[encoder.part].tubes[encoder.tube]
+            self._end = tube.start + tube.length
+            self._lowest, self._highest = (
+                -self._end - self._length,
+                self._length - self._end + margin,
+            )
 
     def reset(self) -> None:
         """Forget all readings."""
@@ -196,7 +204,7 @@ class ActuatorHealth:
             value, sigmas = self._plus(value, change), row[SIGMAS : SIGMAS + np.size(drift)]
             sigmas[:] = np.sqrt(sigmas**2 + (_SPEED_ERROR * change) ** 2 + drift**2)
         if self.actuator.type == "length":
-            value = min(max(value, _SHORTEST * self._length), self._length)
+            value = min(max(value, limits.SHORTEST_ROD * self._length), self._length)
         if isinstance(value, float):
             row[0] = value
         else:
@@ -278,9 +286,9 @@ class ActuatorHealth:
     def _out_of_range(self, value: Any) -> str:
         if not self._is_out(value):
             return ""
-        if self.actuator.type == "length":
+        if self.actuator.type in ("length", "slide"):
             return (
-                f"it gives a length of {value:.4g} m, outside 0 to {self._length:g}; check its "
+                f"it gives a length of {value + self._end:.4g} m, outside 0 to {self._length:g}; check its "
                 f"'zero' and 'scale', and that rods.{self.actuator.part}.length is the longest"
             )
         return (

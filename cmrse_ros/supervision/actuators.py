@@ -1,4 +1,4 @@
-"""Turns the actuators' readings into settings of a `Actuation`, through the health record of each."""
+"""Turns the actuators' readings into settings of an `Actuation`, through the health record of each."""
 
 from numbers import Real
 from typing import Any, NamedTuple
@@ -12,6 +12,7 @@ from cmrse_ros.model.actuators import PoseActuator, ScalarActuator
 from cmrse_ros.model.system import System
 from cmrse_ros.supervision.actuator_health import ActuatorHealth, Sample
 from cmrse_ros.supervision.readings import ReadingValidator
+from cmrse_ros.supervision.switch_health import SwitchHealth
 
 _HORIZON = 0.25  # s of silence after which an estimate is stale, unless `motion` gives another
 
@@ -30,7 +31,10 @@ class Actuators:
     def __init__(self, system: System, validator: ReadingValidator, first_setting: Array) -> None:
         self._validator, self._first_setting = validator, first_setting.copy()
         self._horizon = system.motion.horizon if system.motion else _HORIZON
-        self.records = [ActuatorHealth(system, name, self._horizon) for name in system.actuators]
+        self.records = [
+            (SwitchHealth if own.type == "switch" else ActuatorHealth)(system, name, self._horizon)
+            for name, own in system.actuators.items()
+        ]
         self._origins = {
             name: actuator.origin.matrix()
             for name, actuator in system.actuators.items()
@@ -96,7 +100,7 @@ class Actuators:
         if isinstance(actuator := record.actuator, ScalarActuator):
             if type(reading) is np.ndarray and reading.size == 1 and reading.dtype == float:
                 reading = reading.item()
-            elif not isinstance(reading, float) and not isinstance(reading, Real):
+            elif not isinstance(reading, float) and not isinstance(reading, Real | np.bool_):
                 reading = as_array(
                     record.name, np.squeeze(np.asarray(reading, object)).tolist(), ()
                 )

@@ -6,6 +6,7 @@ from cmrse_ros.core.optimiser.gauss_newton import CAUTIOUS, RIDGE, UNOBSERVABLE_
 from cmrse_ros.core.optimiser.solver import Outcome
 from cmrse_ros.core.optimiser.warm_start import Checkpoint, WarmStart
 from cmrse_ros.mechanics.solver import RobotSolver
+from cmrse_ros.supervision.blame import slipping_joint
 from cmrse_ros.supervision.gate import ROUNDS, Gate
 from cmrse_ros.supervision.labels import sensor_of
 from cmrse_ros.supervision.leaps import HALF_TURNS
@@ -29,6 +30,7 @@ class BatchJudge:
             WarmStart(solver),
             MisfitTest(solver),
         )
+        self.slips: dict[str, str] = {}  # the joint that may be at fault for each rejected sensor
         # Load every kernel now, so that no batch has to wait for one.
         solver.linearize()
         solver.largest_twist()
@@ -65,7 +67,16 @@ class BatchJudge:
         misfit = ""
         if outcome.converged and not (undetermined and solver.measurements.empty()):
             misfit = self.misfit.judge(outcome.cost, posterior, outliers, time)
-        return Findings(posterior, outcome, undetermined, tuple(outliers), tuple(flipped), misfit)
+        released = solver.switches.released(outcome.covariance) if solver.switches else ()
+        return Findings(
+            posterior,
+            outcome,
+            undetermined,
+            tuple(outliers),
+            tuple(flipped),
+            misfit,
+            released=released,
+        )
 
     def sketch(self) -> Findings:
         """Take a few steps from the last shape, and judge nothing. It serves while an actuator is silent."""
@@ -127,6 +138,8 @@ class BatchJudge:
                 break
             if is_whole := labels[0] in solver.slots:
                 allowance = self.misfit.allowance(outcome.cost)
+            if solver.switches:
+                self.slips[sensor_of(labels[0])] = slipping_joint(solver, outcome.covariance)
             self.warm_start.restore(before)  # it may have dragged the shape to another minimum
             trial = self.warm_start.minimize()
             fall = 2 * (outcome.cost - trial.cost)

@@ -16,8 +16,8 @@ from cmrse_ros.core.optimiser.solver import Outcome
 from cmrse_ros.mechanics.solver import RobotSolver
 from cmrse_ros.model import defaults
 from cmrse_ros.model.sensors import DistributedSensor, Layout
+from cmrse_ros.supervision.blame import likeliest_cause
 from cmrse_ros.supervision.gate_statistics import (
-    LEAST_REDUNDANCY,
     distance_from_the_rest,
     sum_of_squares,
 )
@@ -56,7 +56,7 @@ class MisfitTest:
             self._scales[solver.slots[name].stations] = _FIBRE_MARGIN**-2
         guessed = any(defaults.shape_is_guessed(solver.system, name) for name in mesh.rods)
         self._prior_scale = _PRIOR_MARGIN**-2 if guessed else 1.0
-        self._constraints = solver.constraints + sum(
+        self._load_rows = sum(
             np.count_nonzero(mesh.unknowns.sigmas_of(node)) for node in mesh.unknowns.loads.values()
         )
         self._all_rows = int(np.count_nonzero(solver.graph.stations.weights))
@@ -77,7 +77,7 @@ class MisfitTest:
     def excess(self, outcome: Outcome, free_coordinates: int) -> float:
         """Return the cost of a solve with the past, in multiples of what chance hardly ever gives."""
         rows, squares, scaled = sum_of_squares(self._solver.graph.stations.residuals, self._scales)
-        freedom = max(self._constraints + free_coordinates + rows, 1)
+        freedom = max(self._freedom(rows) + free_coordinates, 1)
         return (scaled + 2 * outcome.cost - squares) / _limits(freedom)[1]
 
     def allowance(self, cost: float) -> float:
@@ -95,7 +95,7 @@ class MisfitTest:
     def _fails(self, cost: float, posterior: Posterior, time: float) -> bool:
         """Take the next solution, and return whether its cost is too high to be chance."""
         rows, squares, scaled = sum_of_squares(posterior.residuals, self._scales)
-        likely, unlikely = _limits(max(self._constraints + rows, 1))
+        likely, unlikely = _limits(max(self._freedom(rows), 1))
         statistic = scaled + 2 * cost - squares
         if statistic > likely:
             statistic -= self.allowance(cost)
@@ -108,6 +108,9 @@ class MisfitTest:
         elif self.streak:
             self.streak.succeed()
         return self.streak.lasting or statistic > GROSS * unlikely
+
+    def _freedom(self, rows: int) -> int:
+        return int(self._solver.constraints + self._load_rows + rows)
 
     def _distance(self, station: int, covariance: Array) -> float:
         stations = self._solver.graph.stations
@@ -122,7 +125,7 @@ class MisfitTest:
         if words := self.too_many(outliers):
             return words
         if fails:
-            cause = _suspect(self._solver, posterior)
+            cause = likeliest_cause(self._solver, posterior.residuals, posterior.covariance)
             return f"no shape of the model fits the readings; the likeliest cause is {cause}"
         return ""
 
@@ -134,37 +137,3 @@ class MisfitTest:
             if count > max(MOST_REJECTED * values, 2 * each):
                 return f"sensor '{name}': {count} of its {values} values disagree with the rest"
         return ""
-
-
-def _suspect(solver: RobotSolver, posterior: Posterior) -> str:
-    """Name the sensor or joint without which the cost would fall the most.
-
-    The solver must still be linearised at the posterior.
-    """
-    covariance = posterior.covariance
-    stations, joints = solver.graph.stations, solver.graph.joints
-    gains = {}
-    for name, slots in solver.slots.items():
-        gains[f"sensor '{name}'"] = sum(
-            _gain(posterior.residuals[k], stations.jacobians[k], covariance[stations.links[k, 0]])
-            for k in range(slots.stations.start, slots.stations.stop)
-        )
-    for k, name in enumerate(solver.system.joints):
-        a, b, row, _, block = joints.links[k]
-        shared = covariance[block] if row == a else covariance[block].T
-        both = np.block([[covariance[a], shared], [shared.T, covariance[b]]])
-        residual = np.where(joints.weights[k] > 0, joints.residuals[k], np.nan)
-        gains[f"joint '{name}'"] = _gain(residual, np.hstack(joints.jacobians[k]), both)
-    if mechanics := solver.mechanics:
-        for name, balance in mechanics.readings.items():
-            gains[f"actuator '{name}'"] = mechanics.balances.residuals[balance, 0] ** 2 - 1
-    return max(gains, key=lambda name: gains[name], default="a rod's fixed ends")
-
-
-def _gain(residual: Array, jacobian: Array, covariance: Array) -> float:
-    """Return a factor's squared distance from the fit to all others, less what chance gives."""
-    used = ~np.isnan(residual)
-    jacobian = jacobian[used]
-    redundancy, axes = np.linalg.eigh(np.eye(len(jacobian)) - jacobian @ covariance @ jacobian.T)
-    checked = redundancy > LEAST_REDUNDANCY
-    return float(np.sum((residual[used] @ axes)[checked] ** 2 / redundancy[checked] - 1))

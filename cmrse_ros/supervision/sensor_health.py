@@ -8,6 +8,7 @@ from cmrse_ros.common.poses import Array
 from cmrse_ros.core.graph.mesh import Mesh
 from cmrse_ros.model import defaults
 from cmrse_ros.model.sensors import DistributedSensor, GratingSensor, Layout, MountedSensor
+from cmrse_ros.supervision.jolts import Jolts
 from cmrse_ros.supervision.labels import value_label
 from cmrse_ros.supervision.leaps import Leaps
 from cmrse_ros.supervision.misfit import MOST_REJECTED
@@ -40,6 +41,9 @@ class SensorHealth:
         self.movement = Movement(sensor) if is_followed else None
         is_tracker = isinstance(sensor, MountedSensor) and self.has_gate
         self.leaps = Leaps(sensor, mesh.units[0, 0]) if is_tracker else None
+        self.is_rate = sensor.type == "gyroscope"  # which says nothing without the past
+        gravity = math.hypot(*system.gravity or ())
+        self._jolts = Jolts(sensor, gravity) if sensor.type == "accelerometer" else None
         self._has_stations = isinstance(sensor, DistributedSensor)
         values = len(sensor.places()) * len(sensor.used_rows())
         self._can_freeze = self.has_gate and (values >= _MANY_VALUES or not self._has_stations)
@@ -77,6 +81,8 @@ class SensorHealth:
             return
         if self.movement and not self.repeats.count:
             self.movement.add(self.reading, time)
+        if self._jolts:
+            self.has_leapt = self._jolts.is_jolted(self.reading, time)
         # A copy that outlasts the usual hold says that the tracker stays where it has leapt to.
         if self.leaps and (not self.repeats.count or (self.has_leapt and not self.repeats.is_held)):
             self.has_leapt = self.leaps.has_leapt(self.reading, time, stamped=stamped)
@@ -121,7 +127,7 @@ class SensorHealth:
         reading, then = (
             (self._latest, self._latest_time) if unjudged else (self._used, self._used_time)
         )
-        return (reading, time - then) if time - then <= memory else None
+        return (reading, time - then) if time - then <= memory and not self.is_rate else None
 
     def forget_recent(self) -> None:
         """Let none of its earlier readings count as recent."""

@@ -45,9 +45,15 @@ class Sensors:
             self.faults += record.faults
             if record.reason:
                 self.reasons[record.name] = record.reason
+            elif record.is_rate and not stamped:
+                record.reading[:] = np.nan
             elif not record.has_leapt:
                 self.read.append(record)
-                if record.repeats.count and (record.has_gate or self._solver.past):
+                if (
+                    record.repeats.count
+                    and (record.has_gate or self._solver.past)
+                    and not record.is_rate
+                ):
                     self._age(record, time - record.measured_at(time))
 
     def drop_held(self, time: float, longest_pause: float) -> None:

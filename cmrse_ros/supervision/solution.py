@@ -44,6 +44,7 @@ class Findings(NamedTuple):
     misfit: str = ""
     link: Link | None = None
     log_likelihood: float = 0.0  # while tracking: of the readings, given all earlier ones
+    released: tuple[str, ...] = ()  # the bodies that open joints have left undetermined
 
     @property
     def is_good(self) -> bool:
@@ -67,3 +68,4 @@ class Solution(NamedTuple):
         tuple[str, str], ...
     ] = ()  # inputs whose readings were dropped or repaired, and why
     tare: Mapping[str, Array] = MappingProxyType({})  # what to take off each load
+    released: tuple[str, ...] = ()

@@ -40,7 +40,9 @@ class Supervisor:
         self._actuators = solver.actuation and Actuators(
             system, self._validator, solver.actuation.setting
         )
-        self._is_moved = len(system.actuators) > len(system.bending_actuators())
+        self._is_moved = len(system.actuators) > len(system.bending_actuators()) + len(
+            system.switches()
+        )
         self._tracking = Tracking(solver, self._first_poses) if system.motion else None
         self._judge = self._tracking.judge if self._tracking else BatchJudge(solver)
         self._last: tuple[Findings, Solution] | None = None
@@ -50,7 +52,16 @@ class Supervisor:
         """Forget all earlier batches."""
         self._judge.reset()
         self._forget_the_time()
+        if self._solver.mechanics:
+            self._solver.mechanics.tubes.history = {}
         self._is_confirmed = False  # whether any good estimate has used a sensor
+
+    def forget_sensors(self) -> None:
+        """Forget all that has come of the sensors' readings, and keep the actuators'."""
+        self._judge.reset()
+        self._sensors, self._last = Sensors(self._solver), None
+        if self._tracking:
+            self._tracking.reset()
 
     def update(self, readings: Mapping[str, Any], stamp: float | None) -> Solution:
         """Return the solution for a batch. A bad reading raises an error, and changes nothing."""
@@ -183,8 +194,13 @@ class Supervisor:
         """Give the solver the actuators' setting, and return words for those that are silent."""
         if not (self._actuators and self._solver.actuation):
             return ()
+        solver, opened = self._solver, self._solver.open_joints
         self._solver.actuation.apply(self._actuators.setting_at(time))
-        return self._actuators.silent_at(time)
+        if self._tracking and solver.open_joints != opened:
+            self._tracking.track.end()
+        if not (silent := self._actuators.silent_at(time)) and solver.mechanics:
+            solver.mechanics.tubes.history = solver.mechanics.tubes.state
+        return silent
 
     def _nudged(self, setting: Array | None) -> Array | None:
         return (
@@ -242,6 +258,8 @@ class Supervisor:
         elif not found.outcome.converged:
             status = Status.NOT_CONVERGED
         cost, iterations = found.outcome[:2]
+        for name in found.released:
+            undetermined += (f"body '{name}': no joint holds it, and no sensor gives its pose",)
         return Solution(
             found.posterior,
             status,
@@ -251,6 +269,7 @@ class Supervisor:
             misfit,
             found.link,
             found.log_likelihood,
+            released=found.released,
         )
 
     def _wrong_actuator(self) -> str:
@@ -261,6 +280,11 @@ class Supervisor:
 
     def _wrong_sensor(self) -> str:
         for name, record in self._sensors.records.items():
+            if record.disagreement.lasting and (joint := self._judge.slips.get(name)):
+                return (
+                    f"joint '{joint}' slips although its switch says closed: "
+                    "the readings on its two sides keep disagreeing"
+                )
             if record.disagreement.lasting:
                 return (
                     f"sensor '{name}' keeps disagreeing with the rest; "

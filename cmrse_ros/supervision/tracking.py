@@ -47,6 +47,8 @@ class Tracking:
         """Forget all batches."""
         self.track.reset()
         self.measured = self._checked = -math.inf
+        self._determined = self._turned = -math.inf  # by a check, and when a gyroscope was used
+        self._released: tuple[str, ...] = ()
         self._known: frozenset[str] = frozenset()  # the sensors that the track has had
         self._live: frozenset[str] = frozenset()  # and those of the last check
         self._undetermined: tuple[str, ...] = ()  # by those
@@ -72,11 +74,16 @@ class Tracking:
                 found = self._keep(sensors, found, time, nudged)
                 if alone := self._check(sensors, found, passed, time, before):
                     return self._start(sensors, alone, time, nudged)
-                return found._replace(undetermined=self._undetermined)
+                undetermined = () if self._is_carried(time) else self._undetermined
+                return found._replace(undetermined=undetermined, released=self._released)
             self.track.noise.raise_by(_MANOEUVRE)
         self.track.end()
         sensors.load_recent(time, self._horizon, sensors.records.values())
         return self._start(sensors, self.judge.solve(time, self._first_poses()), time, nudged)
+
+    def _is_carried(self, time: float) -> bool:
+        """Return whether gyroscopes carry on a shape that was determined not long ago."""
+        return time - self._turned <= self._horizon and time - self._determined <= LONGEST_GAP
 
     def _solve_with_the_past(
         self, sensors: Sensors, time: float
@@ -90,6 +97,7 @@ class Tracking:
         solver, measurements = self._solver, self._solver.measurements
         values, start = measurements.values.copy(), copied(solver.state)
         passed: set[str] = set()
+        self.track.gyroscopes.advance(time)
         for is_retry in (False, True):
             self.track.link(time)
             outcome, outliers, excess = self._reject_outliers(sensors, start, passed)
@@ -147,7 +155,13 @@ class Tracking:
             self._solver.model_error.learn()
         log_determinant = self.track.keep(found.posterior, time, nudged)
         self.judge.warm_start.accept(found.posterior.state.poses, True)
-        if sensors.read and not np.isnan(found.posterior.residuals).all():
+        used = [record for record in sensors.read if record.name not in found.outliers]
+        if any(record.is_rate for record in used):
+            self._turned = time
+        if (
+            any(not r.is_rate or self._is_carried(time) for r in used)
+            and not np.isnan(found.posterior.residuals).all()
+        ):
             self.measured = time
         for record in sensors.read:
             record.note_use(of_sensor(record.name, found.outliers), time)
@@ -164,7 +178,9 @@ class Tracking:
         """Solve the recent readings alone if that is due, and return their findings if they overrule."""
         judge, live = self.judge, sensors.recent(time, self._horizon)
         disputed = [
-            r for r in sensors.read if r.name in passed or r.has_been_rejected(_CHECK_PERIOD)
+            r
+            for r in sensors.read
+            if not r.is_rate and (r.name in passed or r.has_been_rejected(_CHECK_PERIOD))
         ]
         # A solve that finds the robot undetermined is slow, so it is repeated less often.
         is_due = time - self._checked >= (self._horizon if self._undetermined else _CHECK_PERIOD)
@@ -182,7 +198,9 @@ class Tracking:
         if alone.flipped:
             return alone
         self._undetermined = alone.undetermined if not alone.outliers else ()
+        self._released = alone.released
         if not alone.undetermined:
+            self._determined = time
             self.measured = self.measured if live else time  # the drives give the shape
             if not alone.is_good or judge.warm_start.restarts > restarts or self._needs_bypass():
                 return alone
@@ -213,7 +231,11 @@ class Tracking:
         self.track.end()
         if not alone.is_good:
             return alone._replace(link=Link.BYPASSED)
-        self._is_bypassed = self._needs_bypass()
+        self._is_bypassed, self._determined, self._released = (
+            self._needs_bypass(),
+            time,
+            alone.released,
+        )
         self.track.start(alone.posterior, time, nudged)
         if self._solver.model_error:
             self._solver.model_error.learn()

@@ -51,7 +51,7 @@ class Balances(NamedTuple):
         Array  # the sign, the slot, the first row, `FORCE` or `MOMENT`, the material, the pulls
     )
     materials: Array  # for the force and for the moment: K, and the strain at rest
-    pulls: Array  # the effort's slot and its place there, and the polynomials
+    pulls: Array  # the polynomials; the effort's slot and its place there; a second effort's, or -1
     polynomials: Array  # for the force and for the moment
     lever_slots: Array  # from, to, and the force
     levers: Array  # the sign, the point on `to`, and a known force that adds to the unknown one
@@ -118,12 +118,17 @@ def _add_section(balances: Balances, k: int, poses: Array, strains: Array, resid
     value = _times(stiffness, plus(vec(strain, 3 * half), -1.0, rest))
     x, y, z = ZERO, ZERO, ZERO  # the drives' part, by each curvature
     for pull in range(first, stop):
-        own, place, index = balances.pulls[pull]
+        index, own, place, other, its_place = balances.pulls[pull]
         effort = strains[balances.nodes[own], place]
         unit, slopes = pull_at(balances.polynomials[index, half], vec(strain, 3))
+        by_effort = apply(rotation, unit)
+        if other >= 0:
+            factor = strains[balances.nodes[other], its_place]
+            _add_column(balances.jacobians[other], row, 6 + its_place, sign * effort, by_effort)
+            effort, by_effort = factor * effort, scale(factor, by_effort)
         value = plus(value, effort, unit)
         x, y, z = plus(x, effort, slopes[0]), plus(y, effort, slopes[1]), plus(z, effort, slopes[2])
-        _add_column(balances.jacobians[own], row, 6 + place, sign, apply(rotation, unit))
+        _add_column(balances.jacobians[own], row, 6 + place, sign, by_effort)
     put_vec(residual, row, plus(vec(residual, row), sign, apply(rotation, value)))
     by_node = balances.jacobians[slot]
     _add_block(by_node, row, 3, -sign, product(rotation, skew(0.0, value)))

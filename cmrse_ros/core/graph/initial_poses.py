@@ -1,6 +1,6 @@
 """First poses for the parts that have no fixed end."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import numpy as np
 
@@ -20,7 +20,9 @@ def guessed_parts(system: System) -> set[str]:
     }
 
 
-def place_loose_parts(mesh: Mesh, poses: Array, readings: Mapping[str, Array]) -> None:
+def place_loose_parts(
+    mesh: Mesh, poses: Array, readings: Mapping[str, Array], open_joints: Collection[str] = ()
+) -> None:
     """Move each loose part, as a whole, onto its tracker or else onto a part that is in place."""
     system = mesh.system
     placed = guessed_parts(system) | {n for n in mesh.rods if mesh.held[mesh.span(n)].any()}
@@ -38,9 +40,8 @@ def place_loose_parts(mesh: Mesh, poses: Array, readings: Mapping[str, Array]) -
             assert isinstance(sensor, MountedSensor)
             node, offset = mesh.attach(sensor.places()[0])
             move(sensor.part, poses[node] @ offset, sensor.origin.matrix() @ reading)
-    while hanging := [
-        j for j in system.joints.values() if (j.a.part in placed) != (j.b.part in placed)
-    ]:
+    closed = [joint for name, joint in system.joints.items() if name not in open_joints]
+    while hanging := [j for j in closed if (j.a.part in placed) != (j.b.part in placed)]:
         joint = max(hanging, key=lambda joint: np.count_nonzero(joint.weights()))
         loose, held = (joint.b, joint.a) if joint.a.part in placed else (joint.a, joint.b)
         current, target = (poses[node] @ offset for node, offset in map(mesh.attach, (loose, held)))

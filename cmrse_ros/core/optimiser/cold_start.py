@@ -105,7 +105,12 @@ class Guess:
                 self._stage_steps = 0
                 cost = None if self._stages else outcome.cost + winding_cost(solver)
                 if np.isinf(stage):  # only strain sensors have had a say
-                    place_loose_parts(solver.mesh, solver.state.poses, solver.measurements.views)
+                    place_loose_parts(
+                        solver.mesh,
+                        solver.state.poses,
+                        solver.measurements.views,
+                        solver.open_joints,
+                    )
         self.state = copied(solver.state)
         return cost
 
@@ -134,7 +139,7 @@ def _bent_state(solver: Solver, random: np.random.Generator, attempt: int) -> St
         length = solver.arclengths[solver.mesh.rods[name].span][-1]
         bend = random.normal(size=3) * (0.5, 1.5, 1.5) * min(attempt, 1)
         _bend(solver, state, name, np.array([1.0, 0.0, 0.0, *(bend / length)]))
-    place_loose_parts(solver.mesh, state.poses, solver.measurements.views)
+    place_loose_parts(solver.mesh, state.poses, solver.measurements.views, solver.open_joints)
     return state
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -35,6 +35,7 @@ class Posterior:
     setting: Array | None = None  # of the actuators
     model_error: float | None = None  # the level that the solver has learnt, if any
     slack: Array | None = None  # of each tendon, in a system with mechanics
+    tubes: Any = None  # how they are twisted, which depends on how they got there
 
     @cached_property
     def rates(self) -> Rates | None:

@@ -80,6 +80,7 @@ class Solver:
         self.arclengths = mesh.arclengths.copy()  # as the actuators now have them
         # With the rows of the sensors, this gives the degrees of freedom of the least cost.
         self.constraints = joint_rows - mesh.without_prior()
+        self.open_joints: tuple[str, ...] = ()  # by their switches
         self.past: Past | None = None  # with `motion`, set before the first solve
         self._rod_starts = np.array([rod.segments.start for rod in mesh.rods.values()])
         self._segment_tips = self.graph.segments.links[:, 0] + 1

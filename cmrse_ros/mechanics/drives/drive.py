@@ -8,21 +8,21 @@ from cmrse_ros.common.poses import Array
 from cmrse_ros.core.factors.balance import Balances
 from cmrse_ros.core.graph.mesh import Mesh
 from cmrse_ros.mechanics.balance_list import BalanceList
-from cmrse_ros.mechanics.drives.profile import Profile
+from cmrse_ros.mechanics.drives.profile import Profile, PullName
 
 
 class Drive:
     """All drives of one kind in a mesh.
 
     Attributes:
-        profiles: of each effort.
+        profiles: of each effort, and of the products of two that matter.
         readings: the balance of each actuator, whose first row is its reading.
         prior_rows: each prior on an effort: its balance and row, and its node and place there.
     """
 
     def __init__(self, mesh: Mesh, balances: BalanceList) -> None:
         self.mesh = mesh
-        self.profiles: dict[str, Profile] = {}
+        self.profiles: dict[PullName, Profile] = {}
         self.readings: dict[str, int] = {}
         self.prior_rows: list[tuple[int, int, int, int]] = []
 
@@ -34,4 +34,3 @@ class Drive:
 
     def follow(self, tables: Balances, values: Array, sigmas: Array) -> None:
         """Take the values and the sigmas of all actuators."""
-        raise NotImplementedError

@@ -10,6 +10,7 @@ from cmrse_ros.common.poses import Array
 _TRACE = (
     1e-9  # of the length: the weight that keeps a node behind the base at the value of its place
 )
+PullName = str | tuple[str, str]  # an effort, or the product of two
 
 
 class Profile(NamedTuple):
@@ -18,10 +19,20 @@ class Profile(NamedTuple):
     edges: Array  # between the cells, as arclengths on the rod at its longest
     values: Array
 
+    def at(self, places: Array) -> Array:
+        """Return the values at some places."""
+        return self.values[self.edges.searchsorted(places)]
+
     def integrals(self, nodes: Array) -> Array:
         """Return the integral of the values times each node's hat function."""
         flat = self.values.reshape(len(self.values), -1)
         return (self._weights(nodes) @ flat).reshape(-1, *self.values.shape[1:])
+
+    def averaged(self, nodes: Array) -> Array:
+        """Return the mean around each node, which stays within the values' range."""
+        weights = self._weights(nodes)
+        weights[np.arange(len(nodes)), self.edges.searchsorted(nodes)] += self._trace
+        return weights @ self.values / weights.sum(axis=1, keepdims=True)
 
     def fitted(self, nodes: Array) -> Array:
         """Return the nodes' values of the least-squares fit.
@@ -32,7 +43,7 @@ class Profile(NamedTuple):
             return np.repeat(self.values, len(nodes), axis=0)
         lengths, trace, bands = (
             np.diff(nodes),
-            _TRACE * np.ptp(self.edges) + 1e-15,
+            self._trace,
             np.zeros((2, len(nodes))),
         )
         bands[0, 1:], bands[1] = lengths / 6, np.convolve(lengths, [1 / 3, 1 / 3]) + trace
@@ -40,6 +51,10 @@ class Profile(NamedTuple):
         weights[np.arange(len(nodes)), self.edges.searchsorted(nodes)] += trace
         sums = weights @ self.values.reshape(len(self.values), -1)
         return solveh_banded(bands, sums, check_finite=False).reshape(-1, *self.values.shape[1:])
+
+    @property
+    def _trace(self) -> float:
+        return _TRACE * float(self.edges[-1] - self.edges[0]) + 1e-15
 
     def _weights(self, nodes: Array) -> Array:
         """Return the integral of each node's hat function over each cell."""

@@ -3,7 +3,8 @@
 A tension `T` adds the force `T t` and the moment `T r x t` to a cross-section, where `r` is a point on
 the tendon and `t` its direction. Without discs it follows the backbone. With them it is the chord
 between two holes, for a rod that bends all the way between those as it does at this cross-section.
-That also gives how the chord cuts the corner, and so softens the rod.
+That also gives how the chord cuts the corner, and so softens the rod. A tendon that winds or tapers
+bends each gap unevenly, which adds a term in the product of its tension with each other one.
 """
 
 from collections.abc import Callable
@@ -13,12 +14,13 @@ import numpy as np
 
 from cmrse_ros.common import poses
 from cmrse_ros.common.poses import Array
-from cmrse_ros.core.factors.pull import TERMS
+from cmrse_ros.core.factors.pull import MOMENT, TERMS
 from cmrse_ros.mechanics.drives.profile import Profile
 from cmrse_ros.model import limits
-from cmrse_ros.model.actuators import BendingActuator
+from cmrse_ros.model.actuators import BendingActuator, Tendon
 from cmrse_ros.model.system import System
 
+_AXIS = np.array([1.0, 0.0, 0.0])
 _CELLS = 256  # along a route without discs: a turn of a helix is then right to 0.003%
 _GAP_CELLS = 16  # between two discs: the softening is then right to 0.2%
 _STEP = 1e-2  # rad over the rod's length, for the differences that give the polynomials
@@ -35,25 +37,54 @@ _Line = Callable[
 def pull_along(system: System, actuator: BendingActuator, discs: Array) -> Profile:
     """Return the polynomials for one unit of an actuator's effort."""
     length = system.rods[actuator.part].length
-    start, end = system.locate(actuator.start()), system.locate(actuator.end())
-
-    def point(at: Array) -> Array:
-        return np.insert(actuator.lever((at - start) / (end - start)), 0, 0.0, axis=-1)
-
     if len(discs):
-        near = limits.NODE_SPACING * length
-        holes = np.array([start, *discs[(discs > start + near) & (discs < end - near)], end])
-        gaps = (np.linspace(*gap, _GAP_CELLS, endpoint=False) for gap in pairwise(holes))
-        edges = np.append(np.concatenate([*gaps]), end)
-        line = _chords(holes, point(holes), edges)
+        holes, edges = _holes_and_cells(system, actuator, discs)
+        line = _chords(holes, _points(actuator, holes), edges)
     else:
-        edges = np.linspace(start, end, 2 if actuator.is_parallel else _CELLS + 1)
-        line = _following(point(edges), edges)
-    where, along = line(_STENCIL[:, None] * (step := _STEP / length))
-    along = actuator.pull() * along / np.linalg.norm(along, axis=-1, keepdims=True)
-    halves = np.stack([along, np.cross(where, along)], axis=2)
+        ends = system.locate(actuator.start()), system.locate(actuator.end())
+        edges = np.linspace(*ends, 2 if actuator.is_parallel else _CELLS + 1)
+        line = _following(_points(actuator, edges), edges)
+    halves = actuator.pull() * _wrench(*line(_STENCIL[:, None] * (step := _STEP / length)))
     terms = np.tensordot(_FIT / step ** _POWERS.sum(axis=1)[:, None], halves, 1)
     return Profile(edges[1:-1], np.moveaxis(terms, 0, 2).reshape(-1, 2, 3 * TERMS))
+
+
+def winding_pairs(system: System) -> list[tuple[str, str]]:
+    """Return each tendon of an elastic rod with discs, together with each that winds or tapers there."""
+    rods = {name for name, rod in system.rods.items() if rod.is_elastic and rod.discs}
+    tendons = {name: own for name, own in system.tendons().items() if own.part in rods}
+    return [
+        (name, other)
+        for name, own in tendons.items()
+        for other, its in tendons.items()
+        if its.part == own.part and not its.is_parallel
+    ]
+
+
+def pull_of_pair(system: System, tendon: Tendon, other: Tendon, its_pull: Profile) -> Profile:
+    """Return what a newton in a tendon adds for each newton in another, which bends the gaps unevenly."""
+    rod = system.rods[tendon.part]
+    holes, edges = _holes_and_cells(system, tendon, rod.disc_places())
+    middles, materials = (edges[1:] + edges[:-1]) / 2, rod.materials()
+    ends, stiffness = zip(*((own.end, own.stiffness) for own in materials), strict=True)
+    bend = -its_pull.at(middles)[:, MOMENT, :3] / Profile(
+        np.array(ends[:-1]), np.array(stiffness)
+    ).at(middles)
+    bend = (bend * (middles < system.locate(other.end()))[:, None]).reshape(-1, _GAP_CELLS, 3)
+    # For each gap, each cell of it as the origin, and each cell of it as the place of a turn.
+    turns = (bend[:, None] - bend[:, :, None]) * np.diff(edges).reshape(-1, 1, _GAP_CELLS, 1)
+    ahead = np.triu(np.ones((_GAP_CELLS, _GAP_CELLS)))[..., None]
+    points, along = (
+        _points(tendon, holes) + np.outer(holes, _AXIS),
+        middles.reshape(-1, _GAP_CELLS, 1) * _AXIS,
+    )
+    a, b = points[:-1, None] - along, points[1:, None] - along
+    moved_a = np.cross(-turns * (1 - ahead), a[:, None]).sum(axis=2)
+    moved_b = np.cross(turns * ahead, b[:, None]).sum(axis=2)
+    step, values = _STEP * system.usual_effort(other), np.zeros((len(middles), 2, 3 * TERMS))
+    more, less = (_wrench(a + k * moved_a, b - a + k * (moved_b - moved_a)) for k in (step, -step))
+    values[:, :, :3] = ((more - less) / (2 * step)).reshape(-1, 2, 3)
+    return Profile(edges[1:-1], values)
 
 
 def without_twist(profile: Profile) -> Profile:
@@ -64,6 +95,25 @@ def without_twist(profile: Profile) -> Profile:
     values = profile.values.reshape(-1, 2, TERMS, 3).copy()
     values[:, :, _POWERS[:, 0] > 0], values[:, :, 1:, 0] = 0.0, 0.0
     return profile._replace(values=values.reshape(profile.values.shape))
+
+
+def _points(actuator: BendingActuator, places: Array) -> Array:
+    """Return where a route passes the cross-sections at some places, from its start to its end."""
+    return np.insert(actuator.lever((places - places[0]) / np.ptp(places)), 0, 0.0, axis=-1)
+
+
+def _holes_and_cells(system: System, tendon: BendingActuator, discs: Array) -> tuple[Array, Array]:
+    start, end = system.locate(tendon.start()), system.locate(tendon.end())
+    near = limits.NODE_SPACING * system.rods[tendon.part].length
+    holes = np.array([start, *discs[(discs > start + near) & (discs < end - near)], end])
+    gaps = (np.linspace(*gap, _GAP_CELLS, endpoint=False) for gap in pairwise(holes))
+    return holes, np.append(np.concatenate([*gaps]), end)
+
+
+def _wrench(point: Array, direction: Array) -> Array:
+    """Return the force and the moment of a newton along each of some lines."""
+    force = direction / np.linalg.norm(direction, axis=-1, keepdims=True)
+    return np.stack([force, np.cross(point, force)], axis=-2)
 
 
 def _following(points: Array, edges: Array) -> _Line:

@@ -14,7 +14,7 @@ from cmrse_ros.core.factors.balance import Balances
 from cmrse_ros.core.graph.mesh import Mesh
 from cmrse_ros.core.graph.unknowns import Path
 from cmrse_ros.mechanics.balance_list import BalanceList
-from cmrse_ros.mechanics.drives.profile import Profile
+from cmrse_ros.mechanics.drives.profile import Profile, PullName
 from cmrse_ros.mechanics.statics import EXACT
 from cmrse_ros.model import defaults
 
@@ -30,7 +30,9 @@ class _Piece(NamedTuple):
 class TendonPaths:
     """Adds the balances that define the paths. `ends` has each whole path's node, and its place there."""
 
-    def __init__(self, mesh: Mesh, balances: BalanceList, profiles: dict[str, Profile]) -> None:
+    def __init__(
+        self, mesh: Mesh, balances: BalanceList, profiles: dict[PullName, Profile]
+    ) -> None:
         self._mesh, self._profiles = mesh, profiles
         self._pieces: list[_Piece] = []
         self._first: dict[str, int] = {}  # of each tendon's polynomials

@@ -11,7 +11,7 @@ from cmrse_ros.core.factors.balance import Balances
 from cmrse_ros.core.graph.mesh import Mesh
 from cmrse_ros.mechanics.balance_list import BalanceList
 from cmrse_ros.mechanics.drives.drive import Drive
-from cmrse_ros.mechanics.drives.routes import pull_along, without_twist
+from cmrse_ros.mechanics.drives.routes import pull_along, pull_of_pair, winding_pairs, without_twist
 from cmrse_ros.mechanics.drives.tendon_paths import TendonPaths
 from cmrse_ros.mechanics.statics import EXACT
 from cmrse_ros.model import defaults
@@ -35,6 +35,10 @@ class Tendons(Drive):
         for name, tendon in tendons.items():
             profile = pull_along(system, tendon, system.rods[tendon.part].disc_places())
             self.profiles[name] = profile if name in tensions else without_twist(profile)
+        for name, other in winding_pairs(system):
+            self.profiles[name, other] = pull_of_pair(
+                system, tendons[name], tendons[other], self.profiles[other]
+            )
         self._paths, self._factor = TendonPaths(mesh, balances, self.profiles), 1.0
         self.readings = {name: self._add_reading(balances, name) for name in tendons}
         self._rows = np.array([*self.readings.values()], int)

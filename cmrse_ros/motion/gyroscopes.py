@@ -1,0 +1,115 @@
+"""Gyroscopes. Each sums its readings up to an attitude, whose drift from the robot's is a lasting coordinate.
+
+The drift is a random walk, and its rate is the bias that is not yet known. After each batch both are
+taken out of the attitude and the readings, so that they stay small.
+"""
+
+import math
+
+import numpy as np
+
+from cmrse_ros.common.poses import Array
+from cmrse_ros.core.factors.sensors.gyroscope import ATTITUDE
+from cmrse_ros.core.geometry import se3
+from cmrse_ros.core.geometry.vec3 import ZERO, vec
+from cmrse_ros.core.jit import entry, pinned
+from cmrse_ros.core.linalg.rows import WIDTH
+from cmrse_ros.core.optimiser.solver import Solver
+from cmrse_ros.motion.kalman import Belief
+from cmrse_ros.motion.memory import Memory
+from cmrse_ros.motion.process import BIAS_TIME
+
+_LOST = 1.0  # rad: the sigma of an attitude that has to be found again
+_GAIN_ERROR = 0.03  # of a turn, from the chip's gain and from how it is mounted
+
+
+class Gyroscopes:
+    """Call `advance` once for a batch, add `noise` to the predicted belief, solve, and then `take_out`."""
+
+    def __init__(self, solver: Solver, memory: Memory) -> None:
+        first_rate = WIDTH * memory.filter.first_panels[1]
+        self._all = [
+            _Gyroscope(solver, name, first, first_rate + first)
+            for name, first in memory.coordinates.drifts.items()
+        ]
+        self._read: list[_Gyroscope] = []
+
+    def restart(self) -> None:
+        """Give up the attitudes, and keep the biases."""
+        self._read = []
+        for own in self._all:
+            own.time, own.variances = -math.inf, np.zeros(6)
+
+    def advance(self, time: float) -> None:
+        """Sum up the readings of a batch."""
+        self._read = [own for own in self._all if not math.isnan(own.reading.sum())]
+        for own in self._read:
+            own.advance(time)
+
+    def noise(self, *, first: bool = False) -> list[tuple[Array, Array]]:
+        """Return places in the filter's state, and the variances that they gain now or `first` have."""
+        return [
+            (own.places, own.first if first else own.variances)
+            for own in (self._all if first else self._read)
+        ]
+
+    def take_out(self, belief: Belief) -> None:
+        """Move the drift and the bias from a belief's mean into the gyroscopes that the batch had."""
+        for own in self._read:
+            own.take_out(belief.mean.reshape(-1))
+        self._read = []
+
+
+class _Gyroscope:
+    def __init__(self, solver: Solver, name: str, drift: int, rate: int) -> None:
+        assert solver.system.motion
+        self._solver, self._sensor = solver, (sensor := solver.system.sensors[name])
+        self._horizon, station = solver.system.motion.horizon, solver.slots[name].stations.start
+        parameters = solver.graph.stations.parameters[station]
+        self._node, self._offset = (
+            solver.graph.stations.links[station, 0],
+            parameters[:16].reshape(4, 4),
+        )
+        self._attitude = parameters[ATTITUDE : ATTITUDE + 16].reshape(4, 4)
+        self.reading, self.places = (
+            solver.measurements.views[name],
+            np.r_[drift : drift + 3, rate : rate + 3],
+        )
+        self._sigma, self._bias_sigma = (
+            float(sensor.by_row(k).max()) for k in ("sigma", "bias_sigma")
+        )
+        self.first = np.repeat([_LOST**2, self._bias_sigma**2], 3)
+        self.bias, self._last = sensor.by_row("bias"), np.zeros(3)
+        self.time, self.variances, self._turn = -math.inf, np.zeros(6), pinned(_turn)
+        self._turn(self._attitude, self._last, self._last)
+
+    def advance(self, time: float) -> None:
+        dt, rate = time - self.time, self.reading - self.bias
+        if dt > self._horizon:
+            self._attitude[:] = self._solver.state.poses[self._node] @ self._offset
+            self.variances[:3], self.variances[3:] = _LOST**2, 0.0
+        else:
+            mean, change = (rate + self._last) / 2, rate - self._last
+            self._turn(self._attitude, 0 * mean, dt * mean)
+            # The rate may have changed at any time between the two readings.
+            self.variances[:3] = dt**2 * (
+                self._sigma**2 + _GAIN_ERROR**2 * (mean @ mean) + change @ change / 12
+            )
+            self.variances[3:] = 2 * self._bias_sigma**2 * dt / BIAS_TIME
+        self.time, self._last = time, rate
+
+    def take_out(self, mean: Array) -> None:
+        if math.isnan(self.reading.sum()):  # the gate has rejected what it has summed up
+            self.time = -math.inf
+            return
+        values, mean[self.places] = mean[self.places], 0.0
+        self._turn(self._attitude, -values[:3], np.zeros(3))
+        self.bias = self.bias + values[3:] @ self._attitude[:3, :3]
+
+
+@entry
+def _turn(attitude: Array, in_world: Array, in_sensor: Array) -> None:
+    turned = se3.compose(se3.exp((ZERO, vec(in_world, 0))), se3.read_pose(attitude))
+    se3.write_pose(
+        attitude, se3.orthonormalized(se3.compose(turned, se3.exp((ZERO, vec(in_sensor, 0)))))
+    )
