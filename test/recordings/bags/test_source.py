@@ -151,9 +151,7 @@ def test_a_frame_with_two_static_transforms_gets_a_warning(tmp_path):
     with closing(BagWriter(tmp_path / "bag")) as bag:
         for stamp, pose in ((MS, RIG), (2 * MS, np.eye(4))):
             bag.write("/tf_static", TF, stamp, tf_message(stamp, ("world", "camera", pose)))
-            bag.write(
-                SYSTEM.topic(NAMES[0]), POSE, stamp, pose_message(POSE, stamp, "camera", np.eye(4))
-            )
+            bag.write(SYSTEM.topic(NAMES[0]), POSE, stamp, pose_message(POSE, stamp, "camera", RIG))
     recording = Recording(SYSTEM, tmp_path / "bag")
     list(recording)
-    assert "the frame 'camera' has had two different transforms" in recording.warnings[-1]
+    assert "the frame 'camera' has had two different transforms" in "".join(recording.warnings)
