@@ -1,6 +1,7 @@
 """What the readers of bags and of tables have in common."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from itertools import islice
 from pathlib import Path
 from typing import NamedTuple, Protocol
 
@@ -10,6 +11,15 @@ from cmrse_ros.model.system import System
 from cmrse_ros.pipeline.pipeline import Refusal
 
 Warn = Callable[[str], None]
+
+_LISTED = 100  # topics or files, in a message
+_LONGEST_NAME = 300  # characters, in a message
+
+
+def listed(names: Iterable[str], most: int = 8) -> str:
+    """Return the first few of some names from a file, each cut to a length that can be read."""
+    first = [name[:_LONGEST_NAME] for name in islice(names, most + 1)]
+    return ", ".join(first[:most] + ["..."] * len(first[most:]))
 
 
 class Sample(NamedTuple):
@@ -54,7 +64,7 @@ def one_match_each(
     sources = {name: found[0] for name, found in matches.items() if found}
     missing = [name for name in matches if name not in sources]
     lack = f"{path}: has no {', '.join(dict.fromkeys(wanted[name] for name in missing))}"
-    lack += f"; it has {', '.join(present) or 'nothing'}"
+    lack += f"; it has {listed(present, _LISTED) or 'nothing'}"
     asked = matches.keys() & system.sensors.keys() or {*system.shaping_actuators()}
     if not sources.keys() & asked:
         raise RecordingError(lack if missing else f"{path}: no sensor is left to read")

@@ -11,13 +11,14 @@ from cmrse_ros.model.actuators import ScalarActuator
 from cmrse_ros.model.sensors import FbgSensor
 from cmrse_ros.model.system import System
 from cmrse_ros.recordings.fbgs.log import CHANNEL_FILE, is_log
+from cmrse_ros.recordings.source import listed
 from cmrse_ros.recordings.tables.header import read_header
 from cmrse_ros.recordings.tables.reader import reading
 from cmrse_ros.recordings.tables.text import binary_kind
 from cmrse_ros.recordings.tables.tracks import Track, named_tracks, transform_tracks
 
 _SUFFIXES = (".csv", ".tsv", ".txt", ".tum")  # in the order of preference
-_LISTED = 8  # names from one file, in a message
+_OTHERS = 100  # files that are no tables, which are looked at to say what they are
 
 
 class TableFinder:
@@ -61,9 +62,8 @@ class TableFinder:
         described = []
         for file in self.files:
             names = [track.name for track in self._tracks.get(file, []) if track.is_named]
-            listed = ", ".join(names[:_LISTED] + ["..."] * (len(names) > _LISTED))
-            described.append(f"{file.name} (with {listed})" if names else file.name)
-        for file in self._others[:_LISTED] + self.files * self.is_lone:
+            described.append(f"{file.name} (with {listed(names)})" if names else file.name)
+        for file in self._others[:_OTHERS] + self.files * self.is_lone:
             with suppress(OSError):
                 if kind := binary_kind(file):
                     described = [own for own in described if own != file.name]

@@ -160,11 +160,12 @@ def _bends(fields: _Fields) -> list[Bend]:
     while fields.left():
         label = fields.take(1, "label")[0].strip().lower()
         sections.append((label, fields.numbers(fields.until_label(), "shape values")))
-    bends = [
-        Bend(100 * curvatures, angles)
-        for (label, curvatures), (_, angles) in pairwise(sections)
-        if label == "curvature [1/cm]"
-    ]
+    with np.errstate(over="ignore"):
+        bends = [
+            Bend(100 * curvatures, angles)
+            for (label, curvatures), (_, angles) in pairwise(sections)
+            if label == "curvature [1/cm]"
+        ]
     if not bends:
         raise RecordError(
             f"corrupt: {sections[0][0][:20]!r} follows the channels, not a count or 'Curvature [1/cm]'"

@@ -1,5 +1,6 @@
 """Which files make up a bag, and what its `metadata.yaml` says that they hold."""
 
+import os
 import re
 from collections import Counter
 from collections.abc import Callable
@@ -7,11 +8,12 @@ from itertools import pairwise
 from pathlib import Path, PureWindowsPath
 
 from ruamel.yaml import YAML
-from ruamel.yaml.error import YAMLError
 
 from cmrse_ros.common.text import open_text
+from cmrse_ros.recordings.source import listed
 
 METADATA = "metadata.yaml"
+_LONGEST_METADATA = 4 * 2**20  # characters; enough for some thousands of topics
 _STORAGE = re.compile(r"(.*)\.(?:(mcap|db3)(?:\.zstd)?|(bag)(?:\.active)?)", re.IGNORECASE)
 _NUMBERED = re.compile(r"(.*_)(\d+)")
 
@@ -63,17 +65,17 @@ def bag_contents(path: Path, warn: Callable[[str], None]) -> tuple[list[Path], C
     files = storage_files(path)
     if not path.is_dir():
         return files, Counter()
-    listed, promised = _metadata(path / METADATA, warn)
-    missing = [name for name in listed if not (path / name).is_file()]
-    if listed and not missing:
-        known = {name.removesuffix(".zstd") for name in listed}
+    named, promised = _metadata(path / METADATA, warn)
+    missing = [name for name in named if not os.path.isfile(path / name)]
+    if named and not missing:
+        known = {name.removesuffix(".zstd") for name in named}
         if others := [file.name for file in files if file.name.removesuffix(".zstd") not in known]:
-            warn(f"{path}: {METADATA} does not list {', '.join(others)}, which is left out")
-        return [path / name for name in dict.fromkeys(listed)], promised
+            warn(f"{path}: {METADATA} does not list {listed(others)}, which is left out")
+        return [path / name for name in dict.fromkeys(named)], promised
     present = {file.name.removesuffix(".zstd") for file in files}
     missing = [name for name in missing if name.removesuffix(".zstd") not in present]
     if files and missing:
-        warn(f"{path}: lacks {', '.join(missing)}, which {METADATA} lists; reading the other files")
+        warn(f"{path}: lacks {listed(missing)}, which {METADATA} lists; reading the other files")
     elif gaps := _gaps(files):
         warn(f"{path}: lacks a file between {gaps[0]}; reading the others")
     return files, promised
@@ -83,14 +85,16 @@ def _metadata(file: Path, warn: Callable[[str], None]) -> tuple[list[str], Count
     promised: Counter[str] = Counter()
     try:
         with open_text(file) as stream:
-            bag = YAML(typ="safe").load(stream.read())["rosbag2_bagfile_information"]
+            if len(text := stream.read(_LONGEST_METADATA)) == _LONGEST_METADATA:
+                raise ValueError
+        bag = YAML(typ="safe").load(text)["rosbag2_bagfile_information"]
         for topic in bag["topics_with_message_count"] or ():
-            promised[str(topic["topic_metadata"]["name"])] += int(topic["message_count"])
+            promised[topic["topic_metadata"]["name"].strip()] += int(topic["message_count"])
         # Early versions put the folder before each name, with either kind of slash.
         return [PureWindowsPath(name).name for name in bag["relative_file_paths"]], promised
     except FileNotFoundError:
         pass
-    except (OSError, YAMLError, LookupError, TypeError, ValueError):
+    except Exception:  # the YAML reader alone fails in many ways, down to its assertions
         warn(f"{file}: cannot be read, so nothing shows whether the bag is complete")
     return [], Counter()
 

@@ -95,7 +95,7 @@ def _chunk(body: bytes, *, whole: bool) -> bytes:
     (compression,) = _fields(body, _CHUNK_HEAD.size, 1)
     start = _CHUNK_HEAD.size + 4 + len(compression) + 8
     (length,) = struct.unpack_from("<Q", body, start - 8)
-    content = decompress(body[start : start + length], compression.decode())
+    content = decompress(body[start : start + length], compression.decode(), size)
     if whole and (len(content) != size or (checksum and zlib.crc32(content) != checksum)):
         raise ValueError("its length or its checksum is wrong")
     return content

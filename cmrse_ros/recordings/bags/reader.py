@@ -19,6 +19,7 @@ from cmrse_ros.recordings.bags.sqlite import read_sqlite
 from cmrse_ros.recordings.bags.storage import CUT_SHORT, Channel, Entry, Findings, decompress, zstd
 
 _ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"  # CDR starts with a zero
+_LATEST = 2**32 * SECOND  # that ROS can hold
 _LISTED = 4  # topics in one warning
 _SORTED = "SELECT * FROM messages ORDER BY time, rowid"
 
@@ -136,11 +137,14 @@ def _read(file: Path, findings: Findings, topics: Collection[str]) -> Iterator[E
                 plain = Path(stack.enter_context(tempfile.TemporaryDirectory()), file.stem)
                 _unpack(file, plain, findings)
             if storage_kind(file) == "db3":
-                yield from read_sqlite(plain, findings, topics)
+                entries = read_sqlite(plain, findings, topics)
             else:
-                yield from (read_ros1 if storage_kind(file) == "bag" else read_mcap)(
-                    plain, findings
-                )
+                entries = (read_ros1 if storage_kind(file) == "bag" else read_mcap)(plain, findings)
+            for entry in entries:
+                if abs(entry[1]) < _LATEST:
+                    yield entry
+                else:
+                    findings.note("has a message whose receive time is damaged")
     except OSError as error:
         raise RecordingError(f"{error.filename or file}: {error.strerror}") from None
 

@@ -114,7 +114,9 @@ def _records(
             if not body and compression != "none":  # a chunk gets its length when it is closed
                 body = stream.read(LARGEST_RECORD)
             try:
-                content = decompress(body, compression)
+                content = decompress(
+                    body, compression, int.from_bytes(head.get(b"size", b"")[:4], "little")
+                )
             except ValueError as error:
                 findings.note(f"has a damaged chunk ({error})")
             else:
@@ -136,6 +138,8 @@ def _fields(block: bytes) -> _Fields:
     fields, start = {}, 0
     while start < len(block):
         (size,) = struct.unpack_from("<I", block, start)
-        name, _, value = block[start + 4 : start + 4 + size].partition(b"=")
+        name, equals, value = block[start + 4 : start + 4 + size].partition(b"=")
+        if not equals:
+            raise struct.error("a field has no name")
         fields[name], start = value, start + 4 + size
     return fields

@@ -10,6 +10,7 @@ import sys
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from itertools import count
 from typing import Any, NamedTuple
 
 from lz4.frame import LZ4FrameDecompressor
@@ -20,6 +21,7 @@ else:
     from backports import zstd as zstd
 
 LARGEST_RECORD = 256 * 2**20  # bytes; bounds what a corrupt length can allocate
+_FRAMES = 256  # in one compressed block, where recorders write one; each costs a copy of the rest
 CUT_SHORT = "was not closed, or is cut short"
 # What parsing raises on bytes that are not what the format says.
 MALFORMED = (struct.error, KeyError, ValueError)
@@ -56,15 +58,19 @@ class Findings:
         self.damage = self.damage or damage
 
 
-def decompress(data: bytes, compression: str) -> bytes:
-    """Return as much of a block as is there, or raise ValueError."""
+def decompress(data: bytes, compression: str, size: int = 0) -> bytes:
+    """Return as much of a block as is there, or raise ValueError. It is said to have `size` bytes."""
     if compression in ("", "none"):
         return data
     if compression not in _DECOMPRESSORS:
         raise ValueError(f"the compression {compression[:20]!r} is not known")
-    parts, room = [], LARGEST_RECORD
+    parts, room = [], min(size + 1 if size else LARGEST_RECORD, LARGEST_RECORD)
     try:
-        while data and room:  # a block may hold several frames
+        for frames in count():
+            if not (data and room):
+                break
+            if frames == _FRAMES:
+                raise ValueError(f"it has over {_FRAMES} frames of {compression}")
             decompressor = _DECOMPRESSORS[compression]()
             # LZ4 allocates all the room at once, so it is offered in steps.
             step = min(room, 8 * len(data))

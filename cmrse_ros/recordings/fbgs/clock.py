@@ -15,6 +15,8 @@ _TIME = re.compile(
     r"(\d\d?):(\d\d):(\d\d)(?:[.,](\d+))?\s*(?:([AP])M)?(?:([+-])(\d\d):?(\d\d)|Z)?\s*$",
     re.IGNORECASE,
 )
+_LONGEST = 60  # characters of a time, with its fraction and its zone
+_YEARS = range(1970, 2038)  # that a ROS stamp holds
 _SLACK = SECOND // 4  # by which the PC may be late in noting a row's time
 
 
@@ -27,7 +29,7 @@ class WallClock:
 
     def read(self, day: str, time: str) -> int:
         """Return nanoseconds since 1970, or raise ValueError."""
-        if not (match := _TIME.search(f"{day} {time}")):
+        if not (match := _TIME.search(f"{day} {time}".rstrip()[-_LONGEST:])):
             raise ValueError(f"{f'{day} {time}'[:40]!r} has no time such as 18:47:28")
         hours, minutes, seconds = map(int, match.group(1, 2, 3))
         if match[5]:
@@ -37,6 +39,10 @@ class WallClock:
         stamp = (3600 * hours + 60 * minutes + seconds) * SECOND
         stamp += round(Decimal(f"0.{match[4] or 0}") * SECOND)
         if written := _YEAR_FIRST.match(day.strip()) or (self._last is None and self._named):
+            if int(written[1]) not in _YEARS:
+                raise ValueError(
+                    f"its year is {written[1]}; a stamp holds {_YEARS[0]} to {_YEARS[-1]}"
+                )
             start = date(*map(int, written.groups())) - date(1970, 1, 1)
             stamp += start.days * _DAY
         elif self._last is not None:

@@ -17,6 +17,7 @@ from cmrse_ros.recordings.tables.text import Lines, column_name
 
 CHANNEL_FILE = re.compile(r"(.*)-(wav|strain)-ch(\d+)(?!\d).*\.txt", re.IGNORECASE)
 FIRST_VALUE = 4  # after the date, the time, the line number and the status
+_COUNTER = re.compile(r"\d{1,20}")
 _PREAMBLE_LINES = 1100  # the settings, and a row for each of up to a thousand gratings
 
 
@@ -103,7 +104,7 @@ class LogFile:
                     )
                     return
                 with reading(f"{self.path}:{lines.number}"):
-                    if len(cells) < FIRST_VALUE or not cells[2].strip().isdecimal():
+                    if len(cells) < FIRST_VALUE or not _COUNTER.fullmatch(cells[2].strip()):
                         raise ValueError("needs a date, a time, a line number and a status")
                     row = lines.number, int(cells[2]), wall.read(*cells[:2]), cells
                 yield row

@@ -12,7 +12,7 @@ from cmrse_ros.messages.encoders import encoder_columns
 from cmrse_ros.model.actuators import ScalarActuator, Tendon
 from cmrse_ros.model.system import System
 from cmrse_ros.model.tables import Table
-from cmrse_ros.recordings.source import Warn
+from cmrse_ros.recordings.source import Warn, listed
 from cmrse_ros.recordings.tables import units
 from cmrse_ros.recordings.tables.header import Header, read_header
 from cmrse_ros.recordings.tables.layouts import JOINT_ARRAYS, label, leading_names
@@ -61,7 +61,7 @@ class EncoderTable:
         if missing := [name for name in names if name not in self.names]:
             warn(
                 f"{path}: has no {kind} {', '.join(wanted[name] for name in missing)}; it has "
-                f"{', '.join(others[:_LISTED]) or 'no other'}; going on without {', '.join(missing)}"
+                f"{listed(others, _LISTED) or 'no other'}; going on without {', '.join(missing)}"
             )
 
     def streams(self) -> list[Iterator[tuple[int, int, str, Array | str]]]:
@@ -114,7 +114,7 @@ def _by_column(
             for place in places:  # brackets may be part of a joint's name
                 unit = header.labels[place].unit
                 unit *= unit != named.unit or units.is_unit(unit)
-                tracks[owner].add(f"'{name}'", Column(place, unit), 0)
+                tracks[owner].add(Column(place, unit), f"'{name}'")
             groups.setdefault(owner, {})[name] = encoder
     return [(list(own), _ByColumn(header, tracks[owner], own)) for owner, own in groups.items()]
 
@@ -169,7 +169,7 @@ def _source(name: str, encoder: ScalarActuator, joints: Mapping[str, set[int]]) 
     there = [other for other, places in joints.items() if int(found[2]) in places]
     if joint not in joints and len(there) > 1:
         raise ValueError(
-            f"{column} holds the joints {' and '.join(there[:_LISTED])}; name that of '{name}' in "
+            f"{column} holds the joints {listed(there)}; name that of '{name}' in "
             f"the key 'actuators.{name}.joint'"
         )
     return there[0] if there and joint not in joints else joint, found[1]

@@ -37,11 +37,15 @@ class Header(NamedTuple):
         """Return the columns of each owner. One without a header of its own has its message's."""
         tracks = {"": Track()}
         patterns = [(re.compile(pattern), key) for pattern, key in self.layout.keys.items()]
+        meanings = {
+            field: (key if isinstance(key, Role) else match.expand(key), rank)
+            for field in {own.field for own in self.labels}
+            for rank, (pattern, key) in enumerate(patterns)
+            if (match := pattern.fullmatch(field))
+        }
         for place, (owner, field, unit) in enumerate(self.labels):
-            for rank, (pattern, key) in enumerate(patterns):
-                if match := pattern.fullmatch(field):
-                    own = key if isinstance(key, Role) else match.expand(key)
-                    tracks.setdefault(owner, Track(owner)).add(own, Column(place, unit), rank)
+            if field in meanings:
+                tracks.setdefault(owner, Track(owner)).add(Column(place, unit), *meanings[field])
         for name, track in tracks.items():
             while name and not track.columns.keys() & {Role.STAMP, Role.FRAME, Role.CHILD}:
                 name, found = WRAPPER.subn("", name)

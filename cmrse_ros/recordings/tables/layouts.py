@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from enum import Enum
+from functools import lru_cache
 from itertools import accumulate, takewhile
 from typing import NamedTuple
 
@@ -101,6 +102,7 @@ _ARRAY_ITEM = re.compile(
 )
 
 
+@lru_cache(4096)  # a header is read for each sensor, and a title under each separator
 def label(cell: str) -> Label:
     """Read a column's name, which may be a path into a ROS message, or may end in a unit."""
     path = _ARRAY_ITEM.sub(r"\1[\2]", cell.strip().lower().removeprefix("field."))

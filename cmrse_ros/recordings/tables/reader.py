@@ -13,7 +13,7 @@ from cmrse_ros.common.poses import Array
 from cmrse_ros.common.text import open_text
 from cmrse_ros.common.time import SECOND
 from cmrse_ros.model.system import System
-from cmrse_ros.recordings.source import Warn
+from cmrse_ros.recordings.source import Warn, listed
 from cmrse_ros.recordings.tables.header import Header, read_header
 from cmrse_ros.recordings.tables.layouts import Role
 from cmrse_ros.recordings.tables.rows import Decoder, SensorDecoder
@@ -22,7 +22,6 @@ from cmrse_ros.recordings.tables.tracks import child_frame, choose_tracks
 
 _DISORDER = SECOND // 2  # by which a row may be earlier than one above it
 _LONG_NUMBER = 7  # characters; a shorter number above says nothing of how long the last should be
-_LISTED = 8  # columns in a message
 
 
 class Row(NamedTuple):
@@ -72,10 +71,7 @@ def read_csv(
     if not line:
         warn(f"{path}: has no row with a reading of '{name}'")
     elif has_values and (empty := set.intersection(*(decoder.empty for decoder in decoders))):
-        listed = ", ".join(sorted(empty)[:_LISTED])
-        warn(
-            f"{path}: has no number in the column {listed}, so every reading of '{name}' lacks that"
-        )
+        warn(f"{path}: has no number in the column {listed(sorted(empty))} of '{name}'")
 
 
 def read_rows(

@@ -3,6 +3,7 @@
 import csv
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import TextIO
 
@@ -14,6 +15,8 @@ DELIMITERS = (",", ";", "\t", "|", BLANKS)
 _WORD = re.compile(r"[^\s\[(]+(?:\s?[\[(][^\])]{0,40}[\])])?|\S+")  # a unit stays with its name
 _TITLE_LINES = 100  # that are not blank, among which the header must be
 _TITLE_SIZE = 2 * limits.MESSAGE_BYTES  # characters of those
+_COLUMNS = 20_000
+_NAME = 300  # characters of a column's name that count
 _NO_TEXT = {  # by their first bytes
     (b"PK\3\4", b"\xd0\xcf\x11\xe0"): "a workbook or an archive",
     (b"MATLAB 5.0 MAT", b"MATLAB 7.3 MAT"): "a MATLAB file",
@@ -77,12 +80,15 @@ def rows(lines: Iterator[str], delimiter: str) -> Iterator[list[str]]:
 
 def header_cells(line: str, delimiter: str) -> list[str]:
     """Return the cells of a line that may be a header, or any other text."""
+    cells: list[str] = []
     if delimiter == BLANKS:
-        return _WORD.findall(line.lstrip("#% \t"))
-    try:
-        return next(rows(iter([line]), delimiter), [])
-    except csv.Error:
-        return []
+        cells = _WORD.findall(line.lstrip("#% \t"))
+    else:
+        with suppress(csv.Error):
+            cells = next(rows(iter([line]), delimiter), [])
+    if len(cells) > _COLUMNS:
+        raise ValueError(f"has a row of over {_COLUMNS} cells, which is the limit; export fewer")
+    return [cell[:_NAME] for cell in cells]
 
 
 def column_name(cell: str) -> str:

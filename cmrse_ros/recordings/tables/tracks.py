@@ -37,7 +37,7 @@ class Track:
         """Whether its name holds more than the fields of a message."""
         return not _ONLY_FIELDS.fullmatch(self.name)
 
-    def add(self, key: str | Role, column: Column, rank: int) -> None:
+    def add(self, column: Column, key: str | Role, rank: int = 0) -> None:
         """Give a column its meaning. Of two, the lower rank counts, and then the bare name."""
         own, other = (rank, bool(column.unit)), self._ranks.get(key)
         if own == other:

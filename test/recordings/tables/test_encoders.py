@@ -108,7 +108,7 @@ def test_a_unit_is_applied_once(tmp_path, header, keys, value):
         ("time,depth,Depth\n0,1,2\n", {}, "has the column 'depth' twice"),
         ("time,depth\n0,deep\n", {}, "csv:2: column depth: "),
         ("time,depth\n2,1\n0,1\n", {}, "csv:3: time runs backwards"),
-        (f"{JOINTS}{OTHERS}7,7,a,0.1,0\n", {"table": COLUMN}, "holds the joints other and a; name"),
+        (f"{JOINTS}{OTHERS}7,7,a,0.1,0\n", {"table": COLUMN}, "holds the joints other, a; name"),
         (f"{JOINTS}7,7,depth,a,1,2,3\n", {}, "csv:2: has 2 joints and 3 numbers"),
         ("0,1\n", {}, "start with a row such as time,depth,stage,spin"),
     ],
