@@ -5,7 +5,7 @@ import numpy as np
 from cmrse_ros.common import poses
 from cmrse_ros.core.factors.sensors import FACTORS
 from cmrse_ros.mechanics.solver import RobotSolver
-from support import STRAIGHT, assert_same_jacobian, differences, one_rod, twist
+from support import STRAIGHT, assert_same_jacobian, changed, differences, one_rod, twist
 
 MOUNTING = {
     "offset": {"xyz": [0.01, -0.02, 0.03], "rpy": [0.3, -0.8, 1.1]},
@@ -14,10 +14,9 @@ MOUNTING = {
 
 
 class Factor:
-    def __init__(self, **sensor):
-        self.solver = RobotSolver(
-            one_rod({"s": {"part": "arm", "at": "tip", "sigma": 1, **sensor}})
-        )
+    def __init__(self, sections=None, **sensor):
+        sensors = {"s": {"part": "arm", "at": "tip", "sigma": 1, **sensor}}
+        self.solver = RobotSolver(changed(one_rod({}), sensors=sensors, **sections or {}))
         self.stations = self.solver.graph.stations
         self.rows = self.stations.links[0, 2]
         self.random = np.random.default_rng(3)

@@ -39,6 +39,7 @@ class Coordinates:
         on_rods, with_rates, on_robot: how many describe rods, have a rate, and are not of mountings.
         mountings: those of each sensor that has some or a drift, and the rows that they stand for.
         drifts: the first of each gyroscope's three.
+        touches: the place of each, with the node of its force.
         stretches: the stretch of driven rods, with each one's actuator and the node of its tip.
         poses: the first of each part's six, in the order of `past.free_nodes`.
     """
@@ -48,6 +49,7 @@ class Coordinates:
         self._kinds: list[Kind] = []
         self._white: dict[int, float] = {}
         self._stretches: list[tuple[int, int, int]] = []
+        self.touches: list[tuple[int, int]] = []
         self.mountings: dict[str, tuple[slice, Array]] = {}
         for name in system.rods:
             self._add_rod(name)
@@ -241,8 +243,9 @@ class Coordinates:
                 self._sums.add_profile(
                     index, (Source.BALANCE, balance, row), Place(0, 0, 1), weight
                 )
-        for balance in mechanics.statics.places.values() if mechanics else ():
-            self._sums.add(self._new(Kind.MODE), Source.BALANCE, balance, 0, 1.0)
+        for name, balance in mechanics.statics.places.items() if mechanics else ():
+            self._sums.add(index := self._new(Kind.MODE), Source.BALANCE, balance, 0, 1.0)
+            self.touches.append((index, self._solver.mesh.unknowns.loads[name]))
 
     def _add_drift(self, name: str) -> int:
         first, station = len(self._kinds), self._solver.slots[name].stations.start

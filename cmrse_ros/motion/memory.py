@@ -11,6 +11,7 @@ from cmrse_ros.core.jit import pinned
 from cmrse_ros.core.linalg import low_rank, panels
 from cmrse_ros.core.linalg.blocks import allocate
 from cmrse_ros.core.linalg.rows import WIDTH
+from cmrse_ros.core.optimiser.posterior import Posterior
 from cmrse_ros.mechanics.actuation import SIGMAS
 from cmrse_ros.mechanics.solver import RobotSolver
 from cmrse_ros.motion import kalman
@@ -21,6 +22,7 @@ from cmrse_ros.motion.rows import write_weights
 
 # Squared sigmas of the prediction by which a solve's first step may miss its result, and still count.
 _NEARLY_LINEAR = 4.0
+_CLEAR_TOUCH = 4.0  # sigmas of its force, which noise alone reaches once in a thousand batches
 
 
 class Correction(NamedTuple):
@@ -96,6 +98,18 @@ class Memory:
         for station, reading, own, rows in self._mountings:
             self.filter.seen.flat[own] = weights[station, rows[0]] > 0 and (s := reading.sum()) == s
         self._log_determinant = self._write_past(self.filter, self.predicted, self._past)
+
+    def follow_touches(self, posterior: Posterior) -> None:
+        """Remember the place of a touch only while its force is clear. Else noise would seem to tell it."""
+        for index, node in self.coordinates.touches:
+            force, covariance = (
+                posterior.state.strains[node, :3],
+                posterior.covariance[node, 6:9, 6:9],
+            )
+            distance = force @ np.linalg.solve(
+                covariance + np.diag(covariance.diagonal() == 0), force
+            )
+            self.filter.seen.flat[index] = distance > _CLEAR_TOUCH**2
 
     def unlink(self) -> None:
         """Let the solver's next solves do without the past."""

@@ -158,6 +158,7 @@ class Track:
         )
         self._belief, self._nudged = belief, nudged
         self._forgetting = None
+        self.memory.follow_touches(posterior)
         self._with_rates(self.moment, nudged)
         self.memory.unlink()
 
