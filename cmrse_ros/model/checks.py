@@ -103,7 +103,8 @@ def _check_sources(system: Description) -> None:
             )
         pick, others = frame or index, taken.setdefault(system.topic(name).lstrip("/"), {})
         for other, other_pick in others.items():
-            kinds = {entry.type, system.entries()[other].type} if entry.type in of_imu else set()
+            is_imu = entry.type in of_imu and pick is other_pick is None
+            kinds = {entry.type, system.entries()[other].type} if is_imu else set()
             if (pick == other_pick or None in (pick, other_pick)) and len(kinds & of_imu) < 2:
                 key = "tf" if frame else "topic" if index is None else "index"
                 raise MistakeAt((section, name, key), f"is taken by '{other}'; give each its own")

@@ -45,7 +45,7 @@ LEAST_MODEL_ERROR = 0.03  # a little friction, and a stiffness that is a few per
 FIRST_MODEL_ERROR = 0.3  # a real tendon robot that moves slowly
 # Without a load to see, it does not fall: on the real recordings, any less made the shape worse.
 UNLOADED_MODEL_ERROR = 0.7
-TUBE_MODEL_ERROR = 0.1  # tubes are measured one by one, and their torsion has errors of its own
+TUBE_MODEL_ERROR = 0.15  # tubes are measured one by one, and their torsion has errors of its own
 LARGEST_MODEL_ERROR = 1.0  # as loose as the prior of a rod without stiffness
 FULL_UNCERTAINTY = (
     0.7  # the model error from which its length and its base are as uncertain as any rod's

@@ -20,7 +20,7 @@ from cmrse_ros.common.time import SECOND
 from cmrse_ros.model.system import System
 from cmrse_ros.pipeline.channel import FIRST_PERIOD, Channel, Reading
 from cmrse_ros.pipeline.clocks import Clocks
-from cmrse_ros.pipeline.encoders import Encoder
+from cmrse_ros.pipeline.encoders import Encoder, SwitchEncoder
 
 TIMEOUT = 0.03
 MIN_RATE = 15.0
@@ -55,11 +55,13 @@ class Synchronizer:
         delays: Mapping[str, float] | None = None,
         actuators: Iterable[str] = (),
         tendons: Iterable[str] = (),
+        switches: Iterable[str] = (),
     ) -> None:
         sensors, actuators = list(sensors), list(actuators)
         declared = {n: round((delays or {}).get(n, 0.0) * SECOND) for n in sensors + actuators}
         self.channels = {name: Channel(max(declared[name], 0)) for name in sensors}
         self.encoders = {name: Encoder(max(declared[name], 0)) for name in actuators}
+        self.encoders |= {name: SwitchEncoder() for name in switches}
         self.inputs = {**self.channels, **self.encoders}
         self._tendons = [self.encoders[name] for name in tendons]
         longest = max((channel.delay for channel in self.inputs.values()), default=0)
@@ -278,6 +280,8 @@ def synchronizer_for(
         delays=delays,
         actuators=system.actuators,
         tendons=system.shaping_actuators(),
+        switches=system.switches(),
     )
     sync.clocks.unstamped = {n for n, own in system.encoders().items() if own.index is not None}
+    sync.clocks.unstamped |= system.switches().keys()  # which may be a `Bool`
     return sync

@@ -30,7 +30,9 @@ class BatchJudge:
             WarmStart(solver),
             MisfitTest(solver),
         )
-        self.slips: dict[str, str] = {}  # the joint that may be at fault for each rejected sensor
+        self.slips: dict[
+            str, str
+        ] = {}  # by the rejected sensors, in order: the joint that may be at fault
         # Load every kernel now, so that no batch has to wait for one.
         solver.linearize()
         solver.largest_twist()
@@ -139,7 +141,8 @@ class BatchJudge:
             if is_whole := labels[0] in solver.slots:
                 allowance = self.misfit.allowance(outcome.cost)
             if solver.switches:
-                self.slips[sensor_of(labels[0])] = slipping_joint(solver, outcome.covariance)
+                self.slips.pop(name := sensor_of(labels[0]), None)
+                self.slips[name] = slipping_joint(solver, outcome.covariance)
             self.warm_start.restore(before)  # it may have dragged the shape to another minimum
             trial = self.warm_start.minimize()
             fall = 2 * (outcome.cost - trial.cost)

@@ -62,6 +62,16 @@ class Sensors:
             record.reading[:] = np.nan
             self.read.remove(record)
 
+    def set_aside_rates(self) -> list[str]:
+        """Take the gyroscopes that have lately been refuted out of `read`, and return their names."""
+        names = [r.name for r in self.read if r.is_rate and r.disagreement]
+        if names:
+            self.read, self.faults = (
+                [r for r in self.read if r.name not in names],
+                self.faults + names,
+            )
+        return names
+
     def recent(self, time: float, memory: float) -> frozenset[str]:
         """Return the sensors that have a recent reading which the gate has passed."""
         return frozenset(
@@ -83,7 +93,7 @@ class Sensors:
             if record.disagreement:
                 record.disagreement.wait(time)
         for record in self.read:
-            if outliers or record.disagreement:
+            if (outliers or record.disagreement) and not record.is_rate:
                 record.note_outliers(of_sensor(record.name, outliers), time)
 
     def _age(self, record: SensorHealth, age: float) -> None:

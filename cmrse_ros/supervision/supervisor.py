@@ -18,10 +18,12 @@ from cmrse_ros.motion.prediction import NUDGE
 from cmrse_ros.supervision.actuator_health import ActuatorHealth
 from cmrse_ros.supervision.actuators import Actuators
 from cmrse_ros.supervision.batch import BatchJudge
+from cmrse_ros.supervision.labels import sensor_of
 from cmrse_ros.supervision.observability import describe
 from cmrse_ros.supervision.readings import ReadingValidator
 from cmrse_ros.supervision.sensors import Sensors
 from cmrse_ros.supervision.solution import UNSTAMPED_PERIOD, Findings, Solution, Status
+from cmrse_ros.supervision.streak import Streak
 from cmrse_ros.supervision.tracking import LONGEST_GAP, Tracking
 
 T = TypeVar("T")
@@ -140,6 +142,7 @@ class Supervisor:
 
     def _forget_the_time(self) -> None:
         self._sensors, self._time = Sensors(self._solver), -math.inf
+        self._slips = {switch.holds: Streak() for switch in self._solver.system.switches().values()}
         self._last = None
         if self._actuators:
             self._actuators.reset()
@@ -229,6 +232,13 @@ class Supervisor:
     def _note(self, found: Findings, time: float) -> None:
         """Tell the records what has become of their readings."""
         self._sensors.note_outliers(found.outliers, time)
+        for joint, streak in self._slips.items():
+            if joint in self._solver.open_joints:
+                streak.end()
+            elif any(self._judge.slips.get(sensor_of(label)) == joint for label in found.outliers):
+                streak.fail(time)
+            elif streak and self._is_tested(joint):
+                streak.succeed()
         if not found.is_good:
             return
         for record in self._sensors.read:
@@ -239,6 +249,11 @@ class Supervisor:
             # Actuators alone are no majority until some sensor has agreed with them.
             for record in self._sensors.read:
                 record.disagreement.lasting |= bool(record.disagreement) and not self._is_confirmed
+
+    def _is_tested(self, joint: str) -> bool:
+        """Return whether the batch has a reading of the sensor that was last rejected for a joint."""
+        rejected = [name for name, own in self._judge.slips.items() if own == joint]
+        return not rejected or any(record.name == rejected[-1] for record in self._sensors.read)
 
     def _judged(self, found: Findings, time: float, silent: tuple[str, ...]) -> Solution:
         """Return a solution with the status of the first row that applies."""
@@ -279,12 +294,12 @@ class Supervisor:
         return ""
 
     def _wrong_sensor(self) -> str:
+        for joint in (joint for joint, streak in self._slips.items() if streak.lasting):
+            return (
+                f"joint '{joint}' slips although its switch says closed: "
+                "the readings on its two sides keep disagreeing"
+            )
         for name, record in self._sensors.records.items():
-            if record.disagreement.lasting and (joint := self._judge.slips.get(name)):
-                return (
-                    f"joint '{joint}' slips although its switch says closed: "
-                    "the readings on its two sides keep disagreeing"
-                )
             if record.disagreement.lasting:
                 return (
                     f"sensor '{name}' keeps disagreeing with the rest; "

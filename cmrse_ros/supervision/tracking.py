@@ -67,6 +67,7 @@ class Tracking:
             self.track.end()
         if self.track.moment:
             sensors.drop_held(time, self._horizon / 2)
+            self.track.gyroscopes.advance(time, sensors.set_aside_rates())
             # A first pose may be flipped, and would twist the shape that the check starts from.
             before = self.judge.warm_start.checkpoint() if self._first_poses() else None
             found, passed = self._solve_with_the_past(sensors, time)
@@ -97,7 +98,6 @@ class Tracking:
         solver, measurements = self._solver, self._solver.measurements
         values, start = measurements.values.copy(), copied(solver.state)
         passed: set[str] = set()
-        self.track.gyroscopes.advance(time)
         for is_retry in (False, True):
             self.track.link(time)
             outcome, outliers, excess = self._reject_outliers(sensors, start, passed)
@@ -201,6 +201,8 @@ class Tracking:
         self._released = alone.released
         if not alone.undetermined:
             self._determined = time
+            if alone.is_good and self._refutes_gyroscopes(sensors, alone, time):
+                return alone
             self.measured = self.measured if live else time  # the drives give the shape
             if not alone.is_good or judge.warm_start.restarts > restarts or self._needs_bypass():
                 return alone
@@ -211,6 +213,16 @@ class Tracking:
         self._solver.go_to(found.posterior, level=False)
         judge.warm_start.accept(found.posterior.state.poses, True)
         return None
+
+    def _refutes_gyroscopes(self, sensors: Sensors, alone: Findings, time: float) -> bool:
+        """Note which gyroscopes a check refutes, and return whether the past rests on one of those."""
+        refuted = [
+            sensors.records[n] for n in self.track.gyroscopes.disputed(alone.posterior, time)
+        ]
+        was_trusted = any(not record.disagreement for record in refuted)
+        for record in refuted:
+            record.disagreement.fail(time)
+        return was_trusted
 
     def _needs_bypass(self) -> bool:
         """Return whether the batch just solved alone is too far from linear for the past to help.

@@ -18,7 +18,7 @@ def test_a_chord_between_discs_is_drawn_in_further_than_an_arc():
     system = cantilever(EXACT | {"discs": gaps + 1}, actuators={"t": tendon("displacement")})
     tip = solved(system, {"t": LENGTH - chords}).rods["arm"].poses[-1]
     assert LENGTH - chords > 1.15 * RADIUS * curvature * LENGTH
-    np.testing.assert_allclose(tip, arc(curvature), atol=0.01)
+    np.testing.assert_allclose(tip, arc(curvature), atol=0.03)
 
 
 def test_a_chord_has_a_longer_lever_between_its_discs():

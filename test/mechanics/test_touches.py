@@ -31,12 +31,15 @@ def touched(readings, sensors=None, **sections):
 
 
 @pytest.mark.parametrize("at", [0.13, 0.25, 0.39])
-def test_the_place_and_the_force_are_found_and_a_push_along_the_rod_keeps_its_prior(at):
+def test_the_place_and_the_force_are_found(at):
     touch = touched({"g": bent(0.05, at)})
     assert touch.at == pytest.approx(at, abs=0.006)
     assert 0.001 < touch.at_sigma < 0.03
     assert touch.wrench[1] == pytest.approx(0.05, rel=0.08)
-    assert touch.covariance[0, 0] ** 0.5 > 0.1
+
+
+def test_a_push_along_a_straight_rod_keeps_its_prior():
+    assert touched({"g": bent(0.0, 0.2)}).covariance[0, 0] ** 0.5 == pytest.approx(0.2, rel=0.01)
 
 
 def test_without_a_force_the_place_is_as_uncertain_as_the_stretch_is_long():

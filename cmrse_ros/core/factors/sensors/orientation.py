@@ -31,7 +31,7 @@ from cmrse_ros.core.geometry.vec3 import (
     unapply,
     vec,
 )
-from cmrse_ros.core.jit import kernel
+from cmrse_ros.core.jit import entry, kernel
 from cmrse_ros.model.sensors import OrientationSensor
 
 _HEADING = 32  # its place among the parameters
@@ -62,7 +62,7 @@ def linearize(
     put_vec(jacobian[1], 3, cross(up, unapply(to_level, by_y)))
 
 
-@kernel
+@entry
 def _level_axes(parameters: Array) -> Mat:
     """Return two level directions and the vertical, in the readings' frame."""
     down = unapply(se3.unpack_pose(parameters, 16)[0], vec(parameters, GRAVITY))
