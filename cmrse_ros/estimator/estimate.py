@@ -1,7 +1,8 @@
 """What the estimator returns."""
 
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import compress
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +12,7 @@ from cmrse_ros.common.poses import Array
 from cmrse_ros.core.optimiser.interpolation import Curve
 from cmrse_ros.core.optimiser.posterior import Posterior
 from cmrse_ros.estimator.loads import LoadEstimate, load_of
+from cmrse_ros.estimator.portable import reduced
 from cmrse_ros.estimator.shortening import with_shortening
 from cmrse_ros.mechanics.sensitivity import actuator_jacobian, compliance
 from cmrse_ros.mechanics.switches import open_joints
@@ -22,7 +24,7 @@ class BodyEstimate:
 
     def __init__(self, name: str, posterior: Posterior) -> None:
         mesh = posterior.solver.mesh
-        self._posterior, self._node = posterior, (node := mesh.bodies[name])
+        self._name, self._posterior, self._node = name, posterior, (node := mesh.bodies[name])
         self.pose: Array = posterior.state.poses[node]
         self.covariance: Array = posterior.covariance[node, :6, :6]
         if mesh.unknowns.spans:
@@ -39,6 +41,9 @@ class BodyEstimate:
         """6 by 6, or None without `motion`."""
         rates = self._posterior.rates
         return rates.covariances[self._node] if rates else None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return reduced(partial(BodyEstimate, self._name), self._posterior)
 
     def __repr__(self) -> str:
         return f"BodyEstimate(pose={self.pose!r})"
@@ -90,6 +95,9 @@ class RodEstimate:
         """Return `arclengths`, `poses`, `strains` and `covariances` anywhere along the rod."""
         curve = self._posterior.sample(self._name, self._checked(arclengths))
         return curve._replace(covariances=self._widened(curve.covariances))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return reduced(partial(RodEstimate, self._name), self._posterior)
 
     def _widened(self, covariances: Array) -> Array:
         obeys_statics = self._name in self._posterior.solver.mesh.unknowns.spans
@@ -228,8 +236,16 @@ class Estimate:
                 fits[name] = float(np.sqrt(used @ used / len(used)))
         return fits
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        rest = self._solution._asdict() | {"posterior": None, "tare": dict(self._solution.tare)}
+        return reduced(partial(_estimate, rest, self.stamp), self._posterior)
+
     def __repr__(self) -> str:
         return f"Estimate(status={self.status.value!r}, cost={self.cost:.4g}, stamp={self.stamp})"
+
+
+def _estimate(rest: dict[str, Any], stamp: float | None, posterior: Posterior) -> Estimate:
+    return Estimate(Solution(**rest | {"posterior": posterior}), stamp)
 
 
 def solution_of(estimate: Estimate) -> Solution:
