@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterator, Mapping
+from itertools import chain, count, takewhile
 from pathlib import Path
 
 import numpy as np
@@ -15,10 +16,10 @@ from cmrse_ros.model.tables import Table
 from cmrse_ros.recordings.source import Warn, listed
 from cmrse_ros.recordings.tables import units
 from cmrse_ros.recordings.tables.header import Header, read_header
-from cmrse_ros.recordings.tables.layouts import JOINT_ARRAYS, label, leading_names
+from cmrse_ros.recordings.tables.layouts import JOINT_ARRAYS, label
 from cmrse_ros.recordings.tables.reader import data_rows, read_rows, reading
 from cmrse_ros.recordings.tables.rows import Decoder
-from cmrse_ros.recordings.tables.text import filled
+from cmrse_ros.recordings.tables.text import filled, is_name
 from cmrse_ros.recordings.tables.tracks import Column, Track
 
 _LISTED = 30  # columns or joints in a message
@@ -47,11 +48,12 @@ class EncoderTable:
         self._header, fields = header, [own.field for own in header.labels]
         with reading(f"{path}:{header.lines}" if header.lines else path):
             if "name0" in fields and {"position0", "effort0"}.intersection(fields):
-                present = _joints(path, header)
+                decoder = _ByName(table, header)
+                present = decoder.survey(path)
                 sources = {name: _source(name, own, present) for name, own in encoders.items()}
                 wanted = {name: joint for name, (joint, _) in sources.items()}
                 self.names = [name for name in names if wanted[name] in present]
-                decoder = _ByName(table, header, [sources[name] for name in self.names])
+                decoder.joints = [sources[name] for name in self.names]
                 self._decoders: list[tuple[list[str], Decoder]] = [(self.names, decoder)]
                 kind, others = "joint", list(present)
             else:
@@ -142,25 +144,6 @@ class _ByColumn(Decoder):
             return self._factors * numbers
 
 
-def _joints(path: Path, header: Header) -> dict[str, set[int]]:
-    """Return the joints of an export of `JointState`, each with the places at which it comes."""
-    start, joints = [own.field for own in header.labels].index("name0"), dict[str, set[int]]()
-    for _, cells in data_rows(path, header, start, math.inf, lambda _: None):
-        for place, joint in enumerate(_names(header, cells, start)[:_REMEMBERED]):
-            if joint in joints or len(joints) < _REMEMBERED:
-                joints.setdefault(joint, set()).add(place)
-    return joints
-
-
-def _names(header: Header, cells: list[str], start: int) -> list[str]:
-    if (names := leading_names(filled(cells)[start:])) or len(cells) != len(header.labels):
-        return names
-    # The joints are named by numbers.
-    return [
-        c.strip() for c, own in zip(cells, header.labels, strict=True) if own.field[:4] == "name"
-    ]
-
-
 def _source(name: str, encoder: ScalarActuator, joints: Mapping[str, set[int]]) -> tuple[str, str]:
     """Return an encoder's joint and array. Its `table.name` may be a joint, or a column of one."""
     joint, column = encoder.joint or name, encoder.table.name
@@ -176,36 +159,70 @@ def _source(name: str, encoder: ScalarActuator, joints: Mapping[str, set[int]]) 
 
 
 class _ByName(Decoder):
-    """Reads rows that list joints, and then each of their arrays that is not empty."""
+    """Reads an export of `JointState`. `joints` are the names and the arrays to read."""
 
     is_ragged = True
 
-    def __init__(self, table: Table, header: Header, joints: list[tuple[str, str]]) -> None:
+    def __init__(self, table: Table, header: Header) -> None:
         super().__init__(table, header, header.tracks()[""], [])
-        self._joints, fields = joints, [own.field for own in header.labels]
-        self._start = fields.index("name0")
-        self._arrays = [array for array in JOINT_ARRAYS if f"{array}0" in fields]
+        self.joints: list[tuple[str, str]] = []
+        places = {own.field: place for place, own in enumerate(header.labels)}
+        self._places = {
+            array: [
+                places[own]
+                for own in takewhile(places.__contains__, (f"{array}{k}" for k in count()))
+            ]
+            for array in ("name", *JOINT_ARRAYS)
+            if f"{array}0" in places
+        }
+
+    def survey(self, path: Path) -> dict[str, set[int]]:
+        """Return the joints of all rows, each with the places at which it comes."""
+        joints: dict[str, set[int]] = {}
+        for line, cells in data_rows(path, self._header, self.width, math.inf, lambda _: None):
+            with reading(f"{path}:{line}"):
+                for place, joint in enumerate(self._arrays(cells)["name"][:_REMEMBERED]):
+                    if joint in joints or len(joints) < _REMEMBERED:
+                        joints.setdefault(joint, set()).add(place)
+        return joints
 
     def decode(self, cells: list[str]) -> Array | None:
-        names = _names(self._header, cells, self._start)
-        if not any(joint in names for joint, _ in self._joints):
+        arrays = self._arrays(cells)
+        by_joint = {
+            (joint, array): text
+            for array, texts in arrays.items()
+            for joint, text in zip(arrays["name"], texts, strict=False)
+        }
+        if not any(own in by_joint for own in self.joints):
             return None
-        numbers = filled(cells)[self._start + len(names) :]
-        count, rest = divmod(len(numbers), len(names))
-        if rest or count > len(JOINT_ARRAYS) or len(set(names)) < len(names):
+        return np.array([self._number(own[0], by_joint.get(own, "")) for own in self.joints])
+
+    def _arrays(self, cells: list[str]) -> dict[str, list[str]]:
+        """Return a row's arrays. The header has those of the first message, and others may differ."""
+        cells = [cell.strip() for cell in cells]
+        if len(cells) >= len(self._header.labels) >= len(filled(cells)):
+            found = {array: [cells[place] for place in own] for array, own in self._places.items()}
+            names, *numbers = found.values()
+            is_named = all(map(is_name, names)) or all(map(str.isdecimal, names))
+            if (
+                is_named
+                and len(set(names)) == len(names)
+                and not any(map(is_name, chain(*numbers)))
+            ):
+                return found
+        rest = filled(cells)[self._places["name"][0] :]
+        if not (size := len(names := list(takewhile(is_name, rest)))):
+            return {"name": []}
+        if len(rest) % size or len(rest) > size * (1 + len(JOINT_ARRAYS)) or len(set(names)) < size:
             raise ValueError(
-                f"has {len(names)} joints and {len(numbers)} numbers; each joint needs its own name, "
+                f"has {size} joints and {len(rest) - size} numbers; each joint needs its own name, "
                 "and one number in each array"
             )
-        # Where the header's arrays are not this row's, only the first can be told.
-        arrays = JOINT_ARRAYS if count == len(JOINT_ARRAYS) else JOINT_ARRAYS[: min(count, 1)]
-        arrays = tuple(self._arrays) if count == len(self._arrays) else arrays
-        values = np.full(len(self._joints), np.nan)
-        for place, (joint, array) in enumerate(self._joints):
-            if joint in names and array in arrays:
-                text = numbers[arrays.index(array) * len(names) + names.index(joint)]
-                values[place] = self._number(joint, text)
-        return values
+        parts = [rest[start : start + size] for start in range(0, len(rest), size)]
+        arrays = list(self._places) if len(parts) == len(self._places) else ["name", *JOINT_ARRAYS]
+        if 2 < len(parts) < len(arrays):  # the second of two arrays may be either
+            del arrays[2:]
+        return dict(zip(arrays, parts, strict=False))
 
 
 def _factor(column: str, unit: str, encoder: ScalarActuator) -> float:

@@ -104,6 +104,8 @@ def _own_header(lines: dict[int, str], encoders: Collection[str]) -> tuple[Heade
                     best, end = _with_units(best, [unit_of(cell) for cell in cells]), end + 1
                 repeats = frozenset(text.strip() for text in texts[at:end])
                 best = best._replace(lines=numbers[end], repeats=repeats)
+                if values:
+                    break  # a later delimiter would only split its names
     return best, max(most, 0)
 
 

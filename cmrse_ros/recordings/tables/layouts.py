@@ -10,7 +10,7 @@ from itertools import accumulate, takewhile
 from typing import NamedTuple
 
 from cmrse_ros.common.text import parse_number
-from cmrse_ros.recordings.tables.text import column_name, filled, is_number
+from cmrse_ros.recordings.tables.text import column_name, filled, is_name, is_number
 from cmrse_ros.recordings.tables.units import split_unit
 
 Rows = Sequence[list[str]]
@@ -143,11 +143,6 @@ _ECHOED = {  # the fields after a message's header, by how many are text and how
 JOINT_ARRAYS = ("position", "velocity", "effort")
 
 
-def leading_names(cells: Sequence[str]) -> list[str]:
-    """Return the cells before the first number."""
-    return [cell.strip() for cell in takewhile(lambda cell: not is_number(cell), cells)]
-
-
 def _echo(rows: Rows, at: int) -> Heading | None:
     """`ros2 topic echo --csv` writes no header, so the type of message is told from a row."""
     row = filled(rows[at])
@@ -155,7 +150,7 @@ def _echo(rows: Rows, at: int) -> Heading | None:
         return None
     if any(2 * len(filled(above)) > len(row) for above in rows[:at]):
         return None  # that is a header, and may give another order
-    texts = len(leading_names(row[3:]))
+    texts = len(list(takewhile(is_name, row[3:])))
     numbers = len(row) - 3 - texts
     fields = _ECHOED.get((texts, numbers))
     if texts and numbers in (texts, 2 * texts, 3 * texts):

@@ -139,7 +139,9 @@ def data_rows(
                         "a quote that is not closed takes in the rows up to here; remove it"
                     )
                 is_shorter = len(cells) <= width and length > max(_LONG_NUMBER, 2 * len(cells[-1]))
-                is_shorter |= len(cells) < width or most == math.inf  # then nothing shows its end
+                is_shorter |= len(cells) < width or (
+                    most == math.inf and used != len(header.labels)
+                )
                 length = len(cells[-1])
                 if layout.short_rows:
                     cells += [""] * (width - len(cells))

@@ -17,9 +17,9 @@ from cmrse_ros.recordings.tables import units
 from cmrse_ros.recordings.tables.columns import POSITION, Quantity, columns, needed, quantities
 from cmrse_ros.recordings.tables.header import Header
 from cmrse_ros.recordings.tables.layouts import Role
+from cmrse_ros.recordings.tables.text import MISSING
 from cmrse_ros.recordings.tables.tracks import Track, child_frame
 
-_MISSING = ("", "na", "n/a", "#n/a", "null", "none")
 _LATEST = 2**31 - 1  # seconds that a ROS stamp holds
 _LISTED = 12  # frames in a message
 
@@ -64,7 +64,10 @@ class Decoder:
             ), stamp
         if Role.STAMP in texts:
             return stamp, stamp
-        count = self._number("frame", texts[Role.COUNTER]) - 1 if Role.COUNTER in texts else index
+        count = float(index)
+        if self._header.rate:  # a row that starts with text, such as one of totals, is no frame
+            first = self._number("1", cells[0])
+            count = first - 1 if Role.COUNTER in texts else count
         return self._time(str(count / self._rate), SECOND), 0
 
     def _time(self, text: str, tick: int) -> int:
@@ -85,7 +88,7 @@ class Decoder:
         return round(Decimal(text.replace(",", ".").replace("\N{MINUS SIGN}", "-")) * tick)
 
     def _number(self, column: str, text: str) -> float:
-        if text.strip().lower() in _MISSING:
+        if text.strip().lower() in MISSING:
             return math.nan
         try:
             return parse_number(text, comma_is_decimal=self._header.delimiter != ",")
@@ -139,7 +142,7 @@ class SensorDecoder(Decoder):
         own = {role: cells[place].strip().lstrip("/") for role, place in self._roles.items()}
         if Role.CHILD in own and not self._is_ours(own[Role.CHILD]):
             return None
-        if own.get(Role.TOOL, self.track.name) != self.track.name:
+        if Role.TOOL in own and own[Role.TOOL].lower() != self.track.name.lower():
             raise ValueError(
                 f"has {own[Role.TOOL][:60]!r} where its header has '{self.track.name}'"
             )

@@ -12,6 +12,7 @@ from cmrse_ros.model import limits
 
 BLANKS = " "  # as a delimiter: any run of spaces and tabs
 DELIMITERS = (",", ";", "\t", "|", BLANKS)
+MISSING = ("", "na", "n/a", "#n/a", "null", "none")  # in the place of a number
 _WORD = re.compile(r"[^\s\[(]+(?:\s?[\[(][^\])]{0,40}[\])])?|\S+")  # a unit stays with its name
 _TITLE_LINES = 100  # that are not blank, among which the header must be
 _TITLE_SIZE = 2 * limits.MESSAGE_BYTES  # characters of those
@@ -94,6 +95,11 @@ def header_cells(line: str, delimiter: str) -> list[str]:
 def column_name(cell: str) -> str:
     """Return a name without its comment mark, padding and letter case."""
     return unguard_formula(cell.strip()).lstrip("#%").strip().lower().replace(" ", "_")
+
+
+def is_name(cell: str) -> bool:
+    """Return whether a cell holds text, and neither a number nor a mark for a missing one."""
+    return cell.strip().lower() not in MISSING and not is_number(cell)
 
 
 def is_number(cell: str) -> bool:

@@ -153,6 +153,7 @@ def test_what_a_table_or_its_keys_say_is_read(tmp_path, text, keys):
         (VICON.replace("\n2\n", "\n0\n"), {}, "gives its frames a second as '0'"),
         (QUALISYS, table(name="tip"), "no column qx.*the type 'position'"),
         (QUALISYS.replace("MARKER_NAMES", "BODY_NAMES"), {}, "is a 6D export"),
+        (QUALISYS + "Total,0,0,100,0,0\n", {"type": "position"}, ":5: column 1: 'Total' is not"),
         (NDI, {}, "could be 'Port 1: a', 'Port 2: b'"),
         (
             NDI.replace("1,OK,5,5,5,Port", "0,Port").replace(",0\n", ",0,,,,\n"),
@@ -217,7 +218,8 @@ def test_a_topic_whose_columns_are_empty_gets_a_warning(tmp_path):
     ],
 )
 def test_qualisys_with_or_without_times_and_with_a_hidden_marker(tmp_path, rows, times):
-    text = (QUALISYS.rpartition("1.5,")[0] + rows).replace(",", "\t")
+    head = QUALISYS.rpartition("1.5,")[0].replace("middle", "the middle")
+    text = (head + rows).replace(",", "\t")
     found = positions(system(type="position"), folder_of(tmp_path, {"trial.tsv": text}))
     assert found == [("tip", time, [0.1005, 0, 0]) for time in times]
 
