@@ -50,6 +50,7 @@ def ours(
     *,
     read: bool = True,
     status: str = "ok",
+    jacobian: str = "",
 ) -> Callable[[], list[float]]:
     """Return a function that times each warm update, and may `read` all its covariances."""
     estimator = Estimator(system)
@@ -62,6 +63,8 @@ def ours(
             estimate = estimator.update(readings, k / 40)
             if read:
                 _read(estimate)
+            if jacobian:
+                estimate.jacobian(jacobian)
             seconds.append(time.perf_counter() - start)
             if estimate.status != status:
                 sys.exit(f"frame {k} is {estimate.status}")
@@ -169,6 +172,31 @@ def with_mechanics() -> None:
     print(f"mechanics against none: {ratios[0]}; with motion {ratios[1]}")
 
 
+def with_discs_and_touches() -> None:
+    """Compare a rod with discs and without, and a touch at an open place and at a known one."""
+    for name, title, changes in (
+        ("discs", "discs against none", {("rods", "arm", "discs"): None}),
+        ("discs_helix", "the same with a helix", {("rods", "arm", "discs"): None}),
+        ("contact_anywhere", "an open place against the tip", {("loads", "touch", "at"): "tip"}),
+    ):
+        system, frames = case(name)
+        document = system.model_dump(exclude_unset=True)
+        for (section, entry, key), value in changes.items():
+            del document[section][entry][key]
+            document[section][entry] |= {key: value} if value else {}
+        a, b = medians(*(ours(s, inputs(s, frames)) for s in (system, load_system(document))))
+        print(f"{title}: {a:.2f} / {b:.2f} ms = {a / b:.2f}")
+
+
+def with_jacobian() -> None:
+    """Compare a tendon robot's update with its Jacobian and without."""
+    system, frames = case("driven_tendon")
+    a, b = medians(
+        *(ours(system, inputs(system, frames[:150]), jacobian=part) for part in ("arm", ""))
+    )
+    print(f"with the Jacobian against without: {a:.2f} / {b:.2f} ms = {a / b:.2f}")
+
+
 def against_the_paper() -> None:
     """Compare what format 2, `motion` and mechanics add to an update of the paper's estimator."""
     runs = {}
@@ -221,6 +249,8 @@ def main() -> None:
         against_gtsam("gauges_13")
         against_gtsam("gauges_46")
         with_mechanics()
+        with_discs_and_touches()
+        with_jacobian()
         against_the_paper()
     for name in ("stewart_gough", "needle", "flange"):
         driven(name)

@@ -80,10 +80,10 @@ class _Set:
     """The tubes of one rod. `settle` writes `length`, `compliance` and `curvatures`."""
 
     def __init__(self, mesh: Mesh, name: str) -> None:
-        self._system, self._name, rod = mesh.system, name, mesh.system.rods[name]
+        rod = mesh.system.rods[name]
         tubes, count = list(rod.tubes.values()), len(rod.tubes)
         self.efforts = [own for own in mesh.unknowns.efforts if own.startswith(f"{name}/")]
-        self._longest = rod.length
+        self._longest, self._ends = rod.length, np.array([t.start + t.length for t in tubes])
         self._sizes = np.array([(t.length, t.curved_length) for t in tubes]).T
         self._stiffness = np.array([tube.stiffness for tube in tubes])
         self._moments = self._stiffness[:, 1] * [tube.curvature for tube in tubes]
@@ -108,7 +108,7 @@ class _Set:
 
     def settle(self, values: Array, sigmas: Array, before: Twisted | None) -> Twisted:
         """Return the state at the actuators' values, which follows from one `before`."""
-        ends = self._system.tube_ends(self._name, values)
+        ends = self._ends + self._slides @ values
         furthest, longest = int(ends.argmax()), self._longest
         length = min(max(float(ends[furthest]), limits.SHORTEST_ROD * longest), longest)
         self.length = length, float(self._slides[furthest] @ sigmas)
