@@ -1,6 +1,7 @@
 """The rods' centre lines as a point cloud."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cmrse_ros.common.poses import position_covariance
 from cmrse_ros.messages import store
@@ -21,9 +22,18 @@ def backbone_cloud(system: System, result: Result) -> bytes:
         own[:, 3] = np.hypot(curve.strains[:, 4], curve.strains[:, 5])
         own[:, 4] = np.sqrt(np.abs(variances[:, -1]))
         own[:, 5], own[:, 6] = curve.arclengths, index
+    return _cloud(result.stamp, system.frame, points)
+
+
+def empty_cloud(stamp: int, frame: str) -> bytes:
+    """Return a cloud without points. RViz shows a cloud until the next one comes."""
+    return _cloud(stamp, frame, np.empty((0, _POINTS, len(FIELDS)), "<f4"))
+
+
+def _cloud(stamp: int, frame: str, points: NDArray[np.float32]) -> bytes:
     field = store.kind("sensor_msgs/PointField")
     cloud = store.kind("sensor_msgs/PointCloud2")(
-        header=store.header(result.stamp, system.frame),
+        header=store.header(stamp, frame),
         height=1,
         width=len(points) * _POINTS,
         fields=[field(name, 4 * index, field.FLOAT32, 1) for index, name in enumerate(FIELDS)],

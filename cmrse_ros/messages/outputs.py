@@ -1,7 +1,8 @@
 """The estimator's topics, in the order in which they go out."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import partial
+from functools import lru_cache, partial
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,9 +15,11 @@ from cmrse_ros.estimator.estimate import Estimate, solution_of
 from cmrse_ros.estimator.estimator import Estimator
 from cmrse_ros.messages import store
 from cmrse_ros.messages.arrays import FLOAT_ARRAY, labelled_matrix
-from cmrse_ros.messages.backbone import backbone_cloud
+from cmrse_ros.messages.backbone import backbone_cloud, empty_cloud
+from cmrse_ros.messages.load_points import load_pose
+from cmrse_ros.messages.marker_array import MARKER_ARRAY
 from cmrse_ros.messages.markers import Markers
-from cmrse_ros.messages.template import SLOT, Template
+from cmrse_ros.messages.template import SLOT, ListTemplate, Template
 from cmrse_ros.messages.transforms import transform_template
 from cmrse_ros.messages.wrenches import WRENCH, wrench_field
 from cmrse_ros.model.fields import AXES
@@ -25,6 +28,7 @@ from cmrse_ros.pipeline.pipeline import Result
 from cmrse_ros.supervision.solution import Status
 
 MARKER_RATE = 10.0
+_CLOUD = "sensor_msgs/PointCloud2"
 _BOOL = "std_msgs/Bool"
 _STRAINS = "cmrse_ros/StrainArray"
 _POSE = "geometry_msgs/PoseWithCovarianceStamped"
@@ -40,6 +44,7 @@ class Output(NamedTuple):
     accepts: Callable[[Estimate], bool] = lambda _: True
     throttled: bool = False
     after_urgent: bool = False  # the first topic after those that controllers read
+    part: str = ""  # which it tells of. Nothing goes out for a body that is released.
 
 
 class Outputs:
@@ -57,40 +62,32 @@ class Outputs:
         self._system = system
         self._usable = {Status.OK, *[Status.INCONSISTENT] * publish_inconsistent}
         self._prefix = prefix = tf_prefix.strip("/") + "/" if tf_prefix.strip("/") else ""
-        frames = [
-            f"{prefix}{name}/{node}"
+        # The part that each frame lies on. A load's frame is its place, with that place's axes.
+        owners = {
+            f"{name}/{node}": name
             for name, rod in system.rods.items()
             for node in (*range(len(rod.arclengths())), "tip")
-        ]
-        self.frames = frames + [prefix + body for body in system.bodies]
-        self._template = transform_template(system.frame, self.frames)
+        }
+        owners |= {name: name for name in system.bodies}
+        owners |= {f"{name}/point": load.part for name, load in system.loads.items()}
+        self.frames, self._owners = [prefix + frame for frame in owners], list(owners.values())
+        self._template = lru_cache(maxsize=8)(self._transform_template)
         self._strains = {
             n: _strain_template(f"{prefix}{n}/0", len(rod.arclengths()))
             for n, rod in system.rods.items()
         }
         self._poses = _pose_template(system.frame)
-        self._wrenches = Template(
-            store.kind(WRENCH)(store.header(0, system.frame), wrench_field([SLOT] * 6))
-        )
+        self._wrenches = _wrench_template(system.frame)
+        self._local_wrenches = {n: _wrench_template(f"{prefix}{n}/point") for n in system.loads}
         self.markers = Markers(system, marker_rate)
         self._interval = SECOND / marker_rate
         self._drawn: int | None = None
-        rods, bodies = system.rods, system.bodies
+        self._shown = False  # whether the last cloud had points
+        rods, bodies, valid = system.rods, system.bodies, self._has_valid_covariance
         self.topics = [
-            *(
-                Output(
-                    f"~/{n}/strain", _STRAINS, partial(self._strain, n), self._has_valid_covariance
-                )
-                for n in rods
-            ),
-            *(
-                Output(f"~/{n}/pose", _POSE, partial(self._body, n), self._has_valid_covariance)
-                for n in bodies
-            ),
-            *(
-                Output(f"~/{n}/tip", _POSE, partial(self._tip, n), self._has_valid_covariance)
-                for n in rods
-            ),
+            *(Output(f"~/{n}/strain", _STRAINS, partial(self._strain, n), valid) for n in rods),
+            *(Output(f"~/{n}/pose", _POSE, partial(self._body, n), valid, part=n) for n in bodies),
+            *(Output(f"~/{n}/tip", _POSE, partial(self._tip, n), valid) for n in rods),
             *self._load_topics(),
             *(self._rate_topics() if system.motion else ()),
             Output("~/state", "cmrse_ros/SystemState", self._state, after_urgent=True),
@@ -98,21 +95,11 @@ class Outputs:
                 "/tf",
                 "tf2_msgs/TFMessage",
                 self._transforms,
-                self._has_valid_covariance if unobservable_tf else self._is_usable,
+                valid if unobservable_tf else self._is_usable,
             ),
-            Output(
-                "~/markers",
-                "visualization_msgs/MarkerArray",
-                self.markers,
-                throttled=True,
-            ),
-            Output(
-                "~/backbone",
-                "sensor_msgs/PointCloud2",
-                partial(backbone_cloud, system),
-                self._has_valid_covariance,
-                True,
-            ),
+            Output("~/markers", MARKER_ARRAY, self.markers, throttled=True),
+            Output("~/uncertainty", MARKER_ARRAY, self.markers.uncertainty, valid, True),
+            Output("~/backbone", _CLOUD, partial(backbone_cloud, system), valid, True),
         ]
 
     def warm_up(self, estimator: Estimator) -> None:
@@ -137,17 +124,32 @@ class Outputs:
             for part in (*system.rods, *system.bodies):
                 if (build := partial(builder, part))(result):
                     self.topics.append(
-                        Output(f"~/{part}/{kind}", FLOAT_ARRAY, build, self._is_usable)
+                        Output(f"~/{part}/{kind}", FLOAT_ARRAY, build, self._is_usable, part=part)
                     )
         estimator.reset()
 
     def due(self, result: Result) -> Iterable[Output]:
         """Return the topics that a result goes out on."""
-        drawn = self._drawn
+        drawn, estimate = self._drawn, result.estimate
         draw = drawn is None or not 0 <= result.stamp - drawn < 0.95 * self._interval
+        for output in self.topics:
+            withheld = output.part in estimate.released or (output.throttled and not draw)
+            if not withheld and output.accepts(estimate):
+                yield output
         if draw:
             self._drawn = result.stamp
-        return (o for o in self.topics if (draw or not o.throttled) and o.accepts(result.estimate))
+            shown, self._shown = self._shown, self._has_valid_covariance(estimate)
+            for topic, kind, data in self._erasers(result.stamp) if shown > self._shown else ():
+                yield Output(topic, kind, partial(_as_given, data))
+
+    def without_estimate(self, stamp: int) -> dict[str, bytes]:
+        """Return, by topic, what takes the robot off RViz's screen and says why."""
+        messages = {topic: data for topic, _, data in self._erasers(stamp)}
+        return messages | {"~/markers": self.markers.cleared(stamp, explained=True)}
+
+    def _erasers(self, stamp: int) -> Iterator[tuple[str, str, bytes]]:
+        yield "~/uncertainty", MARKER_ARRAY, self.markers.cleared(stamp, explained=False)
+        yield "~/backbone", _CLOUD, empty_cloud(stamp, self._system.frame)
 
     def _is_usable(self, estimate: Estimate) -> bool:
         return estimate.status in self._usable
@@ -167,7 +169,8 @@ class Outputs:
                 f"~/{name}/strain_rate", _STRAINS, partial(self._strain_rate, name), self._has_rates
             )
         for name in self._system.bodies:
-            yield Output(f"~/{name}/twist", _TWIST, partial(self._twist, name), self._has_rates)
+            build = partial(self._twist, name)
+            yield Output(f"~/{name}/twist", _TWIST, build, self._has_rates, part=name)
 
     def _load_topics(self) -> Iterator[Output]:
         """Yield the loads' topics. A wrench has no covariance to show that it is a guess."""
@@ -175,12 +178,25 @@ class Outputs:
             ("wrench", WRENCH, self._wrench),
             ("wrench_covariance", FLOAT_ARRAY, self._wrench_covariance),
             ("significant", _BOOL, self._significant),
+            ("at", FLOAT_ARRAY, self._place),
+            ("local_wrench", WRENCH, self._local_wrench),
         ):
-            for name in self._system.loads:
-                yield Output(f"~/{name}/{topic}", kind, partial(build, name), self._is_usable)
+            for name, load in self._system.loads.items():
+                if topic != "at" or load.is_touch:
+                    own = partial(build, name)
+                    yield Output(f"~/{name}/{topic}", kind, own, self._is_usable, part=load.part)
 
     def _wrench(self, name: str, result: Result) -> bytes:
         return self._wrenches.fill(result.stamp, result.estimate.loads[name].wrench)
+
+    def _local_wrench(self, name: str, result: Result) -> bytes:
+        halves = result.estimate.loads[name].wrench.reshape(2, 3)
+        local = halves @ load_pose(result.estimate, name)[:3, :3]
+        return self._local_wrenches[name].fill(result.stamp, local)
+
+    def _place(self, name: str, result: Result) -> bytes:
+        load = result.estimate.loads[name]
+        return labelled_matrix(np.array([[load.at, load.at_sigma]]), [name], ["at", "at_sigma"])
 
     def _wrench_covariance(self, name: str, result: Result) -> bytes:
         return labelled_matrix(result.estimate.loads[name].covariance, AXES, AXES)
@@ -239,7 +255,14 @@ class Outputs:
         estimate = result.estimate
         poses = [part for rod in estimate.rods.values() for part in (rod.poses, rod.poses[-1:])]
         poses += [body.pose[None] for body in estimate.bodies.values()]
-        return self._template.fill(result.stamp, pose_rows(np.concatenate(poses)))
+        poses += [load_pose(estimate, name)[None] for name in self._system.loads]
+        template, sent = self._template(tuple(estimate.released))
+        return template.fill(result.stamp, pose_rows(np.concatenate(poses))[sent])
+
+    def _transform_template(self, released: tuple[str, ...]) -> tuple[ListTemplate, Any]:
+        """Return the TF message without the frames of some bodies, and which frames it has."""
+        sent = np.array([part not in released for part in self._owners])
+        return transform_template(self._system.frame, list(compress(self.frames, sent))), sent
 
     def _state(self, result: Result) -> bytes:
         estimate = result.estimate
@@ -272,6 +295,14 @@ def _sensitivity(matrix_of: Callable[[str], Array], part: str, columns: Sequence
         return labelled_matrix(matrix_of(part), AXES, columns)
     except InputError:  # statics does not hold the part, in this shape or in any
         return b""
+
+
+def _as_given(data: bytes, _result: Result) -> bytes:
+    return data
+
+
+def _wrench_template(frame: str) -> Template:
+    return Template(store.kind(WRENCH)(store.header(0, frame), wrench_field([SLOT] * 6)))
 
 
 def _strain_template(frame: str, nodes: int) -> Template:

@@ -1,20 +1,18 @@
 import numpy as np
 import pytest
+from equipped import CELL, estimated, gripper, tip_pose, touched
 
-from cmrse_ros import Estimator
+from cmrse_ros.common import poses
 from cmrse_ros.messages import store
 from cmrse_ros.messages.outputs import Outputs
-from cmrse_ros.pipeline.pipeline import Result
-from support import changed, one_rod, shipped, simulated
+from cmrse_ros.messages.transforms import read_transforms
+from support import changed, one_rod, result_of, shipped, simulated
 
 GAUGE = one_rod({"g": {"type": "strain", "part": "arm", "at": [0], "axes": ["ry"], "sigma": 1}})
 
 
 def published(system, readings, **options):
-    outputs, result = (
-        Outputs(system, **options),
-        Result(0, Estimator(system).update(readings, 0.0), readings, 0.0),
-    )
+    outputs, result = Outputs(system, **options), estimated(system, readings)
     outputs.markers.note(result)
     return {
         o.topic: store.deserialize(o.message_type, o.build(result)) for o in outputs.due(result)
@@ -24,7 +22,7 @@ def published(system, readings, **options):
 def test_what_controllers_read_goes_first():
     topics = list(published(shipped("prototype"), next(simulated("prototype", 1))[1]))
     assert topics[:3] == ["~/left/strain", "~/right/strain", "~/platform/pose"]
-    assert topics[-3:] == ["/tf", "~/markers", "~/backbone"]
+    assert topics[-4:] == ["/tf", "~/markers", "~/uncertainty", "~/backbone"]
 
 
 def test_an_estimate_that_did_not_converge_reaches_no_controller():
@@ -58,3 +56,42 @@ def test_rejections_show_in_the_state_and_the_markers():
     np.testing.assert_allclose(
         red, [readings["tool"][:3, 3], messages["~/state"].poses[7 * 12 :][:3]]
     )
+
+
+def test_the_cloud_is_emptied_once_when_the_estimates_turn_bad():
+    outputs, good = Outputs(shipped("single_rod")), result_of("single_rod")
+    bad, widths = estimated(shipped("single_rod"), {}), []
+    for second, result in enumerate([good, bad, bad, good]):
+        result = result._replace(stamp=second * 10**9)
+        clouds = [o for o in outputs.due(result) if o.topic == "~/backbone"]
+        widths.append([store.deserialize(o.message_type, o.build(result)).width for o in clouds])
+    assert widths == [[50], [0], [], [50]]
+
+
+def test_a_touch_has_its_place_a_frame_there_and_its_wrench_in_that_frame():
+    readings = {"cell": CELL, "pull": 0.0}
+    messages, estimate = (
+        published(touched(), readings, tf_prefix="lab"),
+        estimated(touched(), readings)[1],
+    )
+    touch, place = estimate.loads["finger"], messages["~/finger/at"]
+    assert (list(place.data), place.layout.dim[1].label) == (
+        [touch.at, touch.at_sigma],
+        "at,at_sigma",
+    )
+    *_, frame = read_transforms(store.serialize(messages["/tf"]))
+    pose, local = poses.pose_from_row(*frame.row), messages["~/finger/local_wrench"]
+    np.testing.assert_allclose(pose, estimate.rods["arm"].sample(touch.at).poses[0], atol=1e-12)
+    assert local.header.frame_id == frame.child == "lab/finger/point"
+    force = [local.wrench.force.x, local.wrench.force.y, local.wrench.force.z]
+    np.testing.assert_allclose(pose[:3, :3] @ force, touch.wrench[:3], atol=1e-12)
+    np.testing.assert_allclose(force, CELL[:3], atol=2e-3)
+
+
+@pytest.mark.parametrize("holds", [1.0, 0.0])
+def test_a_body_that_is_let_go_is_withheld_while_the_rod_goes_on(holds):
+    messages = published(gripper(), {"tip": tip_pose(), "jaws": holds})
+    frames = [transform.child_frame_id for transform in messages["/tf"].transforms]
+    assert (messages["~/state"].status, "~/arm/tip" in messages) == ("ok", True)
+    assert ("~/part/pose" in messages) == holds
+    assert frames[4:] == ["arm/tip", "part"][: 1 + int(holds)]

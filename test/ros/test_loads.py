@@ -131,7 +131,9 @@ def test_predictions_have_loads_and_sensitivities(ros, tmp_path):
 
 
 def test_the_monitor_scores_a_force(ros):
-    system = loaded(truth={"t": {"type": "force", "load": "touch", "axes": ["x", "y"]}})
+    system = loaded(
+        truth={"t": {"type": "force", "load": "touch", "axes": ["x", "y"], "scale": -2}}
+    )
     result = Result(0, Estimator(system).update(pushed(0.1)), {}, 0.0)
     monitor = ros.adopt(need("cmrse_ros.ros.nodes.monitor").Monitor(system))
     sends = [
@@ -145,7 +147,7 @@ def test_the_monitor_scores_a_force(ros):
         for send, build in sends:
             send(build(result._replace(stamp=stamp * 10**9)))
     true = result.estimate.loads["touch"].wrench[:3] + np.array([0.03, 0.04, 9.0])
-    send_truth(ReadingCodec(system, "t").encode(10**9, true))
+    send_truth(ReadingCodec(system, "t").encode(10**9, true / -2))
     errors = monitor.force_errors["t"]
     ros.until(lambda: monitor.statuses["ok"] == 2 and (monitor.score() or errors))
     assert list(errors) == pytest.approx([0.05])

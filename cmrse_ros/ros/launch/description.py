@@ -1,6 +1,10 @@
 """The parts that the launch files share."""
 
+import atexit
+import shutil
+import tempfile
 from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import Any
 
 from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
@@ -9,14 +13,13 @@ from launch_ros.actions import Node
 from launch_ros.substitutions import ExecutableInPackage
 
 from cmrse_ros.common.errors import InputError
-from cmrse_ros.common.share import share_folder
 from cmrse_ros.ros.launch.plan import LaunchPlan
+from cmrse_ros.ros.launch.rviz_config import rviz_config, write_config
 
 # The nodes that feed the estimator, by executable, with the parameters that nothing may override.
 Sources = Callable[[LaunchPlan], dict[str, dict[str, Any]]]
 
 _RESPAWNED = ("aurora_node", "fbgs_node")
-_VIEWED = ("estimator/markers", "estimator/backbone")
 
 
 def argument(name: str, default: str | None, description: str) -> Any:
@@ -83,12 +86,15 @@ def _rviz(context: Any, plan: LaunchPlan, remappings: list[tuple[str, str]]) -> 
             "rviz:=true needs the package rviz2, which is not installed; install it, or leave the "
             "argument out and run viewer_node"
         ) from None
-    frame = plan.given.get("frame", plan.system.frame)
+    estimator, folder = plan.parameters("estimator"), Path(tempfile.mkdtemp(prefix="cmrse-"))
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    config = rviz_config(plan.system, str(estimator.get("tf_prefix", "")), plan.given.get("frame"))
+    write_config(config, folder / "cmrse.rviz")
     return Node(
         package="rviz2",
         executable="rviz2",
         namespace=plan.namespace or None,
-        arguments=["-d", str(share_folder() / "rviz" / "cmrse.rviz"), "-f", frame],
-        parameters=[{"use_sim_time": plan.parameters("estimator").get("use_sim_time", False)}],
-        remappings=[*remappings, *((f"/{topic}", topic) for topic in _VIEWED)],
+        arguments=["-d", str(folder / "cmrse.rviz")],
+        parameters=[{"use_sim_time": estimator.get("use_sim_time", False)}],
+        remappings=remappings,
     )

@@ -97,9 +97,10 @@ class EstimatorNode(BaseNode):
         self._inputs = Inputs(self, decoder, self._time, qos_profile_sensor_data.depth)
         self.inputs = self._inputs.subscriptions
         self._diagnosis = Diagnosis(self._pipeline)
-        self.report(self._health)
+        self._published = False  # since the last report
+        self.report(self._report)
         self.create_service(Trigger, "~/reset", self._reset)
-        for name in system.loads:
+        for name in (*system.loads, *system.cells()):
             self.create_service(Trigger, f"~/{name}/tare", partial(self._tare, name))
         self.announce()
         self.get_logger().info(f"ready: {len(system.rods)} rods, {len(system.sensors)} sensors")
@@ -110,6 +111,8 @@ class EstimatorNode(BaseNode):
         now = self._time()
         if now < self._last_time:
             self._pipeline.reset()
+            for encoder in self._pipeline.sync.encoders.values():
+                encoder.forget()
         self._last_time = now
         try:
             for result in self._pipeline.results(now, live=True):
@@ -175,11 +178,23 @@ class EstimatorNode(BaseNode):
     def _receive(self, name: str, stamp: int, reading: Array, arrival: int) -> None:
         """Take a reading in the system's frame. It may have waited for TF since its arrival."""
         now = self._time()
+        if now < self._last_time and name not in self._pipeline.system.switches():
+            return  # a bag has looped, and the reading may be of either pass
         if (received := self._inputs.received(arrival)) is None:
             received = (self._ros_time() or now) - (now - arrival)  # there is none without /clock
         self._pipeline.receive(name, stamp, reading, now, received)
         if self._simulated_time:
             self._simulated_time.note_reading()
+
+    def _report(self) -> list[Health]:
+        """Return the diagnostics, and show their troubles in RViz."""
+        report = self._health()
+        self._outputs.markers.note_health(report)
+        if not self._published and self._diagnosis.is_idle(self._time()):
+            for topic, data in self._outputs.without_estimate(self.now()).items():
+                self._outlets[topic].publish(data)
+        self._published = False
+        return report
 
     def _health(self) -> list[Health]:
         """Return the pipeline's diagnosis, with what only the node can know."""
@@ -194,6 +209,7 @@ class EstimatorNode(BaseNode):
         return [*report, self._simulated_time.health()] if self._simulated_time else report
 
     def _publish(self, result: Result) -> None:
+        self._published = True
         for output in self._outputs.due(result):
             if output.after_urgent and sys.platform != "win32":
                 # What controllers read is out. Its receivers may have been woken on our processor.
@@ -210,7 +226,7 @@ class EstimatorNode(BaseNode):
         except InputError as error:
             response.success, response.message = False, str(error)
         else:
-            response.success, response.message = True, f"the present load '{name}' counts as zero"
+            response.success, response.message = True, f"'{name}' is tared"
         return response
 
     def _reset(self, _request: Any, response: Any) -> Any:

@@ -51,7 +51,7 @@ class Monitor(BaseNode):
         for name, entry in system.truth.items():
             if isinstance(entry, MountedSensor):
                 self.errors[name] = deque(maxlen=_KEPT)
-            elif isinstance(entry, LoadSensor) and entry.weights()[:3].any():
+            elif isinstance(entry, LoadSensor) and entry.load and entry.weights()[:3].any():
                 self.force_errors[name], self._forces[entry.load] = deque(maxlen=_KEPT), {}
         for load in self._forces:
             self.subscribe(WRENCH, f"estimator/{load}/wrench", partial(self._wrench, load), 50)
@@ -76,7 +76,7 @@ class Monitor(BaseNode):
                 entry = self._system.truth[name]
                 if isinstance(entry, LoadSensor):
                     if (force := self._forces[entry.load].get(stamps[index])) is not None:
-                        gap = (force - reading[:3])[entry.weights()[:3] > 0]
+                        gap = (force - entry.components(reading)[:3])[entry.weights()[:3] > 0]
                         self.force_errors[name].append(float(np.linalg.norm(gap)))
                     continue
                 assert isinstance(entry, MountedSensor)
@@ -96,7 +96,7 @@ class Monitor(BaseNode):
         rod = state.rod_names.index(entry.part)
         own = slice(int(state.rod_nodes[:rod].sum()), int(state.rod_nodes[: rod + 1].sum()))
         arclengths = state.arclengths[own]
-        length = arclengths[-1] if self._system.length_actuator(entry.part) else None
+        length = arclengths[-1] if self._system.changes_length(entry.part) else None
         if (at := self._system.locate(entry.places()[0], length)) < 0:
             return None
         node = min(bisect_right(arclengths, at), len(arclengths) - 1)

@@ -3,9 +3,10 @@
 import sys
 import time
 from collections import Counter
-from itertools import groupby, takewhile
+from itertools import groupby, product, takewhile
 
 from cmrse_ros.common.errors import RecordingError
+from cmrse_ros.common.poses import Array
 from cmrse_ros.common.time import SECOND
 from cmrse_ros.messages import store
 from cmrse_ros.recordings.recording import Recording, shift_past_zero
@@ -32,11 +33,9 @@ class PlayerNode(BaseNode):
         self._restamp = self.setting(
             "restamp", False, "Shift the stamps to the present, instead of publishing /clock."
         )
-        names, entries = self._recording.names, system.entries()
-        self._channels = {n: self.reading_publisher(system, n) for n in names if n in entries}
-        self._encoders = self.encoder_publishers(system, names)
-        self._awaited = [p for name, (_, p) in self._channels.items() if name not in system.truth]
-        self._awaited += [publisher for _, publisher in self._encoders]
+        self._topics = self.topic_publishers(system, self._recording.names)
+        self._awaited = [p for writer, p in self._topics if writer.names[0] not in system.truth]
+        self._switches = system.switches().keys()
         if not self._restamp:
             self._clock_publisher = self.create_publisher(
                 message_class("rosgraph_msgs/Clock"), "/clock", 10
@@ -61,6 +60,7 @@ class PlayerNode(BaseNode):
         stamped = {sample.name for sample in early if sample.stamp}
         zeros = Counter(sample.name for sample in early if sample.name not in stamped)
         self._unstamped = {name for name, count in zeros.items() if count > 1}
+        self._unstamped |= self._switches - stamped  # which may have only one reading so far
         timed = [sample for sample in early if sample.name not in self._unstamped]
         # Stamps and arrivals may run on different clocks; the promptest early sample ties them.
         lag = min((sample.arrival - sample.stamp for sample in timed), default=0)
@@ -80,9 +80,10 @@ class PlayerNode(BaseNode):
             self._shift = present if self._restamp else shift_past_zero(self._earliest)
         elapsed = round((time.monotonic_ns() - self._start) * self._speed)
         position = self._first.arrival + elapsed
-        if elapsed >= 0 and not self._restamp:
+        # The clock is set in mid-pause, so that no reading of either pass meets the other's time.
+        if elapsed >= -self._speed * _SETTLE / 2 and not self._restamp:
             clock = store.kind("rosgraph_msgs/Clock")(
-                store.time(self._origin + self._shift + elapsed)
+                store.time(self._origin + self._shift + max(elapsed, 0))
             )
             self._clock_publisher.publish(store.serialize(clock))
         while self._next and self._next.arrival <= position:
@@ -99,17 +100,15 @@ class PlayerNode(BaseNode):
         return _CLOCK_PERIOD
 
     def _publish(self, samples: list[Sample]) -> None:
-        """Publish samples that arrived together. Encoders of one stamp share their messages."""
+        """Publish samples that arrived together. Those of one stamp and topic share a message."""
         for stamp, own in groupby(samples, self._stamp):
-            encoders = {}
+            rounds: list[dict[str, Array]] = [{}]
             for sample in own:
-                if sample.name in self._channels:
-                    codec, publisher = self._channels[sample.name]
-                    publisher.publish(codec.encode(stamp, sample.value))
-                else:
-                    encoders[sample.name] = sample.value
-            for shared, publisher in self._encoders:
-                if data := shared.encode(stamp, encoders):
+                if sample.name in rounds[-1]:
+                    rounds.append({})
+                rounds[-1][sample.name] = sample.value
+            for readings, (writer, publisher) in product(rounds, self._topics):
+                if data := writer.encode(stamp, readings):
                     publisher.publish(data)
 
     def _stamp(self, sample: Sample) -> int:

@@ -33,7 +33,14 @@ class RecorderNode(BaseNode):
         codecs += encoder_codecs(system)
         self._codecs = {self.resolve_topic_name(c.topic): c for c in codecs}
         self._topics = {
-            topic: TypedTopic(self, c.topic, c.accepted_types, partial(self._record, topic), _QOS)
+            topic: TypedTopic(
+                self,
+                c.topic,
+                c.accepted_types,
+                partial(self._record, topic),
+                _QOS,
+                only_word=isinstance(c, EncoderCodec) and c.has_switch,
+            )
             for topic, c in self._codecs.items()
         }
         self._others = [

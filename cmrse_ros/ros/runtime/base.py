@@ -17,7 +17,7 @@ from rclpy.callback_groups import MutuallyExclusiveCallbackGroup
 from rclpy.exceptions import InvalidParameterTypeException
 from rclpy.executors import ExternalShutdownException, SingleThreadedExecutor
 from rclpy.node import Node
-from rclpy.qos import QoSProfile, qos_profile_sensor_data
+from rclpy.qos import DurabilityPolicy, QoSProfile, qos_profile_sensor_data
 from rclpy.signals import SignalHandlerOptions
 from std_srvs.srv import Trigger
 
@@ -28,6 +28,7 @@ from cmrse_ros.common.time import SECOND
 from cmrse_ros.messages import store
 from cmrse_ros.messages.encoders import EncoderCodec, encoder_codecs
 from cmrse_ros.messages.readings import ReadingCodec
+from cmrse_ros.messages.writers import ReadingWriter, topic_writers
 from cmrse_ros.model.loader import load_system
 from cmrse_ros.model.system import System
 from cmrse_ros.pipeline import diagnosis
@@ -128,19 +129,29 @@ class BaseNode(Node):
     def reading_publisher(self, system: System, name: str) -> tuple[ReadingCodec, Any]:
         """Return the codec and the publisher of a sensor, a `pose` actuator or a truth entry."""
         codec = ReadingCodec(system, name)
-        qos = qos_profile_sensor_data if name in system.sensors else 50
-        qos = ACTUATOR_DEPTH if name in system.actuators else qos
-        qos = TF_DEPTH if codec.tf_frame else qos
-        return codec, self.create_publisher(message_class(codec.message_type), codec.topic, qos)
+        return codec, self._publisher(system, codec, name)
 
     def encoder_publishers(
         self, system: System, names: Collection[str] | None = None
     ) -> list[tuple[EncoderCodec, Any]]:
         """Return the codec and the publisher of each topic of the encoders, or of some of them."""
-        return [
-            (c, self.create_publisher(message_class(c.message_type), c.topic, ACTUATOR_DEPTH))
-            for c in encoder_codecs(system, names)
-        ]
+        return [(c, self._publisher(system, c, c.names[0])) for c in encoder_codecs(system, names)]
+
+    def topic_publishers(
+        self, system: System, names: Collection[str] | None = None
+    ) -> list[tuple[EncoderCodec | ReadingWriter, Any]]:
+        """Return the writer and the publisher of each topic of all inputs and truth, or of `names`."""
+        return [(w, self._publisher(system, w, w.names[0])) for w in topic_writers(system, names)]
+
+    def _publisher(
+        self, system: System, writer: EncoderCodec | ReadingCodec | ReadingWriter, name: str
+    ) -> Any:
+        qos = qos_profile_sensor_data if name in system.sensors else 50
+        qos = ACTUATOR_DEPTH if name in system.actuators else qos
+        qos = TF_DEPTH if writer.topic == "/tf" else qos
+        if isinstance(writer, EncoderCodec) and writer.has_switch:  # its last change still holds
+            qos = QoSProfile(depth=ACTUATOR_DEPTH, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+        return self.create_publisher(message_class(writer.message_type), writer.topic, qos)
 
     def subscribe(
         self, short: str, topic: str, callback: Callable[[bytes], object], qos: QoSProfile | int

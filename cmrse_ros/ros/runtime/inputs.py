@@ -49,10 +49,19 @@ class Inputs:
         self._encoders = {name: codec for codec in decoder.encoders for name in codec.names}
         for encoders in decoder.encoders:
             receive, qos = partial(self._receive_encoders, encoders), _best_effort(ACTUATOR_DEPTH)
-            own = TypedTopic(node, encoders.topic, encoders.accepted_types, receive, qos)
+            own = TypedTopic(
+                node,
+                encoders.topic,
+                encoders.accepted_types,
+                receive,
+                qos,
+                only_word=encoders.has_switch,
+            )
             self._topics |= dict.fromkeys(encoders.names, own)
         self._inbox = Inbox(node)
         self._in_hand: int | None = None  # the `arrival` that the decoder was last given
+        clock = node.resolve_topic_name("/clock")  # rclpy's own, under `use_sim_time`
+        self._clock = next((own for own in node.subscriptions if own.topic_name == clock), None)
         self._tf: Any = None
         self._tf_static: Any = None
         self.subscriptions = self._inbox.subscriptions
@@ -126,17 +135,18 @@ class Inputs:
             self._node.destroy_subscription(self._tf)
             self._tf = None
         topics = (topic.subscription for topic in dict.fromkeys(self._topics.values()))
-        # TF comes first, so that readings find the transforms that arrived with them.
-        self.subscriptions[:] = [own for own in (self._tf, *topics) if own is not None]
+        # These come first, so that readings find the time and the transforms that arrived with them.
+        first = (own for own in (self._clock, self._tf) if own is not None)
+        self.subscriptions[:] = [*first, *topics]
 
     def _receive(self, names: list[str], message_type: str, data: bytes) -> None:
         arrival = self._in_hand = self._time()
         for name in names:
             self._decoder.add_message(name, message_type, data, arrival)
 
-    def _receive_encoders(self, codec: EncoderCodec, _message_type: str, data: bytes) -> None:
+    def _receive_encoders(self, codec: EncoderCodec, message_type: str, data: bytes) -> None:
         arrival = self._in_hand = self._time()
-        self._decoder.add_encoders(codec, data, arrival)
+        self._decoder.add_encoders(codec, data, arrival, message_type)
 
     def _receive_tf(self, data: bytes) -> None:
         transforms = read_transforms(data)

@@ -32,7 +32,7 @@ def test_the_real_recording_arrives_as_tf_strains_and_ellipsoids(ros):
     }
     transforms = {stamp_of(message.transforms[0]): message.transforms for message in transforms}
     strains, checked = by_stamp(strains), 0
-    for array in markers[5::15]:
+    for array in [own for own in markers if own.markers[0].ns == "backbones"][5::15]:
         stamp = stamp_of(array.markers[0])
         rod = Estimator(system).update({"tip": tips[stamp]}).rods["arm"]
         names = [(t.header.frame_id, t.child_frame_id) for t in transforms[stamp]]
@@ -75,7 +75,8 @@ def test_every_other_topic_and_the_reset_service(ros):
     ros.start("estimator_node", system=config("bridge"), timeout=5)
     feed, (_, readings, _) = ros.feeder(system), next(simulated("bridge", 1))
     feed(7000 * MS, readings)
-    ros.until(lambda: state and body and tip and cloud)
+    ros.until(lambda: state and body and tip and any(own.width for own in cloud))
+    cloud = [own for own in cloud if own.width]  # it is empty while there are no estimates
     estimate = Estimator(system).update(readings)
     platform, right = estimate.bodies["platform"], estimate.rods["right"]
     assert {(stamp_of(m[0]), m[0].header.frame_id) for m in (state, body, tip, cloud)} == {
@@ -150,6 +151,8 @@ def test_malformed_messages_are_dropped_counted_and_named(ros):
 
 def test_a_silent_sensor_a_jump_back_and_total_silence(ros):
     state = ros.listen("cmrse_ros/SystemState", "/estimator/state")
+    markers = ros.listen("visualization_msgs/MarkerArray", "/estimator/markers")
+    clouds = ros.listen("sensor_msgs/PointCloud2", "/estimator/backbone")
     ros.start("estimator_node", system=config("bridge"), timeout=0.2)
     feed, (_, readings, _) = ros.feeder(shipped("bridge")), next(simulated("bridge", 1))
     for start, names in (
@@ -164,6 +167,8 @@ def test_a_silent_sensor_a_jump_back_and_total_silence(ros):
         assert state[-1].sensors == names
     ros.until(lambda: ros.says("estimator: solver", "no readings"))
     assert ros.health["estimator: solver"]["time_jumps"] == "1"
+    ros.until(lambda: "sensor tool: silent for" in markers[-1].markers[-1].text)
+    ros.until(lambda: clouds[-1].width == 0 < max(cloud.width for cloud in clouds))
 
 
 @pytest.mark.parametrize(
