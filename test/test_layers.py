@@ -26,7 +26,7 @@ LAYERS = [
     {"recordings", "devices", "simulation"},
     {"evaluation"},
     {"calibration"},
-    {"view"},
+    {"view", "api"},
     {"ros", "cli"},
 ]
 HEIGHT = {name: height for height, layer in enumerate(LAYERS) for name in layer}
@@ -100,7 +100,7 @@ def test_the_api_and_the_offline_commands_load_no_ros():
     program = (
         "import sys, cmrse_ros, cmrse_ros.cli.replay, cmrse_ros.cli.evaluate, cmrse_ros.cli.calibrate, "
         "cmrse_ros.cli.tune, cmrse_ros.cli.simulate, cmrse_ros.cli.demo, cmrse_ros.cli.view; "
-        "cmrse_ros.Estimator; "
+        "[getattr(cmrse_ros, name) for name in cmrse_ros.__all__]; "
         "sys.exit('rclpy' in sys.modules or 'cmrse_ros.msg' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", program]).returncode == 0

@@ -37,6 +37,7 @@ class Row(NamedTuple):
     before: float
     after: float
     is_unchecked: bool  # it fits with less, but nothing in the recording would show a bias
+    sigma: float | None = None  # half the difference between the fits of the two halves
 
 
 class Tuning(NamedTuple):
@@ -92,7 +93,8 @@ def tune(recordings: Sequence[Recording], *, truth: bool = True) -> Tuning:
         surprise = _score_by_readings(halves, others, motion, recordings)
     failures = Score("share of estimates that are not ok", "%", given.failures, trial.failures)
     scores = [surprise, failures, *error_scores(*errors)]
-    rows = levels.rows(tuned := edited(system, {**changes, **motion}), raised)
+    tuned = edited(system, {**changes, **motion})
+    rows = levels.rows(tuned, raised, [edited(system, own.changes(inflation)) for own in others])
     if system.motion and tuned.motion:
         rows.append(
             Row("motion.acceleration", system.motion.acceleration, tuned.motion.acceleration, False)
@@ -133,8 +135,8 @@ class _Levels:
         logs = np.clip(self._logs + np.log(inflation), self._lowest, RANGE)
         return {k: _rounded(v) for k, v in scaled(self._system, self._scales, logs).items()}
 
-    def rows(self, tuned: System, raised: Changes) -> list[Row]:
-        """Return each level in the file and in a tuned system."""
+    def rows(self, tuned: System, raised: Changes, by_half: list[System]) -> list[Row]:
+        """Return each level in the file and in a tuned system, and how far two halves agree on it."""
         rows = []
         for (keys, indices, _, group, may_fall), log in zip(self._scales, self._logs, strict=True):
             kind = "" if keys[2] in ("length_sigma", "model_error") else group.kind
@@ -145,6 +147,7 @@ class _Levels:
                     float(values_of(self._system, keys)[indices[0]]),
                     float(values_of(tuned, keys)[indices[0]]),
                     is_unchecked and keys[2] in ("sigma", "qc", "model_error"),
+                    float(np.ptp([values_of(own, keys)[indices[0]] for own in by_half])) / 2,
                 )
             )
         return rows

@@ -1,24 +1,19 @@
 """What the offline commands do with their arguments."""
 
 from argparse import Namespace
+from collections.abc import Sequence
 
 from cmrse_ros.common.errors import InputError
 from cmrse_ros.common.files import check_new
 from cmrse_ros.model.loader import load_system
-from cmrse_ros.model.system import System
 from cmrse_ros.pipeline.pipeline import Pipeline
+from cmrse_ros.recordings.formats import OF_READINGS, format_of
 from cmrse_ros.recordings.recording import Recording
 
 
 def open_recording(options: Namespace) -> Recording:
     """Return the recording, less the sensors that are to be left out."""
     return Recording(load_system(options.system), options.recording, listed(options.without))
-
-
-def open_recordings(options: Namespace, system: System | None = None) -> list[Recording]:
-    """Return each of several recordings, likewise. A `system` takes the place of the file's."""
-    system = system or load_system(options.system)
-    return [Recording(system, path, listed(options.without)) for path in options.recording]
 
 
 def listed(arguments: list[str]) -> list[str]:
@@ -31,13 +26,10 @@ def make_pipeline(recording: Recording, options: Namespace) -> Pipeline:
     return Pipeline(recording.system, options.timeout, options.min_rate)
 
 
-def output_format(options: Namespace) -> str:
-    """Return the format that is asked for, or that the output's name suggests."""
+def output_format(options: Namespace, choices: Sequence[str] = OF_READINGS) -> str:
+    """Return the format that is asked for, or that the output's name gives."""
     check_new(options.output)
-    return str(
-        options.format
-        or {".csv": "csv", ".db3": "sqlite"}.get(options.output.suffix.lower(), "mcap")
-    )
+    return format_of(options.output, options.format, choices)
 
 
 def check_system_output(options: Namespace) -> None:

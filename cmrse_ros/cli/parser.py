@@ -6,8 +6,10 @@ from collections.abc import Callable
 from pathlib import Path
 
 from cmrse_ros import __version__
+from cmrse_ros.common import options
 from cmrse_ros.common.share import shipped_systems, system_file
 from cmrse_ros.pipeline.synchronizer import MIN_RATE, TIMEOUT
+from cmrse_ros.recordings.formats import OF_ESTIMATES, OF_READINGS
 
 
 def _between(low: float, high: float, kind: type = float) -> Callable[[str], float]:
@@ -92,18 +94,25 @@ def make_parser() -> argparse.ArgumentParser:
         "simulate", "write a recording of the simulated robot, with truth", recording=False
     )
     simulate.add_argument(
-        "--duration", type=_between(0, 1e6), default=12.0, metavar="SECONDS", help="(12)"
+        "--duration", type=_between(*options.DURATION), default=12.0, metavar="SECONDS", help="(12)"
     )
     simulate.add_argument(
-        "--rate", type=_between(0.1, 1e4), default=40.0, metavar="HZ", help="(40)"
+        "--rate", type=_between(*options.RATE), default=40.0, metavar="HZ", help="(40)"
     )
     simulate.add_argument(
-        "--seed", type=_between(0, 2**32, int), default=0, help="of motion and noise (0)"
+        "--seed", type=_between(*options.SEED, int), default=0, help="of motion and noise (0)"
     )
     simulate.add_argument(
-        "--noise", type=_between(0, 1e3), default=1.0, help="as a multiple of each sigma (1)"
+        "--noise",
+        type=_between(*options.NOISE),
+        default=1.0,
+        help="as a multiple of each sigma (1)",
     )
-    replay = command("replay", "write a recording's estimates, as a bag or CSV files")
+    replay = command("replay", "write a recording's estimates, as a bag, tables or arrays")
+    replay.add_argument(
+        "--rate", type=_between(*options.RATE), metavar="HZ",
+        help="estimate at even times, and not for each batch; needs 'motion'",
+    )  # fmt: skip
     evaluate = command("evaluate", "score a recording's estimates against its truth")
     evaluate.add_argument(
         "--report", type=Path, metavar="FILE", help="write an HTML page with plots"
@@ -122,7 +131,7 @@ def make_parser() -> argparse.ArgumentParser:
     groups = (
         "offsets, origins, delays, angles, gains, lengths, bases, joints, zeros, scales, "
         "truth_offsets, truth_origins, truth_delays, stiffness, rest_curvatures, stretches, "
-        "gratings, tendons"
+        "gratings, tendons, chambers, tubes, biases, densities"
     )
     for flag, purpose in (
         ("--fit", f"fit only these, each an entry's name or one of: {groups}"),
@@ -131,12 +140,10 @@ def make_parser() -> argparse.ArgumentParser:
         for own in (calibrate, fit):
             own.add_argument(flag, action="append", default=[], metavar="GROUP,...", help=purpose)
 
-    for own in (simulate, replay):
-        own.add_argument("-o", "--output", type=Path, required=True, help="the folder to make")
+    for own, formats in ((simulate, OF_READINGS), (replay, OF_ESTIMATES)):
+        own.add_argument("-o", "--output", type=Path, required=True, help="what to make")
         own.add_argument(
-            "--format",
-            choices=("mcap", "sqlite", "csv"),
-            help="(mcap, unless the name ends in .db3 or .csv)",
+            "--format", choices=formats, help="(by the suffix, with .db3 for sqlite; else mcap)"
         )
     for own in (calibrate, tune, fit):
         own.add_argument(
@@ -166,10 +173,16 @@ def make_parser() -> argparse.ArgumentParser:
             "--smooth", action="store_true", help="use later readings too; needs 'motion'"
         )
         own.add_argument(
-            "--timeout", type=_between(0, 60), default=TIMEOUT, help="as the node's parameter"
+            "--timeout",
+            type=_between(*options.TIMEOUT),
+            default=TIMEOUT,
+            help="as the node's parameter",
         )
         own.add_argument(
-            "--min-rate", type=_between(1e-3, 1e6), default=MIN_RATE, help="as the node's parameter"
+            "--min-rate",
+            type=_between(*options.MIN_RATE),
+            default=MIN_RATE,
+            help="as the node's parameter",
         )
     for own in (view, replay, evaluate, calibrate, tune, fit):
         own.add_argument(

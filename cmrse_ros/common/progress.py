@@ -1,6 +1,7 @@
-"""Progress bars, on standard error and only where that is a terminal."""
+"""Progress bars, on standard error and only where that is a terminal or a notebook."""
 
 from collections.abc import Callable, Iterable, Iterator
+from importlib.util import find_spec
 from typing import TypeVar
 
 from rich.console import Console
@@ -14,7 +15,7 @@ def tracked(
 ) -> Iterator[T]:
     """Yield `items` under a progress bar. `count` tells how many they are, and is only called for a bar."""
     console = Console(stderr=True)
-    if not console.is_terminal:
+    if not (console.is_terminal or (console.is_jupyter and find_spec("ipywidgets"))):
         yield from items
         return
     with Progress(console=console, transient=True, redirect_stdout=False) as progress:

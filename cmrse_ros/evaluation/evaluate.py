@@ -19,6 +19,7 @@ from cmrse_ros.recordings.source import Sample
 
 _SNAPSHOTS = 60
 _OLD = 0.5  # seconds
+_RECENT = SECOND // 10  # for which a snapshot shows a reading, as of sensors that are out of phase
 
 
 class LoadSeries(NamedTuple):
@@ -27,45 +28,60 @@ class LoadSeries(NamedTuple):
     wrenches: Array
     sigmas: Array
     significant: Array  # 1 or 0; NaN where the status is not `ok`
+    at: Array  # of a touch, while it is significant; NaN otherwise
+    at_sigma: Array
+
+
+class Moment(NamedTuple):
+    """One of the few estimates that are kept whole."""
+
+    time: float
+    estimate: Estimate
+    readings: dict[str, Array]  # of the sensors and the truth entries
 
 
 class Evaluation:
-    """Runs a pipeline over a recording. Times count from the first estimate."""
+    """Runs a pipeline over a recording. Times count from `start`, the stamp of the first estimate."""
 
     def __init__(self, recording: Recording, pipeline: Pipeline, *, smooth: bool = False) -> None:
-        self.recording, self._pipeline = recording, pipeline
-        system = recording.system
+        self.system = system = recording.system
+        self.warnings = recording.warnings
         self.times, self.seconds, self._iterations = array("d"), array("d"), array("d")
+        self.statuses: list[str] = []
+        self.causes: dict[str, str] = {}  # the first that was given for each status
         self.fits = {name: array("d") for name in system.sensors if name in recording.names}
         self._loads = {name: array("d") for name in system.loads}
-        self.snapshots: Thinned[tuple[float, Estimate, list[Sample]]] = Thinned(_SNAPSHOTS)
-        self._statuses: Counter[str] = Counter()
+        self.snapshots: Thinned[Moment] = Thinned(_SNAPSHOTS)
         self._scorers = {
             name: Scorer(system, name) for name in system.truth if name in recording.names
         }
-        self._start: int | None = None
-        self._old = self._end = 0
+        self._latest: dict[str, tuple[int, Array]] = {}
+        self._has_truth = False
+        self._start = self._old = self._end = 0
         self._truth_stamps = array("q")
         for result, truths in with_truth(
             self._noted(estimates(recording, pipeline, smooth=smooth))
         ):
             self._add(result, truths)
+        self.start = self._start / SECOND
         self.errors = {name: scorer.errors() for name, scorer in self._scorers.items()}
-        due = sum((self._start or 0) <= stamp <= self._end for stamp in self._truth_stamps)
+        self._counts = {name: pipeline.sync.channels[name].counts for name in self.fits}
+        self._rejections = pipeline.rejections
+        for text in self._unscored():
+            recording.note(text)
+
+    def _unscored(self) -> Iterator[str]:
+        due = sum(self._start <= stamp <= self._end for stamp in self._truth_stamps)
         due -= sum(scorer.hidden for scorer in self._scorers.values())
         if (missed := due - sum(len(errors.times) for errors in self.errors.values())) > 0:
-            recording.warn(
-                f"{recording.path}: {missed} truth rows were recorded too late to be scored"
-            )
+            yield f"{missed} truth rows were recorded too late to be scored"
         if self._old:
-            old = f"{self._old} truth rows are scored against an estimate over {_OLD} s old"
-            recording.warn(f"{recording.path}: {old}")
-        for name, errors in self.errors.items():
-            if not len(errors.times):
-                recording.warn(
-                    f"{recording.path}: '{name}' has no row between the first estimate "
-                    "and the last; check its clock"
-                )
+            yield f"{self._old} truth rows are scored against an estimate over {_OLD} s old"
+        for name, scorer in self._scorers.items():
+            if scorer.unplaced:
+                yield f"{scorer.unplaced} rows of '{name}' are not scored: its body is undetermined"
+            elif not len(self.errors[name].times):
+                yield f"'{name}' has no row between the first estimate and the last; check its clock"
 
     def _noted(self, stream: Iterable[Result | Sample]) -> Iterator[Result | Sample]:
         for entry in stream:
@@ -76,49 +92,57 @@ class Evaluation:
             yield entry
 
     def _add(self, result: Result, truths: list[Sample]) -> None:
-        if self._start is None:
+        if not self.times:
             self._start = result.stamp
         estimate, time = result.estimate, (result.stamp - self._start) / SECOND
         self.times.append(time)
         self.seconds.append(result.seconds)
         self._iterations.append(estimate.iterations)
-        self._statuses[estimate.status.value] += 1
+        self.statuses.append(status := estimate.status.value)
+        if cause := estimate.misfit or "; ".join(estimate.undetermined):
+            self.causes.setdefault(status, cause)
         for name, fits in self.fits.items():
             fits.append(estimate.fits.get(name, np.nan))
         for name, load in estimate.loads.items():
-            flag = load.significant if estimate.status == "ok" else np.nan
-            self._loads[name].extend(
-                [*load.wrench, *np.abs(load.covariance.diagonal()) ** 0.5, flag]
-            )
+            flag = load.significant if status == "ok" else np.nan
+            place = (load.at, load.at_sigma) if flag == 1 and load.at_sigma else (np.nan, np.nan)
+            sigmas = np.abs(load.covariance.diagonal()) ** 0.5
+            self._loads[name].extend(np.r_[load.wrench, sigmas, flag, place])
         for sample in truths:
             self._scorers[sample.name].add(
                 (sample.stamp - self._start) / SECOND, estimate, sample.value
             )
             self._old += sample.stamp - result.stamp > _OLD * SECOND
+        for name in result.readings.keys() & self.fits.keys():
+            self._latest[name] = result.stamp, result.readings[name]
+        if truths and not self._has_truth:  # the first estimate only stood in until now
+            self.snapshots, self._has_truth = Thinned(_SNAPSHOTS), True
         if truths or not self._scorers or not self.snapshots.items:
-            self.snapshots.offer((time, estimate, truths))
+            shown = {n: v for n, (t, v) in self._latest.items() if 0 <= result.stamp - t <= _RECENT}
+            shown |= {sample.name: sample.value for sample in reversed(truths)}
+            self.snapshots.offer(Moment(time, estimate, shown))
 
     def load_series(self, name: str) -> LoadSeries:
         """Return a load at each of `times`."""
         rows = np.reshape(self._loads[name], (len(self.times), -1))
-        return LoadSeries(rows[:, :6], rows[:, 6:12], rows[:, 12])
+        return LoadSeries(rows[:, :6], rows[:, 6:12], *rows[:, 12:].T)
 
     def summary(self) -> dict[str, Any]:
         """Return every figure, in SI units, as `--json` prints it."""
         sensors = {}
         for name, fits in self.fits.items():
-            counts = self._pipeline.sync.channels[name].counts
+            counts = self._counts[name]
             fit = None if np.isnan(fits).all() else rms(np.array(fits))
             sensors[name] = {
                 "fit": fit,
                 "received": counts["received"],
                 "used": counts["used"],
-                "rejected": dict(rejections_of(name, self._pipeline.rejections).most_common()),
+                "rejected": dict(rejections_of(name, self._rejections).most_common()),
             }
         seconds = np.array(self.seconds)
         return {
             "frames": len(seconds),
-            "status": dict(self._statuses),
+            "status": dict(Counter(self.statuses)),
             "position_rms": position_rms(list(self.errors.values())),
             "truth": {name: statistics(errors) for name, errors in self.errors.items()},
             "sensors": sensors,
@@ -129,5 +153,5 @@ class Evaluation:
                 "time_p99": float(np.percentile(seconds, 99)),
                 "time_max": float(seconds.max()),
             },
-            "warnings": self.recording.warnings,
+            "warnings": self.warnings,
         }

@@ -1,18 +1,22 @@
 """Feeds a recording to the node's own pipeline, as fast as the machine allows."""
 
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import chain
 from typing import Protocol, TypeVar
 
 from cmrse_ros.common.errors import RecordingError
 from cmrse_ros.common.progress import tracked
 from cmrse_ros.common.time import SECOND
 from cmrse_ros.evaluation.health_log import HealthLog
+from cmrse_ros.evaluation.instants import Instants
+from cmrse_ros.evaluation.ordering import Ordered, in_order
 from cmrse_ros.evaluation.truth_rows import with_valid_truth
 from cmrse_ros.pipeline.pipeline import Pipeline, Refusal, Result
 from cmrse_ros.pipeline.synchronizer import DROPS, Batch, Synchronizer
 from cmrse_ros.recordings.recording import Recording
 from cmrse_ros.recordings.source import Sample
+from cmrse_ros.supervision.tracking import LONGEST_GAP
 
 _TRUTH_DELAY = SECOND  # by which truth may be recorded after the readings of its time
 
@@ -31,30 +35,45 @@ def batches_of(recording: Recording, sync: Synchronizer) -> Iterator[Batch | Sam
 
 
 def estimates(
-    recording: Recording, pipeline: Pipeline, *, smooth: bool = False
+    recording: Recording,
+    pipeline: Pipeline,
+    *,
+    smooth: bool = False,
+    rate: float | None = None,
+    stamps: Sequence[int] | None = None,
 ) -> Iterator[Result | Sample]:
     """Yield the estimates of a recording, and its truth samples. `smooth` uses later readings too.
 
+    A `rate` or some `stamps` take the place of the batches' own times.
     What the node's diagnostics would have said becomes the recording's warnings.
     """
-    log = HealthLog(pipeline)
+    log, instants = HealthLog(pipeline), Instants(pipeline, smooth, rate, stamps)
 
-    def watch(event: Sample | Refusal) -> None:
-        log.advance(event.arrival)
-        if isinstance(event, Refusal):
-            pipeline.refuse(event)
+    def watch(entry: Ordered) -> None:
+        log.advance(entry.now)
+        instants.see(entry)
+        if isinstance(entry.event, Refusal):
+            pipeline.refuse(entry.event)
 
-    stream = _play(recording, pipeline.sync, pipeline.results, watch)
-    yield from _smoothed(stream, pipeline) if smooth else stream
+    stream = chain(_play(recording, pipeline.sync, instants.results, watch), instants.rest())
+    yield from instants.chosen(_smoothed(stream, pipeline) if smooth else stream)
     for warning in log.warnings():
-        recording.warn(f"{recording.path}: {warning}")
+        recording.note(warning)
+    if stamps is not None and instants.made < len(stamps):
+        lack = (
+            f"{len(stamps) - instants.made} of the {len(stamps)} stamps have no estimate, since "
+            f"they are before the first reading, or over {LONGEST_GAP:g} s after the latest"
+        )
+        if not instants.made:
+            raise RecordingError(f"{recording.path}: {lack}; give seconds on its clock")
+        recording.note(lack)
 
 
 def _play(
     recording: Recording,
     sync: Synchronizer,
     ready: Callable[[int], Iterable[T]],
-    watch: Callable[[Sample | Refusal], None],
+    watch: Callable[[Ordered], None],
 ) -> Iterator[T | Sample]:
     """Yield truth samples, and what `ready` gives at each moment at which the node would wake.
 
@@ -62,23 +81,28 @@ def _play(
     """
     spans: dict[str, tuple[int, int]] = {}
     events = tracked(recording.events(), "reading", recording.size)
-    for event in with_valid_truth(
-        recording.system, events, lambda text: recording.warn(f"{recording.path}: {text}")
-    ):
-        while sync.deadline is not None and sync.deadline < event.arrival:
+    events = with_valid_truth(recording.system, events, recording.note)
+    pushed = None  # when the readings came that `ready` has yet to see
+    for entry in in_order(events, sync, recording.note):
+        now, event = entry.now, entry.event
+        if pushed is not None and not entry.is_tied:
+            yield from ready(pushed)
+            pushed = None
+        while sync.deadline is not None and sync.deadline < now:
             yield from ready(sync.deadline)
         if event.name in sync.inputs:
-            watch(event)
+            watch(entry)
         if isinstance(event, Refusal):
             continue
         if event.name in sync.inputs:
             if event.stamp:  # zero is on no clock
                 first, last = spans.get(event.name, (event.stamp, event.stamp))
                 spans[event.name] = min(first, event.stamp), max(last, event.stamp)
-            sync.push(event.name, event.stamp, event.value, event.arrival)
-            yield from ready(event.arrival)
+            sync.push(event.name, event.stamp, event.value, pushed := now, event.arrival)
         else:
             yield event._replace(stamp=sync.clocks.follow(event.stamp, event.arrival))
+    if pushed is not None:
+        yield from ready(pushed)
     while sync.deadline is not None:
         yield from ready(sync.deadline)
     _review(recording, sync, spans)
@@ -90,19 +114,17 @@ def _review(recording: Recording, sync: Synchronizer, spans: dict[str, tuple[int
         early, late = min(spans, key=lambda n: spans[n][1]), max(spans, key=lambda n: spans[n][0])
         if (gap := (spans[late][0] - spans[early][1]) / SECOND) > 1:
             apart = f"'{late}' starts {gap:.0f} s after '{early}' ends, so they are never fused"
-            recording.warn(f"{recording.path}: {apart}; put both on one clock")
+            recording.note(f"{apart}; put both on one clock")
     for name, channel in sync.inputs.items():
-        if len(channel.intervals) > 3 and channel.period >= 5 * SECOND:
+        if channel.is_periodic and channel.period >= 5 * SECOND:
             slow = f"'{name}' has a reading every {channel.period / SECOND:g} s"
-            recording.warn(f"{recording.path}: {slow}; if its times are milliseconds, give seconds")
+            recording.note(f"{slow}; if its times are milliseconds, give seconds")
         if unused := [
             f"{channel.counts[key]} {key.replace('_', ' ')}"
             for key in DROPS
             if channel.counts[key] and key != "malformed"
         ]:
-            recording.warn(
-                f"{recording.path}: readings of '{name}' were not used: {', '.join(unused)}"
-            )
+            recording.note(f"readings of '{name}' were not used: {', '.join(unused)}")
     if not any(channel.counts["used"] for channel in sync.inputs.values()):
         raise RecordingError(f"{recording.path}: holds no readings to estimate from")
 

@@ -4,12 +4,13 @@ from html import escape
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from plotly.offline import get_plotlyjs
 
 from cmrse_ros.common.files import staged
 from cmrse_ros.evaluation import figures
+from cmrse_ros.evaluation.charts import colours
 from cmrse_ros.evaluation.evaluate import Evaluation
+from cmrse_ros.evaluation.shape_figure import shape
 from cmrse_ros.evaluation.tables import Table, tables
 from cmrse_ros.evaluation.verdict import Finding, verdict
 
@@ -19,35 +20,37 @@ table { border-collapse: collapse; font-variant-numeric: tabular-nums }
 th, td { padding: 2px 12px; text-align: right; border-bottom: 1px solid #ddd }
 th:first-child, td:first-child { text-align: left }
 h3 { margin-bottom: 0.3em } .warning { color: #a40; overflow-wrap: anywhere }
-.OK { --level: #1a7f37 } .WARN { --level: #b26a00 } .ERROR { --level: #cf222e }
+.FACT { --level: #8c959f } .OK { --level: #1a7f37 } .WARN { --level: #b26a00 } .ERROR { --level: #cf222e }
 .verdict { border-left: 6px solid var(--level); background: #f6f7f9; padding: 0.8em 1em }
 .verdict b { font-size: 1.25em } .verdict ul { margin: 0.5em 0 0 } li::marker { color: var(--level) }
 """
+_SHAPE = "Ellipsoids are 3 sigma, diamonds are the trackers' readings, and dots are the truth."
+_EDGE = "Here and below, a triangle at the edge marks a spike that is beyond the axis."
 
 
 def write_report(evaluation: Evaluation, title: str, path: Path) -> None:
     """Write the page, in place of an earlier one."""
-    summary = evaluation.summary()
-    loads = {name: evaluation.load_series(name) for name in evaluation.recording.system.loads}
-    parts = [f"<h1>Evaluation</h1><p>{escape(title)}</p>", _verdict(*verdict(summary, loads))]
+    summary, system = evaluation.summary(), evaluation.system
+    parts = [f"<h1>Evaluation</h1><p>{escape(title)}</p>", _verdict(*verdict(evaluation))]
     parts += [f'<p class="warning">{escape(warning)}</p>' for warning in summary["warnings"]]
     parts += map(_table, tables(summary))
-    parts += ["<h2>Shape</h2>", _plot(figures.shape(evaluation))]
-    parts += ["<h2>Loads</h2>"] * bool(loads)
-    for name in loads:
+    parts += ["<h2>Shape</h2>", f"<p>{_SHAPE}</p>", _plot(shape(evaluation))]
+    parts += ["<h2>Over time</h2>", f"<p>{_EDGE}</p>", _plot(figures.over_time(evaluation))]
+    parts += ["<h2>Loads</h2>"] * bool(system.loads)
+    for name, load in system.loads.items():
         parts += [f"<h3>{escape(name)}</h3>", _plot(figures.load(evaluation, name))]
-    parts += ["<h2>Over time</h2>", _plot(figures.over_time(evaluation)), "<h2>Along each rod</h2>"]
-    for rod in evaluation.recording.system.rods:
+        if load.is_touch:
+            heading = f"<h3>{escape(name)}: its place, while it is significant</h3>"
+            parts += [heading, _plot(figures.touch(evaluation, name))]
+    scored = [name for name, own in summary["truth"].items() if own["position_rms"] is not None]
+    parts += ["<h2>Position errors, and the estimate's 3 sigma</h2>"] * bool(scored)
+    for name in scored:
+        heading = f"<h3>{escape(name)}: {_coverage(summary['truth'][name]['inside_3_sigma'])}</h3>"
+        parts += [heading, _plot(figures.envelope(evaluation.errors[name], colours(system)[name]))]
+    parts += ["<h2>Along each rod</h2>"]
+    for rod in system.rods:
         parts += [f"<h3>{escape(rod)}: curvature</h3>", _plot(figures.curvature(evaluation, rod))]
         parts += [f"<h3>{escape(rod)}: position</h3>", _plot(figures.along_rod(evaluation, rod))]
-    scored = {
-        name: errors
-        for name, errors in evaluation.errors.items()
-        if not np.isnan(errors.position).all()
-    }
-    parts += ["<h2>Errors inside their 3-sigma envelopes</h2>"] * bool(scored)
-    for name, errors in scored.items():
-        parts += [f"<h3>{escape(name)}</h3>", _plot(figures.envelope(errors))]
     head = f'<meta charset="utf-8"><title>cmrse evaluate</title><style>{_STYLE}</style>'
     head += f"<script>{get_plotlyjs()}</script>"
     with staged(path, replace=path.suffix.lower() in (".html", ".htm")) as draft:
@@ -59,11 +62,21 @@ def write_report(evaluation: Evaluation, title: str, path: Path) -> None:
 
 
 def _verdict(headline: Finding, findings: list[Finding]) -> str:
-    items = "".join(f'<li class="{f.level.name}">{escape(f.text)}</li>' for f in findings)
+    items = "".join(f'<li class="{_class(f)}">{escape(f.text)}</li>' for f in findings)
     return (
-        f'<div class="verdict {headline.level.name}"><b>{escape(headline.text)}</b>'
+        f'<div class="verdict {_class(headline)}"><b>{escape(headline.text)}</b>'
         f"<ul>{items}</ul></div>"
     )
+
+
+def _class(finding: Finding) -> str:
+    return "FACT" if finding.level is None else finding.level.name
+
+
+def _coverage(inside: float | None) -> str:
+    if inside is None:
+        return "no sigma to compare with"
+    return f"{inside:.1%} inside the 3-sigma ellipsoid"
 
 
 def _table(table: Table) -> str:
@@ -76,7 +89,9 @@ def _table(table: Table) -> str:
 
 def _plot(figure: Any) -> str:
     # The top margin holds Plotly's buttons above the titles, and the others grow with their text.
-    figure.update_layout(template="plotly_white", margin={"l": 70, "r": 30, "t": 50, "b": 50})
+    if figure.layout.margin.l is None:
+        figure.update_layout(margin={"l": 70, "r": 30, "t": 50, "b": 50})
+    figure.update_layout(template="plotly_white")
     figure.update_xaxes(automargin=True).update_yaxes(automargin=True)
     return str(
         figure.to_html(

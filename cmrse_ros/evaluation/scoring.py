@@ -8,7 +8,14 @@ from cmrse_ros.common import poses
 from cmrse_ros.common.poses import Array
 from cmrse_ros.core.factors.sensors import FACTORS
 from cmrse_ros.estimator.estimate import Estimate
-from cmrse_ros.model.sensors import Layout, LoadSensor, MountedSensor
+from cmrse_ros.evaluation.bodies import is_placed
+from cmrse_ros.model.sensors import (
+    Layout,
+    LoadSensor,
+    MountedSensor,
+    OrientationSensor,
+    PlacedSensor,
+)
 from cmrse_ros.model.system import System
 
 _CHUNK = 512
@@ -34,6 +41,11 @@ class Errors(NamedTuple):
     moment: Array = _NO_ROWS
     moment_nees: Array = _NO_ROWS
     significant: Array = _NO_ROWS  # 1 or 0
+    observable: Array = _NO_ROWS  # 1 or 0, for any truth. Without it the sigmas are no claim
+
+    def claimed(self, nees: Array) -> Array:
+        """Return some NEES, with NaN where the estimate was unobservable."""
+        return np.where(self.observable[: len(nees)] > 0, nees, np.nan)
 
 
 class Scorer:
@@ -46,7 +58,9 @@ class Scorer:
         self._values: list[tuple[float, float]] = []
         self._significant: list[bool] = []
         self._chunks: list[Errors] = []
+        self._observable: list[bool] = []
         self.hidden = 0  # readings that could not be scored
+        self.unplaced = 0  # those among them whose body was undetermined
         self._used = entry.weights() > 0
 
     def add(self, time: float, estimate: Estimate, truth: Array) -> None:
@@ -54,9 +68,12 @@ class Scorer:
         entry = self._entry
         if isinstance(entry, LoadSensor):
             load = estimate.loads[entry.load]
-            self._pairs.append((time, load.wrench, load.covariance.copy(), truth))
+            self._pairs.append((time, load.wrench, load.covariance.copy(), entry.components(truth)))
             self._significant.append(load.significant)
         elif body := estimate.bodies.get(entry.part):
+            if not is_placed(estimate, entry.part):
+                self.hidden, self.unplaced = self.hidden + 1, self.unplaced + 1
+                return
             self._pairs.append((time, body.pose.copy(), body.covariance.copy(), truth))
         else:
             rod = estimate.rods[entry.part]
@@ -65,7 +82,7 @@ class Scorer:
                 self.hidden += 1
                 return
             curve = rod.sample(at.clip(0.0))
-            if isinstance(entry, MountedSensor):
+            if isinstance(entry, PlacedSensor):
                 self._pairs.append((time, curve.poses[0], curve.covariances[0, :6, :6], truth))
             else:
                 factor, exact = FACTORS[entry.type], np.zeros(len(self._used))
@@ -77,6 +94,7 @@ class Scorer:
                 gaps = gaps[out][:, self._used]
                 gaps = gaps[~np.isnan(gaps)]
                 self._values.append((time, np.sqrt(np.mean(gaps**2)) if len(gaps) else np.nan))
+        self._observable.append(estimate.status != "unobservable")
         if len(self._pairs) >= _CHUNK:
             self._reduce()
 
@@ -86,10 +104,12 @@ class Scorer:
             self._reduce()
         times, values = np.reshape(self._values, (-1, 2)).T
         chunks = [*self._chunks, _blank(times)._replace(values=values)]
-        return Errors(*map(np.concatenate, zip(*chunks, strict=True)))
+        errors = Errors(*map(np.concatenate, zip(*chunks, strict=True)))
+        return errors._replace(observable=np.array(self._observable, float))
 
     def _reduce(self) -> None:
-        reduce = self._reduce_loads if self._entry.layout is Layout.WRENCH else self._reduce_poses
+        others = {Layout.WRENCH: self._reduce_loads, Layout.ROTATION: self._reduce_rotations}
+        reduce = others.get(self._entry.layout, self._reduce_poses)
         reduce(*map(np.array, zip(*self._pairs, strict=True)))
         self._pairs.clear()
 
@@ -121,6 +141,26 @@ class Scorer:
             )
         )
         self._significant.clear()
+
+    def _reduce_rotations(
+        self, times: Array, nodes: Array, covariances: Array, truths: Array
+    ) -> None:
+        """Score the whole rotation in the place's axes, or without a heading its tilt in level ones."""
+        entry = self._entry
+        assert isinstance(entry, OrientationSensor)
+        origin, offset = entry.origin.matrix()[:3, :3], entry.offset.matrix()[:3, :3]
+        own, true = nodes[:, :3, :3] @ offset, origin @ truths
+        if entry.heading:
+            turn, axes = _turns(own, true, roll=True), offset.T
+        else:
+            gravity = np.array(self._system.gravity or np.zeros(3))
+            level = np.linalg.svd([gravity if gravity.any() else origin[:, 2]])[2][[1, 2, 0]]
+            turn = _turns(level.T[None], own @ true.transpose(0, 2, 1) @ level.T, roll=False)
+            axes = level @ nodes[:, :3, :3]
+        noise, used = (own[:3] for own in self._noise())
+        spread = axes @ covariances[:, 3:, 3:] @ axes.swapaxes(-1, -2) + np.diag(noise)
+        angles, nees = np.linalg.norm(turn, axis=1), _nees(turn, spread, used)
+        self._chunks.append(_blank(times)._replace(rotation=angles, rotation_nees=nees))
 
     def _reduce_poses(self, times: Array, nodes: Array, covariances: Array, truths: Array) -> None:
         entry = self._entry
@@ -199,13 +239,14 @@ def statistics(errors: Errors) -> dict[str, float | None]:
         known = values[~np.isnan(values)]
         for key, function in (("mean", np.mean), ("std", np.std), ("rms", rms), ("max", np.max)):
             figures[f"{name}_{key}"] = float(function(known)) if len(known) else None
-    inside = np.where(np.isnan(errors.position_nees), np.nan, 3 * errors.position_nees <= 9)
+    nees = errors.claimed(errors.position_nees)
+    inside = np.where(np.isnan(nees), np.nan, 3 * nees <= 9)
     for key, values in (
-        ("position_nees", errors.position_nees),
-        ("rotation_nees", errors.rotation_nees),
+        ("position_nees", nees),
+        ("rotation_nees", errors.claimed(errors.rotation_nees)),
         ("inside_3_sigma", inside),
-        ("force_nees", errors.force_nees),
-        ("moment_nees", errors.moment_nees),
+        ("force_nees", errors.claimed(errors.force_nees)),
+        ("moment_nees", errors.claimed(errors.moment_nees)),
         ("significant", errors.significant),
     ):
         figures[key] = None if np.isnan(values).all() else float(np.nanmean(values))

@@ -33,6 +33,11 @@ class Channel:
     backward: int = 0  # readings in a row that were older than `newest`
     counts: Counter[str] = field(default_factory=Counter)
 
+    @property
+    def is_periodic(self) -> bool:
+        """Whether enough readings have come for `period` to be its own."""
+        return len(self.intervals) > _INTERVALS // 2
+
     def advance_to(self, stamp: int) -> None:
         """Note the stamp of a new reading."""
         if self.newest is not None:

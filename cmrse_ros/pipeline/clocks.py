@@ -47,7 +47,7 @@ class Clocks:
     def __init__(self, delays: Mapping[str, int], tolerance: int) -> None:
         self._clocks = {name: _Clock(delay) for name, delay in delays.items()}
         self.unstamped: set[str] = set()  # whose messages have no room for a stamp
-        self._tolerance = max(tolerance, _LEAST_TOLERANCE)
+        self.tolerance = max(tolerance, _LEAST_TOLERANCE)
         self._ahead = 0  # by which the clock of most sensors was last found ahead of the receiver's
 
     def correct(self, sensor: str, stamp: int, arrival: int, value: Array) -> Stamp:
@@ -56,7 +56,7 @@ class Clocks:
         interval = arrival - clock.arrival
         was_zero, clock.zero, clock.arrival = clock.zero, stamp == 0, arrival
         if clock.zero and (
-            sensor in self.unstamped or (was_zero and abs(arrival) > self._tolerance)
+            sensor in self.unstamped or (was_zero and abs(arrival) > self.tolerance)
         ):
             clock.lags.clear()
             lag = self._reference(arrival)
@@ -65,21 +65,21 @@ class Clocks:
             time, fault = stamp - clock.delay, ""
             lag = arrival - time
             clock.lags.append(lag := lag - min(max(lag, 0), max(clock.delay, 0)))
-            lead = 0 if abs(lag) <= self._tolerance else self._reference(arrival) - lag
-            if lead <= self._tolerance:
+            lead = 0 if abs(lag) <= self.tolerance else self._reference(arrival) - lag
+            if lead <= self.tolerance:
                 clock.ahead = 0
-            elif clock.ahead and abs(lead - clock.ahead) <= self._tolerance:
+            elif clock.ahead and abs(lead - clock.ahead) <= self.tolerance:
                 clock.ahead = max(clock.ahead, lead)
                 time, fault = time - clock.ahead, "ahead"
             else:  # the next reading tells whether this one was a stray
                 clock.ahead = lead
                 return Stamp(None, "ahead")
-            if (lag := lag + clock.ahead) < -self._tolerance:
+            if (lag := lag + clock.ahead) < -self.tolerance:
                 if not self._common_lead(lag) and len(clock.lags) > 1:
                     change = clock.lags[-1] - clock.lags[-2]
                     if 2 * abs(change) < interval:  # or else one of the clocks is not running
                         self._ahead = -lag
-                    elif interval > 0 and abs(clock.lags[-2]) <= self._tolerance < -change:
+                    elif interval > 0 and abs(clock.lags[-2]) <= self.tolerance < -change:
                         return Stamp(None, "ahead")
                 if lead := self._common_lead(lag):
                     time, fault = time - lead, "ahead"
@@ -98,7 +98,7 @@ class Clocks:
 
     def _common_lead(self, lag: int) -> int:
         """Return what to take off a stamp with this lag, if it is on a clock that all find ahead."""
-        shares_it = lag < -self._tolerance / 2 and abs(lag + self._ahead) <= self._tolerance
+        shares_it = lag < -self.tolerance / 2 and abs(lag + self._ahead) <= self.tolerance
         return self._ahead * shares_it
 
     def _reference(self, now: int) -> int:
@@ -108,12 +108,12 @@ class Clocks:
             for clock in self._clocks.values()
             if clock.lags and abs(now - clock.arrival) < _ACTIVE
         ]
-        if lags and min(lags) >= max(max(lags) - self._tolerance, -self._tolerance):
+        if lags and min(lags) >= max(max(lags) - self.tolerance, -self.tolerance):
             return min(lags)  # all share one clock
 
         def merit(lag: int) -> tuple[bool, int, int]:
-            votes = sum(abs(other - lag) <= self._tolerance for other in lags)
-            return abs(lag) <= self._tolerance, votes, -lag
+            votes = sum(abs(other - lag) <= self.tolerance for other in lags)
+            return abs(lag) <= self.tolerance, votes, -lag
 
         return max(lags, key=merit, default=0)
 

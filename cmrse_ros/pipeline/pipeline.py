@@ -82,27 +82,38 @@ class Pipeline:
         """Estimate the batches that are ready. When `live`, older ones give way to the newest."""
         keep = _BURST if self.system.motion else 1
         for batch in self.sync.pop(now, keep if live else None):
-            if batch.restart:
-                self.estimator.reset()
-                self._current = None
-            result = self._estimate(batch)
-            self._count(result.estimate)
-            self.recent.append((now, result))
-            self._current = result
-            yield result
+            yield self.process(batch, now)
+
+    def process(self, batch: Batch, now: int) -> Result:
+        """Estimate one of the synchronizer's batches, and count the outcome."""
+        if batch.restart:
+            self.estimator.reset()
+            self._current = None
+        result = self.estimate(batch)
+        self._count(result.estimate)
+        self.recent.append((now, result))
+        self._current = result
+        return result
 
     def prediction(self, stamp: int) -> Result | None:
         """Return the estimate predicted for a stamp; None once it has been stale for a horizon."""
         current, motion = self._current, self.system.motion
-        if current is None or motion is None or self._epoch is None:
+        if current is None or motion is None:
             return None
         if not 0 <= stamp - current.stamp <= 2 * motion.horizon * SECOND:
             self.counts["unpredictable"] += 1
             return None
+        result = self.predict(stamp)
+        self.counts["stale"] += result.estimate.status is Status.STALE
+        return result
+
+    def predict(self, stamp: int) -> Result:
+        """Return the estimate predicted for any stamp from the last batch on, and count nothing."""
+        assert self._current
+        assert self._epoch is not None
         start = time.perf_counter()
         estimate = self.estimator.predict((stamp - self._epoch) / SECOND)
-        self.counts["stale"] += estimate.status is Status.STALE
-        return Result(stamp, estimate, current.readings, time.perf_counter() - start)
+        return Result(stamp, estimate, self._current.readings, time.perf_counter() - start)
 
     def smoothed(self, results: Iterable[tuple[T, Result]]) -> Iterator[tuple[T, Result]]:
         """Yield tagged results again, improved by later readings. They must be made lazily."""
@@ -123,7 +134,8 @@ class Pipeline:
         self._current = None
         self.estimator.reset()
 
-    def _estimate(self, batch: Batch) -> Result:
+    def estimate(self, batch: Batch) -> Result:
+        """Update the estimator, and count nothing."""
         if self._epoch is None:
             self._epoch = batch.stamp
         start = time.perf_counter()

@@ -1,14 +1,16 @@
-"""A bag or a folder of tables, as one stream of validated readings."""
+"""A bag, a folder of tables or some arrays, as one stream of validated readings."""
 
 import logging
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
+from typing import Any
 
 from cmrse_ros.common.errors import ReadingError, RecordingError, suggest
 from cmrse_ros.common.time import SECOND
 from cmrse_ros.model.system import System
 from cmrse_ros.pipeline.pipeline import Refusal
+from cmrse_ros.recordings.arrays import LABEL, ArraySource
 from cmrse_ros.recordings.bags.reader import is_bag
 from cmrse_ros.recordings.bags.source import BagSource
 from cmrse_ros.recordings.source import Sample, Source
@@ -27,8 +29,10 @@ class Recording:
     It can be read many times, and never holds more than a few readings.
     """
 
-    def __init__(self, system: System, path: Path, without: Iterable[str] = ()) -> None:
-        self.system, self.path = system, path
+    def __init__(
+        self, system: System, path: Path | Mapping[str, Any], without: Iterable[str] = ()
+    ) -> None:
+        self.system, self.path = system, LABEL if isinstance(path, Mapping) else path
         self.warnings: list[str] = []
         for name in (without := list(without)):
             if name in system.actuators:
@@ -40,13 +44,16 @@ class Recording:
                 raise RecordingError(
                     f"no sensor is named '{name}'; {suggest(name, system.sensors)}"
                 )
-        if not path.exists():
+        names = [n for n in (*system.sensors, *system.actuators, *system.truth) if n not in without]
+        if isinstance(path, Mapping):
+            self._source: Source = ArraySource(system, path, names, self.warn)
+        elif not path.exists():
             raise RecordingError(
                 f"{path}: does not exist; give a bag, or a table or a folder of them"
             )
-        names = [n for n in (*system.sensors, *system.actuators, *system.truth) if n not in without]
-        reader = BagSource if is_bag(path) else TableSource
-        self._source: Source = reader(system, path, names, self.warn)
+        else:
+            reader = BagSource if is_bag(path) else TableSource
+            self._source = reader(system, path, names, self.warn)
         self._validator = ReadingValidator(system)
         self.names = self._source.names
 
@@ -55,6 +62,10 @@ class Recording:
         if text not in self.warnings:
             self.warnings.append(text)
             logging.getLogger("cmrse_ros").warning("warning: %s", text)
+
+    def note(self, text: str) -> None:
+        """Warn of something about this recording, under its name."""
+        self.warn(f"{self.path}: {text}")
 
     def size(self) -> int:
         """Return about how many samples there are."""

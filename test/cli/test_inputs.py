@@ -14,6 +14,8 @@ from support import config, recorded
         ("a.CSV", None, "csv"),
         ("a.db3", None, "sqlite"),
         ("a.csv", "mcap", "mcap"),
+        ("a_0.5", None, "mcap"),
+        ("a.old", "csv", "csv"),
     ],
 )
 def test_the_format_follows_the_flag_and_else_the_name(tmp_path, name, asked, form):

@@ -5,6 +5,7 @@ from loaded_rod import loaded, pushed
 from cmrse_ros import Estimator
 from cmrse_ros.common import poses
 from cmrse_ros.evaluation.scoring import Scorer, statistics
+from cmrse_ros.model.fields import Pose
 from support import changed, one_rod
 
 SYSTEM = one_rod({"tip": {"type": "pose", "part": "arm", "at": "tip", "sigma": 1e-3}})
@@ -63,3 +64,21 @@ def test_a_loads_errors_count_only_the_axes_of_its_truth():
     assert [figures["force_mean"], figures["moment_mean"]] == pytest.approx([0.05, 0.002])
     assert figures["force_nees"] == pytest.approx(np.mean(nees))
     assert figures["moment_nees"] == pytest.approx(0.04, rel=0.02)
+
+
+@pytest.mark.parametrize(("heading", "angle"), [(True, 0.005), (False, 0.003)])
+def test_an_orientation_is_scored_by_its_rotation_or_by_its_tilt(heading, angle):
+    turn, mounting = poses.exp(np.array([0, 0, 0, 0.003, 0, 0.004])), {"rpy": [0.3, 1.0, -0.2]}
+    offset = Pose(**mounting).matrix()
+    true = (turn @ poses.exp(0.2 * ARC) @ offset)[:3, :3]
+    figures = score(true, type="orientation", heading=heading, offset=mounting)
+    assert (figures["count"], figures["position_mean"]) == (1, None)
+    assert figures["rotation_max"] == pytest.approx(angle, rel=0.01)
+    assert figures["rotation_nees"] == pytest.approx(angle**2 / 1e-6 / (2 + heading), rel=0.1)
+
+
+def test_a_true_force_is_scaled_as_a_sensor_is():
+    system = loaded(truth={"t": {"type": "force", "load": "touch", "scale": -0.5}})
+    scorer, estimate = Scorer(system, "t"), Estimator(system).update(pushed(0.3))
+    scorer.add(0.0, estimate, -2 * estimate.loads["touch"].wrench[:3])
+    assert statistics(scorer.errors())["force_max"] < 1e-12
