@@ -4,7 +4,7 @@ import pickle
 import numpy as np
 import pytest
 
-from cmrse_ros import Estimator
+from cmrse_ros import Estimator, evaluate, replay, simulate
 from support import changed, shipped, simulated
 
 
@@ -38,3 +38,10 @@ def test_a_copy_has_the_same_numbers(name, motion):
         np.testing.assert_equal(pickled(rod).sample([0.02]), rod.sample([0.02]))
     for body in estimate.bodies.values():
         np.testing.assert_equal(pickled(body).twist_covariance, body.twist_covariance)
+
+
+def test_a_run_and_its_scores_can_leave_their_process():
+    readings = simulate("single_rod", 0.1)
+    run, scores = replay("single_rod", readings), evaluate("single_rod", readings)
+    np.testing.assert_equal(pickled(run).rods["arm"].sample([0.1]), run.rods["arm"].sample([0.1]))
+    assert pickled(scores).as_dict() == scores.as_dict()
