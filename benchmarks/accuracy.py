@@ -1,6 +1,6 @@
 """Errors on the shared cases and the shipped systems: as they are, with `motion`, calibrated and tuned.
 
-Give any of `real`, `calibrated`, `cases`, `faults`, `mechanics` and `shipped` to run only those parts.
+Give any of `real`, `calibrated`, `cases`, `faults`, `mechanics`, `inputs` and `shipped` to run only those parts.
 """
 
 import logging
@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from accuracy_inputs import with_inputs
 from accuracy_mechanics import SWINGS, improved, with_mechanics
 from reference_cubic import cubic_error
 from scipy.spatial.transform import Rotation
@@ -217,7 +218,7 @@ def on_shipped_systems() -> None:
 if __name__ == "__main__":
     logging.disable(logging.WARNING)
     parts = {"real": on_real_robots, "calibrated": calibrated, "cases": on_cases, "faults": faults}
-    parts["mechanics"] = with_mechanics
+    parts |= {"mechanics": with_mechanics, "inputs": with_inputs}
     parts = (parts if have_cases() else {}) | {"shipped": on_shipped_systems}
     if unknown := set(sys.argv[1:]) - parts.keys():
         sys.exit(f"cannot run {', '.join(unknown)}; give any of {', '.join(parts)}")

@@ -34,6 +34,9 @@ class Mechanics:
         self.readings = {n: index for own in self._drives for n, index in own.readings.items()}
         rows = [row for own in (self.statics, *self._drives) for row in own.prior_rows]
         self._priors = np.array(rows, int).reshape(-1, 4).T
+        self._load_priors = self._priors[
+            :, np.isin(self._priors[2], [*mesh.unknowns.loads.values()])
+        ]
         self._driven = [rod.span for n, rod in mesh.rods.items() if mesh.system.changes_length(n)]
         self._arclengths = self._places = mesh.arclengths
         self._sliding = {  # the pulls that change as a rod slides through its base
@@ -91,8 +94,7 @@ class Mechanics:
 
     def hold_loads(self, strains: Array) -> None:
         """Hold every load at the value that it has among some strains, for good."""
-        loads = list(self.mesh.unknowns.loads.values())
-        balances, rows, nodes, places = self._priors[:, np.isin(self._priors[2], loads)]
+        balances, rows, nodes, places = self._load_priors
         self.balances.targets[balances, rows] = strains[nodes, places]
         self.balances.weights[balances, rows] = 1 / (EXACT * self.mesh.units[nodes, 6 + places])
 

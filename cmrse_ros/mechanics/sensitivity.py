@@ -1,24 +1,31 @@
 """How a tip or a body moves with the actuators, and under a wrench, at an estimated shape.
 
 Without any sensor, and with the loads held, the factors are the model alone. One Gauss-Newton step
-then solves its linearisation, and the change of that step with an input is the derivative.
+then solves its linearisation, and the change of that step with an input is the derivative. For a drive's
+reading and for a wrench that change is exact. For a length or a base it is a finite difference.
 """
 
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from cmrse_ros.common import poses
 from cmrse_ros.common.errors import InputError, suggest
 from cmrse_ros.common.poses import Array
+from cmrse_ros.core.factors.balance import Balances
+from cmrse_ros.core.geometry.twists import twist_between
+from cmrse_ros.core.jit import entry, pinned
+from cmrse_ros.core.linalg.blocks import clear
+from cmrse_ros.core.linalg.cholesky import Equations, factorize, solve
+from cmrse_ros.core.linalg.rows import load, total
+from cmrse_ros.core.linalg.sparsity import Pattern
 from cmrse_ros.core.optimiser.gauss_newton import RIDGE, UNOBSERVABLE_VARIANCE, newton_step
 from cmrse_ros.core.optimiser.posterior import Posterior
 from cmrse_ros.core.optimiser.solver import Solver
 from cmrse_ros.mechanics.solver import RobotSolver
-from cmrse_ros.model.actuators import BendingActuator, ScalarActuator, Switch
+from cmrse_ros.model.actuators import ScalarActuator, Switch
 from cmrse_ros.model.system import System
 
-_NUDGE = 1e-5  # of a rod's length, or in radians or newtons: well above rounding, and still linear
+_NUDGE = 1e-5  # of a rod's length, or in radians: well above rounding, and still linear
 _MODELS: WeakKeyDictionary[Solver, RobotSolver] = WeakKeyDictionary()  # a spare solver for each
 
 
@@ -27,25 +34,24 @@ def actuator_jacobian(posterior: Posterior, part: str) -> Array:
     system = posterior.solver.system
     _check(system, part, {tendon.part for tendon in system.tendons().values()})
     model, node = _model_at(posterior), posterior.solver.mesh.span(part).stop - 1
-    unmoved, columns = _step(model, node), []
-    if all(rod.is_elastic for rod in system.rods.values()):  # tendons alone leave the twist free
-        _check_supported(model, part, node)
-    for index, actuator in enumerate(system.actuators.values()):
-        if isinstance(actuator, Switch):
+    assert model.mechanics
+    # Tendons alone leave the twist free.
+    by_rows = _by_rows(model, part, node, all(rod.is_elastic for rod in system.rods.values()))
+    unmoved, columns = None, []
+    for index, (name, actuator) in enumerate(system.actuators.items()):
+        if name in model.mechanics.readings:
+            columns.append(by_rows[model.mechanics.readings[name], :, 0])
+        elif isinstance(actuator, Switch):
             columns.append(np.zeros(6))
         elif isinstance(actuator, ScalarActuator):
-            assert model.actuation
-            assert posterior.setting is not None
-            setting, nudge = posterior.setting.copy(), _NUDGE * system.rods[actuator.part].length
-            nudge /= abs(actuator.pull()) if isinstance(actuator, BendingActuator) else 1.0
-            setting[index, 0] += (nudge := -nudge if actuator.type == "length" else nudge)
-            _model_at(posterior)
-            model.actuation.apply(setting)
-            carried = poses.log(
-                poses.inverse(posterior.state.poses[node]) @ model.state.poses[node]
+            unmoved = _step(model, node) if unmoved is None else unmoved
+            nudge = (
+                _NUDGE
+                * system.rods[actuator.part].length
+                * (-1 if actuator.type == "length" else 1)
             )
-            columns.append((carried + _step(model, node) - unmoved) / nudge)
-    return _to_world(posterior, node) @ np.reshape(columns, (-1, 6)).T
+            columns.append((_nudged(posterior, index, nudge, node) - unmoved) / nudge)
+    return _in_world(posterior, node, np.reshape(columns, (-1, 6)).T)
 
 
 def compliance(posterior: Posterior, part: str) -> Array:
@@ -57,15 +63,12 @@ def compliance(posterior: Posterior, part: str) -> Array:
         return np.zeros((6, 6))
     if part not in model.mechanics.statics.at_parts:
         raise InputError(f"'{part}' is joined to no rod, so it has no compliance")
-    targets = model.mechanics.balances.targets[model.mechanics.statics.at_parts[part]]
-    unmoved, columns = _step(model, node), []
-    _check_supported(model, part, node)
-    for row in (3, 4, 5, 0, 1, 2):  # a balance has the moment first
-        given = targets[row]
-        targets[row] += _NUDGE
-        columns.append((_step(model, node) - unmoved) / _NUDGE)
-        targets[row] = given
-    return _to_world(posterior, node) @ np.transpose(columns)
+    columns = np.roll(
+        _by_rows(model, part, node, True)[model.mechanics.statics.at_parts[part]], 3, 1
+    )
+    if part in model.system.rods:  # its balance is in the tip's frame
+        columns = _in_world(posterior, node, columns.T).T
+    return _in_world(posterior, node, columns)
 
 
 def _check(system: System, part: str, exempt: set[str]) -> None:
@@ -79,16 +82,62 @@ def _check(system: System, part: str, exempt: set[str]) -> None:
             )
 
 
-def _check_supported(model: RobotSolver, part: str, node: int) -> None:
-    """Raise `InputError` if the linearised model leaves a node's pose free."""
-    model.write_marginals(covariance := np.empty_like(model.equations.hessian))
-    if (
-        (covariance[node].diagonal() / model.mesh.units[node] ** 2)[:6] > UNOBSERVABLE_VARIANCE
-    ).any():
+def _by_rows(model: RobotSolver, part: str, node: int, must_be_held: bool) -> Array:
+    """Return how a node moves with the target of each row of each balance: balances, 6, rows."""
+    assert model.mechanics
+    balances, variances = model.mechanics.balances, np.empty(6)
+    model.linearize()
+    _RESPOND(
+        model.pattern,
+        model.equations,
+        balances,
+        node,
+        variances,
+        out := np.zeros((len(balances.links), 6, 6)),
+    )
+    if must_be_held and (variances > UNOBSERVABLE_VARIANCE * model.mesh.units[node, :6] ** 2).any():
         raise InputError(
             f"'{part}' can move without bending any rod, so statics does not say how far it moves; "
             "hold it with a fixed base, a 'pose' actuator or a joint"
         )
+    return out
+
+
+@entry
+def _respond(
+    pattern: Pattern,
+    equations: Equations,
+    balances: Balances,
+    node: int,
+    variances: Array,
+    out: Array,
+) -> None:
+    """Solve for a node's six rows of the inverse Hessian, which give its response to every target."""
+    factorize(pattern, equations, RIDGE)
+    for axis in range(6):
+        clear(equations.gradient)
+        equations.gradient[node, axis] = -1.0
+        solve(pattern, equations)
+        variances[axis] = equations.step[node, axis]
+        for index in range(len(balances.links)):
+            for slot in range(balances.links[index, 0], balances.links[index, 1]):
+                own = load(equations.step, balances.nodes[slot])
+                for row in range(balances.links[index, 2]):
+                    slope = total(own * load(balances.jacobians[slot], row))
+                    out[index, axis, row] += balances.weights[index, row] * slope
+
+
+_RESPOND = pinned(_respond)
+
+
+def _nudged(posterior: Posterior, actuator: int, nudge: float, node: int) -> Array:
+    """Return the step of a node, after a small change in an actuator that sets lengths or bases."""
+    model = _model_at(posterior)
+    assert model.actuation
+    setting = model.actuation.setting.copy()
+    setting[actuator, 0] += nudge
+    model.actuation.apply(setting)
+    return twist_between(posterior.state.poses[node], model.state.poses[node]) + _step(model, node)
 
 
 def _model_at(posterior: Posterior) -> RobotSolver:
@@ -110,5 +159,5 @@ def _step(model: RobotSolver, node: int) -> Array:
     return model.equations.step[node, :6].copy()
 
 
-def _to_world(posterior: Posterior, node: int) -> Array:
-    return np.kron(np.eye(2), posterior.state.poses[node, :3, :3])
+def _in_world(posterior: Posterior, node: int, columns: Array) -> Array:
+    return (posterior.state.poses[node, :3, :3] @ columns.reshape(2, 3, -1)).reshape(6, -1)
