@@ -39,4 +39,4 @@ foreach(path IN LISTS nodes)
 endforeach()
 
 ament_export_dependencies(rosidl_default_runtime)
-ament_package()
+ament_package(CONFIG_EXTRAS_POST cmake/drop_missing_includes.cmake)

@@ -49,6 +49,7 @@ class BuildMessages(build_ext):
         for program in staged.glob("lib/cmrse_ros/*"):
             shutil.copy(ROOT / "cmake" / "wheel_program.sh", program)
         files = (
+            *staged.glob("include/**/*"),
             *staged.glob("lib/*.so"),
             *staged.glob("lib/cmrse_ros/*"),
             *staged.glob("share/**/*"),
