@@ -10,15 +10,32 @@ from cmrse_ros.common.covariance import with_covariance
 from cmrse_ros.common.poses import Array
 from cmrse_ros.common.threads import one_blas_thread
 from cmrse_ros.core.factors.sensors import FACTORS, station_parameters
-from cmrse_ros.model.actuators import PoseActuator, Tendon
-from cmrse_ros.model.sensors import LoadSensor
+from cmrse_ros.model.actuators import BendingActuator, PoseActuator, Switch, Tendon
+from cmrse_ros.model.sensors import InertialSensor, LoadSensor, OrientationSensor
 from cmrse_ros.model.system import System
-from cmrse_ros.simulation.cycle import PERIOD, Cycle
+from cmrse_ros.simulation import inertial
+from cmrse_ros.simulation.cells import cell_wrench
+from cmrse_ros.simulation.cycle import Cycle
+from cmrse_ros.simulation.inputs import PERIOD
+from cmrse_ros.simulation.kinematics import Shape
 from cmrse_ros.simulation.statics import Statics
 
 __all__ = ["PERIOD", "Robot"]
 
 _MESSAGE_SIGMA = np.repeat([1e-3, 1e-2], 3)  # m and rad, for a sensor with `sigma: message`
+
+
+class _Instants:
+    """Computes each thing once, for all the readings of one stamp."""
+
+    def __init__(self, cycle: Cycle, statics: Statics) -> None:
+        self.coordinates, self.load = cache(cycle.coordinates), cache(cycle.load)
+        self._parts, self._shapes = statics.parts, dict[tuple[str, float], Shape]()
+
+    def shape(self, part: str, time: float) -> Shape:
+        if (part, time) not in self._shapes:
+            self._shapes[part, time] = self._parts[part].shape(self.coordinates(time))
+        return self._shapes[part, time]
 
 
 class Robot:
@@ -28,8 +45,8 @@ class Robot:
     """
 
     def __init__(self, system: System, seed: int = 0, *, moving: bool = True) -> None:
-        self._system, statics = system, Statics(system)
-        self._parts = statics.parts
+        self._system, self._statics = system, Statics(system)
+        self._parts = self._statics.parts
         self._entries = {**system.sensors, **system.truth}
         self._stations = {
             name: [
@@ -42,58 +59,85 @@ class Robot:
             for name, sensor in self._entries.items()
             if not isinstance(sensor, LoadSensor)
         }
-        self._sigmas = {}
+        self._sigmas, self._biases, self._drifts = {}, {}, {}
+        random = np.random.default_rng([seed, 1])  # apart from the motion's
         for name, sensor in self._entries.items():
             weights = sensor.weights() * (name in system.sensors)
             if sensor.sigma_from_message:
                 weights = weights / _MESSAGE_SIGMA[: len(weights)]
-            self._sigmas[name] = np.divide(
-                1.0, weights, out=np.zeros_like(weights), where=weights > 0
+            sigmas = np.divide(1.0, weights, out=np.zeros_like(weights), where=weights > 0)
+            # An accelerometer's weights allow for the motion, which the simulator has itself.
+            self._sigmas[name] = (
+                sensor.by_row("sigma") if isinstance(sensor, InertialSensor) else sigmas
             )
-        self._cycle = Cycle(system, statics, seed)
+            self._biases[name] = np.zeros_like(sigmas)
+            if isinstance(sensor, InertialSensor | LoadSensor) and name in system.sensors:
+                self._biases[name] = sensor.by_row("bias_sigma") * random.uniform(
+                    -1, 1, len(sigmas)
+                )
+            if isinstance(sensor, OrientationSensor) and not sensor.heading:
+                self._drifts[name] = inertial.HeadingDrift(system, sensor, random)
         with one_blas_thread():
-            self._coordinates = self._cycle.solve(moving)
+            self._cycle = Cycle(system, self._statics, seed, moving)
 
     def read(
         self, time: float, names: Iterable[str], random: np.random.Generator, noise: float = 1.0
     ) -> dict[str, Array]:
         """Return the raw readings that have the stamp `time`, so each shows the robot `delay` before.
 
-        Sensors and actuators have `noise` times their sigma. Truth is exact, and NaN behind a base.
+        Sensors and actuators have `noise` times their sigma, and times a bias that is within their
+        `bias_sigma`. Truth is exact, and NaN behind a base.
         """
-
-        @cache
-        def coordinates(delay: float) -> Array:
-            return self._coordinates((time - delay) % PERIOD)
-
-        @cache
-        def shape(part: str, delay: float) -> tuple[Array, Array, Array]:
-            return self._parts[part].shape(coordinates(delay))
-
-        readings = {}
+        robot, readings = _Instants(self._cycle, self._statics), {}
         for name in names:
             if actuator := self._system.actuators.get(name):
-                value = self._value(name, time - actuator.delay, coordinates(actuator.delay))
+                value = self._value(name, robot, time - actuator.delay)
                 readings[name] = self._actuator(name, value, random, noise)
-            elif isinstance(entry := self._entries[name], LoadSensor):
-                sigmas = noise * self._sigmas[name]
-                wrench = self._cycle.wrench(entry.load, (time - entry.delay) % PERIOD)
-                readings[name] = wrench[: len(sigmas)] + sigmas * random.standard_normal(
-                    len(sigmas)
-                )
+                continue
+            entry, sigmas = self._entries[name], self._sigmas[name]
+            drawn = random.standard_normal((len(self._stations.get(name, [None])), len(sigmas)))
+            errors = noise * (sigmas * drawn + self._biases[name])
+            if isinstance(entry, LoadSensor):
+                wrench = self._wrench(entry, robot, time - entry.delay)[: len(sigmas)]
+                readings[name] = (wrench + entry.by_row("bias") + errors[0]) / entry.scale
             else:
-                readings[name] = self._entry(name, shape(entry.part, entry.delay), random, noise)
+                readings[name] = self._entry(name, robot, time - entry.delay, errors)
         return readings
 
-    def _value(self, name: str, time: float, coordinates: Array) -> Array:
+    def touched(self, load: str, time: float) -> float:
+        """Return the true arclength of a touch, from where its rod leaves the base."""
+        part, mark = (
+            self._parts[self._system.loads[load].part],
+            self._cycle.load(time).touches[load],
+        )
+        return part.arclengths(self._cycle.coordinates(time)[None], np.array([mark])).item()
+
+    def _value(self, name: str, robot: _Instants, time: float) -> Array:
         actuator = self._system.actuators[name]
+        if isinstance(actuator, Switch):
+            return np.array(float(actuator.holds not in robot.load(time).opened))
         part = self._parts[actuator.part]
-        if not isinstance(actuator, Tendon):
-            return part.drive.value(name, coordinates[part.driven])
-        tension, slack = self._cycle.tendon(name, time % PERIOD)
-        if actuator.reading == "tension":
-            return np.array(tension)
-        return part.drawn_in(coordinates[None], actuator)[0] + actuator.stretch * tension - slack
+        if not isinstance(actuator, BendingActuator):
+            return part.drive.value(name, robot.coordinates(time)[part.driven])
+        load = robot.load(time)
+        if actuator.is_effort or not isinstance(actuator, Tendon):
+            return np.array(load.efforts[name])
+        route, row = self._statics.acting[actuator.part].routes[name], robot.coordinates(time)[None]
+        drawn_in = route.drawn_in(row, part.poses(row) if route.gap else np.empty(0))[0]
+        return drawn_in + actuator.stretch * load.efforts[name] - load.slack[name]
+
+    def _wrench(self, sensor: LoadSensor, robot: _Instants, time: float) -> Array:
+        if sensor.load:
+            return robot.load(time).wrenches[sensor.load]
+        return cell_wrench(
+            sensor,
+            self._parts[sensor.part],
+            self._statics.acting[sensor.part],
+            robot.coordinates(time),
+            robot.shape(sensor.part, time),
+            robot.load(time),
+            self._cycle.reactions(time),
+        )
 
     def _actuator(
         self, name: str, value: Array, random: np.random.Generator, noise: float
@@ -102,19 +146,19 @@ class Robot:
         if isinstance(actuator, PoseActuator):
             error = poses.exp(noise * random.standard_normal(6) / actuator.weights())
             return poses.inverse(actuator.origin.matrix()) @ value @ error
+        noise *= not isinstance(actuator, Switch)
         measured = value + noise * actuator.sigma * random.standard_normal()
         return (measured - actuator.zero) / actuator.scale
 
-    def _entry(
-        self,
-        name: str,
-        shape: tuple[Array, Array, Array],
-        random: np.random.Generator,
-        noise: float,
-    ) -> Array:
-        sensor, stations, sigmas = self._entries[name], self._stations[name], self._sigmas[name]
-        arclengths, frames, strains = shape
-        errors = noise * sigmas * random.standard_normal((len(stations), len(sigmas)))
+    def _entry(self, name: str, robot: _Instants, time: float, errors: Array) -> Array:
+        sensor, stations = self._entries[name], self._stations[name]
+        arclengths, frames, strains = robot.shape(sensor.part, time)
+        if name in self._drifts:
+            frames = self._drifts[name].at(time) @ frames
+        if isinstance(sensor, InertialSensor):
+            # A stamp since 1970 has too few digits left for differences.
+            around = [robot.shape(sensor.part, time % PERIOD + step) for step in inertial.STEPS]
+            errors = errors + inertial.moving(sensor, [own.poses[stations[0][0]] for own in around])
         values = np.array(
             [
                 FACTORS[sensor.type].simulate(frames[node], strains[node], parameters, error)

@@ -1,6 +1,6 @@
 """The equilibrium of coupled elastic rods, found by minimising their energy with the joints closed.
 
-Rods are inextensible. Energies are in units of `EI / L`, with `L` the longest rod and `EI` the mean of
+Rods do not shear. Energies are in units of `EI / L`, with `L` the longest rod and `EI` the mean of
 the file's, which a rod without `stiffness` is given. `_springs` holds what depends on the coordinates
 directly, and `_measure` what depends on poses, whose derivatives are taken by differences. Nothing of
 the estimator's prior or of its balances enters here.
@@ -20,11 +20,12 @@ from cmrse_ros.model.mechanics import balanced_parts
 from cmrse_ros.model.parts import Place
 from cmrse_ros.model.system import System
 from cmrse_ros.simulation.kinematics import Part
+from cmrse_ros.simulation.load import Load
 from cmrse_ros.simulation.minimise import Energy, QuasiNewton, descend
 from cmrse_ros.simulation.potentials import Potentials
-from cmrse_ros.simulation.supports import held_from_outside, joined_to, tied_to_the_world
+from cmrse_ros.simulation.supports import held_from_outside, joined_to, released, tied_to_the_world
+from cmrse_ros.simulation.tubes import TubeRod
 
-_STIFFNESS = np.array([1 / 1.3, 1.0, 1.0])  # GJ and EI of a round rod with Poisson's ratio 0.3
 _USUAL_FORCE = 0.25  # N: `EI / L^2` of a small tendon robot, for a file that gives no stiffness
 _TETHER = 1e-4  # keeps what nothing holds from drifting
 _HAND = 4.0  # holds a part on a pivot or a slider, which the force moves by about 0.15 rad or L
@@ -36,30 +37,19 @@ _ADRIFT = 20.0  # in rod lengths and radians: only the tether has stopped a part
 STIFF = 2e-3  # the joints' give: a unit load opens them by its square
 
 
-class Load(NamedTuple):
-    """What moves the robot. `tendons` and `force` are made up, and move no part that obeys statics."""
-
-    tendons: Array  # for each rod, the angles about y and z by which they would bend it alone
-    force: Array  # in EI / L^2, off-centre on the first body or else the first tip, so it twists
-    commands: Array | float = 0.0  # for the coordinates in `Statics.driven`
-    servo: float = 1.0  # the share of their stiffness with which the actuators follow
-    tensions: Mapping[str, float] = {}  # of the file's tendons, in N
-    wrenches: Mapping[str, Array] = {}  # of the file's loads, in N and N m
-
-
 class _Measured(NamedTuple):
     """What depends on poses, with its derivatives by the coordinates."""
 
     values: Array  # the point of the made-up force, and then the joints' gaps
     jacobian: Array
-    work: float  # of gravity, and of the file's tendons and loads
+    work: float  # of gravity and of the file's actuators and loads, less the energy in tubes
     forces: Array
 
 
 class Statics:
     """Solves for the coordinates of a system under a load.
 
-    `parts` knows the places of sensors and truth. `driven` lists the actuators' coordinates.
+    `parts` and `acting` know the places of sensors and truth. `driven` lists the actuators' coordinates.
     `angles` has the turn that a unit of each coordinate amounts to. `bending` is `EI` in N m^2.
     """
 
@@ -86,23 +76,26 @@ class Statics:
         ).reshape(-1, 4, 4)
         self._axes = np.array(
             [joint.weights() > 0 for joint in joints] + [[True] * 6] * len(tips), bool
-        )
-        acting = [*self._places, *system.loads.values()]
+        ).reshape(-1, 6)
+        self._rows = np.array([*system.joints, *[""] * len(tips)]).repeat(self._axes.sum(axis=-1))
+        acting = [*self._places, *(p for load in system.loads.values() for p in load.places())]
+        acting += [own.end() for own in system.bending_actuators().values()]
         self._parts = self._make_parts(acting)
         self._indices = [self._parts[place.part].index(place) for place in self._places]
         sensed = [p for s in (*system.sensors.values(), *system.truth.values()) for p in s.places()]
         self.parts = self._make_parts(acting + [p for p in sensed if p.part not in system.loads])
         self.size = max(part.own.stop for part in self._parts.values())
         self.driven = np.r_[tuple(part.driven for part in self._parts.values())]
-        given = [min(rod.stiffness[1:]) for rod in system.rods.values() if rod.stiffness]
+        self._rigid = [p.driven.start + k for p in self._parts.values() for k in p.drive.rigid]
+        self._varied = {n: np.setdiff1d(np.r_[p.own], self._rigid) for n, p in self._parts.items()}
+        given = [min(rod.usual_stiffness()[1:]) for rod in system.rods.values() if rod.is_elastic]
         self.bending = float(np.exp(np.log(given or _USUAL_FORCE * self._unit**2).mean()))
         self._balanced = balanced = balanced_parts(system)
         self._pushed = loaded.part not in balanced
-        self._potentials = {
-            name: Potentials(system, name, part)
-            for name, part in self._parts.items()
-            if system.has_mechanics()
-        }
+        self._potentials, self.acting = (
+            {n: Potentials(system, n, part) for n, part in parts.items() if system.has_mechanics()}
+            for parts in (self._parts, self.parts)
+        )
         self._check_held(held_from_outside(system) & balanced)
         weight = sum(potentials.weight for potentials in self._potentials.values())
         self._stiffness, self.angles = np.full(self.size, _TETHER), np.ones(self.size)
@@ -110,34 +103,86 @@ class Statics:
         self._scales = np.ones(self.size)
         for name in tied_to_the_world(system) - balanced:
             self._stiffness[self._parts[name].shift] = _HAND
-        for name, rod in system.rods.items():
+        for name in system.rods:
             part = self._parts[name]
-            own = np.divide(rod.stiffness, self.bending) if rod.stiffness else _STIFFNESS
-            stiffness = np.resize(own, len(part.shares)) * self._unit / rod.length * part.shares
+            stiffness = part.stiffness(self.bending) * self._unit / self.bending
             self._stiffness[part.bends], self.angles[part.bends] = stiffness, part.shares
             if self._potentials:
                 self._scales[part.bends] = stiffness**-0.5
         self._stiffness[self.driven] = _SERVO * (1 + weight * self._unit**2 / self.bending)
-        self._newton = QuasiNewton(self._stiffness * self._scales**2)
+        self._diagonal = self._stiffness * self._scales**2
+        self._newtons: dict[frozenset[str], QuasiNewton] = {}  # by the joints that are open
+        for part in self._parts.values():
+            if isinstance(part, TubeRod):  # its own `energy` holds it
+                self._stiffness[part.bends] *= _TETHER**2
 
     def solve(self, start: Array, load: Load, give: float = STIFF, *, near: bool = False) -> Array:
         """Return the equilibrium that `start` leads to, or NaN if moments keep the robot turning.
 
-        It is faster if `start` is known to be `near` it.
+        It is faster if `start` is known to be `near` it. What open joints let go stays where it is.
         """
+        start, targets = start.copy(), np.zeros(len(self._rows))
+        commands = np.zeros(self.size)
+        commands[self.driven] = load.commands
+        start[self._rigid] = commands[self._rigid]
+        if load.closing:
+            if not np.isfinite(
+                apart := self.solve(start, load._replace(closing=0.0), near=near)
+            ).all():
+                return apart
+            targets = (1 - load.closing) * self._gaps(apart) * self._open_rows(load)
         turning = [name for name, wrench in load.wrenches.items() if wrench[3:].any()]
         for _ in range(_MOMENT_PASSES):
-            before = self._rotations(start)
-            found = self._minimum(self._energy(load, before), start / self._scales, give, near)
-            start, near = found * self._scales, True
-            after = self._rotations(start)
+            before = self._rotations(start) if turning else {}
+            start, near = self._minimum(start, load, before, targets, give, near), True
+            after = self._rotations(start) if turning else {}
             if all(np.abs(after[name] - before[name]).max() < _SETTLED for name in turning):
                 return start
         return np.full(self.size, np.nan)
 
-    def gap(self, coordinates: Array) -> float:
-        """Return the widest opening of a joint, in radians and rod lengths."""
-        return float(np.abs(self._measure(coordinates, None, {}).values[3:]).max(initial=0.0))
+    def gap(self, coordinates: Array, load: Load) -> float:
+        """Return the widest opening of a joint that holds, in radians and rod lengths."""
+        return float(np.abs(self._gaps(coordinates)[~self._open_rows(load)]).max(initial=0.0))
+
+    def open_gaps(self, coordinates: Array, load: Load) -> Array:
+        """Return the openings of the joints that do not hold."""
+        return self._gaps(coordinates)[self._open_rows(load)]
+
+    def let_go(self, load: Load) -> list[str]:
+        """Return the parts that stay where they are, because open joints have let them go."""
+        loose = [name for name, part in self._parts.items() if part.shift.stop > part.shift.start]
+        return released(self._system, load.opened, loose) if load.opened else []
+
+    def reactions(self, coordinates: Array, load: Load) -> Array:
+        """Return the wrench on each of `ends` about the system's origin, at an equilibrium."""
+        if not (count := len(self._axes)):
+            return np.empty((0, 6))
+        free, active = self._free(load), self._active_rows(load)
+        energy = self._energy(
+            coordinates, load, self._rotations(coordinates), np.zeros(len(active))
+        )
+        _, gradient, gaps, jacobian = energy((coordinates / self._scales)[free])
+        # Where the balance cannot tell a force, as along a straight rod, the joint's own give does.
+        multipliers = np.zeros(len(active))
+        multipliers[active] = np.linalg.lstsq(
+            np.vstack([jacobian.T, STIFF**2 * np.eye(len(gaps))]),
+            np.r_[-gradient, gaps * ~self._open_rows(load)[active]],
+            rcond=None,
+        )[0]
+        frames = np.repeat(self._frames(coordinates), 7, axis=0)
+        frames[:6, 1 : count + 1] = (
+            poses.exp(_DIFFERENCE * np.eye(6))[:, None] @ frames[6, 1 : count + 1]
+        )
+        gaps = self._gaps_between(frames)
+        works = np.zeros((6, count, 6))
+        works[:, self._axes] = (gaps[6] - gaps[:6]) * multipliers / _DIFFERENCE
+        wrenches = works.sum(axis=-1).T * self.bending / self._unit
+        return np.vstack([wrenches, -wrenches[: len(self._system.joints)]])
+
+    @property
+    def ends(self) -> list[Place]:
+        """The places at which joints, and the holds of tips, act."""
+        return self._places[1:]
 
     def adrift(self, coordinates: Array) -> list[str]:
         """Return the parts that a weight or a load has pushed away, since nothing resists it."""
@@ -159,35 +204,71 @@ class Statics:
             n: r for p in self._potentials.values() for n, r in p.rotations(coordinates).items()
         }
 
-    def _energy(self, load: Load, rotations: Mapping[str, Array]) -> Callable[[Array], Energy]:
-        """Return the energy as a function of the scaled coordinates."""
+    def _gaps(self, coordinates: Array) -> Array:
+        return self._gaps_between(self._frames(coordinates))[0] if len(self._rows) else np.empty(0)
+
+    def _frames(self, coordinates: Array) -> Array:
+        """Return one row of the places' frames."""
+        own = {name: part.poses(coordinates[None])[0] for name, part in self._parts.items()}
+        found = [own[p.part][index] for p, index in zip(self._places, self._indices, strict=True)]
+        return (found @ self._offsets)[None]
+
+    def _open_rows(self, load: Load) -> Array:
+        return np.array([joint in load.opened for joint in self._rows], bool)
+
+    def _active_rows(self, load: Load) -> Array:
+        return ~self._open_rows(load) | (load.closing > 0)
+
+    def _free(self, load: Load) -> Array:
+        """Return which coordinates are solved for."""
+        free = np.ones(self.size, bool)
+        free[self._rigid] = False
+        for name in self.let_go(load):
+            free[self._parts[name].shift] = False
+        return free
+
+    def _energy(
+        self, start: Array, load: Load, rotations: Mapping[str, Array], targets: Array
+    ) -> Callable[[Array], Energy]:
+        """Return the energy as a function of the free coordinates, scaled. Gaps count from `targets`."""
         rest, stiffness = np.zeros(self.size), self._stiffness.copy()
         rest[self.driven] = load.commands
         stiffness[self.driven] *= load.servo
-        for (name, rod), angles in zip(self._system.rods.items(), load.tendons, strict=True):
-            unloaded = (
-                np.multiply(rod.rest_curvature, rod.length) if rod.stiffness else [0, *angles]
-            )
-            rest[self._parts[name].bends] = self._parts[name].uniform(np.array(unloaded))
-        force, scales = load.force * self._pushed, self._scales
+        for name, angles in zip(self._system.rods, load.tendons, strict=True):
+            rest[self._parts[name].bends] = self._parts[name].rest(angles)
+        force, free, active = load.force * self._pushed, self._free(load), self._active_rows(load)
+        scales = self._scales[free]
 
         def energy(x: Array) -> Energy:
-            values, jacobian, work, forces = self._measure(x * scales, load, rotations)
-            stored, moments = self._springs(x * scales, rest, stiffness)
-            total, gradient = stored - force @ values[:3] - work, moments - force @ jacobian[:3]
-            return Energy(total, (gradient - forces) * scales, values[3:], jacobian[3:] * scales)
+            coordinates = start.copy()
+            coordinates[free] = x * scales
+            values, jacobian, work, forces = self._measure(coordinates, load, rotations)
+            stored, moments = self._springs(coordinates, rest, stiffness)
+            return Energy(
+                stored - force @ values[:3] - work,
+                (moments - force @ jacobian[:3] - forces)[free] * scales,
+                (values[3:] - targets)[active],
+                jacobian[3:][active][:, free] * scales,
+            )
 
         return energy
 
     def _minimum(
-        self, energy: Callable[[Array], Energy], x: Array, give: float, near: bool
-    ) -> Array:
-        """Return scaled coordinates. Only the file's own mechanics makes precision worth its time."""
-        refine = self._newton.refine if self._potentials and give == STIFF else None
-        if refine and near and (found := refine(energy, x, give)) is not None:
-            return found
-        x = descend(energy, x, give)
-        return found if refine and (found := refine(energy, x, give)) is not None else x
+        self, start: Array, load: Load, rotations: Mapping[str, Array], targets: Array,
+        give: float, near: bool,
+    ) -> Array:  # fmt: skip
+        """Only the file's own mechanics makes precision worth its time."""
+        energy, free = self._energy(start, load, rotations, targets), self._free(load)
+        if load.opened not in self._newtons:
+            self._newtons[load.opened] = QuasiNewton(self._diagonal[free])
+        refine = self._newtons[load.opened].refine if self._potentials and give == STIFF else None
+        x = (start / self._scales)[free]
+        if not (refine and near and (found := refine(energy, x, give)) is not None):
+            x = descend(energy, x, give)
+            found = refine(energy, x, give) if refine else None
+        coordinates = start.copy()
+        coordinates[free] = (x if found is None else found) * self._scales[free]
+        return coordinates
 
     def _make_parts(self, places: list[Place]) -> dict[str, Part]:
         system, mesh = self._system, Mesh(self._system)
@@ -197,7 +278,8 @@ class Statics:
         for name in dict.fromkeys((*system.rods, *system.bodies, *(p.part for p in places))):
             node, own = mesh.span(name).start, [place for place in places if place.part == name]
             loose = name not in held and not mesh.held[node]
-            parts[name] = Part(system, name, own, start, first[node], loose)
+            kind = TubeRod if name in system.rods and system.rods[name].tubes else Part
+            parts[name] = kind(system, name, own, start, first[node], loose)
             start = parts[name].own.stop
         return parts
 
@@ -207,46 +289,53 @@ class Statics:
         gradient = stiffness * deflection
         total = 0.5 * gradient @ deflection
         for part in self._parts.values():
-            if part.drive.changes_length:  # only what is out of the base can bend
+            if part.drive.changes_length and not isinstance(part, TubeRod):
+                # Only what is out of the base can bend
                 whole = 0.5 * gradient[part.root] @ deflection[part.root]
-                varied = _varied(coordinates, part.driven)[:, part.driven]
+                varied = _varied(coordinates, np.r_[part.driven])[:, part.driven]
                 share = part.root_out(varied)
                 total -= (1 - share[-1]) * whole
                 gradient[part.root] *= share[-1]
                 gradient[part.driven] += whole * (share[:-1] - share[-1]) / _DIFFERENCE
         return total, gradient
 
-    def _measure(
-        self, coordinates: Array, load: Load | None, rotations: Mapping[str, Array]
-    ) -> _Measured:
+    def _measure(self, coordinates: Array, load: Load, rotations: Mapping[str, Array]) -> _Measured:
         work, forces = 0.0, np.zeros(self.size)
         frames = np.empty((self.size + 1, len(self._places), 4, 4))
         for name, part in self._parts.items():
-            varied = part.poses(rows := _varied(coordinates, part.own))
-            if load and (potentials := self._potentials.get(name)):
-                done = potentials.work(rows, varied, load.tensions, load.wrenches, rotations)
+            varied = part.poses(rows := _varied(coordinates, own := self._varied[name]))
+            if potentials := self._potentials.get(name):
+                done = potentials.work(rows, varied, load, rotations)
+                if isinstance(part, TubeRod):
+                    done -= part.energy(rows)
                 done *= self._unit / self.bending
-                work, forces[part.own] = work + done[-1], (done[:-1] - done[-1]) / _DIFFERENCE
+                work, forces[own] = work + done[-1], (done[:-1] - done[-1]) / _DIFFERENCE
             for index, place in enumerate(self._places):
                 if place.part == name:
                     frame = varied[:, self._indices[index]] @ self._offsets[index]
-                    frames[:, index], frames[part.own, index] = frame[-1], frame[:-1]
+                    frames[:, index], frames[own, index] = frame[-1], frame[:-1]
         values = (frames[:, 0] @ [0.0, 0.2 * self._unit, 0.2 * self._unit, 1.0])[:, :3] / self._unit
-        if count := len(self._axes):
-            held = np.broadcast_to(self._held, (len(frames), *self._held.shape))
-            ends = np.concatenate([frames[:, count + 1 :], held], axis=1)
-            between = poses.inverse(frames[:, 1 : count + 1]) @ ends
-            moved = (between != between[-1]).any(axis=(2, 3))
-            gaps = np.tile(poses.log(between[-1]), (len(frames), 1, 1))
-            if moved.any():
-                gaps[moved] = poses.log(between[moved])
-            gaps[..., :3] /= self._unit
-            values = np.hstack([values, gaps[:, self._axes]])
-        return _Measured(values[-1], (values[:-1] - values[-1]).T / _DIFFERENCE, work, forces)
+        if len(self._axes):
+            values = np.hstack([values, self._gaps_between(frames)])
+        jacobian = (values[:-1] - values[-1]).T / _DIFFERENCE
+        return _Measured(values[-1], jacobian, work, forces)
+
+    def _gaps_between(self, frames: Array) -> Array:
+        """Return the gaps for rows of the places' frames, most of which are as in the last row."""
+        count = len(self._axes)
+        held = np.broadcast_to(self._held, (len(frames), *self._held.shape))
+        ends = np.concatenate([frames[:, count + 1 :], held], axis=1)
+        between = poses.inverse(frames[:, 1 : count + 1]) @ ends
+        moved = (between != between[-1]).any(axis=(2, 3))
+        gaps = np.tile(poses.log(between[-1]), (len(frames), 1, 1))
+        if moved.any():
+            gaps[moved] = poses.log(between[moved])
+        gaps[..., :3] /= self._unit
+        return gaps[:, self._axes]
 
 
-def _varied(coordinates: Array, some: slice) -> Array:
+def _varied(coordinates: Array, some: Array) -> Array:
     """Return rows of coordinates with each of `some` moved a little, and a last one with none."""
-    return coordinates + _DIFFERENCE * np.vstack(
-        [np.eye(some.stop - some.start, len(coordinates), some.start), np.zeros(len(coordinates))]
-    )
+    rows = np.tile(coordinates, (len(some) + 1, 1))
+    rows[np.arange(len(some)), some] += _DIFFERENCE
+    return rows

@@ -3,6 +3,8 @@
 A part that obeys statics feels only what the file declares, so no hand holds it if that can be avoided.
 """
 
+from collections.abc import Collection
+
 from cmrse_ros.model.mechanics import balanced_parts
 from cmrse_ros.model.sensors import MountedSensor
 from cmrse_ros.model.system import System
@@ -24,11 +26,24 @@ def held_from_outside(system: System) -> set[str]:
     return held
 
 
-def joined_to(system: System, parts: set[str]) -> set[str]:
-    """Return some parts, and all that a chain of joints leads to from them."""
+def released(system: System, opened: Collection[str], loose: Collection[str]) -> list[str]:
+    """Return one `loose` part of each group that hangs on nothing while some joints are open."""
+    ends = {place.part for joint in system.joints.values() for place in (joint.a, joint.b)}
+    supported = {name for name, rod in system.rods.items() if rod.tip} | ends.difference(loose)
+    found = []
+    for name in loose:
+        if name not in joined_to(system, supported, opened):
+            found.append(name)
+            supported.add(name)
+    return found
+
+
+def joined_to(system: System, parts: set[str], opened: Collection[str] = ()) -> set[str]:
+    """Return some parts, and all that a chain of closed joints leads to from them."""
     while more := {
         end.part
-        for joint in system.joints.values()
+        for name, joint in system.joints.items()
+        if name not in opened
         for end, other in ((joint.a, joint.b), (joint.b, joint.a))
         if other.part in parts and end.part not in parts
     }:

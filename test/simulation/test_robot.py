@@ -1,6 +1,9 @@
+from functools import cache
+
 import numpy as np
 import pytest
 
+import support
 from cmrse_ros import Estimator, InputError, System, load_system
 from cmrse_ros.common import poses
 from cmrse_ros.simulation.robot import PERIOD, Robot
@@ -8,20 +11,33 @@ from support import SHIPPED, changed, current_config, one_rod, shipped, simulate
 
 RANDOM = np.random.default_rng(0)
 CYCLE = np.arange(0, PERIOD, 0.25)
+CLOSED_LOOPS = "prototype", "bridge", "stewart_gough", "reconfigurable_parallel"
 
 
 def current(name):
     return load_system(current_config(name))
 
 
+@cache
+def followed(name):
+    """Return a shipped robot, and its truth entries at the ends of its joints."""
+    system = current(name)
+    ends = {
+        f"{n}_{side}": {"type": "pose", **end.model_dump()}
+        for n, joint in system.joints.items()
+        for side in "ab"
+        if not system.is_world((end := getattr(joint, side)).part)
+    }
+    if system == shipped(name) and name not in CLOSED_LOOPS:
+        return support.robot(name), {}
+    return Robot(system.changed({f"truth.{key}": end for key, end in ends.items()})), ends
+
+
 @pytest.mark.parametrize("name", SHIPPED)
 def test_each_shipped_system_moves_and_is_tracked(name):
     system, random = current(name), np.random.default_rng(0)
-    robot, estimator, (key, entry) = (
-        Robot(system),
-        Estimator(system),
-        next(iter(system.truth.items())),
-    )
+    robot = followed(name)[0]
+    estimator, (key, entry) = Estimator(system), next(iter(system.truth.items()))
     errors, positions = [], []
     for time in np.arange(160) / 20:
         readings = robot.read(time, [*system.sensors, *system.actuators, key], random)
@@ -39,17 +55,9 @@ def test_each_shipped_system_moves_and_is_tracked(name):
     assert np.mean(errors) < 2.5e-3
 
 
-@pytest.mark.parametrize(
-    "name", ["prototype", "bridge", "stewart_gough", "reconfigurable_parallel"]
-)
+@pytest.mark.parametrize("name", CLOSED_LOOPS)
 def test_the_truth_keeps_its_joints_closed(name):
-    joints = current(name).joints
-    truth = {
-        f"{n}_{side}": {"type": "pose", **getattr(joint, side).model_dump()}
-        for n, joint in joints.items()
-        for side in "ab"
-    }
-    robot = Robot(changed(current(name), truth=truth))
+    joints, (robot, truth) = current(name).joints, followed(name)
     for time in (0.1, 3.77, 11.9):
         ends = robot.read(time, truth, np.random.default_rng(0))
         for n, joint in joints.items():
@@ -65,10 +73,8 @@ def test_the_noise_is_each_sensors_sigma():
 
 
 def test_rods_that_cannot_reach_each_other():
-    rods = shipped("prototype").model_dump()["rods"]
-    rods["right"]["base"]["xyz"] = (0, 0, -2)
     with pytest.raises(InputError, match="cannot close"):
-        Robot(changed(shipped("prototype"), rods=rods))
+        Robot(shipped("prototype").changed({"rods.right.base.xyz": (0, 0, -2)}))
 
 
 @pytest.mark.parametrize("at", ["base", "tip"])
@@ -121,6 +127,16 @@ def test_places_ride_with_the_needle_through_its_base():
         out.append((at >= 0).sum())
     assert np.ptp(out) >= 6
     assert {-1, 1} <= set(np.sign(np.diff(out)))
+
+
+def test_tubes_stay_in_order_and_within_reach():
+    system, robot = shipped("tubes"), support.robot("tubes")
+    values = np.array([[*robot.read(t, system.actuators, RANDOM, 0).values()] for t in CYCLE])
+    ends = np.array([system.tube_ends("cannula", own) for own in values])
+    assert np.diff(ends, prepend=0.0).min() > 0.02
+    assert ends.max() <= system.rods["cannula"].length
+    assert np.ptp(ends, axis=0).min() > 0.02
+    assert np.ptp(values[:, 1::2], axis=0).min() > 1
 
 
 def test_actuators_that_work_against_each_other_and_far_from_the_longest():

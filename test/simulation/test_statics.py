@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from cmrse_ros.common import poses
-from cmrse_ros.simulation.statics import Load, Statics
+from cmrse_ros.simulation.load import Load
+from cmrse_ros.simulation.statics import Statics
 from support import one_rod
 
 

@@ -3,13 +3,18 @@
 import math
 import sys
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
 from cmrse_ros.common.time import SECOND
+from cmrse_ros.messages.encoders import EncoderCodec
+from cmrse_ros.messages.writers import ReadingWriter
 from cmrse_ros.model.system import System
 from cmrse_ros.ros.runtime.base import BaseNode, run
 from cmrse_ros.simulation.robot import Robot
+
+_Topic = tuple[EncoderCodec | ReadingWriter, Any]  # with its publisher
 
 
 class SimulatorNode(BaseNode):
@@ -31,16 +36,14 @@ class SimulatorNode(BaseNode):
         self.robot, self._random = Robot(self.system, self.seed), np.random.default_rng(self.seed)
         rate = self.setting("actuator_rate", 200.0, "Readings of actuators per second.", 0.1, 1e4)
         self._actuator_period = round(SECOND / rate)
-        self._channels = {
-            n: self.reading_publisher(self.system, n) for n in self.direct_names(self.system)
-        }
-        self._carriers = {
-            n: self._channels.pop(n) for n in self.system.actuators if n in self._channels
-        }
-        self._encoders = self.encoder_publishers(self.system)
-        self._actuators = [*self.system.encoders(), *self._carriers]
+        names = [*self.system.encoders(), *self.direct_names(self.system)]
+        self._actuators: list[_Topic] = []
+        self._batched: list[_Topic] = []
+        for writer, publisher in self.topic_publishers(self.system, names):
+            only_actuators = self.system.actuators.keys() >= set(writer.names)
+            (self._actuators if only_actuators else self._batched).append((writer, publisher))
         self._due = self._actuator_stamp = 0
-        self._batch: dict[str, bytes] | None = None
+        self._batch: list[tuple[Any, bytes]] | None = None
 
     def direct_names(self, system: System) -> Iterable[str]:
         """Return the sensors, `pose` actuators and truth entries that this node publishes."""
@@ -57,11 +60,8 @@ class SimulatorNode(BaseNode):
         stamp = now - now % self._actuator_period
         if stamp != self._actuator_stamp:
             self._actuator_stamp = stamp
-            readings = self.robot.read(stamp / SECOND, self._actuators, self._random, self.noise)
-            for name, (codec, publisher) in self._carriers.items():
-                publisher.publish(codec.encode(stamp, readings[name]))
-            for shared, publisher in self._encoders:
-                publisher.publish(shared.encode(stamp, readings))
+            for publisher, data in self._messages(stamp, self._actuators):
+                publisher.publish(data)
         return stamp + self._actuator_period - now
 
     def _step_batches(self) -> float:
@@ -70,8 +70,8 @@ class SimulatorNode(BaseNode):
         if self._due > now + self._period:  # the clock has jumped back
             self._batch, self._due = None, 0
         if self._batch is not None and now >= self._due:
-            for name, data in self._batch.items():
-                self._channels[name][1].publish(data)
+            for publisher, data in self._batch:
+                publisher.publish(data)
             self._batch = None
         # Not at once, which would take a processor from those who have just got the readings.
         rest = self._due + self._period // 3 - now
@@ -79,11 +79,13 @@ class SimulatorNode(BaseNode):
             return rest / SECOND
         if self._batch is None:
             self._due = ((now - self.phase) // self._period + 1) * self._period + self.phase
-            readings = self.robot.read(self._due / SECOND, self._channels, self._random, self.noise)
-            self._batch = {
-                name: self._channels[name][0].encode(self._due, r) for name, r in readings.items()
-            }
+            self._batch = self._messages(self._due, self._batched)
         return (self._due - self.now()) / SECOND
+
+    def _messages(self, stamp: int, topics: list[_Topic]) -> list[tuple[Any, bytes]]:
+        names = [name for writer, _ in topics for name in writer.names]
+        readings = self.robot.read(stamp / SECOND, names, self._random, self.noise)
+        return [(own, data) for writer, own in topics if (data := writer.encode(stamp, readings))]
 
 
 def main() -> int:
