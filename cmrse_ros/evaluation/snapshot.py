@@ -1,5 +1,6 @@
 """The robot at one instant, as the view and the report draw it."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -17,6 +18,7 @@ from cmrse_ros.model.sensors import Layout, MountedSensor
 from cmrse_ros.model.system import System
 
 _ON_A_NODE = 1e-9  # m
+LINE_POINTS = 41  # along a whole rod
 
 
 class Nodes(NamedTuple):
@@ -44,17 +46,30 @@ class Nodes(NamedTuple):
         local = t * t * (3 - 2 * t) * gap + step * t * (1 - t) * ((1 - t) * first - t * last)
         return start @ poses.exp(local)
 
+    def line(self, start: float, end: float) -> Array:
+        """Return points along what a rod has of a stretch, which may be none."""
+        start, end = max(start, 0.0), min(end, length := self.arclengths[-1])
+        if not start < end:
+            return np.empty((0, 3))
+        count = math.ceil((LINE_POINTS - 1) * (end - start) / length - 1e-6) + 1
+        return self.poses_at(np.linspace(start, end, max(count, 2)))[:, :3, 3]
+
 
 class Wrench(NamedTuple):
     """A load's force and moment, and whether they differ from zero. None if that is not known."""
 
     values: Array
     significant: bool | None = None
+    at: float | None = None  # of a touch, with its sigma
+    at_sigma: float | None = None
 
 
 @dataclass
 class Snapshot:
-    """All that is known at one instant. `status` is empty for a shape that is no estimate."""
+    """All that is known at one instant. `status` is empty for a shape that is no estimate.
+
+    The pose of a body that is `released` is NaN.
+    """
 
     system: System
     parts: dict[str, Nodes]
@@ -65,10 +80,22 @@ class Snapshot:
     loads: Mapping[str, Wrench] = field(default_factory=dict)
     readings: Mapping[str, Array] = field(default_factory=dict)  # of sensors and truth entries
     health: Sequence[Health] = ()
+    tube_ends: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+    open_joints: Sequence[str] = ()
+    released: Sequence[str] = ()
+
+    def __post_init__(self) -> None:
+        for name in self.released:
+            self.parts[name] = _body(np.full((4, 4), np.nan), np.full((3, 3), np.nan))
+
+    @property
+    def is_wrong(self) -> bool:
+        """Whether it is an estimate that is not to be trusted."""
+        return self.status not in ("", "ok")
 
     def locate(self, place: Place) -> float:
         """Return a place's present arclength, which is negative behind the base of a driven rod."""
-        driven = self.system.length_actuator(place.part)
+        driven = self.system.changes_length(place.part)
         return self.system.locate(place, self.parts[place.part].arclengths[-1] if driven else None)
 
     def frames(self, place: Place) -> tuple[Array, Array] | None:
@@ -107,7 +134,17 @@ def straight(system: System) -> Snapshot:
         count = len(placed[nodes])
         strains = np.tile(STRAIGHT, (count, 1))
         parts[name] = Nodes(mesh.arclengths[nodes], placed[nodes], strains, np.zeros((count, 3, 3)))
-    return Snapshot(system, parts)
+    return Snapshot(system, parts, tube_ends=tube_ends(system, {}))
+
+
+def tube_ends(system: System, values: Mapping[str, float]) -> dict[str, dict[str, float]]:
+    """Return where each rod's tubes end, given some actuators' values. The others are zero."""
+    known = np.array([values.get(name, 0.0) for name in system.actuators])
+    return {
+        name: dict(zip(rod.tubes, system.tube_ends(name, known).tolist(), strict=True))
+        for name, rod in system.rods.items()
+        if rod.tubes
+    }
 
 
 def of_estimate(system: System, estimate: Estimate) -> Snapshot:
@@ -124,7 +161,10 @@ def of_estimate(system: System, estimate: Estimate) -> Snapshot:
         estimate.misfit or "; ".join(estimate.undetermined),
         estimate.rejected,
         estimate.slack,
-        {name: Wrench(load.wrench, load.significant) for name, load in estimate.loads.items()},
+        {n: Wrench(w.wrench, w.significant, w.at, w.at_sigma) for n, w in estimate.loads.items()},
+        tube_ends=estimate.tube_ends,
+        open_joints=estimate.open_joints,
+        released=estimate.released,
     )
 
 
@@ -140,7 +180,9 @@ def of_message(system: System, state: Any) -> Snapshot:
     parts = dict(zip(state.rod_names, map(Nodes, *split), strict=True))
     bodies = map(_body, _poses(state.body_poses), state.body_covariances.reshape(-1, 6, 6))
     parts |= dict(zip(state.body_names, bodies, strict=True))
-    return Snapshot(system, parts, state.status, "; ".join(state.undetermined), state.rejected)
+    cause = "; ".join(state.undetermined)
+    released = [name for name in state.body_names if f"body '{name}': no joint holds" in cause]
+    return Snapshot(system, parts, state.status, cause, state.rejected, released=released)
 
 
 def _body(pose: Array, covariance: Array) -> Nodes:

@@ -27,8 +27,10 @@ class Assembly:
 
     @cached_property
     def _assembled(self) -> snapshot.Snapshot:
-        estimate = Estimator(self._system).update({})
-        return snapshot.Snapshot(self._system, snapshot.of_estimate(self._system, estimate).parts)
+        closed = self._system.changed({f"actuators.{n}": None for n in self._system.switches()})
+        estimate = Estimator(closed).update({})
+        found = snapshot.of_estimate(closed, estimate)
+        return snapshot.Snapshot(self._system, found.parts, tube_ends=found.tube_ends)
 
     def _show(self, *, closed: bool) -> None:
         self._closed = closed

@@ -11,6 +11,10 @@ READING: Colour = (0.1, 0.7, 0.3, 1.0)
 TRUTH: Colour = (0.75, 0.2, 0.8, 1.0)
 ELLIPSOID: Colour = (0.2, 0.45, 0.95, 0.3)
 LOAD: Colour = (1.0, 0.45, 0.0, 1.0)
+STRETCH: Colour = (1.0, 0.45, 0.0, 0.4)
+FAINT_STRETCH: Colour = (0.72, 0.72, 0.72, 0.25)
+WALL: Colour = (0.6, 0.68, 0.75, 0.25)
+DISC: Colour = (0.7, 0.72, 0.76, 0.7)
 FAINT: Colour = (0.72, 0.72, 0.72, 1.0)
 WRONG: Colour = (0.9, 0.1, 0.1, 1.0)
 WRONG_ELLIPSOID: Colour = (0.9, 0.1, 0.1, 0.05)
@@ -22,10 +26,16 @@ _TENDONS: tuple[Colour, ...] = (
     (0.35, 0.7, 0.9, 1.0),
     (0.5, 0.3, 0.1, 1.0),
 )
+_TUBES: tuple[Colour, ...] = ((0.45, 0.5, 0.58, 1.0), (0.35, 0.7, 0.9, 1.0), (0.9, 0.6, 0.0, 1.0))
+
+
+def of_tube(index: int) -> Colour:
+    """Return the colour of a rod's tube, counted from the outermost."""
+    return _TUBES[index % len(_TUBES)]
 
 
 def of_tendon(index: int) -> Colour:
-    """Return the colour of a system's tendon, by its place among them."""
+    """Return the colour of a system's tendon or chamber, by its place among them."""
     return _TENDONS[index % len(_TENDONS)]
 
 

@@ -66,7 +66,7 @@ class Drawing:
         self, shape: str, points: ArrayLike, scales: ArrayLike, colour: Colour,
         layer: Layer = Layer.ROBOT, turns: ArrayLike = (1.0, 0.0, 0.0, 0.0),
     ) -> None:  # fmt: skip
-        """Add a `sphere`, a `cube`, a `tube` or a `cone` at each point."""
+        """Add a `sphere`, a `cube`, a `tube`, a `sleeve` or a `cone` at each point."""
         centres = np.reshape(points, (-1, 3))
         rows = np.empty((len(centres), 10))
         rows[:, :3], rows[:, 3:7], rows[:, 7:] = centres, turns, scales
@@ -95,9 +95,17 @@ class Drawing:
         scales = np.column_stack([np.full((len(lengths), 2), width), lengths])
         self.add(shape, pairs.mean(axis=1), scales, colour, layer, turns)
 
-    def line(self, points: Array, width: float, colour: Colour, layer: Layer = Layer.ROBOT) -> None:
-        """Add a line through points."""
-        self.segments(np.stack([points[:-1], points[1:]], axis=1), width, colour, layer)
+    def line(
+        self, points: Array, width: float, colour: Colour,
+        layer: Layer = Layer.ROBOT, shape: str = "tube",
+    ) -> None:  # fmt: skip
+        """Add a line through points. A `sleeve` has no ends, which would show through a clear one."""
+        self.segments(np.stack([points[:-1], points[1:]], axis=1), width, colour, layer, shape)
+
+    def disc(self, pose: Array, diameter: float, thickness: float, colour: Colour) -> None:
+        """Add a disc in the y-z plane of a pose."""
+        half = thickness / 2 * pose[:3, 0]
+        self.segments([pose[:3, 3] - half, pose[:3, 3] + half], diameter, colour)
 
     def dashes(self, start: Array, end: Array, width: float, colour: Colour) -> None:
         """Add a straight dashed line."""

@@ -73,10 +73,13 @@ class Page:
             }
         self._scale_note = self.gui.add_html("", order=3)
         self.gui.add_html(_styled(legend), order=4)
+        sleeve = trimesh.creation.cylinder(0.5, 1.0, 24)
+        sleeve.update_faces(np.abs(sleeve.face_normals[:, 2]) < 0.5)
         self._shapes: dict[str, Any] = {
+            "sleeve": sleeve,
             "sphere": trimesh.creation.icosphere(2, 0.5),
             "cube": trimesh.creation.box().subdivide(),
-            "tube": trimesh.creation.cylinder(0.5, 1.0, 12),
+            "tube": trimesh.creation.cylinder(0.5, 1.0, 20),
             "cone": trimesh.creation.cone(0.5, 1.0, 12).apply_translation([0, 0, -0.5]),
         }
         self._meshes: dict[tuple[Any, ...], Any] = {}

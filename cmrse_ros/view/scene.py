@@ -7,16 +7,23 @@ import numpy as np
 
 from cmrse_ros.common import poses
 from cmrse_ros.common.poses import Array
-from cmrse_ros.evaluation.snapshot import Snapshot
+from cmrse_ros.evaluation.snapshot import LINE_POINTS, Snapshot, Wrench
+from cmrse_ros.model.loads import Load
 from cmrse_ros.model.parts import Place
-from cmrse_ros.model.sensors import DistributedSensor, FbgSensor, Layout, MountedSensor
+from cmrse_ros.model.sensors import (
+    DistributedSensor,
+    FbgSensor,
+    Layout,
+    MountedSensor,
+    PlacedSensor,
+)
 from cmrse_ros.model.system import System
 from cmrse_ros.supervision.labels import of_sensor
 from cmrse_ros.view import colours
 from cmrse_ros.view.drawing import Colour, Drawing, Layer
+from cmrse_ros.view.hardware import draw_rod
 from cmrse_ros.view.true_shape import true_curve
 
-_LINE_POINTS = 41
 _USUAL_LOAD, _LONGEST_ARROW = 0.2, 0.6  # the arrow of a load of one `sigma`, and of any load
 
 
@@ -30,7 +37,7 @@ def draw(snapshot: Snapshot) -> Drawing:
     scene = _Scene(snapshot)
     for step in (
         scene.rods, scene.bodies, scene.joints, scene.trackers, scene.stations,
-        scene.tendons, scene.drives, scene.loads, scene.truth,
+        scene.imus, scene.cells, scene.drives, scene.loads, scene.truth,
     ):  # fmt: skip
         step()
     # A frame may lie metres away, as in motion capture, and would make the robot a speck.
@@ -55,7 +62,7 @@ class _Scene(Drawing):
         super().__init__()
         self._now, self._system = snapshot, snapshot.system
         self._size = size_of(snapshot.system)
-        self._wrong = snapshot.status not in ("", "ok")
+        self._wrong = snapshot.is_wrong
 
     def world(self) -> None:
         length = 0.22 * self._size
@@ -83,11 +90,8 @@ class _Scene(Drawing):
         size = self._size
         for index, (name, rod) in enumerate(self._system.rods.items()):
             nodes = self._now.parts[name]
-            line = nodes.poses_at(np.linspace(0.0, nodes.arclengths[-1], _LINE_POINTS))[:, :3, 3]
-            radii = [t.radius for t in self._system.tendons().values() if t.part == name]
-            width = min([0.008 * size, *radii])  # so that no tendon is inside it
+            width = draw_rod(self, self._now, name, size)
             colour = colours.WRONG if self._wrong else colours.ROD
-            self.line(line, width, colour)
             self.add("sphere", nodes.poses[:, :3, 3], 1.5 * width, colour, Layer.DETAILS)
             for end, node, outward in (("base_pose", 0, -1), ("tip_pose", -1, 1)):
                 pose = nodes.poses[node]
@@ -95,7 +99,9 @@ class _Scene(Drawing):
                 if end in rod.fixed:
                     clamp = [pose[:3, 3], pose[:3, 3] + outward * 0.015 * size * pose[:3, 0]]
                     self.segments(clamp, 0.07 * size, colours.BASE)
-            self.label(f"rod {name}", name, line[_staggered(index)], "bottom-right")
+            self.label(
+                f"rod {name}", name, nodes.line(0.0, np.inf)[_staggered(index)], "bottom-right"
+            )
             self._uncertainty(name)
 
     def bodies(self) -> None:
@@ -112,11 +118,14 @@ class _Scene(Drawing):
             self.segments(self._now.links(part), 0.014 * size, colours.BODY)
         for name, joint in self._system.joints.items():
             ends = [own[1] for end in (joint.a, joint.b) if (own := self._now.frames(end))]
+            is_open = name in self._now.open_joints
             for pose in ends:
-                self.add("sphere", pose[:3, 3], 0.026 * size, colours.JOINT)
+                colour = colours.FAINT if is_open else colours.JOINT
+                self.add("sphere", pose[:3, 3], 0.026 * size, colour)
                 self.axes(pose, 0.06 * size, Layer.DETAILS)
             if len(ends) == 2:
-                self.dashes(ends[0][:3, 3], ends[1][:3, 3], 0.005 * size, colours.JOINT)
+                if not is_open:
+                    self.dashes(ends[0][:3, 3], ends[1][:3, 3], 0.005 * size, colours.JOINT)
                 self.label(f"joint {name}", name, ends[0][:3, 3], "bottom-right", Layer.DETAILS)
 
     def trackers(self) -> None:
@@ -158,17 +167,25 @@ class _Scene(Drawing):
                 for pose in frames @ sensor.offset.matrix():  # type: ignore[attr-defined]
                     self.axes(pose, 0.04 * size, Layer.DETAILS)
 
-    def tendons(self) -> None:
-        for index, (name, tendon) in enumerate(self._system.tendons().items()):
-            if (end := self._now.locate(tendon.end())) <= 0:
+    def imus(self) -> None:
+        for name, sensor in self._system.sensors.items():
+            if not isinstance(sensor, PlacedSensor) or isinstance(sensor, MountedSensor):
                 continue
-            frames = self._now.parts[tendon.part].poses_at(np.linspace(0.0, end, _LINE_POINTS))
-            line = (frames @ [0.0, *tendon.lever(), 1.0])[:, :3]
-            colour = colours.FAINT if name in self._now.slack else colours.of_tendon(index)
-            width = min(0.003 * self._size, tendon.radius / 2)
-            self.line(line, width, colour)
-            self.add("sphere", line[-1], 3.5 * width, colour)
-            self.segments([frames[-1, :3, 3], line[-1]], width, colour)
+            if (pose := self._mount(sensor.places()[0], Layer.ROBOT)) is not None:
+                # A rejected one is larger, so that it shows among those of the same chip.
+                wrong = name in self._now.rejected
+                colour = colours.WRONG if wrong else colours.SENSOR
+                self.add("cube", pose[:3, 3], (0.04 if wrong else 0.03) * self._size, colour)
+                self.axes(pose, 0.1 * self._size)
+                self.label(f"sensor {name}", name, pose[:3, 3], "top-left")
+
+    def cells(self) -> None:
+        for name, cell in self._system.cells().items():
+            if frames := self._now.frames(cell.places()[0]):
+                colour = colours.WRONG if name in self._now.rejected else colours.SENSOR
+                self.disc(frames[0], 0.045 * self._size, 0.04 * self._size, colour)
+                self.axes(frames[1], 0.07 * self._size, Layer.DETAILS)
+                self.label(f"sensor {name}", name, frames[0][:3, 3], "top-left")
 
     def drives(self) -> None:
         """Draw the axis of each slide and turn. They are known only before the base has moved."""
@@ -183,11 +200,13 @@ class _Scene(Drawing):
 
     def loads(self) -> None:
         for name, load in self._system.loads.items():
-            if (pose := self._mount(load, Layer.ROBOT)) is None:
+            wrench = self._now.loads.get(name)
+            pose = self._touch(load, wrench) if load.is_touch else self._mount(load, Layer.ROBOT)
+            if pose is None:
                 continue
             point, text = pose[:3, 3], name
             self.add("sphere", point, 0.016 * self._size, colours.LOAD)
-            if wrench := self._now.loads.get(name):
+            if wrench:
                 colour = colours.FAINT if wrench.significant is False else colours.LOAD
                 self._wrench(name, point, wrench.values, colours.WRONG if self._wrong else colour)
                 text = f"{name} {np.linalg.norm(wrench.values[:3]):.2g} N"
@@ -219,6 +238,18 @@ class _Scene(Drawing):
         self.segments([pose[:3, 3] for pose in frames], 0.004 * self._size, colours.BASE, layer)
         return frames[1]
 
+    def _touch(self, load: Load, wrench: Wrench | None) -> Array | None:
+        """Draw where on its stretch a touch may be, and return the pose of its likeliest place."""
+        nodes, (start, end) = self._now.parts[load.part], map(self._now.locate, load.places())
+        at = (max(start, 0.0) + end) / 2
+        if wrench and wrench.at is not None and wrench.at_sigma is not None:
+            at, reach = min(wrench.at, end), 3 * wrench.at_sigma
+            start, end = max(start, at - reach), min(end, at + reach)
+        stands_out = not self._now.status or (wrench and wrench.significant and not self._wrong)
+        colour = colours.STRETCH if stands_out else colours.FAINT_STRETCH
+        self.line(nodes.line(start, end), 0.035 * self._size, colour, shape="sleeve")
+        return nodes.poses_at(np.array([at]))[0] if at >= 0 else None
+
     def _uncertainty(self, part: str) -> None:
         if self._now.status:
             nodes = self._now.parts[part]
@@ -241,7 +272,7 @@ class _Scene(Drawing):
 
 def _staggered(index: int) -> int:
     """Return where on its line a rod is named, so that the names of neighbours do not meet."""
-    return round((0.3 + 0.08 * (index % 6)) * _LINE_POINTS)
+    return round((0.3 + 0.08 * (index % 6)) * LINE_POINTS)
 
 
 def _measured_axes(sensor: MountedSensor) -> str:

@@ -3,10 +3,13 @@ import math
 import numpy as np
 import pytest
 
-from cmrse_ros import load_system
+from cmrse_ros import Estimator, load_system
 from cmrse_ros.common import poses
-from cmrse_ros.evaluation.snapshot import Wrench, of_estimate, straight
+from cmrse_ros.evaluation.snapshot import Wrench, of_estimate, of_message, straight
+from cmrse_ros.messages import store
+from cmrse_ros.messages.outputs import Outputs
 from cmrse_ros.model.editing import edited
+from cmrse_ros.pipeline.pipeline import Result
 from cmrse_ros.view import colours, panel
 from cmrse_ros.view.drawing import Drawing, Layer
 from cmrse_ros.view.scene import draw, joint_gaps
@@ -49,7 +52,7 @@ def test_everything_in_a_file_is_named(path):
         *system.loads,
     }
     words = panel.of_file(shape) + panel.legend(system)
-    assert all(name in words for name in (*system.sensors, *system.tendons()))
+    assert all(name in words for name in (*system.sensors, *system.bending_actuators()))
 
 
 def test_offsets_and_tendon_angles_are_drawn_in_the_rods_own_axes():
@@ -103,6 +106,62 @@ def test_a_load_of_one_sigma_is_a_fifth_of_the_rod(significant, colour):
     now.loads = {"touch": Wrench(np.array([0, 0, -2.0, 0, 0, 0]), significant)}
     head = draw(now).meshes()[Layer.ROBOT, "cone", colour]
     np.testing.assert_allclose(ends(head)[1], [[0.2, 0, -0.04]], atol=1e-12)
+
+
+def extent(rows):
+    """Return from where to where along z some tubes reach, and their width."""
+    heights = np.concatenate(ends(rows))[:, 2]
+    return [heights.min(), heights.max(), rows[0, 7]]
+
+
+def test_discs_walls_chambers_and_tubes_have_their_own_sizes():
+    discs = draw(straight(shipped("touch"))).meshes()[Layer.ROBOT, "tube", colours.DISC]
+    np.testing.assert_allclose(discs[:, 2], np.linspace(0, 0.28, 8), atol=1e-9)
+    np.testing.assert_allclose(discs[:, 7], 0.0275)
+    soft = draw(straight(shipped("soft_arm"))).meshes()
+    wall = soft[Layer.ROBOT, "sleeve", colours.WALL]
+    np.testing.assert_allclose(wall[:, 7], np.where(wall[:, 2] > -0.15, 0.048, 0.038))
+    lower = extent(soft[Layer.ROBOT, "tube", colours.of_tendon(3)])
+    np.testing.assert_allclose(lower[:2], [-0.3, -0.15], atol=1e-6)
+    result = result_of("tubes")
+    now = of_estimate(system := shipped("tubes"), result.estimate)
+    now.parts |= straight(system).parts
+    tubes = [extent(draw(now).meshes()[Layer.ROBOT, "tube", colours.of_tube(k)]) for k in range(3)]
+    slides = [result.readings[f"{tube}_slide"] for tube in ("outer", "middle", "inner")]
+    np.testing.assert_allclose(np.array(tubes)[:, 1], np.add([0.06, 0.12, 0.18], slides), atol=1e-6)
+    assert tubes[0][2] > tubes[1][2] > tubes[2][2]
+
+
+def test_a_touch_is_drawn_at_its_place_with_three_sigma_of_its_stretch():
+    now = straight(shipped("touch"))
+    sleeve = Layer.ROBOT, "sleeve", colours.STRETCH
+    np.testing.assert_allclose(extent(draw(now).meshes()[sleeve])[:2], [0.08, 0.28], atol=1e-9)
+    now.status, now.loads = "ok", {"finger": Wrench(np.eye(6)[0], True, 0.26, 0.01)}
+    drawing = draw(now)
+    np.testing.assert_allclose(extent(drawing.meshes()[sleeve])[:2], [0.23, 0.28], atol=1e-9)
+    np.testing.assert_allclose(drawing.labels["load finger"].point, [0, 0, 0.26], atol=1e-6)
+    assert "1 N at 260 \u00b1 10 mm" in panel.of_estimate(now)
+    now.loads = {"finger": Wrench(np.eye(6)[0], False, 0.18, 0.06)}
+    assert sleeve not in draw(now).meshes()
+
+
+@pytest.mark.parametrize("held", [True, False])
+def test_an_open_joint_is_grey_and_a_released_body_is_not_drawn(held):
+    system, readings = shipped("handover"), dict(result_of("handover").readings)
+    readings |= {"left_gripper": float(held), "right_gripper": 0.0}
+    estimate = Estimator(system).update(readings, 0.0)
+    now = of_estimate(system, estimate)
+    now.readings = {"true_baton": np.eye(4)}
+    meshes, words = draw(now).meshes(), panel.of_estimate(now)
+    assert len(meshes[Layer.ROBOT, "sphere", colours.FAINT]) == 2
+    assert ((Layer.ROBOT, "sphere", colours.JOINT) in meshes) == held
+    assert ((Layer.ROBOT, "sphere", colours.BODY) in meshes) == held
+    assert ("true_baton" in words, "no joint holds" in words) == (held, not held)
+    output = next(own for own in Outputs(system).topics if own.topic == "~/state")
+    state = store.deserialize(
+        "cmrse_ros/SystemState", output.build(Result(0, estimate, readings, 0.0))
+    )
+    assert ("body baton" in draw(of_message(system, state)).labels) == held
 
 
 def test_the_true_shape_is_drawn_only_between_places_that_are_close():

@@ -15,9 +15,11 @@ from cmrse_ros.common.health import Health, Level
 from cmrse_ros.common.poses import Array
 from cmrse_ros.common.share import system_file
 from cmrse_ros.common.time import SECOND
-from cmrse_ros.evaluation.snapshot import Wrench, of_message
+from cmrse_ros.evaluation.snapshot import Wrench, of_message, tube_ends
+from cmrse_ros.mechanics.switches import open_joints
 from cmrse_ros.messages import store
 from cmrse_ros.messages.decoder import Decoder
+from cmrse_ros.messages.marker_array import DELETE_ALL
 from cmrse_ros.model.loader import load_system
 from cmrse_ros.model.sensors import LoadSensor, MountedSensor
 from cmrse_ros.model.system import System
@@ -37,6 +39,7 @@ _OUTGROWN = 1.15  # times the size that was framed
 _HEALTH_LIFETIME = 4 * diagnosis.PERIOD / SECOND
 _STATE, _MARKERS = "cmrse_ros/SystemState", "visualization_msgs/MarkerArray"
 _WRENCH, _BOOL = "geometry_msgs/WrenchStamped", "std_msgs/Bool"
+_ARRAY = "std_msgs/Float64MultiArray"
 _DIAGNOSTICS = "diagnostic_msgs/DiagnosticArray"
 
 
@@ -62,6 +65,8 @@ class ViewerNode(BaseNode):
         self._readings: Recent[Array] = Recent()
         self._loads: Recent[Array] = Recent()
         self._significant: dict[str, bool] = {}
+        self._places: dict[str, list[float]] = {}  # of each touch, with its sigma
+        self._values: dict[str, float] = {}  # the latest of the switches and the tubes' slides
         self._inputs: Inputs | None = None
         self._estimator = self.resolve_topic_name("estimator")
         self._source = self.subscribe(
@@ -71,8 +76,8 @@ class ViewerNode(BaseNode):
             1,
         )
         self.subscribe(_DIAGNOSTICS, "/diagnostics", self._diagnostics, 50)
-        for load in system.loads if system else ():
-            self._follow_load(load)
+        for name, load in system.loads.items() if system else ():
+            self._follow_load(name, load.is_touch)
         print(f"view: {self.page.url}", flush=True)
 
     def step(self) -> float:
@@ -84,9 +89,7 @@ class ViewerNode(BaseNode):
                     *(self._state(self._system, data) if self._system else self._markers(data))
                 )
             elif now > self._expiry:
-                detail = f"Nothing is arriving on '{self._source.topic_name}'."
-                words = panel.banner("No estimates", Level.ERROR, detail)
-                self._show(Drawing(), words + panel.health(self._report()))
+                self._show(*self._nothing(f"Nothing is arriving on '{self._source.topic_name}'."))
             self.page.refresh()
             # On a busy machine, half the time stays free for taking messages.
             self._due = max(now + PERIOD, 2 * time.monotonic() - now)
@@ -98,6 +101,10 @@ class ViewerNode(BaseNode):
 
     def _receive(self, data: bytes) -> None:
         self._newest = data
+
+    def _nothing(self, detail: str) -> tuple[Drawing, str]:
+        words = panel.banner("No estimates", Level.ERROR, detail)
+        return Drawing(), words + panel.health(self._report())
 
     def _state(self, system: System, data: bytes) -> tuple[Drawing, str]:
         state = store.deserialize(_STATE, data)
@@ -114,9 +121,13 @@ class ViewerNode(BaseNode):
         snapshot, stamp = of_message(system, state), store.stamp_of(state)
         snapshot.readings = self._readings.near(stamp)
         snapshot.loads = {
-            name: Wrench(values, self._significant.get(name))
+            name: Wrench(values, self._significant.get(name), *self._places.get(name, ()))
             for name, values in self._loads.near(stamp).items()
         }
+        snapshot.tube_ends = tube_ends(system, self._values)
+        # A joint is shown open only once its switch has said so.
+        values = np.array([self._values.get(name, 1.0) for name in system.actuators])
+        snapshot.open_joints = open_joints(system, values)
         snapshot.health = self._report()
         snapshot.slack = [
             entry.name.removeprefix("actuator ")
@@ -127,6 +138,8 @@ class ViewerNode(BaseNode):
 
     def _markers(self, data: bytes) -> tuple[Drawing, str]:
         listed = store.deserialize(_MARKERS, data).markers
+        if listed and listed[0].action == DELETE_ALL:
+            return self._nothing("The estimator runs, but has nothing to draw.")
         lifetimes = (m.lifetime.sec + m.lifetime.nanosec / SECOND for m in listed)
         self._expiry = time.monotonic() + max(lifetimes, default=LIFETIME)
         hint = panel.paragraph("For names, axes and truth, set this node's parameter 'system'.")
@@ -136,15 +149,24 @@ class ViewerNode(BaseNode):
         """Subscribe to the readings and the truth that can be drawn."""
         entries = {**system.sensors, **system.truth}
         names = [n for n, e in entries.items() if isinstance(e, MountedSensor | LoadSensor)]
+        encoders = {n: a for n, a in system.encoders().items() if a.tube or n in system.switches()}
+        names += encoders
 
         def receive(name: str, stamp: int, reading: Array, _arrival: int) -> None:
+            if encoder := encoders.get(name):
+                if math.isfinite(reading):
+                    self._values[name] = encoder.zero + encoder.scale * float(reading)
+                return
             corrected = (stamp or self.now()) - round(entries[name].delay * SECOND)
             self._readings.add(name, corrected, reading)
 
+        for name, encoder in encoders.items():
+            if encoder.initial is not None:
+                receive(name, 0, np.array(encoder.initial), 0)
         # The estimator's diagnostics say why a reading is refused.
         return Inputs(self, Decoder(system, names, receive, lambda _: None), time.monotonic_ns, 10)
 
-    def _follow_load(self, name: str) -> None:
+    def _follow_load(self, name: str, is_touch: bool) -> None:
         def wrench(data: bytes) -> None:
             message = store.deserialize(_WRENCH, data)
             halves = message.wrench.force, message.wrench.torque
@@ -154,6 +176,11 @@ class ViewerNode(BaseNode):
         def significant(data: bytes) -> None:
             self._significant[name] = bool(store.deserialize(_BOOL, data).data)
 
+        def place(data: bytes) -> None:
+            self._places[name] = store.deserialize(_ARRAY, data).data[:2].tolist()
+
+        if is_touch:
+            self.subscribe(_ARRAY, f"estimator/{name}/at", place, 1)
         self.subscribe(_WRENCH, f"estimator/{name}/wrench", wrench, 10)
         self.subscribe(_BOOL, f"estimator/{name}/significant", significant, 1)
 
