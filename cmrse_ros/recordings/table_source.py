@@ -54,6 +54,10 @@ class TableSource:
         read = {name for table in self._encoders for name in table.names}
         self._files = {n: f for n, f in self._files.items() if n in read or n in system.entries()}
         self.names = list(self._files)
+        self._shifts = {
+            name: (round(self._entries[name].table.time_offset * SECOND), self._lead(name))
+            for name in self.names
+        }
 
     def _encoder_tables(self) -> list[EncoderTable]:
         """Group the encoders whose readings share a row and an arrival, to read each row once."""
@@ -126,8 +130,9 @@ class TableSource:
             yield self._event(name, stamp, value), where
 
     def _event(self, name: str, stamp: int, value: Array | str) -> Sample | Refusal:
-        stamp += round(self._entries[name].table.time_offset * SECOND)
-        arrival = stamp - self._lead(name)
+        offset, lead = self._shifts[name]
+        stamp += offset
+        arrival = stamp - lead
         if isinstance(value, str):
             return Refusal(arrival, name, value)
         return Sample(arrival, name, stamp, value)

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from cmrse_ros.model.tables import TUM_COLUMNS
-from cmrse_ros.recordings.tables.layouts import LAYOUTS, OURS, Label, Role, TableLayout, label
+from cmrse_ros.recordings.tables.layouts import LAYOUTS, OURS, Label, Role, Rows, TableLayout, label
 from cmrse_ros.recordings.tables.text import (
     BLANKS,
     DELIMITERS,
@@ -82,31 +82,34 @@ def _own_header(lines: dict[int, str], encoders: Collection[str]) -> tuple[Heade
     """Return the header with the most values above the data, since a title may look like one."""
     numbers, texts = [0, *lines], list(lines.values())
     split = cache(lambda delimiter: [header_cells(line, delimiter) or [""] for line in texts])
-    best, most, end = None, -1, 0
+    best, most, end = None, 0, 0
     for at, line in enumerate(texts):
         if at < end:
             continue
         if best and most and any(map(is_number, split(best.delimiter)[at][:2])):
             break
         for delimiter in (delimiter for delimiter in DELIMITERS if delimiter in line):
-            headings = ((layout, layout.heading(split(delimiter), at)) for layout in LAYOUTS)
-            if not (found := next((pair for pair in headings if pair[1]), None)):
-                continue
-            header = Header(found[0], found[1].labels, 0, delimiter, found[1].rate)
-            tracks = header.tracks().values()
-            values = sum(len(track.values()) for track in tracks)
-            values += sum(own.field in encoders for own in header.labels)
-            is_timed = header.layout.keys is not OURS.keys or found[1].end == at
-            is_timed |= any(Role.TIME in track.columns for track in tracks)
-            if is_timed and values > most and (values or delimiter != BLANKS):
-                best, most, end = header, values, found[1].end
-                if end < len(texts) and _is_unit_row(cells := _words(texts[end], delimiter), best):
-                    best, end = _with_units(best, [unit_of(cell) for cell in cells]), end + 1
+            header, below = _header_at(split(delimiter), at, delimiter)
+            values = sum(own.field in encoders for own in header.labels) if header else 0
+            values += sum(len(own.values()) for own in header.tracks().values()) if header else 0
+            if header and (values > most or (not best and delimiter != BLANKS)):
+                most, end = values, below
+                cells = _words(texts[end], delimiter) if texts[end:] else []
+                if cells and _is_unit_row(cells, header):
+                    header, end = _with_units(header, list(map(unit_of, cells))), end + 1
                 repeats = frozenset(text.strip() for text in texts[at:end])
-                best = best._replace(lines=numbers[end], repeats=repeats)
-                if values:
-                    break  # a later delimiter would only split its names
-    return best, max(most, 0)
+                best = header._replace(lines=numbers[end], repeats=repeats)
+            if values:
+                break  # a later delimiter would only split its names
+    return best, most
+
+
+def _header_at(rows: Rows, at: int, delimiter: str) -> tuple[Header | None, int]:
+    """Return the header of the first layout whose mark a row is, and the first row below it."""
+    for layout in LAYOUTS:
+        if heading := layout.heading(rows, at):
+            return Header(layout, heading.labels, 0, delimiter, heading.rate), heading.end
+    return None, at
 
 
 def _words(line: str, delimiter: str) -> list[str]:

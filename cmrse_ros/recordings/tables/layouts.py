@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from enum import Enum
 from functools import lru_cache
@@ -27,6 +27,8 @@ class Role(Enum):
     CHILD = "child_frame_id"
     TOOL = "tool"  # the track's name
     STATE = "state"  # 'OK' while the tool is seen
+
+    __hash__ = object.__hash__  # an enum's own is slow, and each row looks several up
 
 
 class Label(NamedTuple):
@@ -70,9 +72,9 @@ class TableLayout:
     last_words: tuple[str, ...] = ()  # that start a row with which another table begins
 
 
+_TIMES = ("time", "timestamp", "__time")
 _OUR_KEYS: dict[str, str | Role] = {
-    "time": Role.TIME,
-    "timestamp|__time": Role.TIME,
+    **dict.fromkeys(_TIMES, Role.TIME),
     r"[qfmtrwa]?[xyz]|qw|s\d+_(?:c\d+|r?[xyz]|curvature|angle)": r"\g<0>",
     "g(?:yro?)?_?([xyz])": r"w\1",
     "acc(?:el)?_?([xyz])": r"a\1",
@@ -113,9 +115,13 @@ def label(cell: str) -> Label:
 
 
 def _one_row(mark: str) -> Callable[[Rows, int], Heading | None]:
+    """Return the reader of a row of names that has a time, and a name that matches `mark`."""
+
     def heading(rows: Rows, at: int) -> Heading | None:
-        found = re.search(mark, "\n".join(rows[at]), re.IGNORECASE | re.MULTILINE)
-        return Heading(list(map(label, rows[at])), at + 1) if found else None
+        if not re.search(mark, "\n".join(rows[at]), re.IGNORECASE | re.MULTILINE):
+            return None
+        labels = list(map(label, rows[at]))
+        return Heading(labels, at + 1) if any(own.field in _TIMES for own in labels) else None
 
     return heading
 
@@ -193,7 +199,7 @@ def _vicon(rows: Rows, at: int) -> Heading | None:
             "rate; export one of those alone"
         )
     names = [cell.strip() for cell in rows[at - 1]] + [""] * len(rows[at])
-    owners = accumulate(names, lambda last, name: name or last)
+    owners: Iterator[str] = accumulate(names, lambda last, name: name or last)
     labels = [Label(own, column_name(cell)) for own, cell in zip(owners, rows[at], strict=False)]
     return Heading(labels, at + 1, _rate(rows[at - 2][0]))
 

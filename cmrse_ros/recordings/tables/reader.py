@@ -134,7 +134,9 @@ def data_rows(
                     continue
                 if layout.last_words and column_name(cells[0]) in layout.last_words:
                     return
-                if any("\n" in cell and header.delimiter in cell for cell in cells):
+                if "\n" in "".join(cells) and any(
+                    "\n" in c and header.delimiter in c for c in cells
+                ):
                     raise ValueError(
                         "a quote that is not closed takes in the rows up to here; remove it"
                     )

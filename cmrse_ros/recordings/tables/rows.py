@@ -32,6 +32,7 @@ class Decoder:
     def __init__(self, table: Table, header: Header, track: Track, keys: Sequence[str]) -> None:
         self._table, self._header, self.track = table, header, track
         self._roles = {k: c.place for k, c in track.columns.items() if isinstance(k, Role)}
+        self._only_time = self._roles.get(Role.TIME) if len(self._roles) == 1 else None
         self._rate = header.rate or table.rate or 0.0
         for key in track.twice.intersection([*keys, *self._roles]):
             raise ValueError(f"has the column {getattr(key, 'value', key)} twice; keep one")
@@ -55,6 +56,8 @@ class Decoder:
 
     def times(self, cells: list[str], index: int) -> tuple[int, int]:
         """Return the time of a row, and its message's stamp or zero. `index` counts the rows."""
+        if self._only_time is not None:
+            return self._time(cells[self._only_time].strip(), self._tick), 0
         texts = {role: cells[place].strip() for role, place in self._roles.items()}
         rest = self._time(texts.get(Role.NANOSECONDS) or "0", 1)
         stamp = self._time(texts[Role.STAMP], self._tick) + rest if texts.get(Role.STAMP) else 0
@@ -139,14 +142,15 @@ class SensorDecoder(Decoder):
         texts, layout = [cells[place] for place in self._places], self._header.layout
         if layout.sparse and self.track.name and not "".join(texts).strip():
             return None
-        own = {role: cells[place].strip().lstrip("/") for role, place in self._roles.items()}
-        if Role.CHILD in own and not self._is_ours(own[Role.CHILD]):
-            return None
-        if Role.TOOL in own and own[Role.TOOL].lower() != self.track.name.lower():
-            raise ValueError(
-                f"has {own[Role.TOOL][:60]!r} where its header has '{self.track.name}'"
-            )
-        self._check_frame(own.get(Role.FRAME, ""))
+        is_seen = True
+        if self._only_time is None:
+            own = {role: cells[place].strip().lstrip("/") for role, place in self._roles.items()}
+            if Role.CHILD in own and not self._is_ours(own[Role.CHILD]):
+                return None
+            if (tool := own.get(Role.TOOL, self.track.name)).lower() != self.track.name.lower():
+                raise ValueError(f"has {tool[:60]!r} where its header has '{self.track.name}'")
+            self._check_frame(own.get(Role.FRAME, ""))
+            is_seen = own.get(Role.STATE, "OK").upper() == "OK"
         if self._variance and "".join(cells[self._variance.place :][:1]).strip().startswith("-1"):
             return (
                 "its covariance starts with -1, by which an Imu says that it does not measure that"
@@ -160,9 +164,7 @@ class SensorDecoder(Decoder):
                 n for n, v in zip(self._names, numbers, strict=True) if not math.isnan(v)
             }
         values = [math.nan] * self._size
-        if own.get(Role.STATE, "OK").upper() == "OK" and (
-            any(numbers) or not layout.zeros_are_missing
-        ):
+        if is_seen and (any(numbers) or not layout.zeros_are_missing):
             for place, number, factor in zip(self._read, numbers, self._factors, strict=True):
                 values[place] = number * factor
         if self._sensor.layout is Layout.POSE:
