@@ -12,14 +12,12 @@ from cmrse_ros.common.time import SECOND
 from cmrse_ros.estimator.estimate import Estimate
 from cmrse_ros.pipeline.pipeline import Pipeline, rejections_of
 from cmrse_ros.pipeline.synchronizer import CORRECTIONS, DROPS
+from cmrse_ros.pipeline.weakness import weaknesses
 from cmrse_ros.supervision.solution import Status
 
 PERIOD = SECOND // 2  # between reports
 
-_BYPASSED = (
-    "'motion' has no effect, since the sensors leave something free or uncertain by radians; "
-    "'cmrse check' says what"
-)
+_TOO_FAR = "the readings disagreed, or a load is far beyond its 'sigma'"
 _CLOCK_ADVICE = {
     "zero_stamps": "its stamps are zero, so its times of arrival stand in; set them in its driver",
     "ahead": (
@@ -108,6 +106,10 @@ class Diagnosis:
             "moment_sigma_nm": float(np.sqrt(variances[3:].sum())),
         }
         message = f"ok; significant, {force:.3g} N" if load.significant else "ok; not significant"
+        if load.at is not None and load.at_sigma is not None:
+            values |= {"at_m": load.at, "at_sigma_m": load.at_sigma}
+            place = f", at {1e3 * load.at:.0f} mm with a sigma of {1e3 * load.at_sigma:.0f}"
+            message += place * load.significant
         return Health(f"load {name}", Level.OK, message, values, "")
 
     def _solver(self, now: int) -> Health:
@@ -143,9 +145,13 @@ class Diagnosis:
             message = "no predictions: the readings' stamps are far from the node's clock; check use_sim_time"
             yield Level.ERROR, "unpredictable", message
         if 2 * fresh["unlinked"] > fresh["estimates"]:
-            yield Level.WARN, "unlinked", f"ok, but {_BYPASSED}"
+            weak = weaknesses(pipeline.system, estimate)
+            cause = f"{weak[0]}; 'cmrse check' says which sensors it needs" if weak else _TOO_FAR
+            yield Level.WARN, "unlinked", f"ok, but 'motion' has no effect, since {cause}"
         if events := [f"{key}: {fresh[key]}" for key in _SOLVER_EVENTS if fresh[key]]:
             yield Level.WARN, "events", f"ok; since the last report, {', '.join(events)}"
+        if estimate.released:
+            yield Level.OK, "released", f"ok; nothing holds or sees {', '.join(estimate.released)}"
 
     def _sensor(self, name: str, now: int) -> Health:
         pipeline = self._pipeline
@@ -153,7 +159,8 @@ class Diagnosis:
         fresh = channel.counts - self._sensors_before[name]
         self._sensors_before[name] = channel.counts.copy()
         age = float("inf") if channel.arrival is None else (now - channel.arrival) / SECOND
-        silent = age * SECOND > max(_SILENT, 3 * channel.period)
+        switch = pipeline.system.switches().get(name)  # which may only tell of changes
+        silent = not switch and age * SECOND > max(_SILENT, 3 * channel.period)
         fits = (result.estimate.fits.get(name) for _, result in reversed(pipeline.recent))
         fit = next((fit for fit in fits if fit is not None), float("nan"))
         values: dict[str, object] = {
@@ -173,6 +180,10 @@ class Diagnosis:
         if tendon and not tendon.is_tension and (estimate := self._present(now)):
             values["slack"] = slack = name in estimate.slack
             findings = chain(findings, [(Level.OK, "slack", "ok; slack")] * slack)
+        if switch and (estimate := self._present(now)):
+            values["holds"] = holds = switch.holds not in estimate.open_joints
+            state = f"ok; '{switch.holds}' {'holds' if holds else 'is open'}"
+            findings = chain(findings, [(Level.OK, "", state)])
         return _health(
             f"{'sensor' if name in pipeline.system.sensors else 'actuator'} {name}",
             findings,
@@ -227,7 +238,10 @@ class Diagnosis:
         if fresh["skipped"] and not fresh["used"] and name in pipeline.system.sensors:
             yield Level.WARN, "unmatched", "its stamps match no batch; check its clock"
         if fit > _POOR_FIT:
-            yield Level.WARN, "fit", f"poor fit: {fit:.1f} sigmas; check its mounting and its sigma"
+            advice = "check its mounting and its sigma"
+            if name in pipeline.system.cells():
+                advice = "tare it without a load, and check its sign ('scale') and 'with_tendons'"
+            yield Level.WARN, "fit", f"poor fit: {fit:.1f} sigmas; {advice}"
         if refusal and fresh["missing"]:
             yield Level.WARN, "missing", f"some readings are missing: {refusal.problem}"
 
@@ -235,8 +249,9 @@ class Diagnosis:
         lead = self._pipeline.sync.clocks.lead(name)
         system = self._pipeline.system
         key = f"{'sensors' if name in system.sensors else 'actuators'}.{name}.delay"
-        if (encoder := system.encoders().get(name)) and encoder.index is not None:
-            return  # an array has no stamp, and its time of arrival is meant to stand in
+        encoder = system.encoders().get(name)
+        if encoder and (encoder.index is not None or name in system.switches()):
+            return  # an array or a Bool has no stamp, and its time of arrival is meant to stand in
         behind = bool(fresh["late"]) and lead < -_LATE
         for cause, advice in _CLOCK_ADVICE.items():
             if behind if cause == "behind" else fresh[cause]:

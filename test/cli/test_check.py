@@ -71,7 +71,7 @@ def test_format_2_is_recommended_and_may_be_the_cure(tmp_path, capsys):
     )
     code, out = checked(text, tmp_path, capsys)
     assert (code, out.count("has format 1")) == (1, 1)
-    assert out.endswith("enough if you write 'format: 2'.\n")
+    assert "enough if you write 'format: 2'." in out
     code, out = checked("format: 2\n" + text, tmp_path, capsys)
     assert code == 0
     assert "format" not in out.partition("valid")[2]
@@ -121,3 +121,62 @@ def test_a_robot_with_tendons(capsys):
     assert len(re.findall(r": seen; its sigma is 0\.0\d+ N, against 0\.1 ", out)) >= 2
     assert "Without 'tip': determined" in out
     assert "Warning" not in out
+
+
+ARM = {"length": 0.2, "nodes": 5, "stiffness": [0.01, 0.01, 0.01]}
+TIP = {"type": "pose", "part": "arm", "at": "tip", "sigma": 0.001}
+
+
+def described(tmp_path, capsys, arm=ARM, **sections):
+    system = {"format": 2, "rods": {"arm": arm}} | sections
+    code, out = checked(json.dumps(system), tmp_path, capsys)
+    assert code == 0
+    return out
+
+
+def test_what_bends_a_rod_of_sections(tmp_path, capsys):
+    arm = ARM | {"discs": 3, "sections": [{"to": 0.1, "stiffness": [0.02] * 3}]}
+    beside = {"part": "arm", "radius": 0.01}
+    actuators = {
+        "wire": beside | {"type": "tendon", "to": 0.1, "reading": "tension", "sigma": 0.01},
+        "air": beside | {"type": "pressure", "from": 0.1, "area": 2e-4, "sigma": 100},
+    }
+    cell = {"type": "force", "part": "arm", "at": "base", "sigma": 0.01}
+    out = described(tmp_path, capsys, arm, actuators=actuators, sensors={"cell": cell})
+    assert "Rod 'arm' has 2 sections, 3 discs, 1 tendon, 1 chamber." in out
+    assert "along their own axes: 'cell' (x, y, z)." in out
+    assert "One tendon bends it by a radian at about 20 N" in out  # EI / (length * radius)
+    assert "One chamber bends it by a radian at about 50 kPa" in out
+
+
+@pytest.mark.parametrize(
+    ("curvature", "words"), [(5, "turns without a snap"), (20, "snaps as it turns")]
+)
+def test_whether_tubes_snap(tmp_path, capsys, curvature, words):
+    """Two like tubes that are held at the base snap once length * curvature * sqrt(EI / GJ) > pi / 2."""
+    tube = {
+        "length": 0.1,
+        "curved_length": 0.1,
+        "curvature": curvature,
+        "stiffness": [0.08, 0.1, 0.1],
+    }
+    arm = {"length": 0.1, "nodes": 9, "tubes": {"outer": tube, "inner": tube}}
+    turn = {"type": "turn", "part": "arm", "tube": "inner", "sigma": 0.001, "scale": 0.5}
+    assert f"The tube 'inner' {words}" in described(tmp_path, capsys, arm, actuators={"turn": turn})
+
+
+def test_a_joint_that_opens_and_a_gyroscope(tmp_path, capsys):
+    out = described(
+        tmp_path,
+        capsys,
+        {"length": 0.2, "nodes": 5},
+        motion={},
+        bodies={"cup": {}},
+        joints={"hand": {"a": {"part": "arm", "at": "tip"}, "b": {"part": "cup"}}},
+        actuators={"grip": {"type": "switch", "holds": "hand"}},
+        sensors={"tip": TIP, "gyro": TIP | {"type": "gyroscope"}},
+    )
+    assert re.search("With 'hand' open: determined.*\n  Nothing holds or sees 'cup'", out)
+    assert out.count("Nothing holds") == 1
+    assert "Without 'tip': unobservable" in out
+    assert "A gyroscope gives no shape by itself, so 'gyro'" in out

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from cmrse_ros import load_system
 from cmrse_ros.common.health import Level
 from cmrse_ros.pipeline.diagnosis import Diagnosis
 from cmrse_ros.pipeline.pipeline import Pipeline
@@ -68,4 +69,32 @@ def test_it_says_when_motion_has_no_effect():
         for name, reading in readings.items():
             pipeline.receive(name, stamp, reading + 1e-15 * stamp, stamp)
         assert list(pipeline.results(stamp))
-    assert "ok, but 'motion' has no effect" in Diagnosis(pipeline).report(stamp)[0].message
+    message = Diagnosis(pipeline).report(stamp)[0].message
+    assert "ok, but 'motion' has no effect, since the twist of 'arm' has a sigma of" in message
+
+
+def test_a_switch_may_be_silent_and_a_touch_has_a_place():
+    arm = {"length": 0.2, "nodes": 5, "stiffness": [0.01] * 3, "model_error": 0.03}
+    cell = {"type": "wrench", "part": "arm", "at": "base", "sigma": [1e-3] * 3 + [1e-5] * 3}
+    system = load_system(
+        {
+            "format": 2,
+            "rods": {"arm": arm},
+            "bodies": {"cup": {}},
+            "joints": {"hand": {"a": {"part": "arm", "at": "tip"}, "b": {"part": "cup"}}},
+            "actuators": {"grip": {"type": "switch", "holds": "hand"}},
+            "loads": {"touch": {"part": "arm", "at": [0.05, 0.2], "sigma": 0.1}},
+            "sensors": {"cell": cell},
+        }
+    )
+    pipeline, pushed = Pipeline(system), np.array([0, 0.1, 0, 0, 0, 0.1 * 0.15])
+    pipeline.receive("grip", 0, np.zeros(1), 10**9)
+    for stamp in range(10**9, 2 * 10**9, 10**8):
+        pipeline.receive("cell", stamp, pushed + 1e-17 * stamp, stamp)
+        list(pipeline.results(stamp))
+    healths = {health.name: health for health in Diagnosis(pipeline).report(stamp)}
+    assert {health.level for health in healths.values()} == {Level.OK}
+    assert healths["actuator grip"].message == "ok; 'hand' is open"
+    assert healths["solver"].message == "ok; nothing holds or sees cup"
+    assert healths["load touch"].values["at_m"] == pytest.approx(0.15, abs=0.005)
+    assert "mm with a sigma of" in healths["load touch"].message
