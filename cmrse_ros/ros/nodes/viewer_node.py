@@ -154,15 +154,15 @@ class ViewerNode(BaseNode):
 
         def receive(name: str, stamp: int, reading: Array, _arrival: int) -> None:
             if encoder := encoders.get(name):
-                if math.isfinite(reading):
-                    self._values[name] = encoder.zero + encoder.scale * float(reading)
+                if math.isfinite(reading[0]):
+                    self._values[name] = encoder.zero + encoder.scale * float(reading[0])
                 return
             corrected = (stamp or self.now()) - round(entries[name].delay * SECOND)
             self._readings.add(name, corrected, reading)
 
         for name, encoder in encoders.items():
             if encoder.initial is not None:
-                receive(name, 0, np.array(encoder.initial), 0)
+                receive(name, 0, np.array([encoder.initial]), 0)
         # The estimator's diagnostics say why a reading is refused.
         return Inputs(self, Decoder(system, names, receive, lambda _: None), time.monotonic_ns, 10)
 
