@@ -1,6 +1,6 @@
 """Errors on the shared cases and the shipped systems: as they are, with `motion`, calibrated and tuned.
 
-Give any of `real`, `calibrated`, `cases`, `faults`, `mechanics`, `inputs` and `shipped` to run only those parts.
+Give any of `real`, `calibrated`, `cases`, `faults`, `mechanics`, `inputs` and `shipped` to run only those.
 """
 
 import logging

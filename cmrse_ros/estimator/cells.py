@@ -15,6 +15,8 @@ from cmrse_ros.estimator.loads import TARE_UPDATES
 from cmrse_ros.mechanics.solver import RobotSolver
 from cmrse_ros.supervision.solution import Solution, Status
 
+_RECENT = 1.0  # s: older readings may be from before the robot was let go
+_STEADY = 6.0  # sigmas from the newest reading, within which others count as the same rest
 _TOLERANCE = 1e-6  # in the cost, far below that of an update, since the result stays
 
 
@@ -23,15 +25,21 @@ class CellTare:
 
     def __init__(self, solver: RobotSolver) -> None:
         self._solver, self.cells = solver, solver.system.cells()
-        self._recent = {name: deque[Array](maxlen=TARE_UPDATES) for name in self.cells}
+        self._recent = {
+            name: deque[tuple[float, Array]](maxlen=TARE_UPDATES) for name in self.cells
+        }
+        self._time = 0.0
         self._last: tuple[Solution, Array] | None = None
 
-    def add(self, readings: Mapping[str, Any], solution: Solution) -> None:
+    def add(self, readings: Mapping[str, Any], solution: Solution, time: float) -> None:
         """Note an update."""
+        self._time = time
         self._last = solution, self._solver.measurements.values.copy()
         for name, recent in self._recent.items():
             if (given := readings.get(name)) is not None:
-                recent.append(as_array(name, given, self.cells[name].shape()).ravel().copy())
+                recent.append(
+                    (time, as_array(name, given, self.cells[name].shape()).ravel().copy())
+                )
 
     def take(self, names: Iterable[str]) -> None:
         """Set the bias of some cells, so that their recent mean is that of the robot without any load."""
@@ -52,11 +60,21 @@ class CellTare:
             recent.clear()
 
     def _mean(self, name: str) -> Array:
-        is_used = self.cells[name].weights() > 0
-        whole = [own * is_used for own in self._recent[name] if not np.isnan(own[is_used]).any()]
-        if not whole:
-            raise InputError(f"there is nothing to tare; wait until '{name}' has sent a reading")
-        return np.nan_to_num(np.mean(whole, axis=0))
+        weights = self.cells[name].weights() * abs(self.cells[name].scale)
+        recent = [
+            np.where(weights, own, 0.0)
+            for time, own in self._recent[name]
+            if 0 <= self._time - time <= _RECENT
+        ]
+        if not (whole := [own for own in recent if not np.isnan(own).any()]):
+            raise InputError(
+                f"there is nothing to tare; wait until '{name}' has sent a reading in the last second"
+            )
+        return np.asarray(
+            np.mean(
+                [own for own in whole if (weights * abs(own - whole[-1])).max() < _STEADY], axis=0
+            )
+        )
 
     def _unloaded(self) -> RobotSolver:
         """Return a solver at the shape that the drives and the other sensors give without any load."""

@@ -56,7 +56,7 @@ class Estimator:
         if self._solver.mechanics:
             self._tare.add(solution)
             if self._cells.cells:
-                self._cells.add(readings, solution)
+                self._cells.add(readings, solution, self._supervisor.time)
             solution = solution._replace(tare=self._tare.offsets)
         return Estimate(solution, seconds)
 

@@ -10,8 +10,8 @@ from scipy.special import chdtri
 
 from cmrse_ros.common.errors import InputError, suggest
 from cmrse_ros.common.poses import Array
-from cmrse_ros.core.graph.unknowns import stretch_of
 from cmrse_ros.core.optimiser.posterior import Posterior
+from cmrse_ros.mechanics.touches import exposed_stretch
 from cmrse_ros.supervision.solution import Solution, Status
 
 _BY_CHANCE = 0.01  # how often, at most, a load that is absent counts as significant
@@ -49,13 +49,12 @@ def load_of(posterior: Posterior, name: str, tare: Array | float) -> LoadEstimat
         return LoadEstimate(values - tare, covariance)
     is_force = np.arange(6) < 3
     found = LoadEstimate(is_force * (values - tare), np.outer(is_force, is_force) * covariance)
-    start, end, sigma = stretch_of(mesh.system, load)
-    at = (start + end) / 2
-    if found.significant:  # the place of a force that may be noise is noise too
-        at += float(values[3])
-        sigma = math.hypot(covariance[3, 3] ** 0.5, max(start - at, at - end, 0.0))
-    drawn_in = mesh.system.rods[load.part].length - posterior.arclengths[mesh.span(load.part)][-1]
-    return replace(found, at=max(min(max(at, start), end) - float(drawn_in), 0.0), at_sigma=sigma)
+    stretch = exposed_stretch(mesh, name, posterior.arclengths)
+    if not found.significant:  # the place of a force that may be noise is noise too
+        return replace(found, at=stretch.middle, at_sigma=stretch.sigma)
+    at = stretch.origin + float(values[3])
+    inside = min(max(at, stretch.start), stretch.end)
+    return replace(found, at=inside, at_sigma=math.hypot(covariance[3, 3] ** 0.5, at - inside))
 
 
 class Tare:

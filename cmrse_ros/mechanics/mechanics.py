@@ -12,6 +12,7 @@ from cmrse_ros.mechanics.drives.profile import Profile, PullName
 from cmrse_ros.mechanics.drives.tendons import Tendons
 from cmrse_ros.mechanics.drives.tubes import Tubes
 from cmrse_ros.mechanics.statics import EXACT, Statics
+from cmrse_ros.mechanics.touches import exposed_stretch
 
 _UNUSUAL = 3.5  # sigmas of a load, beyond which its prior is widened for that solve
 _WIDEST = 10.0  # times its sigma, from which a prior is widened no further
@@ -65,6 +66,10 @@ class Mechanics:
                     self.mesh.arclengths[span.stop - 1] - arclengths[span.stop - 1]
                 )
             self.sections.follow_lengths(self.balances, self._places)
+            for name, balance in self.statics.places.items():
+                stretch = exposed_stretch(self.mesh, name, arclengths)
+                self.balances.targets[balance, 0] = stretch.middle - stretch.origin
+                self.balances.weights[balance, 0] = 1 / stretch.sigma
             for name, profile in self._sliding.items():
                 self.sections.write_pull(self.balances, name, profile, self._places)
             self._write_errors()

@@ -237,6 +237,9 @@ class Switch(ScalarActuator):
     holds: str
     part: str = ""
     sigma: Positive = 1.0
+    initial: Annotated[
+        Number | None, BeforeValidator(lambda v: float(v) if isinstance(v, bool) else v)
+    ] = None
 
     @property
     def quantity(self) -> str:

@@ -5,10 +5,11 @@ from collections.abc import Iterator
 
 from cmrse_ros.common.errors import suggest
 from cmrse_ros.model import limits
+from cmrse_ros.model.actuators import ScalarActuator
 from cmrse_ros.model.description import WORLD, Description
 from cmrse_ros.model.fields import MistakeAt
 from cmrse_ros.model.mechanics import check_mechanics
-from cmrse_ros.model.parts import Place
+from cmrse_ros.model.parts import Place, Rod
 from cmrse_ros.model.sensors import (
     DistributedSensor,
     FbgSensor,
@@ -174,7 +175,7 @@ def _check_entries(system: Description) -> None:
 def _check_actuators(system: Description) -> None:
     seen: dict[tuple[str, str, str | None], str] = {}
     for name, actuator in system.actuators.items():
-        if actuator.type == "switch":
+        if actuator.type == "switch" and actuator.part in ("", *system.rods, *system.bodies):
             continue
         if (rod := system.rods.get(actuator.part)) is None:
             hint = suggest(actuator.part, system.rods)
@@ -197,20 +198,29 @@ def _check_actuators(system: Description) -> None:
                 f"the base of '{actuator.part}' is free, so nothing can move it; "
                 "list 'base_pose' under its 'fixed'",
             )
-        if actuator.type == "length" and actuator.initial is not None:
-            length = actuator.zero + actuator.scale * actuator.initial
-            if not 0 < round(length / rod.length, 9) <= 1:
-                raise MistakeAt(
-                    ("actuators", name, "initial"),
-                    f"gives a length of {length:g} m; with 'zero' and 'scale', "
-                    f"it must give one between 0 and {rod.length:g}",
-                )
+        if isinstance(actuator, ScalarActuator) and actuator.type == (
+            "slide" if tube else "length"
+        ):
+            _check_initial(rod, name, actuator)
         other = seen.setdefault((actuator.part, actuator.type, tube), name)
         if other != name and (tube or actuator.type in ("length", "pose")):
             raise MistakeAt(
                 ("actuators", name, "tube" if tube else "part"),
                 f"already has the {actuator.type} actuator '{other}'; keep one",
             )
+
+
+def _check_initial(rod: Rod, name: str, encoder: ScalarActuator) -> None:
+    if encoder.initial is None:
+        return
+    length, tube = encoder.zero + encoder.scale * encoder.initial, rod.tubes.get(encoder.tube or "")
+    length += tube.start + tube.length if tube else 0.0
+    if not (-1 if tube else 0) < round(length / rod.length, 9) <= 1:
+        raise MistakeAt(
+            ("actuators", name, "initial"),
+            f"gives a length of {length:g} m; with 'zero' and 'scale', "
+            f"it must give one between 0 and {rod.length:g}",
+        )
 
 
 def _check_tubes(system: Description) -> None:
@@ -223,6 +233,19 @@ def _check_tubes(system: Description) -> None:
                     ("rods", name, "tubes", tube),
                     f"ends at {end:g} m, beyond the rod's 'length', which is the longest that it gets",
                 )
+        ends = [own.start + own.length for own in rod.tubes.values()]
+        is_short = (
+            ends and not system.tube_joints(name, "slide").any() and max(ends) < 0.999 * rod.length
+        )
+        # Places count back from the tip, so a wrong length would move them all.
+        if is_short and (
+            max(ends) <= 0
+            or any(p.part == name and p.at not in ("base", "tip") for _, p in _places(system))
+        ):
+            raise MistakeAt(
+                ("rods", name, "length"),
+                f"must be that of the furthest tube, {max(ends):g} m, since none slides",
+            )
 
 
 def _check_switches(system: Description) -> None:

@@ -104,6 +104,10 @@ class Description(Entry):
         ends = [tube.start + tube.length for tube in self.rods[rod].tubes.values()]
         return ends + self.tube_joints(rod, "slide") @ values
 
+    def has_drives(self) -> bool:
+        """Return whether tendons, chambers or tubes say something of the shape."""
+        return bool(self.bending_actuators()) or any(rod.tubes for rod in self.rods.values())
+
     def has_mechanics(self) -> bool:
         """Return whether a rod is elastic or has a tendon."""
         return bool(self.tendons()) or any(rod.is_elastic for rod in self.rods.values())

@@ -4,6 +4,7 @@ from typing import Annotated, NamedTuple
 
 from pydantic import model_validator
 
+from cmrse_ros.model import limits
 from cmrse_ros.model.fields import (
     Arclength,
     Entry,
@@ -56,6 +57,10 @@ class Tube(Entry):
 
     @model_validator(mode="after")
     def _plausible(self) -> "Tube":
+        if self.length > limits.ROD_LENGTH:
+            raise MistakeAt(
+                ("length",), f"is over {limits.ROD_LENGTH:g}; give metres, not millimetres"
+            )
         if self.curved_length > self.length:
             raise MistakeAt(("curved_length",), f"must not exceed 'length', {self.length:g} m")
         if self.curvature and not self.curved_length:

@@ -40,10 +40,12 @@ _JOINT_AXES = {"rigid": AXES, "spherical": AXES[:3], "revolute": ("x", "y", "z",
 _ROUNDING = 1e-6  # of a rod's length: 0.1 + 0.2 is still on a rod of 0.3
 
 
-def _places(what: str, most: int) -> PlainValidator:
+def _places(what: str, most: int, *, optional: bool = False) -> PlainValidator:
     """Accept a count of evenly spaced places, or a list of arclengths."""
 
     def check(value: Any) -> int | tuple[float, ...]:
+        if optional and not len(as_list(value) if value is not None else ()):
+            return ()
         try:
             numbers = tuple(NUMBER.validate_python(item) for item in as_list(value))
         except ValidationError:
@@ -55,6 +57,14 @@ def _places(what: str, most: int) -> PlainValidator:
         return int(total) if counted else numbers
 
     return PlainValidator(check)
+
+
+def _listed(sections: Any) -> Any:
+    if as_list(sections) is not sections:
+        raise ValueError(
+            "give a list from the base on, such as [{to: 0.1, density: 0.2}, {to: tip}]"
+        )
+    return sections
 
 
 class Rod(Entry):
@@ -77,8 +87,8 @@ class Rod(Entry):
     density: NonNegative = 0.0  # kg/m
     rest_curvature: Curvature = (0.0, 0.0, 0.0)
     radius: Positive | None = None  # m, for drawing
-    sections: tuple[Section, ...] = ()
-    discs: Annotated[Any, _places("discs", limits.DISCS)] = ()
+    sections: Annotated[tuple[Section, ...], BeforeValidator(_listed)] = ()
+    discs: Annotated[Any, _places("discs", limits.DISCS, optional=True)] = ()
     tubes: Named[Tube] = Field(default={}, validate_default=True)
     model_error: Annotated[Positive, Field(ge=1e-4, le=10)] | None = None  # rad
 
@@ -117,7 +127,7 @@ class Rod(Entry):
         self._check_rising(ends, 0.0)
         self._check_rising([(("discs",), at) for at in self.disc_places()], -self.length)
         for key in ("stiffness", "axial_stiffness", "rest_curvature", "sections", "discs"):
-            if self.tubes and key in self.model_fields_set:
+            if self.tubes and getattr(self, key) != type(self).model_fields[key].default:
                 raise MistakeAt((key,), "stands beside 'tubes', which settle that; remove it")
         if self.tubes and tuple(self.fixed) != ("base_pose",):
             raise MistakeAt(("fixed",), "tubes are held at their base alone; remove this key")

@@ -281,8 +281,15 @@ class Gyroscope(InertialSensor):
     """The angular velocity in rad/s."""
 
     type: Annotated[Literal["gyroscope"], BeforeValidator(fold)]
-    axes: None = None  # a turn cannot be summed up from fewer than three
     bias_sigma: _Sigmas = (0.02,)  # a degree a second, as of a chip that nobody has zeroed
+
+    @model_validator(mode="after")
+    def _is_whole(self) -> "Gyroscope":
+        if self.axes and len(self.axes) < 3:
+            raise MistakeAt(
+                ("axes",), "a turn cannot be summed up from fewer than three; remove this key"
+            )
+        return self
 
 
 class Accelerometer(InertialSensor):

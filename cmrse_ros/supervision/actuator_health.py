@@ -28,6 +28,7 @@ _ACCELERATION = 2.0  # units per s^2: a brisk start or stop
 _SUDDEN_SPEED = 2.0  # units per second: a step beyond this, and its own speed, breaks with its past
 _RANGE_SIGMAS = 5.0  # by which a reading may overshoot its range, and then a margin
 _LENGTH_MARGIN, _TENSION_MARGIN = 2e-3, 0.05  # units; a load cell's zero drifts
+_ATMOSPHERE = 1.1e5  # Pa, at the most
 _TURN = 2 * math.pi
 
 
@@ -75,6 +76,8 @@ class ActuatorHealth:
             self.assumed = encoder.zero + encoder.scale * encoder.initial
         if encoder.is_tension:
             self._lowest = -_RANGE_SIGMAS * encoder.sigma - _TENSION_MARGIN * self._unit
+        if encoder.type == "pressure":
+            self._lowest = -_RANGE_SIGMAS * encoder.sigma - _ATMOSPHERE
         margin = _RANGE_SIGMAS * encoder.sigma + _LENGTH_MARGIN * self._unit
         if encoder.type == "length":
             self._lowest, self._highest = -margin, self._length + margin
@@ -291,6 +294,8 @@ class ActuatorHealth:
                 f"it gives a length of {value + self._end:.4g} m, outside 0 to {self._length:g}; check its "
                 f"'zero' and 'scale', and that rods.{self.actuator.part}.length is the longest"
             )
+        if self.actuator.type == "pressure":
+            return f"it gives {value:.4g} Pa, which is less than a vacuum; check its 'zero' and 'scale'"
         return (
             f"it gives a tension of {value:.3g} N, but a tendon cannot push; "
             "check its 'zero', and the sign of its 'scale'"

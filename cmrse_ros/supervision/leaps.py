@@ -26,6 +26,12 @@ _LONGEST_FLIP = 2.5  # s, after which the pose before it is the likelier to have
 _LONGEST_PAUSE = 0.25  # s between readings, in which the robot may have turned by any angle
 
 
+def _position_of(reading: Array) -> list[float]:
+    if reading.ndim == 1:
+        return list(reading.tolist())
+    return reading[:3, 3].tolist() if len(reading) == 4 else [0.0] * 3
+
+
 class Leaps:
     """Follows one tracker. Flips are only seen once it `has_reference`, from a good estimate.
 
@@ -34,8 +40,10 @@ class Leaps:
 
     def __init__(self, sensor: Sensor, size: float) -> None:
         weights = sensor.weights()
-        self.can_flip = sensor.layout is Layout.POSE and bool(weights[3:].all())
-        self._axes = slice(0 if "rz" in sensor.rows() else 2, 3)
+        if sensor.layout is Layout.ROTATION:
+            weights = np.concatenate([np.zeros(3), weights])
+        self.can_flip = sensor.layout is not Layout.POINT and bool(weights[3:].all())
+        self._axes = slice(2 if sensor.type == "pose_5dof" else 0, 3)
         self._speed = max(TOP_SPEED * size, _LEAST_SPEED) if weights[:3].all() else math.inf
         self._noise = 0.0 if sensor.sigma_from_message else NOISE / max(weights[:3].min(), 1e-9)
         self._spot = _ON_THE_SPOT * size
@@ -53,7 +61,7 @@ class Leaps:
     def has_leapt(self, reading: Array, time: float, *, stamped: bool) -> bool:
         """Take the next reading. Without a later stamp, its position may be any."""
         dt, self._time = time - self._time, time
-        position = (reading[:3, 3] if reading.ndim == 2 else reading).tolist()
+        position = _position_of(reading)
         if dt > _LONGEST_PAUSE:
             self._reference = None
         return self._has_jumped(position, dt * stamped) or self._has_flipped(reading, position)
@@ -89,7 +97,7 @@ class Leaps:
         if cosine >= math.cos(_FLIP):
             self.believe(pose)
         elif self._time - self._upright > _LONGEST_FLIP or (
-            math.dist(position, reference[:3, 3]) > self._spot
+            math.dist(position, _position_of(reference)) > self._spot
         ):
             self._reference = None
         return cosine < math.cos(_FLIP) and self.has_reference

@@ -27,9 +27,10 @@ class Observability:
     def __init__(self, solver: RobotSolver) -> None:
         self._solver = solver
         system = solver.system
+        is_driven = len(system.actuators) > len(system.switches())
         self._needs_readings = any(
             not {"base_strain", "tip_strain"} & set(rod.fixed)
-            and not (system.actuators and (rod.is_elastic or system.bending_actuators(name)))
+            and not (rod.tubes or (is_driven and rod.is_elastic) or system.bending_actuators(name))
             for name, rod in system.rods.items()
         )
         self._loose_joints = np.flatnonzero((solver.graph.joints.weights == 0).any(axis=1))

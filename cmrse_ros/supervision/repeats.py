@@ -10,17 +10,23 @@ from collections import deque
 
 import numpy as np
 
-from cmrse_ros.common.poses import Array, inverse
+from cmrse_ros.common.poses import Array
+from cmrse_ros.core.factors.sensors import FACTORS, station_parameters
 from cmrse_ros.core.graph.initial_poses import place_loose_parts
 from cmrse_ros.core.graph.mesh import Mesh
-from cmrse_ros.model.sensors import LoadSensor, MountedSensor, Sensor
+from cmrse_ros.model.sensors import Layout, LoadSensor, MountedSensor, PlacedSensor, Sensor
 from cmrse_ros.supervision.solution import UNSTAMPED_PERIOD
 
 IDENTITY = "it reads exactly the identity, which drivers send for a tool that they cannot see"
+ZEROS = "it leaps to exactly zero, which drivers send for a sensor that they have lost"
 FROZEN = "it repeats one reading exactly although it has noise, so its driver has lost the tool"
 STILL = "it repeats one reading exactly while the robot moves, so its driver has lost the tool"
 
 _NEAR = 0.02  # of the robot's size: a tool this close to the origin may really be at it
+_NEAR_TURN, _NEAR_SIGMAS = (
+    0.1,
+    10.0,
+)  # likewise for a rotation matrix, and for a vector in its sigmas
 _HISTORY = 14  # distinct readings, from which a sensor's noise is judged
 _LEAST_HISTORY = 8
 _REPEATS = 3  # at least, or three times as long as the source usually holds a reading
@@ -33,11 +39,14 @@ class Repeats:
     """Follows one sensor or truth entry. `count` is how often the last reading has been repeated."""
 
     def __init__(self, mesh: Mesh, sensor: Sensor) -> None:
-        self._near = _NEAR * mesh.units[0, 0]
+        self._near, self._at_rest = _NEAR * mesh.units[0, 0], _at_rest(mesh, sensor)
         self._position = _POSITIONS[sensor.shape()] if isinstance(sensor, MountedSensor) else None
-        self._starts_near_origin = isinstance(sensor, MountedSensor) and bool(
-            np.linalg.norm(_position_at_rest(mesh, sensor)) < self._near
-        )
+        self._blank = np.eye(len(self._at_rest)) if self._at_rest.ndim == 2 else np.zeros(3)
+        if sensor.layout is Layout.ROTATION:
+            self._near = _NEAR_TURN
+        elif sensor.layout is Layout.VECTOR:
+            self._near = _NEAR_SIGMAS / sensor.weights().max()
+        self._has_blank = isinstance(sensor, PlacedSensor)
         self._is_load = isinstance(sensor, LoadSensor)
         self._history: deque[bytes] = deque(maxlen=_HISTORY)
         self._holds: deque[float] = deque(
@@ -66,8 +75,8 @@ class Repeats:
 
     def reason(self, reading: Array, time: float | None = None) -> str | None:
         """Take the next valid reading, and return why it is not a measurement, if it shows that itself."""
-        if self._position and self._is_placeholder(reading, self._position):
-            return IDENTITY
+        if self._has_blank and self._is_placeholder(reading):
+            return IDENTITY if self._position or reading.ndim == 2 else ZEROS
         data, last = reading.tobytes(), self._time
         self._time = last + UNSTAMPED_PERIOD if time is None else time
         # Drivers round a small force to exactly zero.
@@ -100,25 +109,32 @@ class Repeats:
         usual = sorted([0.0, 0.0, 0.0, *self._holds])[-3]
         return self.count >= _REPEATS and self._time - self._first >= (_REPEATS - 0.5) * usual
 
-    def _is_placeholder(self, reading: Array, position: list[int]) -> bool:
-        if reading.item(position[0]) or reading.flat[position].any():
+    def _is_placeholder(self, reading: Array) -> bool:
+        if (
+            reading.item(2)
+            or reading.item(0) != self._blank.item(0)
+            or (reading != self._blank).any()
+        ):
             return False
-        if reading.ndim == 2 and not (reading == np.eye(4)).all():
-            return False
-        if not self._history:
-            return not self._starts_near_origin
-        return math.hypot(*np.frombuffer(self._history[-1])[position]) > self._near
+        last = np.frombuffer(self._history[-1]) if self._history else self._at_rest.ravel()
+        return math.hypot(*(last - self._blank.ravel())[self._position or slice(None)]) > self._near
 
 
 _POSITIONS = {(4, 4): [3, 7, 11], (3,): [0, 1, 2]}  # where a flattened reading has its position
 
 
-def _position_at_rest(mesh: Mesh, sensor: MountedSensor) -> Array:
-    """Return the position that a sensor reads on the straight robot."""
+def _at_rest(mesh: Mesh, sensor: Sensor) -> Array:
+    """Return what a sensor at one place reads on the straight robot."""
+    if not isinstance(sensor, PlacedSensor):
+        return np.zeros(3)
     poses = mesh.straight_poses()
     place_loose_parts(mesh, poses, {})
     node, offset = mesh.attach(sensor.places()[0])
-    return (inverse(sensor.origin.matrix()) @ poses[node] @ offset)[:3, 3]
+    parameters, noise = (
+        station_parameters(mesh.system, sensor, 0, offset),
+        np.zeros(len(sensor.rows())),
+    )
+    return np.asarray(FACTORS[sensor.type].simulate(poses[node], None, parameters, noise))
 
 
 def _is_noisy(values: Array) -> bool:

@@ -7,7 +7,13 @@ import numpy as np
 from cmrse_ros.common.poses import Array
 from cmrse_ros.core.graph.mesh import Mesh
 from cmrse_ros.model import defaults
-from cmrse_ros.model.sensors import DistributedSensor, GratingSensor, Layout, MountedSensor
+from cmrse_ros.model.sensors import (
+    DistributedSensor,
+    GratingSensor,
+    Layout,
+    MountedSensor,
+    OrientationSensor,
+)
 from cmrse_ros.supervision.jolts import Jolts
 from cmrse_ros.supervision.labels import value_label
 from cmrse_ros.supervision.leaps import Leaps
@@ -39,7 +45,7 @@ class SensorHealth:
             defaults.gate(system, s) for s in system.sensors.values()
         )
         self.movement = Movement(sensor) if is_followed else None
-        is_tracker = isinstance(sensor, MountedSensor) and self.has_gate
+        is_tracker = isinstance(sensor, MountedSensor | OrientationSensor) and self.has_gate
         self.leaps = Leaps(sensor, mesh.units[0, 0]) if is_tracker else None
         self.is_rate = sensor.type == "gyroscope"  # which says nothing without the past
         gravity = math.hypot(*system.gravity or ())
@@ -83,6 +89,7 @@ class SensorHealth:
             self.movement.add(self.reading, time)
         if self._jolts:
             self.has_leapt = self._jolts.is_jolted(self.reading, time)
+            self.reason = self._jolts.lasting_cause(time) if self.has_leapt else None
         # A copy that outlasts the usual hold says that the tracker stays where it has leapt to.
         if self.leaps and (not self.repeats.count or (self.has_leapt and not self.repeats.is_held)):
             self.has_leapt = self.leaps.has_leapt(self.reading, time, stamped=stamped)

@@ -58,6 +58,11 @@ class Supervisor:
             self._solver.mechanics.tubes.history = {}
         self._is_confirmed = False  # whether any good estimate has used a sensor
 
+    @property
+    def time(self) -> float:
+        """That of the last batch, which may have had no stamp."""
+        return self._time
+
     def forget_sensors(self) -> None:
         """Forget all that has come of the sensors' readings, and keep the actuators'."""
         self._judge.reset()

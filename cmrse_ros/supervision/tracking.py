@@ -188,7 +188,7 @@ class Tracking:
         if not (is_due or judge.misfit.streak or judge.warm_start.searching or before):
             return None
         self._live, self._checked, self._known = live, time, self._known | live
-        if not (live or self._solver.system.shaping_actuators()):
+        if not (live or self._solver.system.has_drives()):
             return None
         if before:
             judge.warm_start.restore(before)

@@ -75,3 +75,19 @@ def test_a_bias_is_learnt_while_a_tracker_sees_and_kept_while_it_is_hidden():
         )
     assert estimate.status is Status.OK
     assert abs(estimate.loads["contact"].wrench[1]) < 0.5 * PUSH[1]
+
+
+def test_a_tare_takes_only_recent_readings_of_the_present_rest():
+    estimator = Estimator(
+        cantilever(EXACT, sensors={"c": CELL}, loads=CONTACT, actuators={"t": tendon()})
+    )
+    for k, reading in enumerate([PUSH, PUSH, 0 * PUSH]):
+        estimator.update({"c": reading, "t": 0.0}, k / 10)
+    estimator.tare()
+    assert (
+        np.abs(estimator.update({"c": 0 * PUSH, "t": 0.0}, 0.3).loads["contact"].wrench).max()
+        < 1e-4
+    )
+    estimator.update({"t": 0.0}, 10.0)
+    with pytest.raises(InputError, match="in the last second"):
+        estimator.tare()

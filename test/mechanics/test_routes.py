@@ -97,3 +97,8 @@ def test_simulated_robots_of_others(name, shape, force):
     if force:
         assert 1e3 * figures["truth"]["true_contact"]["force_mean"] < force
         assert 0.3 < figures["truth"]["true_contact"]["force_nees"] < 3
+
+
+def test_a_pressure_below_a_vacuum_is_named():
+    estimate = solved(cantilever(actuators={"p": CHAMBER | {"area": 1e-6}}), {"p": -2e5})
+    assert (estimate.status, "less than a vacuum" in estimate.misfit) == ("inconsistent", True)

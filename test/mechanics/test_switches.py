@@ -140,3 +140,9 @@ def test_a_switch_that_has_never_been_read_makes_the_estimate_stale():
 def test_mistakes_are_explained(holds, words):
     with pytest.raises(SystemFileError, match=words):
         arms(actuators=SWITCHES | {"left": {"type": "switch", "holds": holds}})
+
+
+def test_a_switch_says_nothing_of_the_shape():
+    assert (
+        Estimator(arms(elastic=True)).update({"left": 1, "right": 0}).status is Status.UNOBSERVABLE
+    )

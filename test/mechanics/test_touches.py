@@ -96,3 +96,15 @@ def test_five_touches_in_turn(motion, force, place):
     assert off[size > 0.25].mean() < place
     assert (off < 3 * sigma)[size > 0].mean() > 0.95
     assert significant[size == 0].mean() < 0.05
+
+
+def test_a_touch_is_found_although_the_middle_of_its_stretch_is_behind_the_base():
+    cell = {"c": {"type": "wrench", "part": "arm", "at": "base", "sigma": 1e-4}}
+    feed = {"feed": {"type": "length", "part": "arm", "sigma": 1e-5}}
+    touch = touched({"c": [0, 0.25, 0, 0, 0, 0.03], "feed": 0.15}, cell, actuators=feed)
+    assert touch.at == pytest.approx(0.12, abs=0.004)
+
+
+def test_a_touch_is_found_beyond_a_cell_that_does_not_feel_the_middle_of_its_stretch():
+    cell = {"c": {"type": "wrench", "part": "arm", "at": 0.3, "sigma": 1e-4}}
+    assert touched({"c": [0, 0.05, 0, 0, 0, 0.0025]}, cell).at == pytest.approx(0.35, abs=0.006)

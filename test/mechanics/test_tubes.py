@@ -108,6 +108,30 @@ def test_a_sensor_shows_a_snap_that_comes_early_or_late(true_curvature, motion):
     assert errors[-1] < 0.002
 
 
+def test_a_long_step_is_followed_and_leaves_the_other_way_round_open():
+    slow, sudden = Estimator(pair(18.0)), Estimator(pair(18.0))
+    *_, truth = (slow.update({"turn": turn}) for turn in np.linspace(0, 3.4, 12))
+    *_, estimate = (sudden.update({"turn": turn}) for turn in (0.0, 3.4))
+    np.testing.assert_allclose(tip_of(estimate), tip_of(truth), atol=1e-3)
+    assert spread(estimate) > 0.03
+
+
+def test_a_negative_curvature_is_a_half_turn():
+    document = pair(18.0).model_dump(exclude_unset=True)
+    document["rods"]["rod"]["tubes"]["inner"]["curvature"] = -18.0
+    flipped, turned = (
+        Estimator(load_system(document)).update({"turn": 0.1}),
+        Estimator(pair(18.0)).update({"turn": 0.1 - np.pi}),
+    )
+    np.testing.assert_allclose(tip_of(flipped)[:3, 3], tip_of(turned)[:3, 3], atol=1e-4)
+    assert spread(flipped) == pytest.approx(spread(turned), rel=0.02)
+
+
+def test_a_length_that_would_move_a_sensor_is_refused():
+    with pytest.raises(SystemFileError, match=r"that of the furthest tube, 0\.1 m"):
+        pair(10.0, sensors={"point": POINT["point"] | {"at": 0.08}})
+
+
 def test_tubes_bear_a_load_as_one_rod_of_both_stiffnesses():
     loads = {"push": {"part": "rod", "at": "tip", "sigma": 0.5}}
     sensors = {"gauge": {"type": "force", "load": "push", "sigma": 1e-4}}
@@ -141,6 +165,7 @@ def test_the_jacobian_and_the_rates_follow_the_joints():
     ("actuators", "words"),
     [
         ({"a": TURN["turn"] | {"tube": "iner"}}, "has no tube 'iner'"),
+        ({"a": SLIDE["slide"] | {"initial": 5}}, r"gives a length of 5\.1 m"),
         (TURN | {"again": TURN["turn"]}, "already has the turn actuator 'turn'"),
         ({"a": {"type": "length", "part": "rod", "sigma": 1e-4}}, "ends with its furthest tube"),
     ],

@@ -65,3 +65,9 @@ def test_a_source_that_is_ambiguous(sources, words):
 def test_a_copy_remembers_whether_origin_was_given():
     copy = pickle.loads(pickle.dumps(tracked({}, {"origin": {}})))
     assert ["origin" in s.model_fields_set for s in copy.sensors.values()] == [False, True]
+
+
+@pytest.mark.parametrize("name", ["prototype", "touch", "tubes", "soft_arm", "handover"])
+def test_a_whole_dump_is_a_valid_system(name):
+    dump = load_system(name).model_dump()
+    assert System.model_validate(dump).model_dump() == dump

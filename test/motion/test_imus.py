@@ -105,3 +105,44 @@ def test_the_soft_arm_does_without_headings():
     figures = evaluated(load_system(document), case("soft_arm"))
     assert set(figures["status"]) == {"ok"}
     assert np.mean([own["position_mean"] for own in figures["truth"].values()]) < 2.5e-3
+
+
+@pytest.mark.parametrize("motion", [False, True])
+@pytest.mark.parametrize(
+    "fault", [lambda own: own * [1, -1, -1], lambda own: own * [-1, -1, 1], lambda _: np.eye(3)]
+)
+def test_an_orientation_that_flips_or_is_lost_is_not_believed(fault, motion):
+    sensors = {"imu": {"type": "orientation", "sigma": 0.01, **AT_TIP}}
+    estimator, random = (
+        Estimator(cantilever(sensors=sensors, motion=motion)),
+        np.random.default_rng(0),
+    )
+    for k in range(20):
+        reading = noisy(arc(2.0), random)[:3, :3]
+        estimate = estimator.update({"imu": fault(reading) if 8 <= k < 13 else reading}, k / 40)
+        assert estimate.rejected == ("imu",) * (8 <= k < 13)
+        if estimate.status is Status.OK:
+            np.testing.assert_allclose(estimate.rods["arm"].poses[-1], arc(2.0), atol=0.1)
+    assert estimate.status is Status.OK
+
+
+def test_a_gyroscope_that_drops_to_zero_does_not_carry_the_estimate():
+    run = list(
+        swing(
+            RODS[0],
+            TIP | GYRO,
+            2.2,
+            lambda time: time > 1.5,
+            lambda time, rate: rate * (time < 1.6),
+        )
+    )
+    assert (run[-1][1].status, run[-1][1].rejected) == (Status.STALE, ("gyro",))
+
+
+def test_an_accelerometer_that_reads_in_g_is_explained():
+    estimator = Estimator(cantilever(sensors=ACCELEROMETER, gravity=HANGING, motion={}))
+    *_, estimate = (
+        estimator.update({"accel": [-1, 0.01 * np.sin(k), 0]}, k / 10) for k in range(15)
+    )
+    assert estimate.status is not Status.OK
+    assert "m/s^2 and not g" in estimate.warnings[0]

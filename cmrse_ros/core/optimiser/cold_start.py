@@ -139,6 +139,11 @@ def _bent_state(solver: Solver, random: np.random.Generator, attempt: int) -> St
         length = solver.arclengths[solver.mesh.rods[name].span][-1]
         bend = random.normal(size=3) * (0.5, 1.5, 1.5) * min(attempt, 1)
         _bend(solver, state, name, np.array([1.0, 0.0, 0.0, *(bend / length)]))
+    for name, node in solver.mesh.unknowns.loads.items() if attempt else ():
+        if solver.system.loads[name].is_touch:  # at some places, no sensor feels it or its place
+            state.strains[node] = (
+                random.uniform(-1, 1, 6) * 3**0.5 * solver.mesh.unknowns.sigmas_of(node)
+            )
     place_loose_parts(solver.mesh, state.poses, solver.measurements.views, solver.open_joints)
     return state
 

@@ -28,6 +28,7 @@ _PLAY = 0.03  # rad of a tube's angle, from clearance and friction
 _COUPLINGS = 0.75, 1.25, 1.0  # times that of the file; a precurvature is seldom known to a tenth
 _RIVAL = 0.5  # the sigma of the share in which each of the first two is the truth
 _LARGEST_ERROR = 1.0  # rad, to which the response to an angle's error is cut at a snap
+_WRAPS = 1.5 * math.pi  # rad of a step, from which it is likelier that an encoder has wrapped
 _TRACE = 1e-7  # of the rod's length: stands in for a length of zero
 
 
@@ -87,6 +88,10 @@ class _Set:
         self._sizes = np.array([(t.length, t.curved_length) for t in tubes]).T
         self._stiffness = np.array([tube.stiffness for tube in tubes])
         self._moments = self._stiffness[:, 1] * [tube.curvature for tube in tubes]
+        self._flips, self._leader = (
+            math.pi * (self._moments < 0),
+            int((self._moments != 0).argmax()),
+        )
         self._turns, self._slides = (
             mesh.system.tube_joints(name, own) for own in ("turn", "slide")
         )
@@ -146,18 +151,17 @@ class _Set:
         return edges
 
     def _twisted(self, held: Array, before: Twisted | None) -> Twisted:
+        """Turn the tubes to where they are held. One rival takes a long step the other way round."""
         if before:
-            held, starts = (
-                before.held + _wrapped(held - before.held),
-                [before.held] * len(_COUPLINGS),
-            )
-            angles = before.angles.copy()
-        else:
-            # The tubes have come the short way from being aligned, or for all we know the long way.
-            apart = _wrapped(held - held[0])
-            long_way = held - apart + 2 * math.pi * np.sign(apart) * (np.abs(apart) > math.pi / 2)
-            starts = [long_way if coupling > 1 else held - apart for coupling in _COUPLINGS]
-            angles = np.repeat(np.array(starts)[:, None], len(self._cells.lengths) + 1, axis=1)
+            step = held - before.held
+            step = np.where(np.abs(step) < _WRAPS, step, _wrapped(step))
+        else:  # from where all curve the same way
+            step = _wrapped(held + self._flips - (held + self._flips)[self._leader])
+        other_way = step - 2 * math.pi * np.sign(step) * (np.abs(step) > math.pi / 2)
+        starts = np.array([held - (other_way if coupling > 1 else step) for coupling in _COUPLINGS])
+        angles = np.repeat(starts[:, None], len(self._cells.lengths) + 1, axis=1)
+        if before:
+            angles += before.angles - before.held
         for coupling, start, own in zip(_COUPLINGS, starts, angles, strict=True):
             self._turn_to(self._cells, coupling, start, held, own)
         return Twisted(held, angles)
