@@ -29,7 +29,9 @@ def cures(system: System, estimate: Estimate) -> Iterator[str]:
             yield f"These sensors are enough if you {words}. {_then(outcome)}"
             return
     found = [*_free_tips(system, estimate), *_further_sensors(system, estimate)]
-    yield from found or [f"No change to the file helps, nor do {_MOST_ADDED} more pose sensors."]
+    yield from found or [
+        f"No cure was found, among changes of keys and up to {_MOST_ADDED} more pose sensors."
+    ]
 
 
 def with_sensors(system: System, sensors: list[dict[str, Any]]) -> tuple[str, Changes]:

@@ -92,6 +92,12 @@ def test_each_cure_determines_the_robot(check, system, kinds):
         assert "Warning" not in after
 
 
+def test_no_cure_is_given_if_none_has_worked(check, monkeypatch):
+    monkeypatch.setattr("cmrse_ros.cli.check_cures._MOST_ADDED", 1)
+    code, out = check(robot(ARM | {"fixed": []}, tip=MARKER))
+    assert (code, "enough" in out, "No cure was found" in out) == (1, False, True)
+
+
 def test_a_touch_that_cannot_be_placed(check):
     touch = {"touch": {"part": "arm", "at": [0.05, 0.2], "sigma": 0.3}}
     system = robot(STIFF | {"model_error": 0.03}, {"loads": touch}, tip=MARKER)
