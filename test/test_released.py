@@ -23,6 +23,7 @@ from cmrse_ros.recordings.bags.reader import BagReader
 from cmrse_ros.recordings.simulated import write_simulation
 from support import ROOT, SHIPPED, current_config, evaluated, need
 
+WINDING = 0.05  # of a figure: the release left out how a tendon winds around a twisted rod
 RELEASED = Path(__file__).parent / "released"
 SECOND = RELEASED / "d382b66"
 RELEASES = {"3bad700": RELEASED, "d382b66": SECOND}
@@ -98,12 +99,14 @@ def test_a_system_file_gives_the_same_estimate(path):
         system = edited(system, {("motion",): False})
     estimate = Estimator(system).update(stored(path, "readings"), 0.0)
     assert (estimate.rods.keys(), estimate.loads.keys()) == (tips.keys(), loads.keys())
+    # The release left out a tendon's terms of second order in the curvature.
+    metres, newtons = (5e-6, 1e-4) if system.tendons() else (1e-7, 1e-6)
     for name, rod in estimate.rods.items():
         found = np.append(rod.poses[-1, :3, 3], np.sqrt(rod.covariances[-1].diagonal()[:3]))
-        np.testing.assert_allclose(found, tips[name], atol=1e-7)
+        np.testing.assert_allclose(found, tips[name], atol=metres)
     for name, load in estimate.loads.items():
         found = np.append(load.wrench, np.sqrt(load.covariance.diagonal()))
-        np.testing.assert_allclose(found, loads[name], atol=1e-6)
+        np.testing.assert_allclose(found, loads[name], atol=newtons)
 
 
 @each_system
@@ -144,10 +147,11 @@ def test_a_recording_gives_the_same_evaluation(system, form):
     assert (now["frames"], now["status"], now["warnings"]) == (4, before["status"], [])
     assert before.keys() <= now.keys()
     assert before["solver"].keys() <= now["solver"].keys()
+    share = WINDING if system == DRIVEN else 1e-5
     for section in ("truth", "sensors"):
         for name, figures in before[section].items():
             for key, value in figures.items():
-                assert now[section][name][key] == (value and pytest.approx(value, rel=1e-5))
+                assert now[section][name][key] == (value and pytest.approx(value, rel=share))
 
 
 @each_replay
@@ -161,7 +165,8 @@ def test_the_csv_files_of_a_replay(system, output, body, tmp_path):
         assert now.shape == before.shape
         if system != WITH_MOTION:  # a better filter may give other numbers
             for column in set(before.dtype.names) - {"iterations"}:
-                np.testing.assert_allclose(now[column], before[column], atol=1e-6)
+                margin = WINDING * np.abs(before[column]).max() if system == DRIVEN else 0.0
+                np.testing.assert_allclose(now[column], before[column], atol=1e-6 + margin)
 
 
 @each_replay

@@ -28,6 +28,9 @@ class RobotSolver(Solver):
         mesh = Mesh(system)
         self.mechanics = mechanics = Mechanics(mesh) if system.has_mechanics() else None
         super().__init__(mesh, mechanics.balances if mechanics else None)
+        for name in mechanics.tubes.rods if mechanics else ():
+            # Their torsion is never free, though a snap may put a whole turn into the first segment.
+            self.work.scales[mesh.span(name), 9] = 0.0
         self.actuation: Actuation | None = None
         if system.actuators or any(rod.tubes for rod in system.rods.values()):
             self.actuation = Actuation(

@@ -5,6 +5,7 @@ from itertools import combinations
 
 import numpy as np
 
+from cmrse_ros.model.editing import edited
 from cmrse_ros.model.sensors import FbgSensor, MountedSensor, Pose5DofSensor
 from cmrse_ros.model.system import System
 
@@ -35,9 +36,12 @@ def _in_sensors(system: System) -> Iterator[str]:
             yield f"sensors.{name}.sigma is larger than the robot; it takes metres, such as 0.001."
         on_rod = isinstance(sensor, Pose5DofSensor) and sensor.part in system.rods
         if on_rod and not (sensor.offset.rpy or sensor.offset.quat):  # type: ignore[attr-defined]
+            turn = "rpy: [0, 1.5707963, 0]"
+            has_offset = "offset" in sensor.model_fields_set
+            cure = f"{turn} to its 'offset'" if has_offset else f"offset: {{{turn}}}"
             yield (
                 f"sensors.{name}: a 5-DoF coil lies along its z axis and a rod along x, so this coil "
-                "lies across its rod. If it lies along it, add offset: {rpy: [0, 1.5707963, 0]}."
+                f"lies across its rod. If it lies along it, add {cure}."
             )
 
 
@@ -49,6 +53,7 @@ def _in_bases(system: System) -> Iterator[str]:
                 place.part in by_default
                 and not system.moves_base(place.part)
                 and system.locate(place) == 0
+                and _can_be_freed(system, place.part)
             ):
                 yield (
                     f"rods.{place.part}: the joint '{name}' hangs its base on '{other.part}', but that "
@@ -61,6 +66,15 @@ def _in_bases(system: System) -> Iterator[str]:
         )
         if unplaced and np.allclose(bases[first], bases[second]):
             yield f"rods.{second} starts at the same place as rods.{first}; give it a 'base'."
+
+
+def _can_be_freed(system: System, rod: str) -> bool:
+    """Return whether the file stays valid with a rod's base free. One of tubes does not, for example."""
+    try:
+        edited(system, {("rods", rod, "fixed"): []})
+    except ValueError:
+        return False
+    return True
 
 
 def _on_driven_rods(system: System) -> Iterator[str]:

@@ -116,6 +116,18 @@ def test_a_long_step_is_followed_and_leaves_the_other_way_round_open():
     assert spread(estimate) > 0.03
 
 
+def test_a_snap_leaves_the_twist_determined():
+    estimator, turns = Estimator(load_system("tubes")), np.linspace(2.5, 4, 16)
+    actuators = estimator.system.encoders()
+    slides = {"outer": -0.028, "middle": -0.007, "inner": -0.034}
+    for turn in turns:
+        values = {
+            n: slides[a.tube] if a.type == "slide" else turn * (a.tube == "middle")
+            for n, a in actuators.items()
+        }
+        assert estimator.update(values).status is Status.OK
+
+
 def test_a_negative_curvature_is_a_half_turn():
     document = pair(18.0).model_dump(exclude_unset=True)
     document["rods"]["rod"]["tubes"]["inner"]["curvature"] = -18.0

@@ -2,6 +2,7 @@ import pickle
 
 import pytest
 
+from cmrse_ros import System, load_system
 from support import changed, one_rod, shipped
 
 TIP = {"type": "position", "part": "arm", "at": "tip", "sigma": 1}

@@ -5,12 +5,15 @@ over a whole rod would couple all its nodes. So every few segments have the grow
 unknown, which is that before them plus their own share.
 """
 
+from functools import cached_property
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
 from cmrse_ros.common.poses import Array
 from cmrse_ros.core.factors.balance import Balances
+from cmrse_ros.core.factors.pull import TERMS
 from cmrse_ros.core.graph.mesh import Mesh
 from cmrse_ros.core.graph.unknowns import Path
 from cmrse_ros.mechanics.balance_list import BalanceList
@@ -22,9 +25,9 @@ from cmrse_ros.model import defaults
 class _Piece(NamedTuple):
     balance: int
     nodes: slice  # of the rod
-    radii: Array  # of its tendons
-    qc: float  # of bending
-    has_model_error: bool
+    own: slice  # those of them that no piece before it has, counted from the base
+    mixing: Array  # from its tendons to its rows, whose errors are then independent
+    gains: Array  # of the error in bending on each row
 
 
 class TendonPaths:
@@ -33,47 +36,69 @@ class TendonPaths:
     def __init__(
         self, mesh: Mesh, balances: BalanceList, profiles: dict[PullName, Profile]
     ) -> None:
-        self._mesh, self._profiles = mesh, profiles
-        self._pieces: list[_Piece] = []
-        self._first: dict[str, int] = {}  # of each tendon's polynomials
-        self._places = np.empty(0)
+        self._mesh, self._profiles, self._places = mesh, profiles, np.empty(0)
+        self._paths: list[tuple[Path, slice, list[_Piece]]] = []  # each with its polynomials
         self.ends: dict[str, tuple[int, int]] = {}
         for path in mesh.unknowns.paths:
             for place, name in enumerate(path.tendons):
-                route = mesh.unknowns.routes[name]
-                self.ends[name] = path.nodes[route[-1]], place
-                blank = np.zeros((len(route), *profiles[name].values.shape[1:]))
-                self._first[name] = balances.add_polynomials(blank)
-            self._add_pieces(balances, path)
+                self.ends[name] = path.nodes[mesh.unknowns.routes[name][-1]], place
+            count = len(path.tendons) * len(mesh.unknowns.routes[path.tendons[0]])
+            first = balances.add_polynomials(np.zeros((count, 2, 3 * TERMS)))
+            self._paths.append(
+                (path, slice(first, first + count), self._add_pieces(balances, path, first))
+            )
 
     def follow_lengths(self, tables: Balances, places: Array, error_factor: float) -> None:
         """Write each node's share of the paths, and the error of that under the rod's prior."""
-        if not np.array_equal(places, self._places):
-            self._places = places
-            for name, first in self._first.items():
-                route = self._mesh.unknowns.routes[name]
-                shares = self._profiles[name].integrals(places[route.start : route.stop])
-                tables.polynomials[first : first + len(route)] = shares
-        for balance, nodes, radii, qc, has_model_error in self._pieces:
-            variance = qc * np.sum(np.diff(places[nodes]) ** 3) / 12
-            variance *= error_factor**2 if has_model_error else 1.0
-            tables.weights[balance, : len(radii)] = (variance + EXACT**2) ** -0.5 / radii
+        system, has_moved = self._mesh.system, not np.array_equal(places, self._places)
+        for path, polynomials, pieces in self._paths:
+            if has_moved:
+                self._write_shares(tables.polynomials[polynomials], path, pieces, places)
+            rod = system.actuators[path.tendons[0]].part
+            qc = self._qc[rod] * (error_factor**2 if system.rods[rod].is_elastic else 1.0)
+            for piece in pieces:
+                variance = qc * np.sum(np.diff(places[piece.nodes]) ** 3) / 12
+                tables.weights[piece.balance, : len(piece.gains)] = (
+                    variance * piece.gains + EXACT**2
+                ) ** -0.5
+        self._places = places
 
-    def _add_pieces(self, balances: BalanceList, path: Path) -> None:
-        system, routes = self._mesh.system, self._mesh.unknowns.routes
-        tendons = [system.tendons()[name] for name in path.tendons]
-        rod, base = tendons[0].part, routes[path.tendons[0]].start
-        qc, first, before = defaults.qc(system, rod)[4:].mean(), base, None
+    @cached_property
+    def _qc(self) -> dict[str, float]:
+        system = self._mesh.system
+        return {name: float(defaults.qc(system, name)[4:].mean()) for name in system.rods}
+
+    def _write_shares(self, out: Array, path: Path, pieces: list[_Piece], places: Array) -> None:
+        out = out.reshape(len(path.tendons), -1, *out.shape[1:])
+        for shares, name in zip(out, path.tendons, strict=True):
+            route = self._mesh.unknowns.routes[name]
+            shares[: len(route)] = self._profiles[name].integrals(places[route.start : route.stop])
+        for piece in pieces:
+            shares = out[: len(piece.mixing), piece.own]
+            shares[:] = np.tensordot(piece.mixing, shares, 1)
+
+    def _add_pieces(self, balances: BalanceList, path: Path, polynomials: int) -> list[_Piece]:
+        mesh, routes = self._mesh, self._mesh.unknowns.routes
+        longest, pieces, before = routes[path.tendons[0]], [], None
+        first = base = longest.start
         for last, node in path.nodes.items():
-            names = [name for name in path.tendons if last in routes[name]]
-            radii = np.array([tendon.reach for tendon in tendons[: len(names)]])
-            index = balances.begin(EXACT * radii)
-            balances.add_linear(node, np.eye(len(names), 6))
+            tendons = [mesh.system.tendons()[name] for name in path.tendons if last in routes[name]]
+            radii, middle = (
+                np.array([own.reach for own in tendons]),
+                mesh.arclengths[[first, last]].mean(),
+            )
+            # What the rod bends between its nodes draws all tendons in, each by its lever.
+            levers = np.array(
+                [own.lever(middle / mesh.system.locate(own.end())) / own.reach for own in tendons]
+            )
+            gains, axes = np.linalg.eigh(levers @ levers.T)
+            mixing, index = axes.T / radii, balances.begin([EXACT] * len(tendons))
+            balances.add_linear(node, mixing @ np.eye(len(tendons), 6))
             if before is not None:
-                balances.add_linear(before, -np.eye(len(names), 6))
-            for own in range(first + (before is not None), last + 1):
-                for row, name in enumerate(names):
-                    balances.add_path(own, row, self._first[name] + own - base)
-            is_elastic = system.rods[rod].is_elastic
-            self._pieces.append(_Piece(index, slice(first, last + 1), radii, qc, is_elastic))
+                balances.add_linear(before, -mixing @ np.eye(len(tendons), 6))
+            own = slice(first + (before is not None) - base, last + 1 - base)
+            for k, row in product(range(own.start, own.stop), range(len(tendons))):
+                balances.add_path(base + k, row, polynomials + row * len(longest) + k)
+            pieces.append(_Piece(index, slice(first, last + 1), own, mixing, gains.clip(0.0)))
             first, before = last, node
+        return pieces
