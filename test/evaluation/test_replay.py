@@ -71,6 +71,7 @@ def test_a_bag_holds_every_topic_of_the_node(tmp_path, form):
         "/tf": 40,
         "/estimator/markers": 10,
         "/estimator/backbone": 10,
+        "/estimator/uncertainty": 10,
         "/diagnostics": 2,
     }
 

@@ -86,8 +86,9 @@ def test_a_touch_has_its_place_everywhere(tmp_path):
     touch = run.loads["touch"]
     assert list(touch.at) == [own.loads["touch"].at for own in run.estimates]
     assert touch.at_sigma.max() < 0.03
-    for name in ("x.csv", "x.npz", "x.mat"):
+    for name in ("x.csv", "x.npz", "x.mat", "x.mcap"):
         run.save(tmp_path / name)
+    assert "/estimator/touch/at" in (tmp_path / "x.mcap/metadata.yaml").read_text()
     np.testing.assert_equal(table(tmp_path / "x.csv/touch.csv")["at_sigma"], touch.at_sigma)
     np.testing.assert_equal(np.load(tmp_path / "x.npz")["loads/touch/at"], touch.at)
     mat = loadmat(tmp_path / "x.mat", simplify_cells=True)
