@@ -27,7 +27,7 @@ rod = next(iter(system.rods))
 figure = make_subplots(1, 3, horizontal_spacing=0.08)
 
 run = cmrse.replay(system, recording, smooth=True, rate=100)
-run.save("run.mat")
+run.save("run.mat", replace=True)
 middle = run.rods[rod].sample(system.rods[rod].length / 2)
 positions = np.where(run.statuses[:, None] == "ok", middle.poses[:, 0, :3, 3], np.nan)
 for axis, path in zip("xyz", 1e3 * (positions - np.nanmean(positions, axis=0)).T, strict=True):

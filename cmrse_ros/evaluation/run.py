@@ -49,13 +49,18 @@ class Run:
         self.bodies = {name: body_series(own, name) for name in system.bodies}
         self.loads = {name: load_series(own, name) for name in system.loads}
 
-    def save(self, path: str | os.PathLike[str], format: str | None = None) -> None:
-        """Write a new `.npz` or `.mat` file, or a folder of `.csv`, `.tum`, `.mcap` or `.db3`."""
+    def save(
+        self, path: str | os.PathLike[str], format: str | None = None, *, replace: bool = False
+    ) -> None:
+        """Write a new `.npz` or `.mat` file, or a folder of `.csv`, `.tum`, `.mcap` or `.db3`.
+
+        `replace` lets a file take the place of an old one. A folder is never replaced.
+        """
         form = format_of(path := as_path(path), format, OF_ESTIMATES)
         if form not in IN_MEMORY:
             frames = tracked(self._frames, "saving")
             return export(self._system, frames, path, form, _log)
-        with staged(path) as draft, draft.open("wb") as file:
+        with staged(path, replace=replace) as draft, draft.open("wb") as file:
             if form == "npz":
                 np.savez(file, **_flat(self._tree()))
             else:

@@ -44,6 +44,7 @@ def test_the_scores_are_those_of_the_command(tmp_path, capsys):
 def test_the_example(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "argv", ["sweep.py"])
+    (tmp_path / "run.mat").write_text("from the run before")
     names = runpy.run_path(str(ROOT / "examples/sweep.py"))
     assert 1.05 * min(names["rms"]) < max(names["rms"]) < 10
     assert "RMS error, mm" in (tmp_path / "sweep.html").read_text("utf-8")
