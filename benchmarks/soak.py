@@ -22,10 +22,15 @@ from workloads import PROTOTYPE, TENDONS, simulated
 from cmrse_ros import Estimator, System, load_system
 from cmrse_ros.calibration.batch_set import frame_by_frame
 from cmrse_ros.model.editing import edited
+from cmrse_ros.model.sensors import InertialSensor
 
 # How long each fault lasts in successive rounds, and whether it is there from the first reading.
 _ROUNDS = ((1.0, False), (0.025, False), (1.0, True), (4.0, False), (0.3, False), (0.1, True))
 _STRUCK = [
+    "touch",
+    "tubes",
+    "soft_arm",
+    "handover",
     "single_rod",
     "prototype",
     "needle",
@@ -66,7 +71,11 @@ def injected_faults(systems: list[str], rounds: int) -> Counter[str]:
     """Strike shipped systems with every fault, with and without `motion`."""
     faults = Counter[str]()
     for name, motion in product(systems, (False, True)):
-        system = edited(load_system(PROTOTYPE.with_stem(name)), {("motion",): motion})
+        system = load_system(PROTOTYPE.with_stem(name))
+        sensors = {
+            n: s for n, s in system.sensors.items() if motion or not isinstance(s, InertialSensor)
+        }
+        system = edited(system, {("motion",): motion, ("sensors",): sensors})
         title = f"{name} {'with' if motion else 'without'} motion"
         injector, struck = Injector(system, title), list(cases(system))
         for k, (fault, names) in product(range(rounds), struck):

@@ -73,6 +73,8 @@ class TruthWatch:
     def _error(self, stamp: float, parts: Parts) -> str:
         for name, true in self.robot.read(stamp, self._places, self._random).items():
             place = self._system.truth[name].places()[0]
+            if place.part not in parts:  # it is released
+                continue
             arclengths, poses, covariances = parts[place.part]
             at = self._system.locate(place, arclengths[-1])
             if not np.isclose(arclengths[node := np.abs(arclengths - at).argmin()], at):

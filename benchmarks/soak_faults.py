@@ -13,6 +13,7 @@ from cmrse_ros.common import poses
 from cmrse_ros.common.poses import Array
 from cmrse_ros.common.time import SECOND
 from cmrse_ros.model.editing import edited
+from cmrse_ros.model.sensors import PlacedSensor
 from cmrse_ros.pipeline.pipeline import Pipeline
 from cmrse_ros.simulation.robot import Robot
 
@@ -71,6 +72,10 @@ POSE_FAULTS: dict[str, Fault] = {
     "-3.697314E28": _values(lambda *_: poses.decode_pose(*[_NDI_MISSING] * 7)),
     "wild pose": _values(_wild),
 }
+_IMU_FAULTS: dict[str, Fault] = {
+    "half turn": _values(lambda own, _: own * [1, -1, -1]),
+    "placeholder": _values(lambda own, _: np.eye(3) if own.ndim == 2 else np.zeros(3)),
+}
 FAULTS: dict[str, Fault] = {
     "frozen": lambda event, first, _: event._replace(value=first),
     "NaN": _values(_holes),
@@ -89,8 +94,9 @@ def misbuilt(system: System) -> System:
 
 
 def _can_be_misbuilt(system: System) -> bool:
-    """Return whether the first rod's length is the file's, and not an actuator's."""
-    return not system.length_actuator(next(iter(system.rods)))
+    """Return whether the first rod's length is the file's, and a tracker or an IMU could show another."""
+    is_seen = any(isinstance(own, PlacedSensor) for own in system.sensors.values())
+    return is_seen and not system.changes_length(next(iter(system.rods)))
 
 
 def cases(system: System) -> Iterator[tuple[str, tuple[str, ...]]]:
@@ -98,10 +104,12 @@ def cases(system: System) -> Iterator[tuple[str, tuple[str, ...]]]:
     inputs = system.sensors | system.actuators
     for name in {entry.type: name for name, entry in inputs.items()}.values():
         own = POSE_FAULTS if inputs[name].type == "pose" else {}
+        if inputs[name].type in ("orientation", "gyroscope", "accelerometer"):
+            own = _IMU_FAULTS
         yield from ((fault, (name,)) for fault in (*own, *FAULTS))
     if len(inputs) > 1:
         yield from ((fault, tuple(inputs)) for fault in FAULTS)
-    if system.tendons():  # which then give the shape alone
+    if system.shaping_actuators():  # which then give the shape alone
         yield "silence", tuple(system.sensors)
     if _can_be_misbuilt(system):
         yield MISBUILT, ()
@@ -150,7 +158,7 @@ class Injector:
             for name, value in robot.read(self._time / SECOND, self._inputs, self._random).items():
                 event: Event | None = Event(self._time + _TRANSPORT, self._time, value)
                 if name in names:
-                    spoil = (POSE_FAULTS | FAULTS)[fault]
+                    spoil = (POSE_FAULTS | _IMU_FAULTS | FAULTS)[fault]
                     event = spoil(event, first.setdefault(name, value), self._random)
                 events += [(event, name)] if event else []
             self._time += STEP
@@ -184,4 +192,5 @@ def _parts(estimate: Estimate) -> Parts:
     return {n: (rod.arclengths, rod.poses, rod.covariances) for n, rod in estimate.rods.items()} | {
         n: (np.zeros(1), body.pose[None], body.covariance[None])
         for n, body in estimate.bodies.items()
+        if n not in estimate.released
     }

@@ -47,4 +47,4 @@ class Table(Entry):
     columns: Annotated[tuple[_Text, ...], BeforeValidator(_columns)] | None = None
     time_unit: Annotated[_TimeUnit, one_of(_TimeUnit)] | None = None
     time_offset: Number = 0.0  # seconds that are added to its times
-    rate: Positive | None = None  # rows a second, in an FBGS log
+    rate: Positive | None = None  # rows a second, in a table or an FBGS log that has no times

@@ -150,8 +150,9 @@ class Coordinates:
         add, unit, segments = self._sums.add_profile, self._unit(name, axis), self._segments(name)
         beyond = 0.0 if "tip_strain" in self._solver.system.rods[name].fixed else shape.mean
         for k, place in segments:
-            step = beyond - shape.integral(place.before)
-            add(index, (Source.SEGMENT, k, 6 + axis), place, unit * step)
+            step = Polynomial(-unit * shape.integral(place.before).coef)
+            step.coef[0] += unit * beyond
+            add(index, (Source.SEGMENT, k, 6 + axis), place, step)
         if self._kinds[index] is Kind.FREE:
             base = segments[0][1]
             add(index, (Source.STRAIN, base.before, axis), base, Polynomial([unit]))
@@ -179,12 +180,14 @@ class Coordinates:
         if name in mesh.anchored and not mesh.system.moves_base(name):
             base = rows[0][2]._replace(after=rows[0][2].before)
             rows.append((Source.ANCHOR, mesh.anchored.index(name), base))
+        last = None
         for source, factor, place in rows:
-            polynomial = self._unit(name, axis) * shape.at(place.before)
+            if (piece := shape.at(place.before)) is not last:  # a piece has many segments
+                polynomial, last = self._unit(name, axis) * piece, piece
+                slope = polynomial.deriv() * (1 if axis == 4 else -1)
             add(index, (source, factor, axis), place, polynomial, 1)
             if axis > 3 and mesh.system.rods[name].model != "cosserat":
                 # A shift sideways amounts to two opposite turns, one just after the other.
-                slope = polynomial.deriv() * (1 if axis == 4 else -1)
                 add(index, (source, factor, 6 - axis), place, slope, 2)
 
     def _add_efforts(self, name: str) -> None:
