@@ -245,7 +245,7 @@ class Estimate:
 
 
 def _estimate(rest: dict[str, Any], stamp: float | None, posterior: Posterior) -> Estimate:
-    return Estimate(Solution(**rest | {"posterior": posterior}), stamp)
+    return Estimate(Solution(**rest)._replace(posterior=posterior), stamp)
 
 
 def solution_of(estimate: Estimate) -> Solution:

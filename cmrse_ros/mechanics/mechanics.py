@@ -70,8 +70,8 @@ class Mechanics:
                 stretch = exposed_stretch(self.mesh, name, arclengths)
                 self.balances.targets[balance, 0] = stretch.middle - stretch.origin
                 self.balances.weights[balance, 0] = 1 / stretch.sigma
-            for name, profile in self._sliding.items():
-                self.sections.write_pull(self.balances, name, profile, self._places)
+            for pull, profile in self._sliding.items():
+                self.sections.write_pull(self.balances, pull, profile, self._places)
             self._write_errors()
         for drive in self._drives:
             drive.follow(self.balances, values, sigmas)

@@ -38,9 +38,9 @@ class Switches:
             return False
         joints = {name: joint for name, joint in system.joints.items() if name not in opened}
         self.system, solver.open_joints = system.model_copy(update={"joints": joints}), opened
-        solver.constraints -= np.count_nonzero(self._weights)
+        solver.constraints -= int(np.count_nonzero(self._weights))
         self._weights[:] = self._closed_weights * np.isin([*system.joints], [*joints])[:, None]
-        solver.constraints += np.count_nonzero(self._weights)
+        solver.constraints += int(np.count_nonzero(self._weights))
         was_loose, self.loose = self.loose, _loose_bodies(self.system) - self._always_loose
         for name, node in solver.mesh.bodies.items():
             # Without a scale, a body that is undetermined does not make the robot so.

@@ -70,7 +70,7 @@ def _square_metres(area: float) -> float:
 class ScalarActuator(Entry):
     """An actuator with one encoder. Its value is `zero + scale * reading`, in metres or radians."""
 
-    type: Annotated[Literal["length", "slide", "turn"], BeforeValidator(fold)]
+    type: Annotated[str, BeforeValidator(fold)]
     part: str
     sigma: Positive
     zero: Number = 0.0
@@ -129,6 +129,12 @@ class ScalarActuator(Entry):
             start = 3 * (self.type == "turn")
             twist[start : start + 3] = np.array(self.axis) / np.linalg.norm(self.axis)
         return twist
+
+
+class Mover(ScalarActuator):
+    """What changes a rod's length, or slides or turns its base or one of its tubes."""
+
+    type: Annotated[Literal["length", "slide", "turn"], BeforeValidator(fold)]
 
 
 class BendingActuator(ScalarActuator):
@@ -191,7 +197,7 @@ class BendingActuator(ScalarActuator):
 class Tendon(BendingActuator):
     """A tendon beside a rod. Its value is a tension in newtons, or metres that it is drawn in."""
 
-    type: Annotated[Literal["tendon"], BeforeValidator(fold)]  # type: ignore[assignment]
+    type: Annotated[Literal["tendon"], BeforeValidator(fold)]
     reading: Annotated[_Reading, one_of(_Reading)]
     stretch: NonNegative = 0.0  # m/N
 
@@ -212,7 +218,7 @@ class Tendon(BendingActuator):
 class Chamber(BendingActuator):
     """A pressure chamber, which pushes where a tendon would pull. Its value is in pascals."""
 
-    type: Annotated[Literal["pressure"], BeforeValidator(fold)]  # type: ignore[assignment]
+    type: Annotated[Literal["pressure"], BeforeValidator(fold)]
     area: Annotated[Positive, AfterValidator(_square_metres)]
     from_: Arclength = Field(default="base", alias="from")
 
@@ -233,7 +239,7 @@ class Chamber(BendingActuator):
 class Switch(ScalarActuator):
     """Says whether a joint holds, which it does while the value is over a half."""
 
-    type: Annotated[Literal["switch"], BeforeValidator(fold)]  # type: ignore[assignment]
+    type: Annotated[Literal["switch"], BeforeValidator(fold)]
     holds: str
     part: str = ""
     sigma: Positive = 1.0
@@ -275,7 +281,7 @@ class PoseActuator(PoseSensor):
 Actuator = ScalarActuator | PoseActuator
 _TYPES: dict[str, type[Actuator]] = {
     name: schema
-    for schema in (ScalarActuator, PoseActuator, Tendon, Chamber, Switch)
+    for schema in (Mover, PoseActuator, Tendon, Chamber, Switch)
     for name in get_args(schema.model_fields["type"].annotation)
 }
 

@@ -123,7 +123,9 @@ class Rod(Entry):
                 raise MistakeAt((key,), f"has {size} entries; the limit is {most}")
         if (self.radius or 0) > self.length:
             raise MistakeAt(("radius",), "is longer than the rod; give metres")
-        ends = [(("sections", k, "to"), own.to) for k, own in enumerate(self.sections)]
+        ends: list[tuple[tuple[str | int, ...], Any]] = [
+            (("sections", k, "to"), own.to) for k, own in enumerate(self.sections)
+        ]
         self._check_rising(ends, 0.0)
         self._check_rising([(("discs",), at) for at in self.disc_places()], -self.length)
         for key in ("stiffness", "axial_stiffness", "rest_curvature", "sections", "discs"):

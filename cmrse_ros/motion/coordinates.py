@@ -150,7 +150,7 @@ class Coordinates:
         add, unit, segments = self._sums.add_profile, self._unit(name, axis), self._segments(name)
         beyond = 0.0 if "tip_strain" in self._solver.system.rods[name].fixed else shape.mean
         for k, place in segments:
-            step = Polynomial(-unit * shape.integral(place.before).coef)
+            step = Polynomial(np.multiply(-unit, shape.integral(place.before).coef))
             step.coef[0] += unit * beyond
             add(index, (Source.SEGMENT, k, 6 + axis), place, step)
         if self._kinds[index] is Kind.FREE:
@@ -205,11 +205,11 @@ class Coordinates:
         shares[:, FORCE] /= mesh.system.rods[name].length
         effects = np.zeros((len(names), *shares.shape))
         efforts = [mesh.unknowns.efforts[own] for own in names]
-        for effect, own, effort in zip(effects, names, efforts, strict=True):
-            effect[effort.along] = mechanics.sections.pull_of(mechanics.balances, own)[:, :, :3]
-        effects = (effects * shares).reshape(len(names), shares.size)
-        sizes = np.linalg.norm(effects, axis=1) + 1e-300
-        directions, strengths, _ = np.linalg.svd(effects / sizes[:, None], full_matrices=False)
+        for effect, drive, effort in zip(effects, names, efforts, strict=True):
+            effect[effort.along] = mechanics.sections.pull_of(mechanics.balances, drive)[:, :, :3]
+        bends = (effects * shares).reshape(len(names), shares.size)
+        sizes = np.linalg.norm(bends, axis=1) + 1e-300
+        directions, strengths, _ = np.linalg.svd(bends / sizes[:, None], full_matrices=False)
         for direction, strength in zip(directions.T, strengths, strict=True):
             if strength > _LEAST_PULL * strengths[0]:
                 index = self._new(Kind.FREE)

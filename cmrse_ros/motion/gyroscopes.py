@@ -133,7 +133,7 @@ class _Gyroscope:
             alone.state.poses[self._node], self._attitude @ inverse(self._offset)
         )[3:]
         variance = self._gathered + (self._bias_sigma * (time - self._confirmed)) ** 2
-        variance += (time - self.time + _TIMING) ** 2 * (self._last @ self._last)
+        variance += (time - self.time + _TIMING) ** 2 * float(self._last @ self._last)
         covariance = 2 * alone.covariance[self._node, 3:6, 3:6] + variance * np.eye(3)
         if is_refuted := bool(drift @ np.linalg.solve(covariance, drift) > _DISPUTED):
             self.time, self._bias = -math.inf, self._sensor.by_row("bias")
