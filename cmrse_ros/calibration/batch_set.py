@@ -12,8 +12,8 @@ from cmrse_ros.common.covariance import with_covariance
 from cmrse_ros.common.errors import InputError
 from cmrse_ros.common.poses import Array
 from cmrse_ros.estimator.estimator import Estimator
-from cmrse_ros.model.editing import Changes, edited, without_mechanics
-from cmrse_ros.model.sensors import FbgSensor, LoadSensor, MountedSensor
+from cmrse_ros.model.editing import edited, without_mechanics
+from cmrse_ros.model.sensors import FbgSensor, InertialSensor, LoadSensor, MountedSensor
 from cmrse_ros.model.system import System
 from cmrse_ros.recordings.recording import Recording
 from cmrse_ros.supervision.labels import place_of, sensor_of
@@ -43,9 +43,19 @@ class SampledBatch(NamedTuple):
 
 
 def frame_by_frame(system: System) -> System:
-    """Return a system that takes each batch alone and trusts every reading."""
-    ungated: Changes = {("sensors", name, "gate"): None for name in system.sensors}
-    return edited(system, {("motion",): False, ("solver", "backend"): "builtin", **ungated})
+    """Return a system that takes each batch alone, and trusts every reading that such a batch can use."""
+    sensors = {
+        name: system.sensors[name].model_dump(exclude_unset=True) | {"gate": None}
+        for name in _of_single_batches(system)
+    }
+    return edited(
+        system, {("motion",): False, ("solver", "backend"): "builtin", ("sensors",): sensors}
+    )
+
+
+def _of_single_batches(system: System) -> list[str]:
+    """Return all sensors but gyroscopes and accelerometers, whose readings need those before them."""
+    return [name for name, own in system.sensors.items() if not isinstance(own, InertialSensor)]
 
 
 def truth_as_sensors(system: System, names: Sequence[str]) -> System:
@@ -81,7 +91,7 @@ class BatchSet:
         self.warn = recordings[0].warn
         markers = [n for n, e in system.truth.items() if truth and isinstance(e, MountedSensor)]
         forces = [n for n, e in system.truth.items() if truth and isinstance(e, LoadSensor)]
-        wanted = {*system.sensors, *system.actuators, *markers, *forces}
+        wanted = {*_of_single_batches(system), *system.actuators, *markers, *forces}
         self._timelines = [
             {n: stream for n, stream in line.items() if n in wanted}
             for recording in recordings
@@ -114,7 +124,8 @@ class BatchSet:
         if len(self) < least:
             raise InputError(
                 f"{self.label}: has {len(self)} batches; {purpose} needs at least {least}. A batch "
-                "needs every actuator's reading, and a sensor's or else tendons with position truth"
+                "needs every actuator's reading, and a sensor's or else tendons, chambers or tubes "
+                "with position truth"
             )
 
     def thinned(self, most: int) -> "BatchSet":
@@ -181,13 +192,13 @@ class BatchSet:
     def _instants(self, line: Timeline, paces: list[str]) -> tuple[str, Array]:
         """Return a timeline's pace, and those of its stamps that have a sensor and all actuators.
 
-        Without any sensor, tendons give the shape.
+        Without any sensor, tendons, chambers or tubes give the shape.
         """
         paces = [name for name in paces if name in line]
         if not paces or not self.system.actuators.keys() <= line.keys():
             return "", np.empty(0)
         pace = max(paces, key=lambda name: line[name].period)
-        times, is_driven = line[pace].times, bool(self.system.tendons())
+        times, is_driven = line[pace].times, bool(self.system.shaping_actuators())
         sensed = np.full(len(times), self.system.sensors.keys().isdisjoint(line) and is_driven)
         for name in line.keys() & self.system.sensors.keys():
             sensed |= line[name].covers(times)

@@ -9,14 +9,16 @@ from cmrse_ros.calibration.batch_set import SampledBatch
 from cmrse_ros.common.poses import Array
 from cmrse_ros.core.graph.factor_rows import first_balance, make_rows, project, write_rows
 from cmrse_ros.core.graph.tables import State
+from cmrse_ros.core.jit import pinned
 from cmrse_ros.core.linalg.cholesky import factorize
 from cmrse_ros.core.optimiser.gauss_newton import CAUTIOUS, RIDGE, UNOBSERVABLE_VARIANCE
 from cmrse_ros.core.optimiser.solver import copied
 from cmrse_ros.core.optimiser.warm_start import WarmStart
+from cmrse_ros.mechanics.actuation import SIGMAS
 from cmrse_ros.mechanics.solver import RobotSolver
+from cmrse_ros.model import limits
+from cmrse_ros.model.actuators import PoseActuator
 from cmrse_ros.model.system import System
-from cmrse_ros.supervision.actuators import Actuators
-from cmrse_ros.supervision.readings import ReadingValidator
 
 OUTLIER = 0.5  # the weight below which a batch counts as left out
 _TOLERANCE, _ITERATIONS = 1e-3, 20  # of a warm start
@@ -50,7 +52,7 @@ class BatchSolver:
 
     `factors` says where each rod's segments, each base's anchor, each joint and each sensor lie
     among the factors, by keys such as `("sensors", "tip")`. Mechanics adds each rod's `statics`, and
-    the `tendons` and `loads`. The model error stays that of the system.
+    the `tendons` (chambers among them) and `loads`. The model error stays that of the system.
     """
 
     def __init__(self, system: System) -> None:
@@ -62,9 +64,8 @@ class BatchSolver:
         self.factor_count = len(self._rows.residuals)
         self._slack = solver.mechanics.tendons.slack if solver.mechanics else np.empty(0, bool)
         self._held = np.flatnonzero(~solver.mesh.free[:, 0])
-        self._actuators = solver.actuation and Actuators(
-            system, ReadingValidator(system), solver.actuation.setting
-        )
+        self._first_setting = solver.actuation.setting.copy() if solver.actuation else np.empty(0)
+        self._write_rows, self._project = pinned(write_rows), pinned(project)
         self.factors = {("rods", name): rod.segments for name, rod in solver.mesh.rods.items()}
         first = len(self._rows.residuals) - len(solver.graph.stations.links)
         for section, names, start in (
@@ -81,25 +82,42 @@ class BatchSolver:
             own = self.factors["rods", name]
             self._replaced[own] = np.isinf(solver.graph.segments.parameters[own, :12])
 
-    def load(self, readings: dict[str, Any], state: BatchState | None = None) -> None:
-        """Take the readings of sensors and actuators, and a state from any variant."""
+    def load(
+        self, readings: dict[str, Any], state: BatchState | None = None, *, actuate: bool = True
+    ) -> None:
+        """Take the readings of sensors and actuators, and a state from any variant.
+
+        Unless it is to `actuate`, only the residuals of sensors and joints mean anything.
+        """
         solver, measurements = self.solver, self.solver.measurements
         if state:
             self._slack[:] = state.slack
-        if solver.actuation and self._actuators:
-            self._actuators.reset()
-            self._actuators.add(
-                self._actuators.take_from(readings := dict(readings)), 0.0, stamped=False
-            )
-            solver.actuation.apply(self._actuators.setting_at(0.0))
-        measurements.use_covariances(measurements.load_with_covariances(readings))
+        if solver.actuation and actuate:
+            solver.actuation.apply(self._setting(readings))
+        sensed = {name: own for name, own in readings.items() if name not in self.system.actuators}
+        measurements.use_covariances(measurements.load_with_covariances(sensed))
         if state:
             solver.set_state(State(state.poses, state.strains))
             solver.state.poses[self._held] = solver.straight.poses[self._held]
 
+    def _setting(self, readings: dict[str, Any]) -> Array:
+        """Return the actuators' values. The recording has validated them, and they have no past here."""
+        setting = self._first_setting.copy()
+        for row, (name, own) in zip(setting, self.system.actuators.items(), strict=True):
+            if (reading := readings.get(name)) is None:
+                continue
+            if not isinstance(own, PoseActuator):
+                row[0] = own.zero + own.scale * reading
+            elif not np.isnan(reading).any():
+                row[:SIGMAS] = (own.origin.matrix() @ reading).ravel()
+            if own.type == "length":
+                longest = self.system.rods[own.part].length
+                row[0] = min(max(row[0], limits.SHORTEST_ROD * longest), longest)
+        return setting
+
     def residuals(self) -> Array:
         """Return the residuals of what is loaded, in a buffer that the next call overwrites."""
-        write_rows(self.solver.graph, self.solver.state, self._rows)
+        self._write_rows(self.solver.graph, self.solver.state, self._rows)
         if self.solver.mechanics:
             self._rows.residuals[self._replaced] = np.nan
         return self._rows.residuals
@@ -110,7 +128,7 @@ class BatchSolver:
         columns = np.where(np.isnan(columns + self.residuals()), 0.0, columns)
         solver.linearize()
         factorize(solver.pattern, solver.equations, RIDGE)
-        project(self._rows, solver.pattern, solver.equations, columns)
+        self._project(self._rows, solver.pattern, solver.equations, columns)
         return columns
 
     def solve(
@@ -185,11 +203,10 @@ def _balances(solver: RobotSolver) -> dict[tuple[str, str], slice]:
     """Return where the balances that have an error of their own lie among the factors."""
     if not (mechanics := solver.mechanics):
         return {}
-    links, found = mechanics.balances.links, {}
-    nodes = np.where(links[:, 4] > links[:, 3], mechanics.balances.nodes[links[:, 0]], -1)
-    for name in solver.mesh.unknowns.spans:
-        span = solver.mesh.rods[name].span
-        found["statics", name] = np.flatnonzero((span.start <= nodes) & (nodes < span.stop))
+    found = {
+        ("statics", name): np.sort([index for index, _, _ in own])
+        for name, own in mechanics.statics.along.items()
+    }
     for name, index in mechanics.readings.items():
         found["tendons", name] = np.array([index])
     for name, index in mechanics.statics.priors.items():

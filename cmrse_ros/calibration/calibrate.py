@@ -11,14 +11,14 @@ import numpy as np
 
 from cmrse_ros.calibration.batch_errors import batch_errors, joined
 from cmrse_ros.calibration.batch_set import BatchSet, SampledBatch, delays_of, frame_by_frame
-from cmrse_ros.calibration.batch_solver import OUTLIER
+from cmrse_ros.calibration.batch_solver import OUTLIER, Solutions
 from cmrse_ros.calibration.held_out import FOLDS, Score, error_scores, fold_of, is_gain
 from cmrse_ros.calibration.values.draft import Draft
+from cmrse_ros.calibration.values.of_mechanics import shapes_test_mechanics
 from cmrse_ros.calibration.values.parameter import Parameter, drafted
 from cmrse_ros.calibration.values.parameters import (
     GROUPS,
     parameters_of,
-    shapes_test_mechanics,
     without_twins,
 )
 from cmrse_ros.calibration.values.posterior import (
@@ -34,6 +34,7 @@ from cmrse_ros.common.errors import InputError, suggest
 from cmrse_ros.common.poses import Array
 from cmrse_ros.common.threads import one_blas_thread
 from cmrse_ros.model.editing import Changes, edited, without_mechanics
+from cmrse_ros.model.sensors import InertialSensor
 from cmrse_ros.model.system import System
 from cmrse_ros.recordings.recording import Recording
 
@@ -156,15 +157,16 @@ def _calibrated(problem: Problem, batches: BatchSet, given: System | None = None
     """Fit a problem. It is scored against the `given` system, if earlier changes have led from that."""
     values = scan(problem, batches)
     few = batches.thinned(2 * _FIRST_BATCHES)
-    problem.fit_noise(values, few)
+    _, solutions = problem.fit_noise(values, few)
     for _ in range(_ROUGH_RUNS):
-        values, _, _ = _descend(problem, few, values, _ROUGH)
-        if problem.fit_noise(values, few) < _SAME_NOISE:
+        values, *_ = _descend(problem, few, values, solutions, _ROUGH)
+        change, solutions = problem.fit_noise(values, few)
+        if change < _SAME_NOISE:
             break
     costly = sum(own.size for own in problem.parameters if own.station is None)
     batches = batches.thinned(max(_WORK // max(costly, 1), _FIRST_BATCHES))
-    problem.loosen_priors(values, batches)
-    _, equations, weights = _descend(problem, batches, values, _ALL)
+    starts = problem.loosen_priors(values, batches)
+    _, equations, solutions, weights = _descend(problem, batches, values, starts, _ALL)
     free = supported(equations, problem.parameters)
     if friction := _friction(problem, batches, posterior(equations, free).values):
         free = supported(equations, problem.parameters, friction)
@@ -174,7 +176,9 @@ def _calibrated(problem: Problem, batches: BatchSet, given: System | None = None
         fit = posterior(equations, _all_free(problem, batches, equations, values))
         fewer = problem.restricted([_unshrunk(problem, fit, place) for place in free])
         widths = fewer.sigmas / problem.sigmas[used]
-        chosen, last, weights = _descend(fewer, batches, values[used] / widths, _CHOSEN)
+        chosen, last, _, weights = _descend(
+            fewer, batches, values[used] / widths, solutions, _CHOSEN
+        )
         values[used] = chosen * widths
         for fold in range(FOLDS):
             held_out[fold, used] = posterior(last.without(fold), fewer.places).values * widths
@@ -197,33 +201,32 @@ def _calibrated(problem: Problem, batches: BatchSet, given: System | None = None
 
 
 def _descend(
-    problem: Problem, batches: BatchSet, values: Array, stage: _Stage
-) -> tuple[Array, NormalEquations, Array]:
-    """Run Gauss-Newton, and return the values, the last equations, and the weights of the batches."""
-    solutions = None
+    problem: Problem, batches: BatchSet, values: Array, starts: Solutions | None, stage: _Stage
+) -> tuple[Array, NormalEquations, Solutions, Array]:
+    """Run Gauss-Newton. Return the values, and the last equations, solutions and weights of the batches."""
     for _ in range(stage.steps):
         equations, solutions, weights = problem.linearize(
-            values, batches, solutions, correlated=stage.correlated
+            values, batches, starts, correlated=stage.correlated
         )
-        fit = posterior(equations, problem.places)
+        starts, fit = solutions, posterior(equations, problem.places)
         step = fit.values - values
         values = values + step / max(np.abs(step).max() / _LONGEST_STEP, 1.0)
         if (length := np.max(np.abs(step) / np.sqrt(fit.covariance.diagonal()))) < stage.settled:
             break
     if stage is _CHOSEN and length > _UNSETTLED:
         batches.warn(f"{batches.label}: the fit has not settled; calibrate its result again")
-    return values, equations, weights
+    return values, equations, solutions, weights
 
 
 def _friction(problem: Problem, batches: BatchSet, values: Array) -> list[slice]:
-    """Return each delay by which tensions lead the shape too far for a clock, unless it is all to fit."""
+    """Return each delay by which efforts lead the shape too far for a clock, unless it is all to fit."""
     if all(own.label == "delay" for own in problem.parameters):
         return []
-    tensions = {name for name, tendon in batches.system.tendons().items() if tendon.is_tension}
+    efforts = {name for name, own in batches.system.encoders().items() if own.is_effort}
     found = []
     for own, place in zip(problem.parameters, problem.places, strict=True):
         lead = -own.sigma * values[place.start]
-        if own.label == "delay" and own.owners[0] in tensions and lead > _LONGEST_LEAD:
+        if own.label == "delay" and own.owners[0] in efforts and lead > _LONGEST_LEAD:
             found.append(place)
             batches.warn(
                 f"{batches.label}: the shape follows {', '.join(own.owners)} by {lead:.2f} s. That is "
@@ -243,20 +246,23 @@ def _clocks(problem: Problem, batches: BatchSet) -> list[int]:
     """Return the parameters that are delays, or none if some clock is held."""
     clocks = [k for k, own in enumerate(problem.parameters) if own.label == "delay"]
     owners = {name for k in clocks for name in problem.parameters[k].owners}
-    return clocks if owners == set(batches.names) else []
+    return clocks if owners == set(batches.names) - batches.system.switches().keys() else []
 
 
 def _never_early(problem: Problem, batches: BatchSet, values: Array) -> Array:
     """Add one time to all delays, if a new one is negative: only their differences can be seen.
 
-    That of tendons may be negative, since friction makes a robot follow them late.
+    That of tendons, chambers or tubes may be negative, since friction makes a robot follow them late.
+    So may any, beside a gyroscope or an accelerometer, whose clock would not move with the rest.
     """
+    if any(isinstance(own, InertialSensor) for own in batches.system.sensors.values()):
+        return values
     delays, values = delays_of(batches.system), values.copy()
     clocks = [(problem.parameters[k], problem.places[k].start) for k in _clocks(problem, batches)]
     new = [
         delays[own.owners[0]] + own.sigma * values[k]
         for own, k in clocks
-        if values[k] and own.owners[0] not in batches.system.tendons()
+        if values[k] and own.owners[0] not in batches.system.shaping_actuators()
     ]
     if (earliest := min(new, default=0.0)) < 0:
         for own, k in clocks:

@@ -9,7 +9,7 @@ from cmrse_ros.calibration.batch_set import BatchSet, truth_as_sensors
 from cmrse_ros.calibration.batch_solver import BatchSolver
 from cmrse_ros.common.poses import Array
 from cmrse_ros.model import defaults
-from cmrse_ros.model.sensors import FbgSensor, MountedSensor
+from cmrse_ros.model.sensors import FbgSensor, LoadSensor, MountedSensor, OrientationSensor
 from cmrse_ros.model.system import System
 
 _SHAPE_PLACES = 4  # on a rod, from which its readings rather than its prior give its shape
@@ -46,7 +46,10 @@ def row_groups(solver: BatchSolver) -> Iterator[RowGroup]:
             kinds = {"": list(np.flatnonzero(system.loads[name].sigmas()))}
         elif section != "bases":
             used = np.flatnonzero((entry := getattr(system, section)[name]).weights())
-            kinds = {"": list(used)} if isinstance(entry, FbgSensor) else kinds
+            if isinstance(entry, FbgSensor | OrientationSensor):
+                kinds = {"": list(used)}
+            elif isinstance(entry, LoadSensor):
+                kinds = {"force": [0, 1, 2], "moment": [3, 4, 5]}
             kinds = {kind: [row for row in rows if row in used] for kind, rows in kinds.items()}
         for kind, rows in kinds.items():
             if rows:

@@ -14,6 +14,7 @@ from cmrse_ros.common.time import SECOND
 from cmrse_ros.core.graph.mesh import Mesh
 from cmrse_ros.evaluation.truth_rows import with_valid_truth
 from cmrse_ros.model.sensors import Layout
+from cmrse_ros.model.system import System
 from cmrse_ros.pipeline.clocks import Clocks
 from cmrse_ros.recordings.recording import Recording
 from cmrse_ros.recordings.source import Sample
@@ -124,6 +125,23 @@ class Signal:
         return window, wiener, usual
 
 
+class Steps(Signal):
+    """A switch's readings, each of which holds until the next."""
+
+    def covers(self, times: Array) -> Array:
+        """Return which times are not before the first reading."""
+        return times >= self.times[0]
+
+    def at(self, times: Array) -> Samples:
+        """Return the last reading up to each time."""
+        last = np.maximum(np.searchsorted(self.times, times, "right") - 1, 0)
+        return Samples(self.values[last], 0 * self.values[last], last, self.covers(times))
+
+    def roughness(self) -> float:
+        """Return infinity, since steps resolve no motion."""
+        return np.inf
+
+
 def _wiener_filter(rates: Array, errors: Array) -> tuple[Array, float]:
     """Return the matrix that leaves of some rows only what stands out from a sample of their noise.
 
@@ -152,10 +170,13 @@ def read_timelines(recording: Recording) -> list[Timeline]:
     system, mesh = recording.system, Mesh(recording.system)
     inputs = (*system.sensors.items(), *system.actuators.items())
     clocks = Clocks({name: round(entry.delay * SECOND) for name, entry in inputs}, 0)
+    clocks.unstamped = {n for n, own in system.encoders().items() if own.index is not None}
+    clocks.unstamped |= (switches := system.switches()).keys()
     lost = {name: Repeats(mesh, sensor) for name, sensor in system.sensors.items()}
     kept: list[tuple[int, int, Sample]] = []  # with the timeline and the clip of each
     newest: dict[str, int] = {}
     behind: set[str] = set()
+    told: dict[str, tuple[int, float]] = {}  # by each switch, in which timeline
     timeline, stride, first_arrival = 0, 1, None
     events = tracked(recording.events(), "reading", recording.size)
     for event in with_valid_truth(
@@ -169,6 +190,11 @@ def read_timelines(recording: Recording) -> list[Timeline]:
             if corrected is None or (name in lost and lost[name].reason(event.value)):
                 continue
             stamp = corrected
+        if name in switches:  # of which every change is kept, whatever its clip
+            if told.get(name) != (state := (timeline, event.value.item())):
+                kept.append((timeline, 0, event._replace(stamp=stamp)))
+            told[name] = state
+            continue
         if name in newest and stamp <= newest[name]:
             if (jumped := stamp < newest[name] - _JUMP) and name in behind:
                 timeline, newest = timeline + 1, {}
@@ -186,17 +212,25 @@ def read_timelines(recording: Recording) -> list[Timeline]:
     grouped: dict[int, dict[str, list[Sample]]] = defaultdict(lambda: defaultdict(list))
     for timeline, _, sample in kept:
         grouped[timeline][sample.name].append(sample)
-    posed = {name for name, entry in system.entries().items() if entry.layout is Layout.POSE}
-    return [_timeline(samples, posed) for samples in grouped.values()]
+    states = {n: np.array([own.initial]) for n, own in switches.items() if own.initial is not None}
+    return [_timeline(system, samples, states) for samples in grouped.values()]
 
 
-def _timeline(samples: dict[str, list[Sample]], posed: set[str]) -> Timeline:
-    epoch = min(own[0].stamp for own in samples.values())
-    return {
-        name: Signal(
-            np.array([s.stamp - epoch for s in own]) / SECOND,
-            [s.value for s in own],
-            is_pose=name in posed,
-        )
-        for name, own in samples.items()
-    }
+def _timeline(
+    system: System, samples: dict[str, list[Sample]], states: dict[str, Array]
+) -> Timeline:
+    """Return the streams of some samples. `states` has that of each switch before them, and then after."""
+    epoch, line = min(own[0].stamp for own in samples.values()), Timeline()
+    layouts = {name: entry.layout for name, entry in system.entries().items()}
+    for name in dict.fromkeys([*samples, *states]):
+        own = samples.get(name, [])
+        times, values = np.array([s.stamp - epoch for s in own]) / SECOND, [s.value for s in own]
+        if name in states:
+            times, values = np.append(-np.inf, times), [states[name], *values]
+        if name in system.switches():  # a later message overrules an earlier, whatever their stamps
+            times, states[name] = np.minimum.accumulate(times[::-1])[::-1], values[-1]
+            line[name] = Steps(times, values, is_pose=False)
+        else:
+            is_pose = layouts.get(name) in (Layout.POSE, Layout.ROTATION)
+            line[name] = Signal(times, values, is_pose=is_pose)
+    return line

@@ -2,16 +2,20 @@
 
 import copy
 import io
+import keyword
 import sys
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from pydantic import BaseModel
 from ruamel.yaml import YAML
 from ruamel.yaml.comments import CommentedMap, CommentedSeq
 
 from cmrse_ros.common.errors import SystemFileError
 from cmrse_ros.common.files import staged
+from cmrse_ros.model import defaults
 from cmrse_ros.model.document import parse_document, read_source
 from cmrse_ros.model.fields import fold
 from cmrse_ros.model.loader import parse_system
@@ -19,9 +23,21 @@ from cmrse_ros.model.materials import Material
 from cmrse_ros.model.sensors import LoadSensor
 from cmrse_ros.model.system import System
 
-# New values by their keys, such as ("rods", "left", "qc").
+# New values by their keys, such as ("rods", "left", "qc") or ("rods", "left", "sections", "0", "to").
 Changes = Mapping[tuple[str, ...], Any]
 _LONGEST_LINE = 100  # characters
+_STRETCHING = 0.2  # of its length, by which a soft rod may lengthen
+
+
+def value_at(system: System, keys: tuple[str, ...]) -> Any:
+    """Return the value under some keys as the file spells them, with its default filled in."""
+    value: Any = system
+    for key in keys:
+        if isinstance(value, BaseModel):
+            value = getattr(value, _attribute(key))
+        else:
+            value = value[key if isinstance(value, Mapping) else int(key)]
+    return value
 
 
 def edited(system: System, changes: Changes) -> System:
@@ -30,7 +46,7 @@ def edited(system: System, changes: Changes) -> System:
     for (*parents, last), value in changes.items():
         entry = data
         for key in parents:
-            entry = entry.setdefault(key, {})
+            entry = entry.setdefault(key, {}) if isinstance(entry, dict) else entry[int(key)]
         entry[last] = value
     return System.model_validate(data)
 
@@ -42,12 +58,17 @@ def write_edited(source: Path, changes: Changes, target: Path, *, replace: bool 
     document = parse_document(text, source)
     for keys, value in changes.items():
         _assign(document, keys, value)
+    for keys in (keys for keys in changes if len(keys) >= 3):
+        _unmerge(document, wanted, keys[0], keys[2])
     # An entry that merges a changed one must keep its old value.
     drifted = parse_system(_dump(document), source).model_dump()
     for section, last in {(keys[0], keys[2]) for keys in changes if len(keys) >= 3}:
         for name, entry in wanted.model_dump()[section].items():
             if drifted[section][name].get(last) != entry.get(last):
-                _assign(document, (section, name, last), entry[last])
+                given = wanted.model_dump(exclude_unset=True)[section][name]
+                if last not in given and last not in entry:
+                    given[last] = value_at(wanted, (section, name, last))
+                _assign(document, (section, name, last), (entry | given)[last])
     for keys in changes:
         _unfold(document, keys[:2])
     text = _dump(document)
@@ -57,6 +78,20 @@ def write_edited(source: Path, changes: Changes, target: Path, *, replace: bool 
         )
     with staged(target, replace=replace) as draft:
         draft.write_text(text, "utf-8")
+
+
+def _unmerge(document: Any, system: System, section: str, key: str) -> None:
+    """Spell out each entry that would merge a key which its own type does not have."""
+    entries = document[_spelled(document, section)]
+    for name, entry in entries.items():
+        with suppress(KeyError):
+            entry[key]  # which looks into the merged entries too
+            if not hasattr(value_at(system, (section, str(name))), _attribute(key)):
+                entries[name] = _flow(dict(entry))
+
+
+def _attribute(key: str) -> str:
+    return f"{key}_" if keyword.iskeyword(key) else key
 
 
 def _dump(document: Any) -> str:
@@ -80,22 +115,30 @@ def _unfold(document: Any, keys: tuple[str, ...]) -> None:
 
 def _assign(document: Any, keys: tuple[str, ...], value: Any) -> None:
     entry = document
-    for depth, wanted in enumerate(keys, 1):
-        key = wanted if wanted in entry else next((k for k in entry if fold(k) == wanted), wanted)
-        old = entry.get(key)
-        if depth < len(keys):
-            shared = sum(other is old for other in entry.values()) > 1
-            if not isinstance(old, Mapping) or shared:
-                entry[key] = copy.deepcopy(old) if isinstance(old, Mapping) else CommentedMap()
-                entry[key].yaml_set_anchor(None)
-            entry = entry[key]
-        elif (
-            _is_own_list(entry, key) and isinstance(value, list | tuple) and len(old) == len(value)
+    for wanted in keys[:-1]:
+        key = _spelled(entry, wanted)
+        siblings = dict(enumerate(entry)) if isinstance(entry, list) else entry
+        if not isinstance(old := siblings.get(key), Mapping | list):
+            entry[key] = CommentedMap()
+        elif sum(other is old for other in siblings.values()) > 1 or (
+            isinstance(entry, Mapping) and key not in dict(entry.non_merged_items())
         ):
-            for index, item in enumerate(value):  # in place, for the comments between the items
-                old[index] = item
-        else:
-            entry[key] = _flow(value)
+            entry[key] = copy.deepcopy(old)
+            entry[key].yaml_set_anchor(None)
+        entry = entry[key]
+    old = entry.get(key := _spelled(entry, keys[-1]))
+    if _is_own_list(entry, key) and isinstance(value, list | tuple) and len(old) == len(value):
+        for index, item in enumerate(value):  # in place, for the comments between the items
+            old[index] = _flow(item)
+    else:
+        entry[key] = _flow(value)
+
+
+def _spelled(entry: Any, wanted: str) -> Any:
+    """Return a key in the letter case of the document, or the index that it stands for."""
+    if isinstance(entry, list):
+        return int(wanted)
+    return wanted if wanted in entry else next((k for k in entry if fold(k) == wanted), wanted)
 
 
 def _is_own_list(entry: Any, key: str) -> bool:
@@ -108,18 +151,25 @@ def _flow(value: Any) -> Any:
     if isinstance(value, Mapping):
         result = CommentedMap({key: _flow(item) for key, item in value.items() if item is not None})
     elif isinstance(value, list | tuple):
-        result = CommentedSeq(value)
+        result = CommentedSeq(map(_flow, value))
     if result is not value:
         result.fa.set_flow_style()
     return result
 
 
 def without_mechanics(system: System) -> System:
-    """Return a system without its statics, its tendons, its loads and its truth."""
+    """Return a system without its statics, its tendons and chambers, its loads and its truth.
+
+    Tubes stay, since they give their rod its length, but with the largest model error.
+    """
     document: dict[str, Any] = system.model_dump(exclude_unset=True) | {"loads": {}, "truth": {}}
-    for rod in document["rods"].values():
-        for key in (*Material._fields, "sections", "model_error"):
+    for name, rod in document["rods"].items():
+        for key in (*Material._fields, "sections", "discs", "model_error"):
             rod.pop(key, None)
+        if system.rods[name].is_extensible:
+            rod["length_sigma"] = _STRETCHING * rod["length"]
+        if system.rods[name].tubes:
+            rod["model_error"] = defaults.LARGEST_MODEL_ERROR
     for name in system.bending_actuators():
         del document["actuators"][name]
     for name, sensor in system.sensors.items():

@@ -5,7 +5,7 @@ from cmrse_ros.calibration.streams import Signal, read_timelines
 from cmrse_ros.common import poses
 from cmrse_ros.model.editing import edited
 from cmrse_ros.recordings.recording import Recording
-from support import recorded
+from support import one_rod, recorded
 
 TIMES = np.arange(400) / 40
 
@@ -40,3 +40,17 @@ def test_declared_delays_apply_and_a_long_recording_is_kept_in_clips(tmp_path, m
     (line,) = read_timelines(Recording(late, recording.path))
     np.testing.assert_allclose(line["true_tip"].times[:5] - line["tip"].times[:5], 0.04)
     assert line["tip"].covers(np.array([4.0, 12.0, 20.0, 28.0])).tolist() == [True, False] * 2
+
+
+def test_a_switch_holds_between_its_changes_from_its_initial_state_on(tmp_path):
+    tip = {"part": "arm", "at": "tip"}
+    switched = {
+        ("joints", "grip"): {"a": tip, "b": {"part": "world"}},
+        ("actuators", "jaw"): {"type": "switch", "holds": "grip", "initial": 1},
+    }
+    system = edited(one_rod({"s": {"type": "position", "sigma": 1, **tip}}), switched)
+    (tmp_path / "s.csv").write_text("time,x,y,z\n0,0.2,0,0\n")
+    (tmp_path / "actuators.csv").write_text("time,jaw\n2,0\n3,0\n50,1\n")
+    (line,) = read_timelines(Recording(system, tmp_path))
+    samples = line["jaw"].at(np.array([1, 2, 49.9, 500]))
+    assert (list(samples.values.ravel()), samples.valid.all()) == ([1, 0, 0, 1], True)

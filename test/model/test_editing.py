@@ -36,3 +36,16 @@ def test_comments_stay_and_aliases_do_not_spread_a_change(tmp_path, encoding):
     assert [rod.qc[0] for rod in new.rods.values()] == [0.02, 1.0]
     for comment in ("# Müller's robot", "# the first", "# along"):
         assert comment in (tmp_path / "new.yaml").read_text("utf-8")
+
+
+def test_a_change_to_one_section_spreads_to_no_rod_that_shares_it(tmp_path):
+    (tmp_path / "old.yaml").write_text(
+        "rods:\n"
+        "  a: &rod {length: 0.2, nodes: 5, sections: [{to: 0.1, density: 1}]}\n"
+        "  b: {<<: *rod, nodes: 6}\n"
+        "  c: {<<: *rod, nodes: 7}\n"
+    )
+    changes = {("rods", name, "sections", "0", "density"): k for name, k in (("a", 2), ("b", 3))}
+    write_edited(tmp_path / "old.yaml", changes, tmp_path / "new.yaml")
+    rods = load_system(tmp_path / "new.yaml").rods.values()
+    assert [rod.sections[0].density for rod in rods] == [2, 3, 1]

@@ -28,7 +28,7 @@ from cmrse_ros.mechanics.model_error import least_model_error
 from cmrse_ros.model import defaults
 from cmrse_ros.model.editing import Changes
 from cmrse_ros.model.fields import AXES
-from cmrse_ros.model.sensors import Layout, MountedSensor
+from cmrse_ros.model.sensors import Layout, PlacedSensor
 from cmrse_ros.model.system import System
 
 RANGE = np.log(30.0)  # of a sigma, to either side of the file's
@@ -62,6 +62,7 @@ class NoiseLevels:
     """The `logs` of the factors on the sigmas of a system, in which truth counts as further sensors.
 
     Truth without a sigma, and a load that nothing measures, get their sizes only meanwhile.
+    `solutions` are the last that it has found.
     """
 
     def __init__(
@@ -73,7 +74,7 @@ class NoiseLevels:
         take the place of the values. The model error may always fall, since statics gives the values.
         """
         self._system, solver = system, BatchSolver(variant)
-        solutions = solver.solve(batches.thinned(_SAMPLE).read())
+        solutions = self.solutions = solver.solve(batches.thinned(_SAMPLE).read())
         self.scales = scales = [
             scale
             for scale in _scales(solver, solutions, batches)
@@ -106,7 +107,7 @@ class NoiseLevels:
         """
         first, starts = self.logs, None
         for _ in tracked(range(rounds), "fitting the noise"):
-            solutions = (solver := solver_of()).solve(batches, starts)
+            solutions = self.solutions = (solver := solver_of()).solve(batches, starts)
             weights, statistics = solver.weights(solutions), _statistics(solver, solutions)
             squares, redundancies = self._sums(statistics, weights)
             # A sigma that is far below those that check it has no redundancy left to show its size.
@@ -216,7 +217,7 @@ def _scales(solver: BatchSolver, solutions: Solutions, batches: BatchSet) -> lis
     trackers = [
         group
         for group in groups
-        if group.section == "sensors" and isinstance(system.sensors[group.name], MountedSensor)
+        if group.section == "sensors" and isinstance(system.sensors[group.name], PlacedSensor)
     ]
     checked = _checked(solver, solutions, trackers)
     scales = []

@@ -1,18 +1,18 @@
 """A system's values while parameters change them, and the changes that result."""
 
 import warnings
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from cmrse_ros.model.editing import Changes
+from cmrse_ros.model.editing import Changes, value_at
 from cmrse_ros.model.fields import Pose
 from cmrse_ros.model.system import System
 
 Keys = tuple[str, ...]
-_OF_ANY_SIZE = ("scale", "stiffness", "stretch", "radius")  # these keep as many significant digits
+# These keep as many significant digits.
+_OF_ANY_SIZE = ("scale", "stiffness", "axial_stiffness", "stretch", "radius", "area", "density")
 _END = 1e-4  # of a rod's length: what rounding may add to it
 _DECIMALS = 7  # in a file: a thousandth of the shortest rod
 
@@ -74,10 +74,7 @@ class Draft:
         return changes
 
     def _in_file(self, keys: Keys) -> Any:
-        value: Any = self.system
-        for key in keys:
-            value = value[key] if isinstance(value, Mapping) else getattr(value, key)
-        return value
+        return value_at(self.system, keys)
 
 
 def _plain(value: Any, decimals: int | None) -> Any:

@@ -10,33 +10,53 @@ import numpy as np
 
 from cmrse_ros.calibration.batch_set import SampledBatch
 from cmrse_ros.calibration.batch_solver import BatchSolver, BatchState
+from cmrse_ros.common.poses import Array
+from cmrse_ros.core.graph.mesh import Mesh
 from cmrse_ros.model.sensors import LoadSensor
 
-
-def expected_state(solver: BatchSolver, batch: SampledBatch, state: BatchState) -> BatchState:
-    """Return the solution from the actuators and the measured loads alone."""
-    sensors = solver.system.sensors.items()
-    blind = batch.without([name for name, own in sensors if not isinstance(own, LoadSensor)])
-    return _without_cocontraction(solver, solver.refined(blind, state))
+_ROUNDING = 1e-9  # of the largest singular value
 
 
-def _without_cocontraction(solver: BatchSolver, state: BatchState) -> BatchState:
-    """Return a state in which the tensions that bend nothing are at the mean of their prior."""
-    mechanics = solver.solver.mechanics
-    assert mechanics
-    unknowns, strains = mechanics.mesh.unknowns, state.strains.copy()
-    tendons = solver.system.tendons()
-    means = {n: mechanics.balances.targets[k, 1] for n, k in mechanics.tendons.readings.items()}
-    slack = {name for name, own in zip(tendons, state.slack, strict=True) if own}
-    for rod in unknowns.spans:
-        taut = [n for n, t in tendons.items() if t.part == rod and not (t.is_tension or n in slack)]
-        if not taut:
-            continue
-        ends = np.array([unknowns.routes[name][-1] for name in taut])
-        levers = np.transpose([tendons[name].lever() for name in taut])
-        moments = np.vstack([levers * (ends == end) for end in set(ends)])
-        places = tuple(np.transpose([unknowns.efforts[name][:2] for name in taut]))
-        usual = np.array([means[name] for name in taut])
-        bending = np.linalg.lstsq(moments, moments @ (strains[places] - usual))[0]
-        strains[places] = usual + bending
-    return state._replace(strains=strains)
+class Expectation:
+    """Finds the expected states under one solver."""
+
+    def __init__(self, solver: BatchSolver) -> None:
+        self._solver, system = solver, solver.system
+        self._unused = [n for n, own in system.sensors.items() if not isinstance(own, LoadSensor)]
+        self._pulls = {
+            rod: {
+                name: _pull(solver.solver.mesh, name)
+                for name, own in system.tendons().items()
+                if own.part == rod and not own.is_tension
+            }
+            for rod in solver.solver.mesh.unknowns.spans
+        }
+
+    def state(self, batch: SampledBatch, start: BatchState) -> BatchState:
+        """Return the solution from the actuators and the measured loads alone."""
+        return self._without_cocontraction(self._solver.refined(batch.without(self._unused), start))
+
+    def _without_cocontraction(self, state: BatchState) -> BatchState:
+        """Return a state in which the tensions that deform nothing are at the mean of their prior."""
+        mechanics, strains = self._solver.solver.mechanics, state.strains.copy()
+        assert mechanics
+        readings = mechanics.tendons.readings
+        slack = {name for name, own in zip(readings, state.slack, strict=True) if own}
+        for pulls in self._pulls.values():
+            if taut := [name for name in pulls if name not in slack]:
+                moments = np.transpose([pulls[name] for name in taut])
+                efforts = (mechanics.mesh.unknowns.efforts[name] for name in taut)
+                places = tuple(np.transpose([own[:2] for own in efforts]))
+                usual = mechanics.balances.targets[[readings[name] for name in taut], 1]
+                deforming = moments @ (strains[places] - usual)
+                strains[places] = usual + np.linalg.lstsq(moments, deforming, _ROUNDING)[0]
+        return state._replace(strains=strains)
+
+
+def _pull(mesh: Mesh, name: str) -> Array:
+    """Return a tendon's lever at each node of its rod, and whether it shortens the rod there."""
+    tendon = mesh.system.tendons()[name]
+    nodes = np.r_[mesh.span(tendon.part)]
+    levers = tendon.lever(mesh.arclengths[nodes] / mesh.system.locate(tendon.end()))
+    shortens = np.full(len(nodes), mesh.system.rods[tendon.part].is_extensible)
+    return (np.vstack([levers.T, shortens]) * np.isin(nodes, mesh.unknowns.routes[name])).ravel()

@@ -1,4 +1,4 @@
-"""What calibration can fit. A new kind of parameter takes one `yield` here, and nothing else."""
+"""What calibration can fit. A new kind of parameter takes one `yield`, here or in `of_mechanics.py`."""
 
 import math
 from collections import defaultdict
@@ -7,28 +7,30 @@ from functools import partial
 
 import numpy as np
 
-from cmrse_ros.calibration.batch_set import BatchSet, truth_as_sensors
-from cmrse_ros.calibration.row_groups import shape_is_measured
+from cmrse_ros.calibration.batch_set import BatchSet
 from cmrse_ros.calibration.values import edits
-from cmrse_ros.calibration.values.draft import Draft, Keys
+from cmrse_ros.calibration.values.draft import Keys
+from cmrse_ros.calibration.values.of_mechanics import mechanical_parameters
 from cmrse_ros.calibration.values.parameter import (
     DEGREES,
+    KILOPASCALS,
     MM,
-    MM_PER_NEWTON,
     MS,
     NEWTONS,
-    PER_METRE,
     PERCENT,
     Parameter,
 )
 from cmrse_ros.model import defaults
-from cmrse_ros.model.actuators import ScalarActuator, Tendon
+from cmrse_ros.model.actuators import BendingActuator, ScalarActuator
 from cmrse_ros.model.description import WORLD
+from cmrse_ros.model.editing import value_at
 from cmrse_ros.model.sensors import (
     GratingSensor,
+    InertialSensor,
     Layout,
     LoadSensor,
     MountedSensor,
+    OrientationSensor,
     PositionSensor,
     Sensor,
     StrainSensor,
@@ -39,6 +41,7 @@ GROUPS = (
     *("offsets", "origins", "delays", "angles", "gains", "lengths", "bases", "joints"),
     *("zeros", "scales", "truth_offsets", "truth_origins", "truth_delays"),
     *("stiffness", "rest_curvatures", "stretches", "gratings", "tendons"),
+    *("chambers", "tubes", "biases", "densities"),
 )
 
 # How far each value is typically off. Positions are in lengths of the longest rod.
@@ -49,17 +52,9 @@ _HOMING = 0.02, 0.05  # an encoder's zero
 _ANGLE = 0.15  # rad: a fibre's cores cannot be seen
 _GAIN = 0.05  # core radius and gauge factor, from a data sheet
 _GRATING = 0.03  # of the gain, and in rad: how one grating differs from the others of its fibre
-_ROUTE = 0.05  # of the radius, and in rad: a tendon's play in its holes
 _SCALE = 0.02  # a pulley's or a roller's radius
-_TARE, _FRICTION = (
-    0.05,
-    0.1,
-)  # a tension's zero, of the usual tension; its scale, with what pulleys take
-_COMMON_FRICTION = 0.3  # of all tensions on a rod: pulleys and sheaths often take a third
-_STIFFNESS = 0.4  # nitinol has 30 to 80 GPa, and a backbone is given without its disks and tubes
-_TORSION = 0.1  # of GJ over EI, which the material and the cross-section give
-_REST = 0.05  # rad over a rod's length: the set that it has taken
-_STRETCH = 0.1  # of what a tension draws a tendon in by bending its rod
+_TARE = 0.05  # the zero of a tension or a pressure, of the usual one
+_FRICTION = 0.1  # the scale of a tension, with what pulleys take
 _LENGTH = defaults.LENGTH_SIGMA
 _DELAY, _TRUTH_DELAY = 0.08, 0.04  # s; where either would do, the sensor is the one that is late
 _NO_DELAY = 0.25, 0.01  # of a period, and at most in s: less would only part stamps that coincide
@@ -73,7 +68,7 @@ def parameters_of(batches: BatchSet, measured: Collection[str] = ()) -> list[Par
     """Return every parameter that the batches have readings for. Some rods' lengths are `measured`."""
     system, size = batches.system, max(rod.length for rod in batches.system.rods.values())
     mechanical = {
-        *system.tendons(),
+        *system.shaping_actuators(),
         *(n for n, e in system.entries().items() if isinstance(e, LoadSensor)),
     }
     return [
@@ -83,52 +78,41 @@ def parameters_of(batches: BatchSet, measured: Collection[str] = ()) -> list[Par
         ),
         *_of_origins(batches, size),
         *_of_parts(system, size),
-        *(own._replace(of_mechanics=True) for own in _of_statics(batches)),
+        *(own._replace(of_mechanics=True) for own in mechanical_parameters(batches)),
     ]
 
 
 def without_twins(system: System, parameters: list[Parameter]) -> list[Parameter]:
-    """Keep one of each tendon's scale and radius, which do the same: the one that is usually further off."""
+    """Of a scale and the radius or the area that does the same, keep the one that is usually further off."""
     fitted = {(own.owners, own.label) for own in parameters}
     twins = {
-        ((name,), "radius" if tendon.is_tension else "scale")
-        for name, tendon in system.tendons().items()
-        if {((name,), "radius"), ((name,), "scale")} <= fitted
+        ((name,), "radius" if own.is_tension else "scale")
+        for name, own in system.bending_actuators().items()
+        if ((name,), "scale") in fitted and fitted & {((name,), "radius"), ((name,), "area")}
     }
     return [own for own in parameters if (own.owners, own.label) not in twins]
-
-
-def shapes_test_mechanics(batches: BatchSet) -> bool:
-    """Return whether sensors and truth give the shape of every rod with stiffness or tendons."""
-    system = truth_as_sensors(batches.system, batches.markers)
-    rods = {name for name, rod in system.rods.items() if rod.stiffness}
-    rods |= {tendon.part for tendon in system.tendons().values()}
-    return all(shape_is_measured(system, name, batches.names, batches.markers) for name in rods)
 
 
 def _of_readings(batches: BatchSet, size: float, measured: Collection[str]) -> Iterator[Parameter]:
     system, truth_clocks = batches.system, defaultdict(list)
     clocks: dict[object, list[str]] = defaultdict(list)
-    for name in batches.names:
+    for name in (name for name in batches.names if name not in system.switches()):
         keys = _keys(system, name)
-        entry, prefix = Draft(system)[keys], "truth_" * (name in system.truth)
+        entry = value_at(system, keys)
         if isinstance(entry, MountedSensor | StrainSensor) and name not in system.actuators:
-            group = f"{prefix}offsets"
-            position, rotation = _pose(group, (*keys, "offset"), _MOUNTING, size, "sensors")
-            if prefix and _marks_the_tip(system, entry) and entry.part not in measured:
-                position = position._replace(
-                    size=2, apply=partial(edits.shift_sideways, (*keys, "offset"))
-                )
-            yield from [position] * (entry.layout is not Layout.STRAIN and _has_orientation(system))
-            yield from [rotation] * (entry.layout is not Layout.POINT)
+            yield from _of_mounting(system, keys, size, measured)
+        elif isinstance(entry, OrientationSensor) or name in system.cells():
+            offsets = [("sensors", own, "offset") for own in _on_one_chip(system, name)]
+            _, rotation = _pose("offsets", offsets[0], _MOUNTING, size, "sensors")
+            yield rotation._replace(apply=partial(edits.turn_about, offsets, None))
         if isinstance(entry, GratingSensor):
             yield from _of_fibre(keys, len(entry.at))
         if isinstance(entry, ScalarActuator):
             yield from _of_encoder(batches, name, size)
         if name in system.truth:
             truth_clocks[entry.delay, getattr(entry, "origin", name)].append(name)
-        elif isinstance(entry, Tendon):
-            clocks[entry.delay, (entry.reading, system.topic(name))].append(name)
+        elif name in system.shaping_actuators():
+            clocks[entry.delay, (entry.is_effort, system.topic(name))].append(name)
         else:
             clocks[entry.delay, _device(system, name)].append(name)
     if not batches.resolves_motion():
@@ -137,6 +121,29 @@ def _of_readings(batches: BatchSet, size: float, measured: Collection[str]) -> I
         yield _delay(batches, "truth_delays", names, _TRUTH_DELAY)
     for names in clocks.values():
         yield _delay(batches, "delays", names, _DELAY)
+
+
+def _of_mounting(
+    system: System, keys: Keys, size: float, measured: Collection[str]
+) -> Iterator[Parameter]:
+    entry, prefix, keys = value_at(system, keys), "truth_" * (keys[0] == "truth"), (*keys, "offset")
+    position, rotation = _pose(f"{prefix}offsets", keys, _MOUNTING, size, "sensors")
+    if prefix and _marks_the_tip(system, entry) and entry.part not in measured:
+        position = position._replace(size=2, apply=partial(edits.shift_sideways, keys))
+    yield from [position] * (entry.layout is not Layout.STRAIN and _has_orientation(system))
+    yield from [rotation] * (entry.layout is not Layout.POINT)
+
+
+def _on_one_chip(system: System, name: str) -> list[str]:
+    """Return an entry, and the gyroscope and the accelerometer that share its topic and its place."""
+    entry = system.sensors.get(name)
+    return [name] + [
+        other
+        for other, own in system.sensors.items()
+        if isinstance(own, InertialSensor)
+        and entry
+        and (system.topic(other), own.places()) == (system.topic(name), entry.places())
+    ]
 
 
 def _marks_the_tip(system: System, entry: Sensor) -> bool:
@@ -155,7 +162,8 @@ def _has_orientation(system: System) -> bool:
     """
     is_held = any("pose" in end for rod in system.rods.values() for end in rod.fixed)
     is_held |= any(end.part == WORLD for j in system.joints.values() for end in (j.a, j.b))
-    return is_held or any(entry.layout is Layout.POSE for entry in system.entries().values())
+    layouts = {entry.layout for entry in system.entries().values()}
+    return is_held or bool(layouts & {Layout.POSE, Layout.ROTATION})
 
 
 def _device(system: System, name: str) -> tuple[object, ...]:
@@ -182,71 +190,20 @@ def _of_encoder(batches: BatchSet, name: str, size: float) -> Iterator[Parameter
     system, lowest = batches.system, -math.inf
     entry, keys, owners = system.encoders()[name], ("actuators", name), (name,)
     unit, zero = (DEGREES, _HOMING[1]) if entry.type == "turn" else (MM, _HOMING[0] * size)
-    scale = _SCALE
-    if isinstance(entry, Tendon) and entry.is_tension:
-        unit, zero, scale = NEWTONS, _TARE * system.usual_effort(entry), _FRICTION
+    if isinstance(entry, BendingActuator) and entry.is_effort:
+        unit = NEWTONS if entry.is_tension else KILOPASCALS
+        zero = _TARE * system.usual_effort(entry)
+    if entry.is_tension:
         read = (batch.readings[name] for batch in batches.read() if batch.readings)
         slackest = min(entry.zero + entry.scale * value for value in read)
         lowest = -max(slackest, 0.0) - entry.sigma  # a tendon cannot push
-    shift, multiply = (
-        partial(edits.add, [(*keys, "zero")]),
-        partial(edits.multiply, [(*keys, "scale")]),
-    )
-    section = "tendons" * isinstance(entry, Tendon)
+    shift, section = partial(edits.add, [(*keys, "zero")]), "tendons"
+    section *= isinstance(entry, BendingActuator)
     yield Parameter("zeros", owners, "zero", unit, zero, shift, lowest=lowest, section=section)
-    yield Parameter("scales", owners, "scale", PERCENT, scale, multiply, section=section)
-    if isinstance(entry, Tendon):
-        widen, turn = (
-            partial(edits.multiply, [(*keys, "radius")]),
-            partial(edits.turn, [(*keys, "angle")]),
-        )
-        yield Parameter("tendons", owners, "radius", PERCENT, _ROUTE, widen)
-        yield Parameter("tendons", owners, "angle", DEGREES, _ROUTE, turn)
-
-
-def _of_statics(batches: BatchSet) -> Iterator[Parameter]:
-    """Share a stretch among the tendons that end at one place, and have the same in the file."""
-    system, alike = batches.system, defaultdict(list)
-    for name, tendon in system.tendons().items():
-        if system.rods[tendon.part].stiffness and not tendon.is_tension:
-            alike[tendon.part, tendon.to, tendon.stretch].append(name)
-    for names in alike.values():
-        tendon = system.tendons()[names[0]]
-        sigma = _STRETCH * tendon.reach / system.usual_effort(tendon)
-        lengthen = partial(edits.lengthen, names)
-        yield Parameter(
-            "stretches",
-            tuple(names),
-            "stretch",
-            MM_PER_NEWTON,
-            sigma,
-            lengthen,
-            lowest=-tendon.stretch,
-        )
-    is_weighed = any(isinstance(system.entries().get(name), LoadSensor) for name in batches.names)
-    for name, rod in system.rods.items():
-        if rod.stiffness:
-            owners = (name,)
-            pulled = tuple(
-                n for n, t in system.tendons().items() if t.part == name and t.is_tension
-            )
-            if len(pulled) > 1 and is_weighed:  # else it would only mirror the stiffness
-                multiply = partial(edits.multiply, [("actuators", n, "scale") for n in pulled])
-                yield Parameter(
-                    "scales", pulled, "common scale", PERCENT, _COMMON_FRICTION, multiply
-                )
-            # Under displacements alone, a stiffer rod is no different from tendons that stretch more.
-            has_scale = is_weighed or pulled or rod.density or system.joints
-            for label, axes, sigma in (("stiffness", 3, _STIFFNESS), ("GJ over EI", 1, _TORSION)):
-                stiffen = partial(edits.stiffen, ("rods", name, "stiffness"), np.arange(3) < axes)
-                if has_scale or axes == 1:
-                    yield Parameter("stiffness", owners, label, PERCENT, sigma, stiffen)
-            keys, sigma = ("rods", name, "rest_curvature"), _REST / rod.length
-            bend, twist = partial(edits.add_at, keys, [1, 2]), partial(edits.add_at, keys, [0])
-            yield Parameter("rest_curvatures", owners, "rest curvature", PER_METRE, sigma, bend, 2)
-            # Together with the mountings, a twist would make up for the friction in a circling motion.
-            if not shapes_test_mechanics(batches):
-                yield Parameter("rest_curvatures", owners, "rest twist", PER_METRE, sigma, twist)
+    if not (entry.tube and entry.type == "turn"):  # whose angle may wrap, at a whole turn exactly
+        multiply = partial(edits.multiply, [(*keys, "scale")])
+        scale = _FRICTION if entry.is_effort else _SCALE
+        yield Parameter("scales", owners, "scale", PERCENT, scale, multiply, section=section)
 
 
 def _of_origins(batches: BatchSet, size: float) -> Iterator[Parameter]:
@@ -264,6 +221,9 @@ def _of_origins(batches: BatchSet, size: float) -> Iterator[Parameter]:
         if name in batches.names and isinstance(entry, MountedSensor):
             device = (entry.aurora.reference,) if entry.aurora else _device(system, name)
             trackers[() if name in system.truth else device, entry.origin].append(name)
+        elif name in batches.names and isinstance(entry, OrientationSensor) and entry.heading:
+            _, own = _pose("origins", ("sensors", name, "origin"), _REGISTRATION, size, "sensors")
+            yield own._replace(centre=np.array(entry.origin.xyz))
     for (device, origin), names in trackers.items():
         group, owners = "origins" if device else "truth_origins", tuple(names)
         keys = [(*_keys(system, name), "origin") for name in names]
@@ -278,10 +238,10 @@ def _of_origins(batches: BatchSet, size: float) -> Iterator[Parameter]:
 
 def _of_parts(system: System, size: float) -> Iterator[Parameter]:
     for name, rod in system.rods.items():
-        if not system.length_actuator(name):  # whose zero stands for the length
-            yield Parameter(
-                "lengths", (name,), "length", MM, _LENGTH * rod.length, partial(edits.stretch, name)
-            )
+        if not system.changes_length(name):  # else a zero stands for the length
+            stretch = partial(edits.stretch, name)
+            own = Parameter("lengths", (name,), "length", MM, _LENGTH * rod.length, stretch)
+            yield own._replace(of_mechanics=rod.is_extensible)
         if "base_pose" in rod.fixed:
             yield from _pose("bases", ("rods", name, "base"), _MACHINED, size)
     for name, joint in system.joints.items():
@@ -293,8 +253,7 @@ def _of_parts(system: System, size: float) -> Iterator[Parameter]:
 
 
 def _keys(system: System, name: str) -> Keys:
-    sections = ("sensors", "actuators", "truth")
-    return next(section for section in sections if name in getattr(system, section)), name
+    return system.section(name), name
 
 
 def _pose(
@@ -312,13 +271,15 @@ def _pose(
 
 
 def _delay(batches: BatchSet, group: str, names: list[str], sigma: float) -> Parameter:
-    keys = [(*_keys(batches.system, name), "delay") for name in names]
+    moved = (own for name in names for own in _on_one_chip(batches.system, name))
+    keys = [(*_keys(batches.system, name), "delay") for name in moved]
     least = min(_NO_DELAY[0] * max(map(batches.period, names)), _NO_DELAY[1])
     sensors = batches.system.sensors.keys() & batches.names
     if group == "truth_delays" or not sensors:  # then it is only compared with the truth
         # A row is scored against the latest estimate, which is already half a period old. So it
         # comes no closer to its estimate for a delay of less than a whole period.
-        least = min(map(batches.period, sensors or batches.system.actuators))
+        driven = batches.system.actuators.keys() - batches.system.switches().keys()
+        least = min(map(batches.period, sensors or driven))
     return Parameter(
         group,
         tuple(names),

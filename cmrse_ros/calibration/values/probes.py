@@ -22,6 +22,11 @@ class Probe(NamedTuple):
     shares: Array
     parameter: Parameter  # any of them
 
+    @property
+    def is_local(self) -> bool:
+        """Whether it changes nothing but the factors of some sensors or joints."""
+        return self.parameter.section in ("sensors", "joints") and self.parameter.station is None
+
 
 def probes_of(parameters: Sequence[Parameter], solver: BatchSolver) -> list[Probe]:
     """Return probes that hold each value once."""
@@ -41,7 +46,8 @@ def probes_of(parameters: Sequence[Parameter], solver: BatchSolver) -> list[Prob
             for name in own.owners if own.section else ():
                 factors = row[solver.factors[own.section, name]]
                 factors[slice(None) if own.station is None else own.station] = 1.0
-        # Beside their own factors, gains change the rod's prior, and each does so alike.
-        shares[:, ~shares.any(axis=0)] = 1 / len(members)
         probes.append(Probe([index for index, _ in members], shares[:, :, None], members[0][1]))
+        # Beside their own factors, gains change the rod's prior, and each does so alike.
+        if not probes[-1].is_local:
+            shares[:, ~shares.any(axis=0)] = 1 / len(members)
     return probes

@@ -20,7 +20,7 @@ from cmrse_ros.calibration.noise.levels import NoiseLevels
 from cmrse_ros.calibration.row_groups import shape_is_measured, shape_is_tracked
 from cmrse_ros.calibration.values.correlation import correlation
 from cmrse_ros.calibration.values.draft import Draft
-from cmrse_ros.calibration.values.expected_state import expected_state
+from cmrse_ros.calibration.values.expected_state import Expectation
 from cmrse_ros.calibration.values.parameter import Parameter, drafted, places_of
 from cmrse_ros.calibration.values.probes import probes_of
 from cmrse_ros.common.covariance import covariance_of, with_covariance
@@ -28,7 +28,7 @@ from cmrse_ros.common.poses import Array
 from cmrse_ros.common.progress import tracked
 from cmrse_ros.model import defaults
 from cmrse_ros.model.editing import Changes, edited
-from cmrse_ros.model.sensors import DistributedSensor, GratingSensor
+from cmrse_ros.model.sensors import DistributedSensor, GratingSensor, LoadSensor
 from cmrse_ros.model.system import System
 
 _DIFFERENCE = 1e-4  # of a prior's sigma
@@ -36,7 +36,7 @@ _LOOSEST = 1000.0  # times a qc; with more, a batch would no longer have one cle
 _QC_AXES = {"twist": [3], "bending": [4, 5]}
 _RIDGE = 1e-6  # of a prior's information; it stands in where the batches give none
 _NOISE_ROUNDS = 6  # between two descents of the values
-_COMPLIANCES = ("stiffness", "stretches")
+_COMPLIANCES = ("stiffness", "stretches", "tubes", "chambers", "densities")
 _SHAPING = ("statics", "rods")  # the factors that model a rod's shape
 _IGNORED = 1e4  # m: the sigma of a displacement whose home may be anywhere
 _ITERATIONS = 40  # at most, for a batch under a variant that may be far off
@@ -72,10 +72,13 @@ class Problem:
 
     def __init__(self, batches: BatchSet, parameters: Sequence[Parameter]) -> None:
         self._set(parameters)
-        system = frame_by_frame(batches.system)
+        self._given, system = batches.system, frame_by_frame(batches.system)
         self._plain = [name for name, rod in system.rods.items() if not rod.is_elastic]
         self._system = edited(system, {("solver", "max_iterations"): _ITERATIONS})
-        self._with_truth = truth_as_sensors(self._system, batches.truths)
+        # A bias that is fitted is no longer part of each reading's noise.
+        biased = (own.owners[0] for own in parameters if own.group == "biases")
+        known: Changes = {("sensors", name, "bias_sigma"): 0.0 for name in biased}
+        self._with_truth = truth_as_sensors(edited(self._system, known), batches.truths)
         self._loosening = {name: np.ones(6) for name in self._plain}
         self._noise: NoiseLevels | None = None
         self._levels: Changes = {}
@@ -101,11 +104,14 @@ class Problem:
         vague._with_truth = edited(self._with_truth, sigmas)
         return vague
 
-    def loosen_priors(self, values: Array, batches: BatchSet) -> None:
+    def loosen_priors(self, values: Array, batches: BatchSet) -> Solutions | None:
         """Weigh each rod's prior by its error over all batches, as generalised least squares would.
 
         Otherwise a twist that the robot really has would be explained by any value that lessens it.
+        Returns the solutions, if it needed any.
         """
+        if not self._plain:
+            return None
         solver = self.solver(values)
         solutions = solver.solve(batches.read(batches.shifts(solver.system)))
         weights = solver.weights(solutions)
@@ -119,9 +125,13 @@ class Problem:
                 and shape_is_measured(solver.system, group.name, batches.names, batches.markers)
             ):
                 self._loosening[group.name][_QC_AXES[group.kind]] = min(variance, _LOOSEST)
+        return solutions
 
-    def fit_noise(self, values: Array, batches: BatchSet) -> float:
-        """Take the likeliest noise levels at some values, and return the log of the largest factor."""
+    def fit_noise(self, values: Array, batches: BatchSet) -> tuple[float, Solutions]:
+        """Take the likeliest noise levels at some values.
+
+        Returns the log of the largest factor, and the last solutions.
+        """
         system = self.solver(values).system
         noise = self._noise = self._noise or NoiseLevels(
             self._with_truth, batches, system, for_values=True
@@ -133,7 +143,7 @@ class Problem:
 
         change, _ = noise.fit(solver, batches.read(batches.shifts(system)), _NOISE_ROUNDS)
         self._levels = noise.changes()
-        return change
+        return change, noise.solutions
 
     def costs(self, system: System, batches: list[SampledBatch]) -> Array:
         """Return the cost of some batches without truth, under a variant with these noise levels."""
@@ -142,17 +152,17 @@ class Problem:
 
     def system(self, values: Array) -> System:
         """Return the frame-by-frame system at some values."""
-        draft = drafted(self._system, self.parameters, values * self.sigmas)
-        return edited(self._system, draft.changes())
+        draft = drafted(self._given, self.parameters, values * self.sigmas)
+        return edited(self._system, _within(self._system, draft.changes()))
 
     def solver(self, values: Array) -> BatchSolver:
         """Return a solver at some values, in which truth counts as further sensors."""
-        draft = drafted(self._system, self.parameters, values * self.sigmas)
-        changes = {
+        draft = drafted(self._given, self.parameters, values * self.sigmas)
+        changes: Changes = {
             ("sensors" if section == "truth" else section, *keys): value
             for (section, *keys), value in draft.changes().items()
         }
-        changes = {k: v for k, v in changes.items() if k[1] in getattr(self._with_truth, k[0])}
+        changes = _within(self._with_truth, changes)
         return BatchSolver(
             edited(self._with_truth, {**self._levels, **changes, **self._neutral(draft)})
         )
@@ -188,16 +198,18 @@ class Problem:
         columns = np.empty((size, *solutions.residuals.shape[1:]))
         totals, by_section = np.zeros(columns.shape), np.zeros((len(_SHAPING), size, size))
         folds = fold_of(len(weights))
-        compliances = [probe.parameter.group in _COMPLIANCES for probe in probes]
+        compliances = [self._is_compliance(probe.parameter) for probe in probes]
+        expectation = Expectation(centre) if any(compliances) else None
         for k in tracked(np.flatnonzero(weights > 1e-3), "calibrating"):
             batch, state = solutions.batches[k], solutions.states[k]
             used = ~np.isnan(residuals := solutions.residuals[k])
             expected, at_expected = state, residuals
-            if any(compliances):
-                centre.load(batch.readings, expected := expected_state(centre, batch, state))
+            if expectation:
+                centre.load(batch.readings, expected := expectation.state(batch, state))
                 at_expected = centre.residuals()
             for probe, variant, move, own in zip(probes, variants, moves, compliances, strict=True):
-                variant.load(_moved(batch, move), expected if own else state)
+                readings = _moved(batch, move)
+                variant.load(readings, expected if own else state, actuate=not probe.is_local)
                 change = variant.residuals() - (at_expected if own else residuals)
                 columns[probe.indices] = probe.shares * change
             centre.load(batch.readings, state)
@@ -235,8 +247,16 @@ class Problem:
         sums.spreads[:] += weights.sum() * kinks * np.outer(gratings, gratings) / FOLDS
         return sums, solutions, weights
 
+    def _is_compliance(self, parameter: Parameter) -> bool:
+        """Return whether a parameter is differentiated at the expected state.
+
+        So are all that can make up for a stiffness. Else their common factor would seem to be measured.
+        """
+        weighs = parameter.group == "scales" and parameter.owners[0] in self._system.sensors
+        return weighs or parameter.group in _COMPLIANCES
+
     def _neutral(self, draft: Draft) -> Changes:
-        """Return the rods' priors and the tendons' sigmas under which the same readings cost what they did.
+        """Return the rods' priors and the sigmas under which the same readings cost what they did.
 
         A fixed prior prefers small curvatures, so it would raise every gain and every length. The
         marginal likelihood does not, since its levels would follow. These are the ones that it would find.
@@ -262,10 +282,20 @@ class Problem:
             keys = "rods", name, "length_sigma"  # whose default would change once there is a qc
             changes[keys] = self._levels.get(keys, defaults.length_sigma(system, name))
         # Otherwise a smaller scale would shrink a reading's noise, and with the radius make it idle.
-        for name, tendon in self._with_truth.tendons().items():
-            factor = draft["actuators", name, "scale"] / tendon.scale
-            changes["actuators", name, "sigma"] = factor * tendon.sigma
+        for name, own in self._with_truth.bending_actuators().items():
+            factor = draft["actuators", name, "scale"] / own.scale
+            changes["actuators", name, "sigma"] = factor * own.sigma
+        for name, sensor in system.sensors.items():
+            if isinstance(sensor, LoadSensor):
+                keys = "sensors", name, "sigma"
+                factor = abs(draft["sensors", name, "scale"] / sensor.scale)
+                changes[keys] = np.multiply(factor, self._levels.get(keys, sensor.sigma)).tolist()
         return changes
+
+
+def _within(system: System, changes: Changes) -> Changes:
+    """Return the changes to the entries that a system has."""
+    return {keys: own for keys, own in changes.items() if keys[1] in getattr(system, keys[0])}
 
 
 def _spread_from_zeros(solver: BatchSolver, totals: Array) -> Array:

@@ -1,7 +1,7 @@
-"""Finds a start in the right valley: for trackers turned by quarter turns, fibres, homes and delays."""
+"""Finds a start in the right valley: for quarter turns, angles, signs, homes and delays."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -14,6 +14,8 @@ from cmrse_ros.common.progress import tracked
 from cmrse_ros.model.sensors import MountedSensor
 
 _TURN_BATCHES, _ANGLE_BATCHES, _HOME_BATCHES, _DELAY_BATCHES = 3, 6, 40, 12
+_SIGN_BATCHES = 20
+_OTHER_SIGN = -2.0  # the share of itself that is added to a scale
 _TAUT = 25  # the percentage of batches in which a tendon is first taken to be taut
 _TURNED = 200.0  # the cost of a batch from which a tracker may be mounted another way round
 _BETTER_TURN = 0.25  # of the cost; a wrong quarter turn can also help a little
@@ -29,12 +31,10 @@ def scan(problem: Problem, batches: BatchSet) -> Array:
     unhomed = problem.ignoring([problem.parameters[k].owners[0] for k in homes])
     values = _turn_trackers(unhomed, batches.thinned(_TURN_BATCHES + 2).read()[1:-1], values)
     values = _turn_fibres(unhomed, batches.thinned(_ANGLE_BATCHES).read(), values)
+    values = _turn_tubes(unhomed, batches.thinned(_ANGLE_BATCHES), values)
+    values = _flip_signs(unhomed, batches.thinned(_SIGN_BATCHES), values)
     values = _home_tendons(unhomed, batches.thinned(_HOME_BATCHES).read(), values, homes)
     return _shift_clocks(problem, batches.thinned(_DELAY_BATCHES), values)
-
-
-def _cost(problem: Problem, values: Array, batches: list[SampledBatch], unused: set[str]) -> Array:
-    return problem.solver(values).solve([batch.without(unused) for batch in batches]).costs()
 
 
 def _with(problem: Problem, values: Array, index: int, change: Array | float) -> Array:
@@ -87,11 +87,39 @@ def _turn_fibres(problem: Problem, batches: list[SampledBatch], values: Array) -
     fibres = [index for index, own in enumerate(problem.parameters) if own.group == "angles"]
     for index in tracked(fibres, "turning the fibres"):
         later = {problem.parameters[other].owners[0] for other in fibres if other > index}
-        candidates = [values, *(_with(problem, values, index, angle) for angle in _ANGLES)]
-        costs = np.array([_cost(problem, own, batches, later) for own in candidates])
-        costs = costs[:, costs.min(axis=0) <= 10 * np.median(costs.min(axis=0))].sum(axis=1)
-        values = candidates[np.argmin(costs)] if costs.min() < costs[0] - 1 else values
+        values = _best(problem, [batch.without(later) for batch in batches], values, index, _ANGLES)
     return values
+
+
+def _turn_tubes(problem: Problem, batches: BatchSet, values: Array) -> Array:
+    """Turn each tube all round."""
+    turns = {n for n, own in batches.system.encoders().items() if own.tube and own.type == "turn"}
+    for index, own in enumerate(problem.parameters):
+        if own.group == "zeros" and own.owners[0] in turns:
+            values = _best(problem, batches.read(), values, index, _ANGLES)
+    return values
+
+
+def _flip_signs(problem: Problem, batches: BatchSet, values: Array) -> Array:
+    """Try the other sign of each load cell, and of each sensor of a load."""
+    for index, own in enumerate(problem.parameters):
+        if own.group == "scales" and own.owners[0] in batches.system.sensors:
+            values = _best(problem, batches.read(), values, index, [_OTHER_SIGN])
+    return values
+
+
+def _best(
+    problem: Problem,
+    batches: list[SampledBatch],
+    values: Array,
+    index: int,
+    changes: Iterable[float],
+) -> Array:
+    """Return the values with the best of some changes to one parameter, if that clearly helps."""
+    candidates = [values, *(_with(problem, values, index, change) for change in changes)]
+    costs = np.array([problem.solver(own).solve(batches).costs() for own in candidates])
+    costs = costs[:, costs.min(axis=0) <= 10 * np.median(costs.min(axis=0))].sum(axis=1)
+    return candidates[np.argmin(costs)] if costs.min() < costs[0] - 1 else values
 
 
 def _is_home(parameter: Parameter, batches: BatchSet) -> bool:

@@ -38,6 +38,7 @@ def test_every_parameter_can_be_written_to_the_file_and_keeps_the_nodes(tmp_path
         "rest_curvatures",
         "stretches",
         "tendons",
+        *("chambers", "tubes", "biases", "densities"),
     }
 
 
