@@ -18,6 +18,7 @@ from cmrse_ros.simulation.statics import Statics
 _APART = PERIOD / 2 - 1.0  # s for which a joint is open; all hold for the rest of each half
 _LEAVING = 2.0  # s from a meeting to the full sinusoids
 _CLOSING = 1.0  # s
+_MET = 1e-4  # rad and rod lengths: a smaller gap needs no closing
 # The keyframes of the four phases. The robot rests between any two.
 PHASES = [
     half + times
@@ -39,11 +40,13 @@ class Handover:
         joints = [switch.holds for switch in system.switches().values()]
         self._groups = frozenset(joints[1::2]), frozenset(joints[::2])
         # Rods that are not elastic move under made-up forces anyway, so their joints may do it all.
-        elastic = any(rod.is_elastic for rod in system.rods.values())
-        self._closing = _CLOSING if elastic else _LEAVING
-        self._meetings = [
-            self._meeting(group, start) if elastic else self._calm for group in self._groups
-        ]
+        self._elastic = any(rod.is_elastic for rod in system.rods.values())
+        self._meetings, self._closing = [self._calm] * 2, [_LEAVING] * 2
+        for half, opened in enumerate(self._groups if self._elastic else ()):
+            self._meetings[half] = meeting = self._meeting(opened, start)
+            apart = meeting._replace(opened=opened)
+            gaps = statics.open_gaps(statics.solve(statics.solve(start, meeting), apart), apart)
+            self._closing[half] = _CLOSING * (np.abs(gaps).max(initial=0.0) > _MET)
 
     def load(self, time: float, waves: Load) -> Load:
         """Return the load at a time, given that of the sinusoids."""
@@ -51,9 +54,12 @@ class Handover:
         own, other = self._meetings[half], self._meetings[1 - half]
         if (away := min(since, _APART - since)) <= 0:
             return _blend(own, other, _smooth((since - _APART) / (PERIOD / 2 - _APART)))
-        opened = self._groups[half]
-        return _blend(own, waves, _smooth(away / _LEAVING))._replace(
-            opened=opened, closing=1 - _smooth(away / self._closing) if opened else 0.0
+        opened, closing = self._groups[half], self._closing[half]
+        # Elastic rods wait for the joint, which would otherwise fight their actuators.
+        wait = closing * self._elastic
+        left = _smooth((away - wait) / min(_LEAVING, _APART / 2 - wait))
+        return _blend(own, waves, left)._replace(
+            opened=opened, closing=1 - _smooth(away / closing) if opened and closing else 0.0
         )
 
     def _meeting(self, opened: frozenset[str], start: Array) -> Load:

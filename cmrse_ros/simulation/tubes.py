@@ -76,10 +76,7 @@ class TubeRod(Part):
 
     def grid(self, coordinates: Array, marks: Array, fractions: Array) -> Grid:
         """Return the steps between some marks, cut wherever a tube or its curved part ends."""
-        at = self.arclengths(coordinates, marks).clip(0.0)[0]
-        ends = self._joints(coordinates)[1]
-        cuts = np.r_[ends, ends - self._curved].clip(at[0], at[-1])
-        return self._grid(coordinates, np.union1d(at, cuts)[None], fractions)
+        return self._grid(coordinates, self._cuts(coordinates, marks)[None], fractions)
 
     @cached_property
     def _tubes(self) -> list[Tube]:
@@ -103,6 +100,10 @@ class TubeRod(Part):
             self._known = own.tobytes(), (joints := self.drive.tubes(own))
         return joints
 
+    def _cuts(self, coordinates: Array, marks: Array) -> Array:
+        at, ends = self.arclengths(coordinates, marks).clip(0.0)[0], self._joints(coordinates)[1]
+        return np.union1d(at, np.append(ends, ends - self._curved).clip(at[0], at[-1]))
+
     def _rates(self, coordinates: Array) -> Array:
         """Return the series of each tube's twist, in rad/m."""
         own = coordinates[:, self.bends][:, -len(self._tubes) * _TERMS :]
@@ -112,7 +113,7 @@ class TubeRod(Part):
         start = self._grid(coordinates, np.zeros((1, 2)), np.zeros(1))
         roll = self._tubes_at(coordinates, start).angles[0, ..., -1]
         frames = super()._integrate(coordinates, base @ poses.exp(roll * np.eye(6)[3]))
-        edges = self.grid(coordinates, self.marks, GAUSS[:0]).edges[0]
+        edges = self._cuts(coordinates, self.marks)
         return frames[:, np.searchsorted(edges, self.arclengths(coordinates, self.marks)[0])]
 
     def _tubes_at(self, coordinates: Array, grid: Grid) -> _Tubes:

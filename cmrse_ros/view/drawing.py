@@ -99,7 +99,7 @@ class Drawing:
         self, points: Array, width: float, colour: Colour,
         layer: Layer = Layer.ROBOT, shape: str = "tube",
     ) -> None:  # fmt: skip
-        """Add a line through points. A `sleeve` has no ends, which would show through a clear one."""
+        """Add a line through points. A `sleeve` has no ends, which would show on a thick line."""
         self.segments(np.stack([points[:-1], points[1:]], axis=1), width, colour, layer, shape)
 
     def disc(self, pose: Array, diameter: float, thickness: float, colour: Colour) -> None:

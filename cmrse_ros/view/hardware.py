@@ -26,7 +26,7 @@ def draw_rod(drawing: Drawing, now: Snapshot, name: str, size: float) -> float:
     drawing.line(nodes.line(0.0, length), width, colour)
     for index, end in enumerate(now.tube_ends.get(name, {}).values()):
         own = colours.WRONG if now.is_wrong else colours.of_tube(index)
-        drawing.line(nodes.line(0.0, end), (len(rod.tubes) - index) * step, own)
+        drawing.line(nodes.line(0.0, end), (len(rod.tubes) - index) * step, own, shape="sleeve")
     start, drawn_in = 0.0, rod.length - length
     for material in rod.materials():
         if material.radius and not rod.tubes:
@@ -47,7 +47,8 @@ def _discs_and_routes(drawing: Drawing, now: Snapshot, rod: str, size: float) ->
             continue
         colour = colours.FAINT if name in now.slack else colours.of_tendon(index)
         if isinstance(actuator, Chamber):  # half as wide as it is, so that the others show
-            drawing.line(line, math.sqrt(actuator.area / math.pi), colour)
+            drawing.line(line, width := math.sqrt(actuator.area / math.pi), colour, shape="sleeve")
+            drawing.add("sphere", line[[0, -1]], width, colour)
             continue
         width = min(_TENDON * size, actuator.reach / 2)
         drawing.line(line, width, colour)

@@ -121,12 +121,14 @@ def test_discs_walls_chambers_and_tubes_have_their_own_sizes():
     soft = draw(straight(shipped("soft_arm"))).meshes()
     wall = soft[Layer.ROBOT, "sleeve", colours.WALL]
     np.testing.assert_allclose(wall[:, 7], np.where(wall[:, 2] > -0.15, 0.048, 0.038))
-    lower = extent(soft[Layer.ROBOT, "tube", colours.of_tendon(3)])
+    lower = extent(soft[Layer.ROBOT, "sleeve", colours.of_tendon(3)])
     np.testing.assert_allclose(lower[:2], [-0.3, -0.15], atol=1e-6)
     result = result_of("tubes")
     now = of_estimate(system := shipped("tubes"), result.estimate)
     now.parts |= straight(system).parts
-    tubes = [extent(draw(now).meshes()[Layer.ROBOT, "tube", colours.of_tube(k)]) for k in range(3)]
+    tubes = [
+        extent(draw(now).meshes()[Layer.ROBOT, "sleeve", colours.of_tube(k)]) for k in range(3)
+    ]
     slides = [result.readings[f"{tube}_slide"] for tube in ("outer", "middle", "inner")]
     np.testing.assert_allclose(np.array(tubes)[:, 1], np.add([0.06, 0.12, 0.18], slides), atol=1e-6)
     assert tubes[0][2] > tubes[1][2] > tubes[2][2]

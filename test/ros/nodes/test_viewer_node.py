@@ -5,11 +5,12 @@ from urllib.request import urlopen
 
 import pytest
 
+from cmrse_ros import System
 from cmrse_ros.devices.rig import free_port
 from cmrse_ros.ros.launch.local import stop_nodes
 from cmrse_ros.view import colours
 from cmrse_ros.view.drawing import Layer
-from support import case, config, need
+from support import config, need
 
 
 @pytest.fixture
@@ -60,14 +61,29 @@ def test_it_follows_an_estimator_until_the_readings_stop(ros, viewer):
         assert not page.drawing.meshes()
 
 
-def test_it_draws_loads_and_their_truth(ros, viewer):
-    folder = case("driven_tendon")
-    system = str(folder / "system.yaml")
+def test_it_draws_a_touch_with_its_truth_and_follows_tubes_and_switches(ros, viewer, tmp_path):
+    tube = {"length": 0.3, "start": -0.3, "stiffness": [0.02] * 3}  # it is out only once it slides
+    System(
+        format=2,
+        rods={"arm": {"length": 0.2, "nodes": 9, "tubes": {"only": tube}, "model_error": 0.01}},
+        bodies={"cup": {}},
+        joints={"grip": {"a": {"part": "arm", "at": "tip"}, "b": {"part": "cup"}}},
+        actuators={
+            "feed": {"type": "slide", "part": "arm", "tube": "only", "sigma": 1e-4},
+            "jaws": {"type": "switch", "holds": "grip", "initial": 1},
+        },
+        loads={"finger": {"part": "arm", "at": [0.1, "tip"], "sigma": 0.2}},
+        sensors={"cell": {"type": "wrench", "part": "arm", "at": "base", "sigma": 1e-4}},
+        truth={"true_finger": {"type": "force", "load": "finger"}},
+    ).save(system := str(tmp_path / "system.yaml"))
     named, bare = viewer(system=system), viewer()
     ros.start("estimator_node", system=system)
-    ros.start("player_node", system=system, recording=folder, restamp=True, loop=True)
+    ros.start("simulator_node", system=system, rate=20, actuator_rate=40)
+    ros.until(lambda: (Layer.ROBOT, "sleeve", colours.of_tube(0)) in named.drawing.meshes())
     arrows = {(Layer.ROBOT, "cone", colours.LOAD), (Layer.TRUTH, "cone", colours.TRUTH)}
     ros.until(lambda: ">significant" in named.words and arrows <= set(named.drawing.meshes()))
+    assert re.search(r"N at \d+ \u00b1 \d+ mm", named.words)
+    ros.until(lambda: ">open<" in named.words and "body cup" not in named.drawing.labels)
     ros.until(lambda: "cone" in {key[1] for key in bare.drawing.meshes()})
 
 
