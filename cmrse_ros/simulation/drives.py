@@ -110,7 +110,8 @@ class Drive:
     def _slide_ranges(self) -> dict[str, tuple[float, float]]:
         """Return the strokes of the tubes' slides, which let no tube end before one around it."""
         slides = {n: t for n, t in self._tube_joints.items() if self._actuators[n].type == "slide"}
-        share, ranges, limit = self._longest / max(len(self._tubes), 1), {}, self._longest
+        share, limit = self._longest / max(len(self._tubes), 1), self._longest
+        ranges: dict[str, tuple[float, float]] = {}
         ends = {name: tube.start + tube.length for name, tube in self._tubes.items()}
         for index, (name, tube) in reversed([*enumerate(self._tubes.items())]):
             if not (own := [slide for slide, moved in slides.items() if moved == name]):

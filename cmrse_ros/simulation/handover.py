@@ -6,6 +6,8 @@ which its ends come together by themselves. A gap that no actuator can close, th
 second before it holds, as a gripper's fingers would.
 """
 
+from typing import Any
+
 import numpy as np
 from scipy.optimize import lsq_linear
 
@@ -102,7 +104,7 @@ def _smooth(x: float) -> float:
 
 
 def _blend(a: Load, b: Load, share: float) -> Load:
-    mixed = {}
+    mixed: dict[str, Any] = {}
     for key in ("tendons", "force", "commands", "efforts", "wrenches", "slack"):
         first, second = getattr(a, key), getattr(b, key)
         if isinstance(first, dict):

@@ -9,6 +9,7 @@ from scipy.optimize import minimize
 from cmrse_ros.common.poses import Array
 
 _BALANCED = 1e-6  # the force that may be left on a coordinate: some tens of its rounding error
+_NEAR = 1e-4  # the force that `descend` may leave
 _STEPS = 40
 _LONGEST_STEP = 0.3
 _SECANT_COSINE = 1e-3  # below this, an update of the Hessian would amplify rounding
@@ -39,7 +40,10 @@ def descend(energy: Callable[[Array], Energy], start: Array, give: float) -> Arr
         value = at(x).value + 0.5 * x[size:] @ x[size:]
         return float(value), np.concatenate([at(x).gradient, x[size:]])
 
-    rows = len(at(start).gaps)
+    rows = len(gaps := at(start).gaps)
+    # From there SLSQP can gain nothing, and may search the rounding errors until its last iteration.
+    if np.abs(at(start).gradient).max() < _NEAR and np.abs(gaps).max(initial=0.0) < _BALANCED:
+        return start
     closure = {
         "type": "eq",
         "fun": lambda x: at(x).gaps - give * x[size:],
@@ -51,7 +55,7 @@ def descend(energy: Callable[[Array], Energy], start: Array, give: float) -> Arr
         jac=True,
         method="SLSQP",
         constraints=[closure] if rows else [],
-        options={"ftol": 1e-8, "maxiter": 300},
+        options={"ftol": _NEAR**2, "maxiter": 300},
     )
     return found.x[:size]
 

@@ -21,7 +21,7 @@ _MOST_KINKS = 24  # of each kind. More are so close that the series may as well 
 def travel(system: System, name: str) -> float:
     """Return how far a rod may be drawn in. Its jumps stay out, and half the stretch of a touch."""
     length = system.rods[name].length
-    middles = [np.mean(stretch) for stretch in _touched(system, name)]
+    middles = [sum(stretch) / 2 for stretch in _touched(system, name)]
     room = [at - _CLEARANCE * length for at in (*_jumps(system, name), *middles)]
     return max(min([(1 - SHORTEST) * length, *room]), 0.0)
 

@@ -125,12 +125,15 @@ class Statics:
         commands = np.zeros(self.size)
         commands[self.driven] = load.commands
         start[self._rigid] = commands[self._rigid]
-        if load.closing:
-            if not np.isfinite(
-                apart := self.solve(start, load._replace(closing=0.0), near=near)
-            ).all():
+        if 0 < load.closing < 1:
+            apart = self.solve(start, load._replace(closing=0.0), near=near)
+            if self._balanced:  # a straight way to close would cut the rods' arcs, with great force
+                closed = self.solve(start, load._replace(closing=1.0), near=near)
+                apart += load.closing * (closed - apart)
+            if not np.isfinite(apart).all():
                 return apart
-            targets = (1 - load.closing) * self._gaps(apart) * self._open_rows(load)
+            targets = self._gaps(apart) * self._open_rows(load)
+            targets *= 1.0 if self._balanced else 1 - load.closing
         turning = [name for name, wrench in load.wrenches.items() if wrench[3:].any()]
         for _ in range(_MOMENT_PASSES):
             before = self._rotations(start) if turning else {}

@@ -212,6 +212,26 @@ def test_a_body_that_is_let_go_stays_where_it_is(rod):
     assert np.abs(np.diff(tip, axis=0)).max() < 0.04
 
 
+def test_a_joint_does_not_fight_the_actuators_while_it_closes():
+    """The tube's slide is rigid, and so is the tube along itself."""
+    tube = {"length": 0.2, "stiffness": [0.02] * 3}
+    simulated = Robot(
+        System(
+            gravity=[0, 0, -10],
+            rods={"arm": {"length": 0.2, "nodes": 5, "tubes": {"only": tube}}},
+            bodies={"cup": {"mass": 0.01}},
+            joints={"grip": {"a": {"part": "arm", "at": "tip"}, "b": {"part": "cup"}}},
+            actuators={
+                "feed": {"type": "slide", "part": "arm", "tube": "only", "sigma": 1e-4},
+                "jaws": {"type": "switch", "holds": "grip"},
+            },
+            sensors={"cell": {"type": "force", "part": "arm", "at": "base", "sigma": 1}},
+        )
+    )
+    assert np.ptp(series(simulated, "feed")) > 0.03
+    assert 0.099 < np.linalg.norm(series(simulated, "cell"), axis=1).max() < 0.3
+
+
 def loose_rod(**sections):
     rods = {"arm": STIFF_ROD | {"fixed": []}}
     truth = {"tip": {"type": "position", "part": "arm", "at": "tip"}}
