@@ -15,13 +15,10 @@ from cmrse_ros.messages.ellipsoids import Ellipsoids
 from cmrse_ros.messages.framing import USUAL_ARROW
 from cmrse_ros.messages.load_points import load_pose
 from cmrse_ros.messages.marker_array import (
-    ADD,
     ARROW,
     CUBE_LIST,
-    DELETE,
     LINE_LIST,
     LINE_STRIP,
-    SPHERE,
     SPHERE_LIST,
     Colour,
     MarkerArray,
@@ -31,10 +28,6 @@ from cmrse_ros.model.system import System
 from cmrse_ros.pipeline.pipeline import Result
 from cmrse_ros.supervision.labels import of_sensor, place_of
 from cmrse_ros.supervision.solution import Status
-
-__all__ = [
-    "ADD", "ARROW", "CUBE_LIST", "DELETE", "LINE_LIST", "LINE_STRIP", "SPHERE", "SPHERE_LIST", "Markers",
-]  # fmt: skip
 
 _ROD: Colour = (0.25, 0.27, 0.32, 1.0)
 _WALL: Colour = (0.45, 0.5, 0.55, 0.3)  # the backbone and the ellipsoids show through
