@@ -21,7 +21,8 @@ _CAUSES = {
     Status.NOT_CONVERGED: "the solver has not found the best shape",
     Status.STALE: "it rests on old readings, or lacks an actuator's",
 }
-_HEIGHT, _EDGE = 0.065, 0.93  # of the framed radius: a line's height, and where captions begin
+_HEIGHT, _EDGE = 0.065, 0.93  # of the framed radius: a letter's height, and where captions begin
+_PITCH = 1.5  # letters' heights from a line to the next
 _WIDTH, _LINES = 64, 3  # of one finding; the diagnostics have the rest
 _TROUBLES = 3  # that are shown
 
@@ -64,7 +65,7 @@ class Captions:
         self, array: MarkerArray, space: str, side: int, colour: Colour, lines: list[str]
     ) -> None:
         radius = self._framing.radius
-        up = side * radius * (_EDGE - _HEIGHT * len(lines) / 2)  # RViz centres a text on its place
+        up = side * radius * (_EDGE - _PITCH * _HEIGHT * len(lines) / 2)  # RViz centres the text
         place = self._centre + np.array([0.0, 0.0, up])
         array.text(space, place, _HEIGHT * radius, colour, "\n".join(lines))
 

@@ -41,7 +41,8 @@ class Ellipsoids:
             self._factor = round_down(min(max(_AIM * self._longest / largest, 1), _LARGEST_FACTOR))
         self._draw(array, estimate, rows, self._factor)
         scale = f"MAGNIFIED {self._factor:g} TIMES" if self._factor > 1 else "to scale"
-        size = f"{500 * largest:.2g} mm" if largest < 0.19 else f"{largest / 2:.2g} m"
+        scale = "cut down to fit" if largest > self._widest else scale
+        size = f"{500 * largest:.2g} mm" if largest < 0.19 else f"{largest / 2:.3g} m"
         captions.legend(array, _LEGEND, f"3-sigma ellipsoids, {scale}; the largest is +/- {size}")
 
     def _draw(self, array: MarkerArray, estimate: Estimate, rows: Array, factor: float) -> None:

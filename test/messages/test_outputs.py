@@ -39,6 +39,7 @@ def test_an_unobservable_one_goes_only_where_its_sigma_shows(wanted):
     assert ("/tf" in messages) == wanted
     assert messages["~/arm/strain"].sigma[3] > 100
     assert max(marker.scale.z for marker in messages["~/markers"].markers) <= 0.4
+    assert "cut down to fit" in messages["~/uncertainty"].markers[-1].text
 
 
 def test_rejections_show_in_the_state_and_the_markers():
