@@ -64,7 +64,9 @@ class BatchSolver:
         self.factor_count = len(self._rows.residuals)
         self._slack = solver.mechanics.tendons.slack if solver.mechanics else np.empty(0, bool)
         self._held = np.flatnonzero(~solver.mesh.free[:, 0])
-        self._first_setting = solver.actuation.setting.copy() if solver.actuation else np.empty(0)
+        self._first_setting: Array = (
+            solver.actuation.setting.copy() if solver.actuation else np.empty(0)
+        )
         self._write_rows, self._project = pinned(write_rows), pinned(project)
         self.factors = {("rods", name): rod.segments for name, rod in solver.mesh.rods.items()}
         first = len(self._rows.residuals) - len(solver.graph.stations.links)
@@ -102,7 +104,7 @@ class BatchSolver:
 
     def _setting(self, readings: dict[str, Any]) -> Array:
         """Return the actuators' values. The recording has validated them, and they have no past here."""
-        setting = self._first_setting.copy()
+        setting: Any = self._first_setting.copy()
         for row, (name, own) in zip(setting, self.system.actuators.items(), strict=True):
             if (reading := readings.get(name)) is None:
                 continue

@@ -29,7 +29,7 @@ from cmrse_ros.calibration.values.posterior import (
     supported,
 )
 from cmrse_ros.calibration.values.problem import NormalEquations, Problem
-from cmrse_ros.calibration.values.scan import scan
+from cmrse_ros.calibration.values.scan import other_signs, scan
 from cmrse_ros.common.errors import InputError, suggest
 from cmrse_ros.common.poses import Array
 from cmrse_ros.common.threads import one_blas_thread
@@ -121,12 +121,19 @@ def calibrate(
             f"{batches.label}: nothing to calibrate; --fit and --hold leave no value that it has readings for"
         )
     with one_blas_thread():
+        for _, name, _ in (signs := other_signs(batches, parameters)):
+            batches.warn(
+                f"{batches.label}: '{name}' reads the other sign, so its 'scale' is negated"
+            )
+        batches = batches.under(edited(system, signs)) if signs else batches
         if shapes_test_mechanics(batches) or system.sensors.keys().isdisjoint(batches.names):
-            return _calibrated(Problem(batches, parameters), batches)
-        return _geometry_first(parameters, batches)
+            result = _calibrated(Problem(batches, parameters), batches, system if signs else None)
+        else:
+            result = _geometry_first(parameters, batches, system)
+    return result._replace(changes={**signs, **result.changes})
 
 
-def _geometry_first(parameters: list[Parameter], batches: BatchSet) -> Calibration:
+def _geometry_first(parameters: list[Parameter], batches: BatchSet, given: System) -> Calibration:
     """Fit the geometry without mechanics, and then the mechanics alone.
 
     Where only mechanics gives a rod's shape, its errors would pass for faults of the geometry.
@@ -142,7 +149,7 @@ def _geometry_first(parameters: list[Parameter], batches: BatchSet) -> Calibrati
         findings += (result := _calibrated(Problem(plain, geometric), plain)).findings
     if mechanical:
         placed = batches.under(edited(system, _draft(system, findings).changes()))
-        findings += (result := _calibrated(Problem(placed, mechanical), placed, system)).findings
+        findings += (result := _calibrated(Problem(placed, mechanical), placed, given)).findings
     return result._replace(
         findings=findings, changes=_draft(system, findings).changes_for_the_file()
     )
@@ -160,8 +167,8 @@ def _calibrated(problem: Problem, batches: BatchSet, given: System | None = None
     _, solutions = problem.fit_noise(values, few)
     for _ in range(_ROUGH_RUNS):
         values, *_ = _descend(problem, few, values, solutions, _ROUGH)
-        change, solutions = problem.fit_noise(values, few)
-        if change < _SAME_NOISE:
+        factor, solutions = problem.fit_noise(values, few)
+        if factor < _SAME_NOISE:
             break
     costly = sum(own.size for own in problem.parameters if own.station is None)
     batches = batches.thinned(max(_WORK // max(costly, 1), _FIRST_BATCHES))

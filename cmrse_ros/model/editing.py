@@ -121,7 +121,7 @@ def _assign(document: Any, keys: tuple[str, ...], value: Any) -> None:
         if not isinstance(old := siblings.get(key), Mapping | list):
             entry[key] = CommentedMap()
         elif sum(other is old for other in siblings.values()) > 1 or (
-            isinstance(entry, Mapping) and key not in dict(entry.non_merged_items())
+            isinstance(entry, CommentedMap) and key not in dict(entry.non_merged_items())
         ):
             entry[key] = copy.deepcopy(old)
             entry[key].yaml_set_anchor(None)

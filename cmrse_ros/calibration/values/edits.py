@@ -29,12 +29,6 @@ def add_bias(sensor: Keys, chosen: Array, draft: Draft, step: Array) -> None:
     draft[keys] = bias.tolist()
 
 
-def rescale(keys: Keys, draft: Draft, step: Array) -> None:
-    """Add a share of itself to a scale, which may change its sign but never makes it zero."""
-    factor = 1 + step[0]
-    draft[keys] *= math.copysign(max(abs(factor), 1 / _LARGEST_FACTOR), factor)
-
-
 def lengthen(tendons: list[str], draft: Draft, step: Array) -> None:
     """Add to the stretch of some tendons, which stays positive."""
     for keys in (("actuators", name, "stretch") for name in tendons):

@@ -18,7 +18,6 @@ from cmrse_ros.calibration.values.parameter import (
     NEWTONS,
     PER_METRE,
     PERCENT,
-    SHARE,
     Parameter,
 )
 from cmrse_ros.core.graph.unknowns import usual_force
@@ -103,8 +102,8 @@ def _of_stretches(system: System) -> Iterator[Parameter]:
 def _of_load_sensor(system: System, name: str) -> Iterator[Parameter]:
     sensor, keys, owners = system.sensors[name], ("sensors", name), (name,)
     assert isinstance(sensor, LoadSensor)
-    rescale = partial(edits.rescale, (*keys, "scale"))
-    yield Parameter("scales", owners, "scale", SHARE, _CELL_SCALE, rescale)
+    rescale = partial(edits.multiply, [(*keys, "scale")])
+    yield Parameter("scales", owners, "scale", PERCENT, _CELL_SCALE, rescale)
     force, size = _BIAS * usual_force(system), max(rod.length for rod in system.rods.values())
     rows = np.array([sensor.rows().index(row) for row in sensor.used_rows()])
     for label, unit, usual, own in (
@@ -135,7 +134,7 @@ def _of_efforts(system: System, rod: str) -> Iterator[Parameter]:
 def _of_weight(system: System, name: str, *, is_weighed: bool) -> Iterator[Parameter]:
     """Yield a factor on each section against the others, and one on all if a load is measured."""
     rod, of_rod = system.rods[name], partial(Parameter, "densities", (name,))
-    found = (
+    found: dict[str, list[Keys]] = (
         {"density": [("rods", name)] if rod.tubes else _everywhere(system, name)}
         if is_weighed
         else {}

@@ -22,7 +22,7 @@ class Unit(NamedTuple):
 MM, DEGREES = Unit("mm", 1e3), Unit("degrees", 180 / math.pi)
 MS, PERCENT = Unit("ms", 1e3), Unit("%", 100.0, is_log=True)
 NEWTONS, MM_PER_NEWTON, PER_METRE = Unit("N", 1.0), Unit("mm/N", 1e3), Unit("rad/m", 1.0)
-NEWTON_METRES, KILOPASCALS, SHARE = Unit("N mm", 1e3), Unit("kPa", 1e-3), Unit("%", 100.0)
+NEWTON_METRES, KILOPASCALS = Unit("N mm", 1e3), Unit("kPa", 1e-3)
 
 
 class Parameter(NamedTuple):

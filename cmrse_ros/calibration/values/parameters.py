@@ -102,7 +102,7 @@ def _of_readings(batches: BatchSet, size: float, measured: Collection[str]) -> I
         if isinstance(entry, MountedSensor | StrainSensor) and name not in system.actuators:
             yield from _of_mounting(system, keys, size, measured)
         elif isinstance(entry, OrientationSensor) or name in system.cells():
-            offsets = [("sensors", own, "offset") for own in _on_one_chip(system, name)]
+            offsets: list[Keys] = [("sensors", own, "offset") for own in _on_one_chip(system, name)]
             _, rotation = _pose("offsets", offsets[0], _MOUNTING, size, "sensors")
             yield rotation._replace(apply=partial(edits.turn_about, offsets, None))
         if isinstance(entry, GratingSensor):

@@ -1,7 +1,7 @@
 """Finds a start in the right valley: for quarter turns, angles, signs, homes and delays."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -11,11 +11,11 @@ from cmrse_ros.calibration.values.parameter import Parameter
 from cmrse_ros.calibration.values.problem import Problem
 from cmrse_ros.common.poses import Array
 from cmrse_ros.common.progress import tracked
+from cmrse_ros.model.editing import Changes, edited, value_at
 from cmrse_ros.model.sensors import MountedSensor
 
 _TURN_BATCHES, _ANGLE_BATCHES, _HOME_BATCHES, _DELAY_BATCHES = 3, 6, 40, 12
 _SIGN_BATCHES = 20
-_OTHER_SIGN = -2.0  # the share of itself that is added to a scale
 _TAUT = 25  # the percentage of batches in which a tendon is first taken to be taut
 _TURNED = 200.0  # the cost of a batch from which a tracker may be mounted another way round
 _BETTER_TURN = 0.25  # of the cost; a wrong quarter turn can also help a little
@@ -32,7 +32,6 @@ def scan(problem: Problem, batches: BatchSet) -> Array:
     values = _turn_trackers(unhomed, batches.thinned(_TURN_BATCHES + 2).read()[1:-1], values)
     values = _turn_fibres(unhomed, batches.thinned(_ANGLE_BATCHES).read(), values)
     values = _turn_tubes(unhomed, batches.thinned(_ANGLE_BATCHES), values)
-    values = _flip_signs(unhomed, batches.thinned(_SIGN_BATCHES), values)
     values = _home_tendons(unhomed, batches.thinned(_HOME_BATCHES).read(), values, homes)
     return _shift_clocks(problem, batches.thinned(_DELAY_BATCHES), values)
 
@@ -100,12 +99,30 @@ def _turn_tubes(problem: Problem, batches: BatchSet, values: Array) -> Array:
     return values
 
 
-def _flip_signs(problem: Problem, batches: BatchSet, values: Array) -> Array:
-    """Try the other sign of each load cell, and of each sensor of a load."""
-    for index, own in enumerate(problem.parameters):
-        if own.group == "scales" and own.owners[0] in batches.system.sensors:
-            values = _best(problem, batches.read(), values, index, [_OTHER_SIGN])
-    return values
+def other_signs(batches: BatchSet, parameters: Sequence[Parameter]) -> Changes:
+    """Return the other `scale` of each sensor of a force that clearly fits better with it.
+
+    A sign is no value of the fit, whose linear model would trade it for a stiffness below zero.
+    """
+    system, changes, few = (
+        batches.system,
+        dict[tuple[str, ...], float](),
+        batches.thinned(_SIGN_BATCHES),
+    )
+    drawn = [name for name, tendon in system.tendons().items() if not tendon.is_tension]
+
+    def cost(tried: Changes) -> float:
+        problem = Problem(few.under(edited(system, tried)), parameters).ignoring(drawn)
+        return float(
+            np.median(problem.solver(np.zeros(len(problem.sigmas))).solve(few.read()).costs())
+        )
+
+    for own in parameters:
+        if own.group == "scales" and own.owners[0] in system.sensors:
+            keys = "sensors", own.owners[0], "scale"
+            if cost(flipped := {**changes, keys: -value_at(system, keys)}) < cost(changes) - 1:
+                changes = flipped
+    return changes
 
 
 def _best(
