@@ -8,8 +8,9 @@ BUILT_FROM := pyproject.toml setup.py CMakeLists.txt package.xml $(wildcard msg/
 demo: install
 	$(BIN)/cmrse demo $(ARGS)
 
+# Three workers keep two cores busy, since the live tests often wait.
 test: $(VENV)/.dev
-	$(BIN)/pytest -n 2 --dist worksteal $(ARGS)
+	$(BIN)/pytest -n 3 --dist worksteal $(ARGS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

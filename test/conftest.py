@@ -1,4 +1,5 @@
 import compileall
+import fcntl
 import gc
 import os
 
@@ -13,7 +14,7 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 WORKER = os.environ.get("PYTEST_XDIST_WORKER")
-# These need few of the cached kernels, so the first worker runs them while the second compiles.
+# These need few of the cached kernels, so the first worker runs them while another compiles.
 FIRST = "test/test_docs.py::test_a_new_kind_of_sensor", "test/model/", "test/devices/"
 
 
@@ -30,10 +31,12 @@ def pytest_collection_modifyitems(items):
 @pytest.fixture(scope="session", autouse=True)
 def _kernels():
     """Compile once, before each worker and each node does."""
-    if WORKER in (None, "gw1"):
-        for name in ("prototype", "two_segment", "needle"):  # the filter, mechanics, and a drive
-            system = load_system(current_config(name))
-            Outputs(system).warm_up(Estimator(system))
+    if WORKER != "gw0":
+        with open(__file__) as lock:
+            fcntl.flock(lock, fcntl.LOCK_EX)
+            for name in ("prototype", "two_segment", "needle", "soft_arm", "tubes"):
+                system = load_system(current_config(name))
+                Outputs(system).warm_up(Estimator(system))
     gc.freeze()  # or each full collection would go through all that has been imported
 
 
