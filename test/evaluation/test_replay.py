@@ -126,7 +126,7 @@ def test_bad_input_half_way_leaves_no_output(tmp_path):
 
 def test_memory_does_not_grow_with_the_length(tmp_path):
     peaks = []
-    for name, seconds in (("warm", 1), ("short", 6), ("long", 21)):
+    for name, seconds in (("warm", 1), ("short", 6), ("long", 51)):
         write_simulation(shipped("single_rod"), tmp_path / name, "csv", seconds)
         tracemalloc.start()
         assert (
@@ -137,4 +137,4 @@ def test_memory_does_not_grow_with_the_length(tmp_path):
         )
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
-    assert peaks[2] < peaks[1] + 30_000  # 50 bytes for each further frame
+    assert peaks[2] < peaks[1] + 90_000  # 50 bytes for each further frame; peaks vary by 60,000
