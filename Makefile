@@ -3,14 +3,17 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 BUILT_FROM := pyproject.toml setup.py CMakeLists.txt package.xml $(wildcard msg/* launch/* config/* rviz/*)
 
-.PHONY: demo test lint benchmark install clean
+.PHONY: demo test test-long lint benchmark install clean
 
 demo: install
 	$(BIN)/cmrse demo $(ARGS)
 
 # Three workers keep two cores busy, since the live tests often wait.
 test: $(VENV)/.dev
-	$(BIN)/pytest -n 3 --dist worksteal $(ARGS)
+	$(BIN)/pytest -n 3 --dist worksteal -m "not long" $(ARGS)
+
+test-long: $(VENV)/.dev
+	$(BIN)/pytest -n 2 -m long $(ARGS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

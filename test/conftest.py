@@ -15,7 +15,7 @@ settings.load_profile("seeded")
 
 WORKER = os.environ.get("PYTEST_XDIST_WORKER")
 # These need few of the cached kernels, so the first worker runs them while another compiles.
-FIRST = "test/test_docs.py::test_a_new_kind_of_sensor", "test/model/", "test/devices/"
+FIRST = "test/model/", "test/devices/"
 
 
 def pytest_sessionstart():

@@ -15,6 +15,7 @@ from cmrse_ros.model.editing import edited
 from support import ROOT, current_config, need
 
 
+@pytest.mark.long
 def test_a_short_soak():
     need("rclpy")
     need("ndicapy")

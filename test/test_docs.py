@@ -113,6 +113,7 @@ for name, flags in (("with", ""), ("without", "--without camera")):
 """
 
 
+@pytest.mark.long
 def test_a_new_kind_of_sensor_as_the_page_says(tmp_path):
     for name in ("cmrse_ros", "msg", "config"):
         shutil.copytree(ROOT / name, tmp_path / name)

@@ -150,6 +150,7 @@ def test_the_radius_and_the_angle_of_a_tendon(tmp_path):
     assert found.actuators["c"].radius == system.actuators["c"].radius
 
 
+@pytest.mark.long
 def test_no_tendon_is_shrunk_to_make_its_misfit_small():
     system = load_system((path := case("driven_tendon_encoders")) / "system.yaml")
     found, _ = calibrated(system, path, fit=["arm_tendon3", "arm_tendon0"])
