@@ -78,7 +78,6 @@ class Actuation:
     ) -> None:
         self._mesh, self._mechanics, self._arclengths = mesh, mechanics, arclengths
         self._state, system = state, _with_tubes_as_one(mesh.system)
-        self._tubes = mechanics.tubes if mechanics and mechanics.tubes.rods else None
         self.on_switch: Callable[[Array], None] | None = None
         self._tables = (
             _lengths(system, mesh, graph, scales, equations.metric),
@@ -118,27 +117,30 @@ class Actuation:
     def apply(self, setting: Array) -> None:
         """Set the lengths and the anchors, and move each rod of the state along with its base."""
         self.setting = setting
-        values, sigmas = setting[:, 0], setting[:, SIGMAS]
-        if tubes := self._tubes:
-            assert self._mechanics
-            rest = self._mechanics.balances.materials[:, MOMENT, 3:]
-            before, implied = (
-                (self._arclengths.copy(), rest.copy()),
-                np.zeros((2 * len(tubes.rods), SETTING_WIDTH)),
-            )
-            implied[::2, 0], implied[::2, SIGMAS], implied[1::2, 0] = np.transpose(
-                tubes.settle(values, sigmas)
-            )
-            setting = np.vstack([setting, implied])
-        self._apply(setting, *self._tables)
-        if self._mechanics:
-            self._mechanics.follow(values, sigmas, self._arclengths)
-        for span in (self._mesh.rods[name].span for name in tubes.rods) if tubes else ():
-            self._bend(
-                self._state, span.start, span.stop, before[0], self._arclengths, rest - before[1]
-            )
+        if self._mechanics and self._mechanics.tubes.rods:
+            self._apply_with_tubes(self._mechanics, setting)
+        else:
+            self._write(setting, setting)
         if self.on_switch:
-            self.on_switch(values)
+            self.on_switch(setting[:, 0])
+
+    def _write(self, setting: Array, with_implied: Array) -> None:
+        self._apply(with_implied, *self._tables)
+        if self._mechanics:
+            self._mechanics.follow(setting[:, 0], setting[:, SIGMAS], self._arclengths)
+
+    def _apply_with_tubes(self, mechanics: Mechanics, setting: Array) -> None:
+        """Add the length and the turn that each rod's tubes imply, and bend it to their new curvature."""
+        tubes, rest = mechanics.tubes, mechanics.balances.materials[:, MOMENT, 3:]
+        arclengths, rest_before = self._arclengths.copy(), rest.copy()
+        implied = np.zeros((2 * len(tubes.rods), SETTING_WIDTH))
+        lengths, sigmas, turns = np.transpose(tubes.settle(setting[:, 0], setting[:, SIGMAS]))
+        implied[::2, 0], implied[::2, SIGMAS], implied[1::2, 0] = lengths, sigmas, turns
+        self._write(setting, np.vstack([setting, implied]))
+        change = rest - rest_before
+        for name in tubes.rods:
+            span = self._mesh.rods[name].span
+            self._bend(self._state, span.start, span.stop, arclengths, self._arclengths, change)
 
 
 def _with_tubes_as_one(system: System) -> System:

@@ -214,7 +214,7 @@ def _check_initial(rod: Rod, name: str, encoder: ScalarActuator) -> None:
     if encoder.initial is None:
         return
     length, tube = encoder.zero + encoder.scale * encoder.initial, rod.tubes.get(encoder.tube or "")
-    length += tube.start + tube.length if tube else 0.0
+    length += tube.end if tube else 0.0
     if not (-1 if tube else 0) < round(length / rod.length, 9) <= 1:
         raise MistakeAt(
             ("actuators", name, "initial"),
@@ -225,18 +225,15 @@ def _check_initial(rod: Rod, name: str, encoder: ScalarActuator) -> None:
 
 def _check_tubes(system: Description) -> None:
     for name, rod in system.rods.items():
-        for (tube, own), slides in zip(
-            rod.tubes.items(), system.tube_joints(name, "slide"), strict=True
-        ):
-            if not slides.any() and (end := own.start + own.length) > 1.001 * rod.length:
+        slides = system.tube_joints(name, "slide")
+        for (tube, own), slide in zip(rod.tubes.items(), slides, strict=True):
+            if not slide.any() and own.end > 1.001 * rod.length:
                 raise MistakeAt(
                     ("rods", name, "tubes", tube),
-                    f"ends at {end:g} m, beyond the rod's 'length', which is the longest that it gets",
+                    f"ends at {own.end:g} m, beyond the rod's 'length', which is the longest that it gets",
                 )
-        ends = [own.start + own.length for own in rod.tubes.values()]
-        is_short = (
-            ends and not system.tube_joints(name, "slide").any() and max(ends) < 0.999 * rod.length
-        )
+        ends = [own.end for own in rod.tubes.values()]
+        is_short = ends and not slides.any() and max(ends) < 0.999 * rod.length
         # Places count back from the tip, so a wrong length would move them all.
         if is_short and (
             max(ends) <= 0

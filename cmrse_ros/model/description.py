@@ -101,8 +101,12 @@ class Description(Entry):
 
     def tube_ends(self, rod: str, values: Array) -> Array:
         """Return the arclength of the far end of each of a rod's tubes, given all actuators' values."""
-        ends = [tube.start + tube.length for tube in self.rods[rod].tubes.values()]
+        ends = [tube.end for tube in self.rods[rod].tubes.values()]
         return ends + self.tube_joints(rod, "slide") @ values
+
+    def has_movers(self) -> bool:
+        """Return whether an actuator changes a length, or moves a base or a tube."""
+        return any(not isinstance(a, BendingActuator | Switch) for a in self.actuators.values())
 
     def has_drives(self) -> bool:
         """Return whether tendons, chambers or tubes say something of the shape."""

@@ -55,6 +55,11 @@ class Tube(Entry):
     stiffness: Stiffness
     start: Number = 0.0  # the arclength of its held end
 
+    @property
+    def end(self) -> float:
+        """The arclength of its far end, while its slide is at zero."""
+        return self.start + self.length
+
     @model_validator(mode="after")
     def _plausible(self) -> "Tube":
         if self.length > limits.ROD_LENGTH:

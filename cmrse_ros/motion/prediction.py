@@ -40,7 +40,7 @@ class Predictor:
         self._solver = RobotSolver(system)
         self._memory = Memory(self._solver)
         self._tendons = [list(system.actuators).index(name) for name in system.bending_actuators()]
-        self._is_moved = len(self._tendons) + len(system.switches()) < len(system.actuators)
+        self._is_moved = system.has_movers()
 
     def predict(self, start: Moment, dt: float, setting: Array | None) -> tuple[Moment, Outcome]:
         """Return the robot `dt` seconds later, when its actuators have a setting."""

@@ -83,7 +83,7 @@ class ActuatorHealth:
             self._lowest, self._highest = -margin, self._length + margin
         if encoder.type == "slide" and encoder.tube:
             tube = system.rods[encoder.part].tubes[encoder.tube]
-            self._end = tube.start + tube.length
+            self._end = tube.end
             self._lowest, self._highest = (
                 -self._end - self._length,
                 self._length - self._end + margin,

@@ -42,9 +42,7 @@ class Supervisor:
         self._actuators = solver.actuation and Actuators(
             system, self._validator, solver.actuation.setting
         )
-        self._is_moved = len(system.actuators) > len(system.bending_actuators()) + len(
-            system.switches()
-        )
+        self._is_moved = system.has_movers()
         self._tracking = Tracking(solver, self._first_poses) if system.motion else None
         self._judge = self._tracking.judge if self._tracking else BatchJudge(solver)
         self._last: tuple[Findings, Solution] | None = None

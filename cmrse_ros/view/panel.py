@@ -95,7 +95,7 @@ def of_file(snapshot: Snapshot) -> str:
         (name, s.type, f"on {s.places()[0].part}") for name, s in system.sensors.items()
     ]  # fmt: skip
     gaps = [(name, f"{1e3 * gap:.1f} mm") for name, gap in joint_gaps(snapshot).items()]
-    driven = len(system.actuators) > len(system.bending_actuators()) + len(system.switches())
+    driven = system.has_movers()
     return (
         paragraph("Driven rods are at their longest, and their bases have not moved." * driven)
         + _table("Rods", rods)

@@ -30,8 +30,7 @@ class Profile(NamedTuple):
 
     def averaged(self, nodes: Array) -> Array:
         """Return the mean around each node, which stays within the values' range."""
-        weights = self._weights(nodes)
-        weights[np.arange(len(nodes)), self.edges.searchsorted(nodes)] += self._trace
+        weights = self._traced_weights(nodes)
         return weights @ self.values / weights.sum(axis=1, keepdims=True)
 
     def fitted(self, nodes: Array) -> Array:
@@ -41,20 +40,20 @@ class Profile(NamedTuple):
         """
         if not len(self.edges):
             return np.repeat(self.values, len(nodes), axis=0)
-        lengths, trace, bands = (
-            np.diff(nodes),
-            self._trace,
-            np.zeros((2, len(nodes))),
-        )
-        bands[0, 1:], bands[1] = lengths / 6, np.convolve(lengths, [1 / 3, 1 / 3]) + trace
-        weights = self._weights(nodes)
-        weights[np.arange(len(nodes)), self.edges.searchsorted(nodes)] += trace
-        sums = weights @ self.values.reshape(len(self.values), -1)
+        lengths, bands = np.diff(nodes), np.zeros((2, len(nodes)))
+        bands[0, 1:], bands[1] = lengths / 6, np.convolve(lengths, [1 / 3, 1 / 3]) + self._trace
+        sums = self._traced_weights(nodes) @ self.values.reshape(len(self.values), -1)
         return solveh_banded(bands, sums, check_finite=False).reshape(-1, *self.values.shape[1:])
 
     @property
     def _trace(self) -> float:
         return _TRACE * float(self.edges[-1] - self.edges[0]) + 1e-15
+
+    def _traced_weights(self, nodes: Array) -> Array:
+        """Return `_weights`, with a trace more on the cell that each node lies in."""
+        weights = self._weights(nodes)
+        weights[np.arange(len(nodes)), self.edges.searchsorted(nodes)] += self._trace
+        return weights
 
     def _weights(self, nodes: Array) -> Array:
         """Return the integral of each node's hat function over each cell."""

@@ -84,7 +84,7 @@ class _Set:
         rod = mesh.system.rods[name]
         tubes, count = list(rod.tubes.values()), len(rod.tubes)
         self.efforts = [own for own in mesh.unknowns.efforts if own.startswith(f"{name}/")]
-        self._longest, self._ends = rod.length, np.array([t.start + t.length for t in tubes])
+        self._longest, self._ends = rod.length, np.array([t.end for t in tubes])
         self._sizes = np.array([(t.length, t.curved_length) for t in tubes]).T
         self._stiffness = np.array([tube.stiffness for tube in tubes])
         self._moments = self._stiffness[:, 1] * [tube.curvature for tube in tubes]
