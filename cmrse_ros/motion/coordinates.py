@@ -259,15 +259,15 @@ class Coordinates:
         return first
 
     def _add_lasting_errors(self) -> None:
-        """Add how far each tip lies from where its fibre puts it, and the gap of each joint."""
+        """Add the gap of each joint, and how far each tip lies from where its fibre puts it."""
         mesh, system = self._solver.mesh, self._solver.system
+        for joint, row in np.argwhere(self._solver.graph.joints.weights[:, :3]).tolist():
+            self._sums.add(self._new(Kind.BIAS), Source.JOINT, joint, row, 1.0)
         for name in (name for name in system.rods if defaults.shape_is_measured(system, name)):
             ends = [mesh.rods[name].span.start, mesh.rods[name].span.stop - 1]
             for axis, count in enumerate((_PIECE[1], _PIECE[2], _PIECE[2]), 3):
                 for shape in shapes(mesh.arclengths, ends, count):
                     self._add_pose_rows(self._new(Kind.BIAS), name, axis, shape)
-        for joint, row in np.argwhere(self._solver.graph.joints.weights[:, :3]).tolist():
-            self._sums.add(self._new(Kind.BIAS), Source.JOINT, joint, row, 1.0)
 
     def _add_mountings(self) -> None:
         """Add each tracker's residual, of which the error of its mounting is the part that lasts."""

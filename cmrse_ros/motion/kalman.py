@@ -13,10 +13,9 @@ from cmrse_ros.core.geometry import se3
 from cmrse_ros.core.geometry.vec3 import scale
 from cmrse_ros.core.jit import entry, kernel
 from cmrse_ros.core.linalg import blocks, panels
-from cmrse_ros.core.linalg.low_rank import GAIN, SPREAD, Factors
-from cmrse_ros.core.linalg.rows import WIDTH, load, splat, store, total
+from cmrse_ros.core.linalg.low_rank import GAIN, LEAST_VARIANCE, SPREAD, Factors
+from cmrse_ros.core.linalg.rows import WIDTH, block_of, load, splat, store, total
 
-_LEAST_VARIANCE = 1e-12  # as in `low_rank.py`
 _NO_PRIOR = 1e30  # as a variance
 # The square matrices: the inverse of the coordinates' predicted covariance, that of their innovation's
 # covariance, and scratch.
@@ -64,7 +63,7 @@ def predict(own: Filter, model: Array, before: Belief, out: Belief) -> None:
                     mean += transition[b] * before.mean[first[b] + i // WIDTH, i % WIDTH]
                 for q in range(first[b + 1] - first[b] if noise[b] else 0):
                     panel, row = out.covariance[first[b] + q], WIDTH * first[a] + i
-                    store(panel, row, load(panel, row) + noise[b] * load(before.prior[q], i))
+                    panels.add_row(panel, row, noise[b], load(before.prior[q], i))
             out.mean[first[a] + i // WIDTH, i % WIDTH] = mean
 
 
@@ -90,20 +89,26 @@ def write_past(own: Filter, belief: Belief, past: Past) -> float:
     The divisor is the prior under which the belief was formed, even if the batch's own has changed.
     """
     divisor, centre, slope = past.dense.information, past.vectors[CENTRE], past.vectors[SLOPE]
-    _invert(own, belief.prior, _NO_PRIOR, divisor)
+    invert_prior(own, belief.prior, divisor)
     for p in range(len(centre)):
         store(centre, p, load(own.seen, p) * load(belief.mean, p))
     blocks.clear(slope)
     panels.add_image(slope, -1.0, divisor, centre)
     past.numbers[IS_LINKED], past.numbers[CONSTANT] = 1.0, 0.0
-    log_determinant = _invert(own, belief.covariance, 0.0, own.squares[PRECISION])
+    result = _invert(own, belief.covariance, 0.0, own.squares[PRECISION])
     for p in range(len(centre)):
         past.numbers[CONSTANT] += 0.5 * total(load(slope, p) * load(centre, p))
         for i in range(WIDTH * len(centre)):
             store(divisor[p], i, load(own.squares[PRECISION, p], i) - load(divisor[p], i))
     for k in range(len(belief.references)):
         se3.write_pose(past.references[k], se3.read_pose(belief.references[k]))
-    return log_determinant
+    return result
+
+
+@kernel
+def invert_prior(own: Filter, prior: Array, out: Array) -> None:
+    """Write the information that the batch's coordinates have without any reading."""
+    _invert(own, prior, _NO_PRIOR, out)
 
 
 @kernel
@@ -115,15 +120,16 @@ def _invert(own: Filter, lasting: Array, of_free: float, out: Array) -> float:
             store(factor[q], i, own.seen.flat[i] * (load(own.seen, q) * load(lasting[q], i)))
         for j in range(WIDTH):
             white = own.white[q, j] if own.seen[q, j] else 1.0
-            white += _LEAST_VARIANCE + of_free * (1 - own.has_prior[q, j])
+            white += LEAST_VARIANCE + of_free * (1 - own.has_prior[q, j])
             factor[q, WIDTH * q + j, j] += white
-    panels.cholesky(factor, own.inverse_diagonal, _LEAST_VARIANCE / 2)
+    panels.cholesky(factor, own.inverse_diagonal, LEAST_VARIANCE / 2)
     panels.invert(factor, own.inverse_diagonal, root, out)
-    return _log_determinant(own.inverse_diagonal)
+    return log_determinant(own.inverse_diagonal)
 
 
-@kernel
-def _log_determinant(inverse_diagonal: Array) -> float:
+@entry
+def log_determinant(inverse_diagonal: Array) -> float:
+    """Return that of `R' R`."""
     result = 0.0
     for value in inverse_diagonal.flat:
         result -= 2 * math.log(value)
@@ -131,11 +137,8 @@ def _log_determinant(inverse_diagonal: Array) -> float:
 
 
 @entry
-def innovate(own: Filter, past: Past, factors: Factors) -> float:
-    """Write the `score` and the matrix `SURPRISE` from one linearisation of a batch.
-
-    Returns the log determinant of `B`, which is the batch's part in the innovation's.
-    """
+def innovate(own: Filter, past: Past, factors: Factors, first: int) -> None:
+    """Write the `score` from one linearisation of a batch, and `SURPRISE` from the panel `first` on."""
     precision, root, half = own.squares[PRECISION], own.squares[_FIRST], own.squares[_SECOND]
     offset = own.inverse_diagonal
     blocks.copy(offset, factors.values)
@@ -143,12 +146,17 @@ def innovate(own: Filter, past: Past, factors: Factors) -> float:
     blocks.clear(own.score)
     panels.add_image(own.score, 1.0, precision, offset)
     panels.transpose(root, factors.squares[SPREAD])
-    panels.set_identity(half, 0.0)
-    panels.add_product(half, 1.0, root, precision)
-    panels.divide_lower(half, factors.squares[GAIN], factors.inverse_diagonals[GAIN])
-    panels.copy_matrix(own.squares[SURPRISE], precision)
-    panels.add_symmetric(own.squares[SURPRISE], -1.0, half, half)
-    return _log_determinant(factors.inverse_diagonals[GAIN])
+    for q in range(first, len(half)):
+        blocks.clear(half[q])
+    panels.add_product(half[first:], 1.0, root, precision[first:], panels.LEFT_LOWER)
+    panels.divide_lower(half[first:], factors.squares[GAIN], factors.inverse_diagonals[GAIN])
+    for q in range(first, len(half)):
+        for p in range(first, q + 1):
+            block = block_of(own.squares[SURPRISE, q], p)
+            blocks.copy(block, block_of(precision[q], p))
+            blocks.add_gram(block, -1.0, half[p], half[q], half.shape[1])
+            if p < q:
+                blocks.transpose(block_of(own.squares[SURPRISE, p], q), block)
 
 
 @entry
@@ -165,8 +173,8 @@ def correct(own: Filter, belief: Belief, change: Array) -> float:
     blocks.clear(change)
     panels.add_image(change, 1.0, crossed, own.score)
     panels.add_scaled(belief.mean, 1.0, change)
-    panels.add_product(weighted, 1.0, own.squares[SURPRISE], crossed)
-    panels.add_symmetric(belief.covariance, -1.0, crossed, weighted)
+    panels.add_product(weighted, 1.0, own.squares[SURPRISE], crossed, panels.FULL)
+    panels.add_symmetric(belief.covariance, -1.0, crossed, weighted, panels.FULL)
     for k, first in enumerate(own.poses):
         values = own.inverse_diagonal[0]
         for i in range(6):

@@ -1,5 +1,6 @@
 """Joins one solver to the small filter: the past goes into a solve, and its result comes out."""
 
+import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -30,7 +31,6 @@ class Correction(NamedTuple):
 
     belief: Belief
     rates: Array | None  # their change, scaled to an expected square of one; None without news
-    log_determinant: float  # of the innovation's covariance, up to a constant of the system
 
 
 class Memory:
@@ -61,10 +61,21 @@ class Memory:
         self._predict, self._write_past = pinned(kalman.predict), pinned(kalman.write_past)
         self._innovate, self._correct = pinned(kalman.innovate), pinned(kalman.correct)
         self._write_weights, self._keep = pinned(write_weights), pinned(kalman.keep_lasting_part)
+        self._write_response, self._distance = (
+            pinned(low_rank.write_response),
+            pinned(kalman.distance),
+        )
+        self._write_fit = pinned(kalman.write_fit)
+        self._is_moved = solver.system.has_movers() or bool(solver.switches)
         self._mountings = [
             (solver.slots[name].stations.start, solver.measurements.views[name], *own)
             for name, own in coordinates.mountings.items()
         ]
+        self._first_mounting = min(
+            (own.start // WIDTH for _, _, own, _ in self._mountings), default=0
+        )
+        self.spread_root = self._past.dense.last.squares[low_rank.SPREAD]  # of their covariance
+        self._seen = self.filter.seen.reshape(-1)
         modes = np.flatnonzero(kinds[: coordinates.on_rods] == Kind.MODE)
         self._modes = modes // WIDTH, modes, modes % WIDTH  # where the prior has their variances
         self._follow_solver()
@@ -83,7 +94,7 @@ class Memory:
         `noise` has further variances, with their places in the state.
         """
         solver = self._solver
-        if solver.actuation or (solver.model_error and solver.model_error.level != self._level):
+        if self._is_moved or (solver.model_error and solver.model_error.level != self._level):
             self._follow_solver()
         mean, covariance, references, prior = belief
         self.predicted = Belief(np.empty_like(mean), np.empty_like(covariance), references, prior)
@@ -96,7 +107,8 @@ class Memory:
         """Write the factor again, for the sensors that the batch now has."""
         weights = self._solver.graph.stations.weights
         for station, reading, own, rows in self._mountings:
-            self.filter.seen.flat[own] = weights[station, rows[0]] > 0 and (s := reading.sum()) == s
+            is_read = not math.isnan(sum(reading.ravel().tolist()))
+            self._seen[own] = is_read and weights[station, rows[0]] > 0
         self._log_determinant = self._write_past(self.filter, self.predicted, self._past)
 
     def follow_touches(self, posterior: Posterior) -> None:
@@ -109,7 +121,7 @@ class Memory:
             distance = force @ np.linalg.solve(
                 covariance + np.diag(covariance.diagonal() == 0), force
             )
-            self.filter.seen.flat[index] = distance > _CLEAR_TOUCH**2
+            self._seen[index] = distance > _CLEAR_TOUCH**2
 
     def unlink(self) -> None:
         """Let the solver's next solves do without the past."""
@@ -118,9 +130,9 @@ class Memory:
     def write_fits(self, residuals: Array, redundancy: Array) -> None:
         """Correct the last solve's fit of the trackers whose mounting errors are remembered."""
         if self._mountings:
-            self._innovate(self.filter, self._past, self._past.dense.last)
+            self._innovate(self.filter, self._past, self._past.dense.last, self._first_mounting)
         for station, _, own, rows in self._mountings:
-            kalman.write_fit(self.filter, own.start, rows, residuals[station], redundancy[station])
+            self._write_fit(self.filter, own.start, rows, residuals[station], redundancy[station])
 
     def correct(self) -> Correction:
         """Return the belief after the last solve. This uses up the prediction.
@@ -129,8 +141,8 @@ class Memory:
         noise. The last one does, and that bias would add up over the batches.
         """
         own, dense = self.filter, self._past.dense
-        near = kalman.distance(own, dense.first.values, dense.last.values) < _NEARLY_LINEAR
-        log_determinant = self._innovate(own, self._past, dense.first if near else dense.last)
+        near = self._distance(own, dense.first.values, dense.last.values) < _NEARLY_LINEAR
+        self._innovate(own, self._past, dense.first if near else dense.last, 0)
         mean, covariance, references, _ = self.predicted
         belief, change = (
             Belief(mean, covariance, references.copy(), self.prior),
@@ -138,24 +150,25 @@ class Memory:
         )
         expected = self._correct(own, belief, change)
         rates = change[own.first_panels[1] : own.first_panels[2]].ravel()
-        return Correction(
-            belief,
-            rates / expected**0.5 if expected > 0 else None,
-            self._log_determinant + log_determinant,
-        )
+        return Correction(belief, rates / expected**0.5 if expected > 0 else None)
+
+    def log_determinant(self) -> float:
+        """Return that of the last solve's innovation covariance, up to a constant of the system."""
+        gain = self._past.dense.last.inverse_diagonals[low_rank.GAIN]
+        return self._log_determinant + kalman.log_determinant(gain)
 
     def response(self) -> Array:
         """Return how each node of the last solve follows the predicted coordinates: nodes, 12, them."""
         dense = self._past.dense
+        self._write_response(self._solver.pattern, self._solver.equations, dense)
         spread, gain = map(panels.from_panels, dense.last.squares)
         precision = panels.from_panels(self.filter.squares[kalman.PRECISION])
         weights = np.linalg.solve(gain, np.linalg.solve(gain.T, spread @ precision))
-        return dense.response.transpose(0, 2, 1) @ (weights * self.filter.seen.ravel())
+        return dense.flipped.transpose(0, 2, 1) @ (weights * self._seen)
 
-    def spread(self) -> Array:
-        """Return the covariance that the last solve's batch alone leaves the coordinates."""
-        root = panels.from_panels(self._past.dense.last.squares[low_rank.SPREAD])
-        return root.T @ root
+    def variances(self) -> Array:
+        """Return those that the last solve's batch alone leaves the coordinates."""
+        return np.asarray(np.einsum("qij,qij->qj", self.spread_root, self.spread_root).ravel())
 
     def _follow_solver(self) -> None:
         """Follow the solver's lengths and sigmas. An encoder's noise is new in every batch."""

@@ -34,7 +34,11 @@ _NEEDS_MOTION = "predicting and smoothing need the past; add 'motion: {}' to the
 
 
 class Supervisor:
-    """Estimates from one batch after another. Stamps are in seconds."""
+    """Estimates from one batch after another. Stamps are in seconds.
+
+    One that `defers` answers before it has done what only the next batch needs. Its caller can then
+    `finish` that while there is time.
+    """
 
     def __init__(self, solver: RobotSolver) -> None:
         self._solver, system = solver, solver.system
@@ -46,10 +50,12 @@ class Supervisor:
         self._tracking = Tracking(solver, self._first_poses) if system.motion else None
         self._judge = self._tracking.judge if self._tracking else BatchJudge(solver)
         self._last: tuple[Findings, Solution] | None = None
+        self.defers = False
         self.reset()
 
     def reset(self) -> None:
         """Forget all earlier batches."""
+        self.finish()
         self._judge.reset()
         self._forget_the_time()
         if self._solver.mechanics:
@@ -63,6 +69,7 @@ class Supervisor:
 
     def forget_sensors(self) -> None:
         """Forget all that has come of the sensors' readings, and keep the actuators'."""
+        self.finish()
         self._judge.reset()
         self._sensors, self._last = Sensors(self._solver), None
         if self._tracking:
@@ -71,6 +78,7 @@ class Supervisor:
     def update(self, readings: Mapping[str, Any], stamp: float | None) -> Solution:
         """Return the solution for a batch. A bad reading raises an error, and changes nothing."""
         self._check_stamp(stamp)
+        self.finish()
         measurements, actuators = self._solver.measurements, self._actuators
         taken = actuators.take_from(readings := dict(readings)) if actuators else []
         covariances = measurements.load_with_covariances(readings)
@@ -100,7 +108,14 @@ class Supervisor:
         if notes or rejected:
             solution = solution._replace(rejected=rejected, notes=tuple(notes.items()))
         self._last = (found, solution) if stamped else None
+        if not self.defers:
+            self.finish()
         return solution
+
+    def finish(self) -> None:
+        """Do what the last update has left over, if anything."""
+        if self._tracking:
+            self._tracking.track.finish()
 
     def predict(self, stamp: float) -> Solution:
         """Return the solution at a later time, and change nothing."""
@@ -109,6 +124,7 @@ class Supervisor:
         if not self._last:
             raise InputError("there is nothing to predict from; call update with a stamp first")
         self._check_stamp(stamp)
+        self.finish()
         (found, last), track = self._last, self._tracking.track
         if stamp == self._time:
             return last
@@ -248,7 +264,7 @@ class Supervisor:
             if record.leaps and record.needs_reference:
                 record.leaps.believe(record.reading)
         if not self._is_confirmed:
-            self._is_confirmed = not np.isnan(found.posterior.residuals).all()
+            self._is_confirmed = found.posterior.has_readings
             # Actuators alone are no majority until some sensor has agreed with them.
             for record in self._sensors.read:
                 record.disagreement.lasting |= bool(record.disagreement) and not self._is_confirmed

@@ -8,8 +8,6 @@ word.
 import math
 from collections.abc import Callable
 
-import numpy as np
-
 from cmrse_ros.common.poses import Array
 from cmrse_ros.core.graph.tables import State
 from cmrse_ros.core.optimiser.gauss_newton import RIDGE, UNOBSERVABLE_VARIANCE
@@ -28,7 +26,6 @@ LONGEST_GAP = 5.0  # s without a reading, after which the past says nothing
 _CHECK_PERIOD = 0.12  # s; with the three batches that confirm a misfit, under a quarter second
 _WEAK_SIGMA = 2.0  # rad from one batch, across which the Jacobians change wholly
 _EFFORT = 24  # linearisations; a solve with the past that needs more has lost the robot
-_ROUGHER = 20.0  # times the solver's tolerance, since the step that is left over is taken as well
 _MANOEUVRE = 30.0  # times the process noise, for a batch that has outrun the prediction
 
 
@@ -70,13 +67,15 @@ class Tracking:
             self.track.gyroscopes.advance(time, sensors.set_aside_rates())
             # A first pose may be flipped, and would twist the shape that the check starts from.
             before = self.judge.warm_start.checkpoint() if self._first_poses() else None
-            found, passed = self._solve_with_the_past(sensors, time)
-            if found:
-                found = self._keep(sensors, found, time, nudged)
+            outcome, outliers, passed = self._solve_with_the_past(sensors, time)
+            if outcome:
+                found = self._keep(sensors, outcome, outliers, time, nudged)
                 if alone := self._check(sensors, found, passed, time, before):
                     return self._start(sensors, alone, time, nudged)
                 undetermined = () if self._is_carried(time) else self._undetermined
-                return found._replace(undetermined=undetermined, released=self._released)
+                if undetermined or self._released:
+                    return found._replace(undetermined=undetermined, released=self._released)
+                return found
             self.track.noise.raise_by(_MANOEUVRE)
         self.track.end()
         sensors.load_recent(time, self._horizon, sensors.records.values())
@@ -88,8 +87,8 @@ class Tracking:
 
     def _solve_with_the_past(
         self, sensors: Sensors, time: float
-    ) -> tuple[Findings | None, set[str]]:
-        """Return the findings, or None if the robot is lost, and the sensors that the gate had to pass.
+    ) -> tuple[Outcome | None, list[str], set[str]]:
+        """Return the outcome or None if the robot is lost, the outliers, and what the gate had to pass.
 
         If a sensor keeps to its own course and yet misses the prediction, that is the likelier to be
         wrong. So the batch is solved again with more process noise, and a check judges the sensor. If
@@ -112,10 +111,10 @@ class Tracking:
         is_outrun = self.judge.misfit.too_many(outliers) or (sensors.breaks > 1 and excess)
         if not (is_sound and surprise < (1 if passed else GROSS)) or is_outrun:
             solver.set_state(start)
-            return None, passed
-        solver.take_step(outcome.step)
-        posterior = solver.posterior(outcome.covariance, solver.graph.stations.residuals)
-        return Findings(posterior, outcome, outliers=tuple(outliers), link=Link.TRACKING), passed
+            return None, outliers, passed
+        if not outcome.iterations:  # else a slow movement would have to add up to the tolerance
+            solver.take_step(outcome.step)
+        return outcome, outliers, passed
 
     def _reject_outliers(
         self, sensors: Sensors, start: State, passed: set[str]
@@ -126,7 +125,7 @@ class Tracking:
         excess: dict[str, float] = {}
         for rounds_left in range(ROUNDS, -1, -1):
             outcome = solver.minimize(
-                _ROUGHER * settings.tolerance, settings.max_iterations, RIDGE, effort=_EFFORT
+                settings.tolerance, settings.max_iterations, RIDGE, effort=_EFFORT
             )
             if not (
                 rounds_left
@@ -148,24 +147,35 @@ class Tracking:
         return outcome, outliers, excess
 
     def _keep(
-        self, sensors: Sensors, found: Findings, time: float, nudged: Array | None
+        self,
+        sensors: Sensors,
+        outcome: Outcome,
+        outliers: list[str],
+        time: float,
+        nudged: Array | None,
     ) -> Findings:
         """Go on from a solution with the past."""
-        if self._solver.model_error:
-            self._solver.model_error.learn()
-        log_determinant = self.track.keep(found.posterior, time, nudged)
-        self.judge.warm_start.accept(found.posterior.state.poses, True)
-        used = [record for record in sensors.read if record.name not in found.outliers]
-        if any(record.is_rate for record in used):
-            self._turned = time
-        if (
-            any(not r.is_rate or self._is_carried(time) for r in used)
-            and not np.isnan(found.posterior.residuals).all()
-        ):
-            self.measured = time
+        solver = self._solver
+        posterior = solver.posterior(outcome.covariance, solver.graph.stations.residuals)
+        if solver.model_error:
+            solver.model_error.learn()
+        self.track.keep(posterior, time, nudged)
+        self.judge.warm_start.accept(posterior.state.poses, True)
+        has_measured = False
         for record in sensors.read:
-            record.note_use(of_sensor(record.name, found.outliers), time)
-        return found._replace(log_likelihood=-found.outcome.cost - log_determinant / 2)
+            record.note_use(of_sensor(record.name, outliers), time)
+            if record.name not in outliers:
+                self._turned = time if record.is_rate else self._turned
+                has_measured |= not record.is_rate or self._is_carried(time)
+        if has_measured and posterior.has_readings:
+            self.measured = time
+        return Findings(
+            posterior,
+            outcome,
+            outliers=tuple(outliers),
+            link=Link.TRACKING,
+            log_likelihood=-outcome.cost - self.track.memory.log_determinant() / 2,
+        )
 
     def _check(
         self,
@@ -190,6 +200,7 @@ class Tracking:
         self._live, self._checked, self._known = live, time, self._known | live
         if not (live or self._solver.system.has_drives()):
             return None
+        self.track.correct()
         if before:
             judge.warm_start.restore(before)
         restarts = judge.warm_start.restarts

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from cmrse_ros.common.poses import Array
 from cmrse_ros.core.factors.anchor import linearize_anchor
-from cmrse_ros.core.jit import kernel
+from cmrse_ros.core.jit import entry, kernel
 from cmrse_ros.core.linalg import blocks, panels
 from cmrse_ros.core.linalg.low_rank import LowRank
 from cmrse_ros.core.linalg.rows import WIDTH, block_of, load, store, total
@@ -44,21 +44,44 @@ def add_past(past: Past | None, poses: Array, gradient: Array) -> float:
     if not past.numbers[IS_LINKED]:
         return 0.0
     _write_coordinates(past, poses)
+    _write_cost(past)
+    pull = past.vectors[_PULL]
+    for node in range(len(gradient)):
+        for p in range(len(pull)):
+            if past.dense.reached[node, p]:
+                block = block_of(past.dense.jacobian[node], p)
+                for i in range(WIDTH):
+                    gradient[node, i] += total(load(block, i) * load(pull, p))
+    return float(past.numbers[COST])
+
+
+@entry
+def is_linked(past: Past | None) -> bool:
+    """Return whether the past is one of the factors."""
+    if past is None:
+        return False
+    return bool(past.numbers[IS_LINKED])
+
+
+@kernel
+def follow_past(past: Past | None) -> None:
+    """Move the coordinates to where the last step takes them."""
+    if past is not None and past.numbers[IS_LINKED]:
+        blocks.copy(past.vectors[VALUES], past.dense.last.values)
+        _write_cost(past)
+
+
+@kernel
+def _write_cost(past: Past) -> None:
+    """Write the cost, and its gradient by the coordinates."""
     offset, pull, slope = past.vectors[_OFFSET], past.vectors[_PULL], past.vectors[SLOPE]
     blocks.copy(offset, past.vectors[VALUES])
     panels.add_scaled(offset, -1.0, past.vectors[CENTRE])
     blocks.copy(pull, slope)
     panels.add_image(pull, 1.0, past.dense.information, offset)
-    cost = past.numbers[CONSTANT]
+    past.numbers[COST] = past.numbers[CONSTANT]
     for p in range(len(pull)):
-        cost += 0.5 * total(load(offset, p) * (load(pull, p) + load(slope, p)))
-        for node in range(len(gradient)):
-            if past.dense.reached[node, p]:
-                block = block_of(past.dense.jacobian[node], p)
-                for i in range(WIDTH):
-                    gradient[node, i] += total(load(block, i) * load(pull, p))
-    past.numbers[COST] = cost
-    return cost
+        past.numbers[COST] += 0.5 * total(load(offset, p) * (load(pull, p) + load(slope, p)))
 
 
 @kernel

@@ -14,7 +14,7 @@ from cmrse_ros.core.graph.tables import Anchors, Graph, Joints, Segments, State,
 from cmrse_ros.core.jit import entry, inline, kernel
 from cmrse_ros.core.linalg.blocks import add_combination, add_gram, clear, copy
 from cmrse_ros.core.linalg.cholesky import Equations
-from cmrse_ros.core.linalg.rows import load, splat, store
+from cmrse_ros.core.linalg.rows import load, splat, store, total
 
 
 @entry
@@ -57,6 +57,37 @@ def linearize_measurements(graph: Graph, state: State) -> float:
     """Linearise the joints and the stations without summing them, and return their cost."""
     squares = _linearize_joints(graph.joints, state.poses, False)
     return 0.5 * (squares + _linearize_stations(graph.stations, state))
+
+
+@kernel
+def follow_step(graph: Graph, step: Array) -> None:
+    """Move the residuals of the stations, the joints and the balances along their Jacobians."""
+    stations, joints = graph.stations, graph.joints
+    for k in range(len(stations.links)):
+        node, _, rows = stations.links[k, :3]
+        _follow(stations.residuals[k], stations.jacobians[k], rows, step, node)
+    for k in range(len(joints.links)):
+        for end in range(2):
+            _follow(joints.residuals[k], joints.jacobians[k, end], 6, step, joints.links[k, end])
+    _follow_balances(graph.balances, step)
+
+
+@kernel
+def _follow_balances(balances: Balances | None, step: Array) -> None:
+    if balances is None:
+        return
+    for k in range(len(balances.links)):
+        first, stop, rows = balances.links[k, :3]
+        for slot in range(first, stop):
+            _follow(
+                balances.residuals[k], balances.jacobians[slot], rows, step, balances.nodes[slot]
+            )
+
+
+@kernel
+def _follow(residual: Array, jacobian: Array, rows: int, step: Array, node: int) -> None:
+    for row in range(rows):
+        residual[row] += total(load(jacobian, row) * load(step, node))
 
 
 @inline

@@ -98,7 +98,7 @@ def solve_upper(pattern: Pattern, equations: Equations) -> None:
 
 
 @inline
-def _subtract_product(
+def subtract_product(
     pattern: Pattern, equations: Equations, node: int, block: int, right: Array, out: Array
 ) -> None:
     """Subtract a block in a node's row of the factor, times `right`."""
@@ -106,31 +106,29 @@ def _subtract_product(
     blocks.add_tiled_gram(out, -1.0, equations.factor[block].T, right, used)
 
 
-@entry
+@kernel
 def marginals(pattern: Pattern, equations: Equations, covariance: Array) -> None:
     """Write the blocks of the inverse that lie on the pattern, by Takahashi's recursion.
 
     For the row `R, V_1 ... V_m` of node `n`, they are `S_nj = -R^-1 sum_i V_i S_ij` and
-    `S_nn = R^-1 (R^-T - sum_j V_j S_jn)`.
+    `S_nn = R^-1 (R^-T - sum_j V_j S_jn)`. What `covariance` holds is added before `R^-1` applies.
     """
     factor, flipped = equations.factor, equations.scratch[0]
-    for block in range(len(covariance)):
-        blocks.clear(covariance[block])
     for step in range(len(pattern.order) - 1, -1, -1):
         node = pattern.order[step]
         diagonal, inverse = factor[node], equations.inverse_diagonal[node]
         start, stop, pair = pattern.first[step], pattern.first[step + 1], pattern.first_pair[step]
         for block in range(start, stop):
             own = covariance[pattern.column[block]]
-            _subtract_product(pattern, equations, node, block, own, covariance[block])
+            subtract_product(pattern, equations, node, block, own, covariance[block])
             for other in range(block + 1, stop):
                 joint = covariance[pattern.pairs[pair]]
-                _subtract_product(pattern, equations, node, block, joint, covariance[other])
+                subtract_product(pattern, equations, node, block, joint, covariance[other])
                 blocks.transpose(flipped, joint)
-                _subtract_product(pattern, equations, node, other, flipped, covariance[block])
+                subtract_product(pattern, equations, node, other, flipped, covariance[block])
                 pair += 1
         for block in range(start, stop):
             blocks.divide_upper(covariance[block], diagonal, inverse)
             blocks.transpose(flipped, covariance[block])
-            _subtract_product(pattern, equations, node, block, flipped, covariance[node])
+            subtract_product(pattern, equations, node, block, flipped, covariance[node])
         blocks.finish_covariance(covariance[node], diagonal, inverse, flipped)

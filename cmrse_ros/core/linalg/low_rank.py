@@ -7,6 +7,10 @@ alone. In the units of `R`, the whole system gives them the information `B = I +
 
 This form of Woodbury's identity inverts neither `A`, which may be singular, nor a difference. It
 keeps its digits where `H` holds some value by nothing but its ridge.
+
+The marginals need only those blocks of `C = F^-1 Y M`, with `M = R^-1 (I - B^-1) R^-T`, in which `Y` is
+not zero. For the whole inverse `Z` obeys `F Z = F^-T - Y C'`, which is Takahashi's recursion with one
+more term.
 """
 
 from typing import NamedTuple
@@ -16,12 +20,14 @@ import numpy as np
 from cmrse_ros.common.poses import Array
 from cmrse_ros.core.jit import entry, kernel
 from cmrse_ros.core.linalg import blocks, panels
-from cmrse_ros.core.linalg.cholesky import Equations
-from cmrse_ros.core.linalg.rows import WIDTH, block_of, load, total
+from cmrse_ros.core.linalg.cholesky import Equations, subtract_product
+from cmrse_ros.core.linalg.rows import WIDTH, block_of, load, splat, total
 from cmrse_ros.core.linalg.sparsity import Pattern
 
-_LEAST_VARIANCE = 1e-12  # of a value of about one; it keeps `S` regular where two of them coincide
+LEAST_VARIANCE = 1e-12  # of a value of about one; it keeps `S` regular where two of them coincide
+_CANCELLING = 1e4  # terms of `Y M Y'`, which is at most one; its error grows with their square
 SPREAD, GAIN = range(2)  # the squares of `Factors`: `R`, and the factor of `B`
+_TAKEN, _HALF, _MIDDLE, _SCRATCH = range(4)  # of `LowRank`: I - B^-1, that times R^-T, and M
 
 
 class Factors(NamedTuple):
@@ -39,11 +45,12 @@ class LowRank(NamedTuple):
     jacobian: Array  # for each node, a block of J' for each twelve rows of J
     reached: Array  # which of those blocks are not zero in Y
     projected: Array  # Y, in the same blocks
-    response: Array  # U', with a panel for each node
+    crossed: Array  # C, likewise
+    flipped: Array  # C', with a panel for each node
     last: Factors
     first: Factors  # a copy of those, from the first step of a solve
-    squares: Array  # scratch
-    vectors: Array  # likewise
+    squares: Array
+    vectors: Array  # scratch
 
 
 def make_low_rank(pattern: Pattern, used: Array) -> LowRank:
@@ -51,7 +58,7 @@ def make_low_rank(pattern: Pattern, used: Array) -> LowRank:
     reached, (nodes, count) = used.copy(), used.shape
     for step, node in enumerate(pattern.order):
         reached[pattern.column[pattern.first[step] : pattern.first[step + 1]]] |= reached[node]
-    jacobian, projected, response = blocks.allocate(3, nodes, WIDTH * count, WIDTH)
+    jacobian, projected, crossed, flipped = blocks.allocate(4, nodes, WIDTH * count, WIDTH)
     last, first = (
         Factors(
             blocks.allocate(2, count, WIDTH * count, WIDTH),
@@ -60,9 +67,18 @@ def make_low_rank(pattern: Pattern, used: Array) -> LowRank:
         )
         for _ in range(2)
     )
-    squares, vectors = blocks.allocate(*last.squares.shape), np.zeros((2, count, WIDTH))
+    squares, vectors = blocks.allocate(4, *last.squares.shape[1:]), np.zeros((2, count, WIDTH))
     return LowRank(
-        panels.square(count), jacobian, reached, projected, response, last, first, squares, vectors
+        panels.square(count),
+        jacobian,
+        reached,
+        projected,
+        crossed,
+        flipped,
+        last,
+        first,
+        squares,
+        vectors,
     )
 
 
@@ -79,7 +95,7 @@ def keep_first(term: LowRank) -> None:
 def project(pattern: Pattern, equations: Equations, term: LowRank) -> bool:
     """Follow a factorisation of `H`: write `Y` and the factors. Return whether `B` is positive."""
     y, spread, factor = term.projected, term.last.squares[SPREAD], equations.factor
-    panels.set_identity(spread, _LEAST_VARIANCE)
+    panels.set_identity(spread, LEAST_VARIANCE)
     for node in range(len(y)):
         for p in range(len(spread)):
             if term.reached[node, p]:
@@ -99,14 +115,14 @@ def project(pattern: Pattern, equations: Equations, term: LowRank) -> bool:
                 if term.reached[node, p]:
                     left = block_of(y[node], p)
                     blocks.add_tiled_gram(block_of(spread[q], p), 1.0, left, own, rows)
-    panels.cholesky(spread, term.last.inverse_diagonals[SPREAD], _LEAST_VARIANCE / 2)
-    lower, half, gain = term.squares[0], term.squares[1], term.last.squares[GAIN]
+    panels.cholesky(spread, term.last.inverse_diagonals[SPREAD], LEAST_VARIANCE / 2)
+    lower, half, gain = term.squares[_SCRATCH], term.squares[_HALF], term.last.squares[GAIN]
     panels.transpose(lower, spread)
     panels.set_identity(half, 0.0)
-    panels.add_product(half, 1.0, term.information, lower)
+    panels.add_product(half, 1.0, term.information, lower, panels.RIGHT_LOWER)
     panels.set_identity(gain, 1.0)
-    panels.add_symmetric(gain, 1.0, lower, half)
-    return panels.cholesky(gain, term.last.inverse_diagonals[GAIN], _LEAST_VARIANCE)
+    panels.add_symmetric(gain, 1.0, half, lower, panels.RIGHT_LOWER)
+    return panels.cholesky(gain, term.last.inverse_diagonals[GAIN], LEAST_VARIANCE)
 
 
 @kernel
@@ -138,44 +154,99 @@ def correct_step(term: LowRank, half_step: Array) -> None:
 
 
 @kernel
-def correct_marginals(
+def start_marginals(
     pattern: Pattern, equations: Equations, term: LowRank, covariance: Array
 ) -> None:
-    """Turn the marginals of `H` into those of the whole system. This spoils `Y`."""
-    y, factor, squares = term.projected, equations.factor, term.last.squares
-    count, inverses = len(term.information), term.last.inverse_diagonals
-    for step in range(len(y) - 1, -1, -1):
+    """Add `-Y C'`, from which `cholesky.marginals` gives the marginals of the whole system."""
+    _write_middle(term)
+    for step in range(len(pattern.order) - 1, -1, -1):
         node = pattern.order[step]
-        for p in range(count):
-            own = block_of(y[node], p)
+        _write_weighted(term, node, equations.triples[node])
+        used = blocks.tiles(0xF, equations.triples[node])
+        for p in range(len(term.information)):
             if not term.reached[node, p]:
-                blocks.clear(own)
+                continue
+            _substitute(pattern, equations, term, step, p)
+            y, own = block_of(term.projected[node], p).T, block_of(term.flipped[node], p)
+            blocks.add_tiled_gram(covariance[node], -1.0, y, own, used)
             for block in range(pattern.first[step], pattern.first[step + 1]):
-                column = pattern.column[block]
-                used = blocks.tiles(equations.triples[column], equations.triples[node])
-                blocks.add_tiled_gram(own, -1.0, factor[block].T, block_of(y[column], p), used)
-            blocks.divide_upper(own, factor[node], equations.inverse_diagonal[node])
-            blocks.transpose(block_of(term.response[node], p), own)
-    panels.divide_lower(term.response, squares[SPREAD], inverses[SPREAD])
+                other = block_of(term.flipped[pattern.column[block]], p)
+                blocks.add_tiled_gram(covariance[block], -1.0, y, other, used)
 
-    taken = term.squares[0]
-    panels.invert(squares[GAIN], inverses[GAIN], term.squares[1], taken)
-    for i in range(WIDTH * count):
-        taken[i // WIDTH, i, i % WIDTH] -= 1.0
-    for step, node in enumerate(pattern.order):
-        own_response = term.response[node : node + 1]
-        blocks.clear(y[node])
-        panels.add_product(y[node : node + 1], 1.0, taken, own_response)
-        panels.add_symmetric(covariance[node : node + 1], 1.0, y[node : node + 1], own_response)
-        for block in range(pattern.first[step], pattern.first[step + 1]):
-            other = term.response[pattern.column[block]]
-            blocks.add_gram(covariance[block], 1.0, y[node], other, WIDTH * count)
+
+@kernel
+def _write_middle(term: LowRank) -> None:
+    """Write `M`, and its diagonal to the first vector."""
+    taken, half, middle = term.squares[_TAKEN], term.squares[_HALF], term.squares[_MIDDLE]
+    lower, squares, inverses = (
+        term.squares[_SCRATCH],
+        term.last.squares,
+        term.last.inverse_diagonals,
+    )
+    panels.invert_factor(squares[GAIN], inverses[GAIN], lower)
+    panels.set_identity(taken, 1.0)
+    panels.add_symmetric(taken, -1.0, lower, lower, panels.RIGHT_LOWER)
+    panels.invert_factor(squares[SPREAD], inverses[SPREAD], lower)
+    panels.set_identity(half, 0.0)
+    panels.add_product(half, 1.0, taken, lower, panels.RIGHT_LOWER)
+    panels.set_identity(middle, 0.0)
+    panels.add_symmetric(middle, 1.0, half, lower, panels.RIGHT_LOWER)
+    for i in range(WIDTH * len(middle)):
+        term.vectors[0].flat[i] = abs(middle[i // WIDTH, i, i % WIDTH])
+
+
+@kernel
+def _write_weighted(term: LowRank, node: int, triples: int) -> None:
+    """Write one node's rows of `Y M` to its `crossed`. Where they would cancel, `R` comes first."""
+    y, out, reached = term.projected[node], term.crossed[node], term.reached[node]
+    terms = splat(0.0)
+    for p in range(len(reached)):
+        if reached[p]:
+            blocks.clear(block_of(out, p))
+            for i in range(WIDTH * p, WIDTH * (p + 1)):
+                terms = terms + load(y, i) * load(y, i) * load(term.vectors[0], p)
+    if total(terms) < _CANCELLING:
+        used = blocks.tiles(0xF, triples)
+        for q in range(len(reached)):
+            for p in range(len(reached) if reached[q] else 0):
+                if reached[p]:
+                    middle = block_of(term.squares[_MIDDLE, q], p)
+                    blocks.add_tiled_gram(block_of(out, q), 1.0, block_of(y, p).T, middle, used)
+        return
+    whitened = term.squares[_SCRATCH][:1]
+    for p in range(len(reached)):  # `Y` is zero where it is not reached
+        blocks.transpose(block_of(whitened[0], p), block_of(y, p))
+    panels.divide_lower(whitened, term.last.squares[SPREAD], term.last.inverse_diagonals[SPREAD])
+    for q in range(len(reached)):
+        if reached[q]:
+            blocks.add_gram(block_of(out, q), 1.0, whitened[0], term.squares[_HALF, q], len(y))
+
+
+@kernel
+def _substitute(pattern: Pattern, equations: Equations, term: LowRank, step: int, p: int) -> None:
+    """Take one step of multiplying a panel of `crossed` by `F^-1`, and write that block's transpose."""
+    node = pattern.order[step]
+    own = block_of(term.crossed[node], p)
+    for block in range(pattern.first[step], pattern.first[step + 1]):
+        known = block_of(term.crossed[pattern.column[block]], p)
+        subtract_product(pattern, equations, node, block, known, own)
+    blocks.divide_upper(own, equations.factor[node], equations.inverse_diagonal[node])
+    blocks.transpose(block_of(term.flipped[node], p), own)
 
 
 @entry
+def write_response(pattern: Pattern, equations: Equations, term: LowRank) -> None:
+    """Write the whole of `U'` to `flipped`."""
+    for step in range(len(pattern.order) - 1, -1, -1):
+        blocks.copy(term.crossed[pattern.order[step]], term.projected[pattern.order[step]])
+        for p in range(len(term.information)):
+            _substitute(pattern, equations, term, step, p)
+    panels.divide_lower(
+        term.flipped, term.last.squares[SPREAD], term.last.inverse_diagonals[SPREAD]
+    )
+
+
 def leverage(term: LowRank) -> float:
     """Return the trace of `I - B^-1`: how many values the dense term determines, after the marginals."""
-    result = 0.0
-    for i in range(WIDTH * len(term.information)):
-        result -= term.squares[0, i // WIDTH, i, i % WIDTH]
-    return result
+    count = len(term.information)
+    return float(np.einsum("ppii", term.squares[_TAKEN].reshape(count, count, WIDTH, WIDTH)))

@@ -3,12 +3,12 @@
 The entry `i, j` is at `[j // 12, i, j % 12]`. A vector is a matrix of rows twelve wide.
 """
 
-import numpy as np
-
 from cmrse_ros.common.poses import Array
 from cmrse_ros.core.jit import inline, kernel
 from cmrse_ros.core.linalg import blocks
-from cmrse_ros.core.linalg.rows import WIDTH, block_of, load, store, total
+from cmrse_ros.core.linalg.rows import WIDTH, Row, block_of, load, store, total
+
+FULL, LEFT_LOWER, RIGHT_LOWER = range(3)  # which factor of a product is lower triangular
 
 
 def square(panels: int) -> Array:
@@ -18,7 +18,7 @@ def square(panels: int) -> Array:
 
 def from_panels(matrix: Array) -> Array:
     """Return an ordinary matrix."""
-    return np.concatenate(matrix, axis=1)
+    return matrix.transpose(1, 0, 2).copy().reshape(matrix.shape[1], -1)
 
 
 def to_panels(matrix: Array) -> Array:
@@ -50,20 +50,29 @@ def transpose(out: Array, matrix: Array) -> None:
             blocks.transpose(block_of(out[p], q), block_of(matrix[q], p))
 
 
+@inline
+def _add_block(
+    out: Array, sign: float, left: Array, right: Array, p: int, q: int, shape: int
+) -> None:
+    first = WIDTH * (p if shape == LEFT_LOWER else q if shape == RIGHT_LOWER else 0)
+    rows = right.shape[1] - first
+    blocks.add_gram(block_of(out[q], p), sign, left[p, first:], right[q, first:], rows)
+
+
 @kernel
-def add_product(out: Array, sign: float, left: Array, right: Array) -> None:
+def add_product(out: Array, sign: float, left: Array, right: Array, shape: int) -> None:
     """Add `sign * left' right`."""
     for q in range(len(right)):
         for p in range(len(left)):
-            blocks.add_gram(block_of(out[q], p), sign, left[p], right[q], right.shape[1])
+            _add_block(out, sign, left, right, p, q, shape)
 
 
 @kernel
-def add_symmetric(out: Array, sign: float, left: Array, right: Array) -> None:
+def add_symmetric(out: Array, sign: float, left: Array, right: Array, shape: int) -> None:
     """Add a symmetric `sign * left' right` to a symmetric matrix, and keep that exactly symmetric."""
     for q in range(len(right)):
         for p in range(q + 1):
-            blocks.add_gram(block_of(out[q], p), sign, left[p], right[q], right.shape[1])
+            _add_block(out, sign, left, right, p, q, shape)
             if p < q:
                 blocks.transpose(block_of(out[p], q), block_of(out[q], p))
         diagonal = block_of(out[q], q)
@@ -111,12 +120,22 @@ def divide_lower(matrix: Array, factor: Array, inverse_diagonal: Array) -> None:
 
 
 @kernel
+def invert_factor(factor: Array, inverse_diagonal: Array, out: Array) -> None:
+    """Write `R^-T`, which is lower triangular."""
+    set_identity(out, 1.0)
+    for p in range(len(factor)):
+        for q in range(p + 1):
+            block, first = block_of(out[q], p), WIDTH * q
+            blocks.add_gram(block, -1.0, factor[p, first:], out[q, first:], WIDTH * p - first)
+            blocks.divide_lower(block, block_of(factor[p], p), inverse_diagonal[p])
+
+
+@kernel
 def invert(factor: Array, inverse_diagonal: Array, scratch: Array, out: Array) -> None:
     """Write the inverse of `R' R`."""
-    set_identity(scratch, 1.0)
-    divide_lower(scratch, factor, inverse_diagonal)
+    invert_factor(factor, inverse_diagonal, scratch)
     set_identity(out, 0.0)
-    add_symmetric(out, 1.0, scratch, scratch)
+    add_symmetric(out, 1.0, scratch, scratch, RIGHT_LOWER)
 
 
 @kernel
@@ -138,7 +157,13 @@ def solve_upper(vector: Array, factor: Array, inverse_diagonal: Array) -> None:
 
 
 @inline
+def add_row(out: Array, index: int, weight: float, row: Row) -> None:
+    """Add a multiple of a row to one of a matrix."""
+    store(out, index, load(out, index) + weight * row)
+
+
+@inline
 def add_scaled(out: Array, weight: float, rows: Array) -> None:
     """Add a multiple of some rows."""
     for i in range(len(out)):
-        store(out, i, load(out, i) + weight * load(rows, i))
+        add_row(out, i, weight, load(rows, i))

@@ -5,14 +5,23 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from cmrse_ros.common.poses import Array
-from cmrse_ros.core.factors.past import IS_FIRST, IS_LINKED, VALUES, Past, add_past
-from cmrse_ros.core.graph.assembly import linearize
+from cmrse_ros.core.factors.past import (
+    IS_FIRST,
+    IS_LINKED,
+    VALUES,
+    Past,
+    add_past,
+    follow_past,
+    is_linked,
+)
+from cmrse_ros.core.geometry.vec3 import dot, vec
+from cmrse_ros.core.graph.assembly import follow_step, linearize
 from cmrse_ros.core.graph.prior_sums import PriorSums
 from cmrse_ros.core.graph.tables import Graph, State
-from cmrse_ros.core.jit import entry, template
-from cmrse_ros.core.linalg.blocks import copy
+from cmrse_ros.core.jit import entry, kernel, template
+from cmrse_ros.core.linalg.blocks import clear, copy
 from cmrse_ros.core.linalg.cholesky import Equations, factorize, marginals, solve_lower, solve_upper
-from cmrse_ros.core.linalg.low_rank import correct_marginals, correct_step, keep_first, project
+from cmrse_ros.core.linalg.low_rank import correct_step, keep_first, project, start_marginals
 from cmrse_ros.core.linalg.rows import WIDTH, load, store, total
 from cmrse_ros.core.linalg.sparsity import Pattern
 from cmrse_ros.core.optimiser.retraction import copy_state, move, retract
@@ -24,6 +33,10 @@ _LONGEST_STEP = 1.5  # rad; the linearisation says nothing beyond
 UNOBSERVABLE_VARIANCE = 10.0**2  # rad^2: well beyond a turn, yet far below what RIDGE allows
 _SUFFICIENT = 0.2  # of the predicted decrease in cost, which a step must achieve
 _BACKTRACKS = 12  # they shorten a step 60,000 times
+_SMALL_TURN = 0.05  # rad of any node, over which the covariances change by a few percent
+_LEAST_CONTRACTION = (
+    0.005  # of the squared step, so that a step of over two sigmas is always tested
+)
 
 
 class Workspace(NamedTuple):
@@ -49,14 +62,19 @@ def linearize_all(graph: Graph, equations: Equations, work: Workspace, past: Pas
 
 
 @entry
-def step_size(equations: Equations, scales: Array) -> tuple[float, float]:
-    """Return the decrease in cost that the step predicts, and its largest squared turn."""
-    decrease = turn = 0.0
+def step_size(equations: Equations, scales: Array) -> tuple[float, float, float]:
+    """Return the decrease in cost that the step predicts, its squared size, and the largest turn in it.
+
+    The size is the largest of any node, in radians, and counts its position and its strain too.
+    """
+    decrease = size = turn = 0.0
     for node in range(len(scales)):
         step = load(equations.step, node)
         decrease -= 0.5 * total(step * load(equations.gradient, node))
-        turn = max(turn, total(step * step * load(scales, node)) / 3)
-    return decrease, turn
+        size = max(size, total(step * step * load(scales, node)) / 3)
+        angles = vec(equations.step[node], 3)
+        turn = max(turn, dot(angles, angles))
+    return decrease, size, math.sqrt(turn)
 
 
 @entry
@@ -71,6 +89,16 @@ def begin_line_search(work: Workspace, step: Array) -> None:
 def advance(work: Workspace, length: float) -> None:
     """Move the state `length` along the line."""
     retract(work.tree, work.start, work.direction, length, work.state)
+
+
+@entry
+def take_last_step(graph: Graph, equations: Equations, work: Workspace, past: Past | None) -> None:
+    """Take the step, and move the linearisation along as if every factor were linear."""
+    move(work.tree, work.state, equations.step, work.start, work.state)
+    follow_step(graph, equations.step)
+    follow_past(past)
+    clear(equations.step)
+    clear(equations.gradient)
 
 
 @template
@@ -88,16 +116,31 @@ def iterate(
 ) -> tuple[float, int, bool, bool, int]:
     """Minimise the cost from `work.state`, and leave the equations linearised at the result.
 
+    Steps shrink quickly near a minimum. So one that barely turns the nodes is taken without a further
+    linearisation, if the next, smaller in the same ratio, would predict less than `tolerance`. With the
+    past, whose factorisation is dear, such a step is first tried with the last one.
+
     It begins no line search or backtrack once it has made `effort` linearisations. It returns the
     cost, the number of steps, whether the predicted decrease fell below `tolerance`, whether the
     last factorisation was both sound and free of damping, and the number of linearisations.
     """
     cost = linearize_all(graph, equations, work, past)
     damping, iterations, spent = least_damping, 0, 1
+    sound, last_size, reuses = False, 0.0, False
     while True:
-        sound = solve_step(pattern, equations, past, damping)
-        decrease, turn = step_size(equations, work.scales)
-        if not turn <= _LONGEST_STEP**2 and damping < 1e15:
+        if reuses:
+            substitute(pattern, equations, past)
+        else:
+            sound = solve_step(pattern, equations, past, damping)
+        decrease, size, turn = step_size(equations, work.scales)
+        is_near = turn < _SMALL_TURN and size < last_size and iterations < most_iterations
+        if is_near and decrease * max(size / last_size, _LEAST_CONTRACTION) < tolerance <= decrease:
+            take_last_step(graph, equations, work, past)
+            return cost - decrease, iterations + 1, True, sound, spent
+        if reuses and not (is_near and decrease < tolerance):
+            reuses = False
+            continue
+        if not size <= _LONGEST_STEP**2 and damping < 1e15:
             damping = max(10 * damping, CAUTIOUS)
             continue
         if decrease < tolerance and damping > CAUTIOUS:  # the damping alone may have made it small
@@ -110,7 +153,7 @@ def iterate(
             return cost, iterations, converged, sound and damping == RIDGE, spent
         iterations += 1
         begin_line_search(work, equations.step)
-        length, trial = 1.0, cost
+        length, trial, last_size = 1.0, cost, size if damping == RIDGE else 0.0
         for attempt in range(2 * _BACKTRACKS):
             if attempt % 2 == 0:
                 advance(work, length)
@@ -122,12 +165,12 @@ def iterate(
             spent += 1
             if trial <= cost - _SUFFICIENT * length * decrease or spent >= effort:
                 break
-            length *= 0.4 if attempt % 2 else 1.0
+            length, last_size = length * (0.4 if attempt % 2 else 1.0), 0.0
         if not trial < cost:
             advance(work, 0.0)
             cost = linearize_all(graph, equations, work, past)
             return cost, iterations, decrease < max(tolerance, 1e-9 * cost), False, spent + 1
-        cost = trial
+        cost, reuses = trial, last_size > 0 and turn < _SMALL_TURN and is_linked(past)
         # Damping also stands in for the curvature that Gauss-Newton leaves out.
         damping = max(damping, CAUTIOUS) * 4 / length if length < 1 else damping / 3
         damping = damping if damping > CAUTIOUS else least_damping
@@ -137,16 +180,23 @@ def iterate(
 def newton_step(pattern: Pattern, equations: Equations, past: Past | None, damping: float) -> bool:
     """Write the step of the last linearisation, and return whether its factor is sound."""
     sound = factorize(pattern, equations, damping)
-    solve_lower(pattern, equations)
     if past is not None and past.numbers[IS_LINKED]:
         sound &= project(pattern, equations, past.dense)
+    substitute(pattern, equations, past)
+    return sound
+
+
+@kernel
+def substitute(pattern: Pattern, equations: Equations, past: Past | None) -> None:
+    """Write the step for the last gradient, with the last factorisation."""
+    solve_lower(pattern, equations)
+    if past is not None and past.numbers[IS_LINKED]:
         copy(past.dense.last.values, past.vectors[VALUES])
         correct_step(past.dense, equations.step)
         if past.numbers[IS_FIRST]:
             keep_first(past.dense)
             past.numbers[IS_FIRST] = 0.0
     solve_upper(pattern, equations)
-    return sound
 
 
 @entry
@@ -163,9 +213,11 @@ def write_marginals(
     The equations are left with the undamped step.
     """
     sound = factorized or newton_step(pattern, equations, past, RIDGE)
-    marginals(pattern, equations, covariance)
+    for block in range(len(covariance)):
+        clear(covariance[block])
     if past is not None and past.numbers[IS_LINKED]:
-        correct_marginals(pattern, equations, past.dense, covariance)
+        start_marginals(pattern, equations, past.dense, covariance)
+    marginals(pattern, equations, covariance)
     largest = 0.0
     for node in range(len(scales)):
         for i in range(WIDTH):

@@ -1,5 +1,6 @@
 """The mean and the marginal covariances of every node, and of any point between nodes."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -36,6 +37,11 @@ class Posterior:
     model_error: float | None = None  # the level that the solver has learnt, if any
     slack: Array | None = None  # of each tendon, in a system with mechanics
     tubes: Any = None  # how they are twisted, which depends on how they got there
+
+    @property
+    def has_readings(self) -> bool:
+        """Whether it rests on any sensor's reading."""
+        return not all(map(math.isnan, self.residuals.flat))
 
     @cached_property
     def rates(self) -> Rates | None:
