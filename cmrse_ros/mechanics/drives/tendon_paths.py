@@ -21,6 +21,8 @@ from cmrse_ros.mechanics.drives.profile import Profile, PullName
 from cmrse_ros.mechanics.statics import EXACT
 from cmrse_ros.model import defaults
 
+_IN_LINE = 1e-3  # rad^2: levers within about two degrees of one line count as lying on it
+
 
 class _Piece(NamedTuple):
     balance: int
@@ -91,14 +93,25 @@ class TendonPaths:
             levers = np.array(
                 [own.lever(middle / mesh.system.locate(own.end())) / own.reach for own in tendons]
             )
-            gains, axes = np.linalg.eigh(levers @ levers.T)
-            mixing, index = axes.T / radii, balances.begin([EXACT] * len(tendons))
+            rows, gains = _decorrelated(levers)
+            mixing, index = rows / radii, balances.begin([EXACT] * len(tendons))
             balances.add_linear(node, mixing @ np.eye(len(tendons), 6))
             if before is not None:
                 balances.add_linear(before, -mixing @ np.eye(len(tendons), 6))
             own = slice(first + (before is not None) - base, last + 1 - base)
             for k, row in product(range(own.start, own.stop), range(len(tendons))):
                 balances.add_path(base + k, row, polynomials + row * len(longest) + k)
-            pieces.append(_Piece(index, slice(first, last + 1), own, mixing, gains.clip(0.0)))
+            pieces.append(_Piece(index, slice(first, last + 1), own, mixing, gains))
             first, before = last, node
         return pieces
+
+
+def _decorrelated(levers: Array) -> tuple[Array, Array]:
+    """Return rows that take from each path what those before it explain, and the variance that is left.
+
+    Calibration compares the residuals of two nearly equal systems, so the rows must change smoothly with
+    the levers. Eigenvectors would not, since several eigenvalues are equal.
+    """
+    root = np.linalg.cholesky(levers @ levers.T + _IN_LINE * np.eye(len(levers)))
+    rows = root.diagonal()[:, None] * np.linalg.inv(root)
+    return rows, np.sum((rows @ levers) ** 2, axis=1)
