@@ -118,12 +118,14 @@ def cases(system: System) -> Iterator[tuple[str, tuple[str, ...]]]:
 class Injector:
     """One pipeline, which is fed a simulated robot at 40 Hz without waiting for a clock."""
 
-    def __init__(self, system: System, title: str, seed: int = 0) -> None:
+    def __init__(
+        self, system: System, title: str, seed: int = 0, pipeline: type[Pipeline] = Pipeline
+    ) -> None:
         self._system, self._title, self._random = system, title, np.random.default_rng(seed)
         self._robot = Robot(system, seed)
         self._misbuilt = cache(lambda: Robot(misbuilt(system), seed))
         self._inputs = [*system.sensors, *system.actuators]
-        self._pipeline, self._time = Pipeline(system), _EPOCH
+        self._pipeline, self._time = pipeline(system), _EPOCH
         self._changes = [(0, self._robot)]  # since when each has been the true robot
         self._last: Estimate | None = None
         self.watch = TruthWatch(system, self._robot)
@@ -140,7 +142,7 @@ class Injector:
         )
         self.watch.undetectable = fault == "frozen" and bool(at_rest)
         if cold:
-            self._pipeline = Pipeline(self._system)
+            self._pipeline = type(self._pipeline)(self._system)
         self._changes = [(0, self._robot)]
         events = self._events(max(round(seconds * SECOND / STEP), 1), fault, names)
         self._feed(events + self._events(_RECOVERY))

@@ -13,8 +13,8 @@ from cmrse_ros.core.optimiser.interpolation import Curve
 from cmrse_ros.core.optimiser.posterior import Posterior
 from cmrse_ros.estimator.loads import LoadEstimate, load_of
 from cmrse_ros.estimator.portable import reduced
-from cmrse_ros.estimator.shortening import with_shortening
 from cmrse_ros.mechanics.sensitivity import actuator_jacobian, compliance
+from cmrse_ros.mechanics.shortening import with_shortening
 from cmrse_ros.mechanics.switches import open_joints
 from cmrse_ros.supervision.solution import Solution
 

@@ -10,6 +10,7 @@ from cmrse_ros.common.errors import InputError, suggest
 from cmrse_ros.estimator.cells import CellTare
 from cmrse_ros.estimator.estimate import Estimate
 from cmrse_ros.estimator.loads import Tare
+from cmrse_ros.mechanics.shortening import with_shortening
 from cmrse_ros.mechanics.solver import RobotSolver
 from cmrse_ros.model.system import System
 from cmrse_ros.supervision.solution import Status
@@ -29,6 +30,8 @@ class Estimator:
         self._solver = RobotSolver(system)
         self._supervisor = Supervisor(self._solver)
         self._tare, self._cells = Tare(self._solver.mesh.unknowns.loads), CellTare(self._solver)
+        if self._solver.mesh.unknowns.spans:
+            with_shortening(self._solver.equations.hessian[:1])  # loads its kernel
 
     @property
     def system(self) -> System:

@@ -4,6 +4,7 @@ import numpy as np
 
 from cmrse_ros.common.poses import Array
 from cmrse_ros.core.graph.mesh import Mesh
+from cmrse_ros.core.jit import entry
 from cmrse_ros.mechanics.balance_list import BalanceList
 from cmrse_ros.mechanics.cells import add_cells
 from cmrse_ros.mechanics.cross_sections import CrossSections
@@ -34,7 +35,7 @@ class Mechanics:
         self.balances = listed.tables()
         self.readings = {n: index for own in self._drives for n, index in own.readings.items()}
         rows = [row for own in (self.statics, *self._drives) for row in own.prior_rows]
-        self._priors = np.array(rows, int).reshape(-1, 4).T
+        self._priors = np.array(rows, int).reshape(-1, 4).T.copy()
         self._load_priors = self._priors[
             :, np.isin(self._priors[2], [*mesh.unknowns.loads.values()])
         ]
@@ -123,13 +124,10 @@ class Mechanics:
 
         That is less one for each of their rows, which `constraints` does not count.
         """
-        balances, rows, nodes, places = self._priors
-        weights, residuals = (
-            self.balances.weights[balances, rows],
-            self.balances.residuals[balances, rows],
+        squares, leverage = _fit(
+            self._priors, self.balances.weights, self.balances.residuals, covariance
         )
-        leverage = weights**2 @ covariance[nodes, 6 + places, 6 + places]
-        return float(residuals @ residuals), float(self.tendons.slack.sum() - leverage)
+        return squares, sum(self.tendons.slack.tolist()) - leverage
 
     def _write_pulls(self) -> dict[PullName, Profile]:
         """Write the pull of every effort, and return their profiles."""
@@ -144,3 +142,14 @@ class Mechanics:
         for drive in self._drives:
             drive.follow_lengths(self.balances, self._places)
         self.statics.follow_lengths(self.balances, self._arclengths)
+
+
+@entry
+def _fit(priors: Array, weights: Array, residuals: Array, covariance: Array) -> tuple[float, float]:
+    """Return the squared residuals and the leverage of some priors."""
+    squares = leverage = 0.0
+    for k in range(priors.shape[1]):
+        balance, row, node, place = priors[:, k]
+        squares += residuals[balance, row] ** 2
+        leverage += weights[balance, row] ** 2 * covariance[node, 6 + place, 6 + place]
+    return squares, leverage

@@ -43,7 +43,7 @@ class RobotSolver(Solver):
                 mechanics,
             )
         self.constraints += mechanics.constraints() if mechanics else 0
-        self._revisions = _REVISIONS + 2 * len(system.tendons())
+        self._tendons = len(system.tendons())
         self.model_error: ModelError | None = None
         self.switches: Switches | None = None
         self._error_factor, self._released_constraints = 1.0, 0
@@ -75,8 +75,8 @@ class RobotSolver(Solver):
             tolerance, iterations, damping, marginals=marginals, effort=effort
         )
         if marginals and (self.mechanics or self.model_error):
-            tried: set[int] = set()
-            for _ in range(self._revisions):
+            tried = np.zeros(self._tendons, bool)
+            for _ in range(_REVISIONS + 2 * self._tendons):
                 if not self._revise(outcome, tried):
                     break
                 again = super().minimize(tolerance, self.system.solver.max_iterations, damping)
@@ -114,7 +114,7 @@ class RobotSolver(Solver):
         if self.model_error:
             self.model_error.begin()
 
-    def _revise(self, outcome: Outcome, tried: set[int]) -> bool:
+    def _revise(self, outcome: Outcome, tried: Array) -> bool:
         """Return whether a solution has changed the factors, so that another is needed."""
         mechanics, covariance = self.mechanics, outcome.covariance
         if mechanics and mechanics.tendons.revise(

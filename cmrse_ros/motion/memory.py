@@ -75,6 +75,7 @@ class Memory:
             (own.start // WIDTH for _, _, own, _ in self._mountings), default=0
         )
         self.spread_root = self._past.dense.last.squares[low_rank.SPREAD]  # of their covariance
+        self._zeros = np.zeros((size, WIDTH)), panels.square(size)
         self._seen = self.filter.seen.reshape(-1)
         modes = np.flatnonzero(kinds[: coordinates.on_rods] == Kind.MODE)
         self._modes = modes // WIDTH, modes, modes % WIDTH  # where the prior has their variances
@@ -82,20 +83,15 @@ class Memory:
 
     def blank(self) -> Belief:
         """Return a belief to start from, at the solver's state."""
-        self._follow_solver()
-        references = self._solver.state.poses[self._past.free_nodes]
-        return Belief(
-            np.zeros((self.size, WIDTH)), panels.square(self.size), references, self.prior
-        )
+        self._follow_changes()
+        return Belief(*self._zeros, self._solver.state.poses[self._past.free_nodes], self.prior)
 
     def link(self, belief: Belief, model: Array, noise: Iterable[tuple[Array, Array]] = ()) -> None:
         """Move a belief on by a process model, and make it a factor of the solver's next solves.
 
         `noise` has further variances, with their places in the state.
         """
-        solver = self._solver
-        if self._is_moved or (solver.model_error and solver.model_error.level != self._level):
-            self._follow_solver()
+        self._follow_changes()
         mean, covariance, references, prior = belief
         self.predicted = Belief(np.empty_like(mean), np.empty_like(covariance), references, prior)
         self._predict(self.filter, model, belief, self.predicted)
@@ -169,6 +165,11 @@ class Memory:
     def variances(self) -> Array:
         """Return those that the last solve's batch alone leaves the coordinates."""
         return np.asarray(np.einsum("qij,qij->qj", self.spread_root, self.spread_root).ravel())
+
+    def _follow_changes(self) -> None:
+        error = self._solver.model_error
+        if self._is_moved or (error and error.level != self._level):
+            self._follow_solver()
 
     def _follow_solver(self) -> None:
         """Follow the solver's lengths and sigmas. An encoder's noise is new in every batch."""

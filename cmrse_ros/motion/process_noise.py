@@ -10,6 +10,7 @@ import math
 import numpy as np
 
 from cmrse_ros.common.poses import Array
+from cmrse_ros.core.jit import entry
 
 _FIRST = 1.0  # rad^2/s^3: a lively robot, since lagging costs more than following noise
 _LARGEST_ADAPTED = 1e3  # rad^2/s^3: a tracker that smooths its output would drive it on
@@ -28,11 +29,12 @@ class AdaptiveProcessNoise:
         self._least, self._largest = least, max(_LARGEST, least)
         self.density = least
         self.restart()
+        _follow_trend(np.zeros(1), np.zeros(1), 0.0)  # loads the kernel
 
     def restart(self) -> None:
         """Expect a lively robot, since nothing is known of it or the filter has just lost it."""
         self.density = max(self.density, _FIRST)
-        self._trend: Array = np.zeros(1)
+        self._trend: Array | None = None
         self._power, self._age = 1.0, 0.0
 
     def raise_by(self, factor: float) -> None:
@@ -43,12 +45,21 @@ class AdaptiveProcessNoise:
         """Take a correction of the rates, scaled so that its expected squared length is one."""
         self._age += dt
         weight = min(dt / min(self._age, _POWER_MEMORY), 1.0)
-        self._power += (float(correction @ correction) - self._power) * weight
-        agreement = float(correction @ self._trend) if self._age > dt else 0.0
+        self._trend = np.zeros_like(correction) if self._trend is None else self._trend
+        power, agreement = _follow_trend(self._trend, correction, math.exp(-dt / _TREND_MEMORY))
+        self._power += (power - self._power) * weight
         agreement /= self._power + _LEAST_POWER
-        memory = math.exp(-dt / _TREND_MEMORY)
-        self._trend = memory * self._trend + math.sqrt(1 - memory**2) * correction
         step = min(max(_GAIN * agreement, -1.0), 1.0)
         step -= _LEAK * dt
         ceiling = max(_LARGEST_ADAPTED, self.density)
         self.density = min(max(self.density * math.exp(step), self._least), ceiling)
+
+
+@entry
+def _follow_trend(trend: Array, correction: Array, memory: float) -> tuple[float, float]:
+    """Return a correction's squared length and its product with the trend, and then add it to that."""
+    power = agreement = 0.0
+    for k, value in enumerate(correction):
+        power, agreement = power + value * value, agreement + value * trend[k]
+        trend[k] = memory * trend[k] + math.sqrt(1 - memory * memory) * value
+    return power, agreement

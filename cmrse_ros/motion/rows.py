@@ -36,6 +36,9 @@ class Source(IntEnum):
     BALANCE = 6
 
 
+_Term = tuple[Source, int, int]  # with the factor, and the panel of coordinates
+
+
 class Place(NamedTuple):
     """Halfway between two nodes of a rod, whose last node is `tip`."""
 
@@ -62,9 +65,9 @@ class RowSums:
 
     def __init__(self, solver: Solver) -> None:
         self._solver = solver
-        self._terms: dict[tuple[Source, int, int], int] = {}  # by source, factor and panel
-        self._constants: list[tuple[int, int, int, float]] = []
-        self._links: list[tuple[int, ...]] = []
+        self._terms: set[_Term] = set()
+        self._constants: list[tuple[_Term, int, int, float]] = []
+        self._links: list[tuple[_Term, tuple[int, ...]]] = []
         self._polynomials: list[Array] = []
         self._free_nodes: list[int] = []
 
@@ -85,7 +88,7 @@ class RowSums:
         if polynomial.coef.any():
             source, factor, index = row
             term = self._term(coordinate, source, factor)
-            self._links.append((term, index, coordinate % WIDTH, source, factor, *place, power))
+            self._links.append((term, (index, coordinate % WIDTH, source, factor, *place, power)))
             self._polynomials.append(np.zeros(_COEFFICIENTS))
             self._polynomials[-1][: len(polynomial.coef)] = polynomial.coef
 
@@ -103,9 +106,10 @@ class RowSums:
             (graph.stations.residuals, graph.stations.jacobians),
             (balances.residuals, balances.jacobians) if balances else (np.empty(0),) * 2,
         ]
+        numbers = {key: term for term, key in enumerate(sorted(self._terms))}
         terms, slots, used = [], [], np.zeros((solver.mesh.size, count), bool)
         on_factor: dict[tuple[Source, int], list[int]] = {}
-        for term, (source, factor, panel) in enumerate(self._terms):
+        for (source, factor, panel), term in numbers.items():
             first, rows, own = self._layout(source, factor)
             terms.append((source, first, rows, panel))
             slots += [(term, node, row) for node, row in own]
@@ -114,15 +118,15 @@ class RowSums:
                 on_factor.setdefault((source, factor), []).append(term)
         unsheared = [
             (term, k)
-            for (source, k, _), term in self._terms.items()
+            for (source, k, _), term in numbers.items()
             if source is Source.SEGMENT
             and not solver.mesh.free[graph.segments.links[k, 0], 7]
             and not solver.mesh.free[graph.segments.links[k, 0] + 1, 7]
             and np.isfinite(graph.segments.parameters[k, 7])
         ]
         weights = blocks.allocate(len(terms), WIDTH, WIDTH)
-        for term, row, column, weight in self._constants:
-            weights[term, row, column] = weight
+        for key, row, column, weight in self._constants:
+            weights[numbers[key], row, column] = weight
         past = Past(
             residuals=tuple(own.reshape(-1) for own, _ in sources),
             jacobians=tuple(own.reshape(-1, WIDTH) for _, own in sources),
@@ -136,7 +140,7 @@ class RowSums:
             dense=make_low_rank(solver.pattern, used),
         )
         return past, Profiles(
-            np.array(self._links, np.int64).reshape(-1, 9),
+            np.array([(numbers[key], *rest) for key, rest in self._links], np.int64).reshape(-1, 9),
             np.reshape(self._polynomials, (-1, _COEFFICIENTS)),
             solver.arclengths,
             graph.segments,
@@ -146,10 +150,11 @@ class RowSums:
             np.array([(a, b) for own in on_factor.values() for a in own for b in own], np.int64),
         )
 
-    def _term(self, coordinate: int, source: Source, factor: int) -> int:
+    def _term(self, coordinate: int, source: Source, factor: int) -> _Term:
         if source is Source.FREE_POSE and factor not in self._free_nodes:
             self._free_nodes.append(factor)
-        return self._terms.setdefault((source, factor, coordinate // WIDTH), len(self._terms))
+        self._terms.add(term := (source, factor, coordinate // WIDTH))
+        return term
 
     def _layout(self, source: Source, k: int) -> tuple[int, int, list[tuple[int, int]]]:
         """Return a factor's first residual, its rows, and each node with its first row of Jacobian."""

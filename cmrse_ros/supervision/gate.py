@@ -55,7 +55,9 @@ class Gate:
     def reject_worst(self, kept: Iterable[str] = ()) -> tuple[list[str], float]:
         """Reject what is furthest beyond its gate, and return its labels and its excess.
 
-        If that is a grating, others that are nearly as bad go with it.
+        If that is a grating, others that are nearly as bad go with it. One whose neighbour is worse waits
+        for the next round, since that may have pulled the shape away from it. If a grating's bad core
+        cannot be told from the others, they go together.
         """
         excess = self.excess
         for name in kept:
@@ -67,9 +69,10 @@ class Gate:
         if self._is_single[station]:
             self._solver.measurements.views[self._owners[station]][:] = np.nan
             return [self._owners[station]], worst
-        peaks = np.pad(peaks * ~self._is_single, 1)
-        own, neighbours = peaks[1:-1], np.maximum(peaks[:-2], peaks[2:])
-        in_a_run = self._in_a_run(own, neighbours)
+        own = peaks * ~self._is_single
+        neighbours, stations = _of_neighbours(own), self._solver.graph.stations
+        has_lost = (np.isnan(stations.residuals) & (stations.weights > 0)).any(axis=1)
+        in_a_run = (neighbours > _DRAGGED * own) | _of_neighbours(has_lost)
         is_peak = (own > max(_DRAGGED * worst, 1.0)) & (own >= neighbours)
         labels = []
         for station in np.flatnonzero(is_peak).tolist():
@@ -81,15 +84,17 @@ class Gate:
             labels += [self._reject(station, row) for row in rows]
         return labels, worst
 
-    def _in_a_run(self, own: Array, neighbours: Array) -> Array:
-        """Return which stations have a neighbour that is bad too, or that has lost a value."""
-        stations = self._solver.graph.stations
-        has_lost = np.pad((np.isnan(stations.residuals) & (stations.weights > 0)).any(axis=1), 1)
-        return (neighbours > _DRAGGED * own) | has_lost[:-2] | has_lost[2:]
-
     def _reject(self, station: int, row: int) -> str:
         """Reject one value. A curvature that is NaN takes its whole grating out."""
         name = self._owners[station]
         station -= self._solver.slots[name].stations.start
         self._solver.measurements.views[name][station, row] = np.nan
         return value_label(self._solver.system, name, station, row)
+
+
+def _of_neighbours(values: Array) -> Array:
+    """Return the larger of the two values beside each."""
+    larger = np.zeros_like(values)
+    larger[1:] = values[:-1]
+    larger[:-1] = np.maximum(larger[:-1], values[1:])
+    return larger

@@ -21,7 +21,7 @@ IS_LINKED, CONSTANT, COST, IS_FIRST = range(4)  # the numbers
 
 
 class Past(NamedTuple):
-    """A *term* adds some rows of one source to twelve coordinates."""
+    """A *term* adds some rows of one source to twelve coordinates. They are sorted by source."""
 
     residuals: tuple[Array, ...]  # of each source, flattened; NaN counts as zero
     jacobians: tuple[Array, ...]  # of each source, in rows twelve wide
@@ -92,18 +92,22 @@ def _write_coordinates(past: Past, poses: Array) -> None:
         linearize_anchor(poses[node], past.references[k], twists[WIDTH * k :], block_of(slopes, k))
     values, jacobian = past.vectors[VALUES], past.dense.jacobian
     blocks.clear(values)
-    for term in range(len(past.terms)):
-        source, first, rows, panel = past.terms[term]
-        residuals = past.residuals[source][first:]
-        for row in range(rows):
-            if not math.isnan(residuals[row]):
-                share = residuals[row] * load(past.weights[term], row)
-                store(values, panel, load(values, panel) + share)
-    for slot in range(len(past.slots)):
-        term, node, _ = past.slots[slot]
-        blocks.clear(block_of(jacobian[node], past.terms[term, 3]))
-    for slot in range(len(past.slots)):
-        term, node, first = past.slots[slot]
-        source, _, rows, panel = past.terms[term]
-        own = past.jacobians[source][first:]
-        blocks.add_gram(block_of(jacobian[node], panel), 1.0, own, past.weights[term], rows)
+    for node in range(len(jacobian)):
+        for p in range(len(values)):
+            if past.dense.reached[node, p]:
+                blocks.clear(block_of(jacobian[node], p))
+    term = slot = 0
+    for source in range(len(past.residuals)):
+        residuals, rows = past.residuals[source], past.jacobians[source]
+        while term < len(past.terms) and past.terms[term, 0] == source:
+            _, first, count, p = past.terms[term]
+            weights, value = past.weights[term], load(values, p)
+            for row in range(count):
+                if not math.isnan(residuals[first + row]):
+                    value = value + residuals[first + row] * load(weights, row)
+            store(values, p, value)
+            while slot < len(past.slots) and past.slots[slot, 0] == term:
+                _, node, first = past.slots[slot]
+                blocks.add_gram(block_of(jacobian[node], p), 1.0, rows[first:], weights, count)
+                slot += 1
+            term += 1

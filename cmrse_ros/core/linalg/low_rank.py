@@ -248,5 +248,12 @@ def write_response(pattern: Pattern, equations: Equations, term: LowRank) -> Non
 
 def leverage(term: LowRank) -> float:
     """Return the trace of `I - B^-1`: how many values the dense term determines, after the marginals."""
-    count = len(term.information)
-    return float(np.einsum("ppii", term.squares[_TAKEN].reshape(count, count, WIDTH, WIDTH)))
+    return _trace(term.squares[_TAKEN])
+
+
+@entry
+def _trace(matrix: Array) -> float:
+    result = 0.0
+    for i in range(matrix.shape[1]):
+        result += matrix[i // WIDTH, i, i % WIDTH]
+    return result

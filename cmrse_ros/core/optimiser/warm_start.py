@@ -4,7 +4,6 @@ In a `Stream` the cold start is spread over several batches, and little effort g
 fit no shape.
 """
 
-import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -75,12 +74,12 @@ class WarmStart:
 
     def checkpoint(self) -> Checkpoint:
         """Return all that the next start depends on."""
-        return copied(self._solver.state), copy.copy(self._history)
+        return copied(self._solver.state), _History(**vars(self._history))
 
     def restore(self, checkpoint: Checkpoint) -> None:
         """Go back to a checkpoint."""
         self._solver.set_state(checkpoint[0])
-        self._history = copy.copy(checkpoint[1])
+        self._history = _History(**vars(checkpoint[1]))
 
     def accept(self, poses: Array, determined: bool) -> None:
         """Take a batch's final solution as the next warm start."""

@@ -2,7 +2,7 @@ import numpy as np
 
 from cmrse_ros import Estimator, load_system
 from cmrse_ros.common import poses
-from cmrse_ros.estimator.shortening import with_shortening
+from cmrse_ros.mechanics.shortening import with_shortening
 from cmrse_ros.simulation.robot import Robot
 from support import current_config
 
