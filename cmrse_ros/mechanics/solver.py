@@ -65,11 +65,12 @@ class RobotSolver(Solver):
         *,
         marginals: bool = True,
         effort: int = UNLIMITED,
+        resumes: bool = False,
     ) -> Outcome:
         """Minimise the cost. With the marginals, go on to settle slack tendons and the model's error."""
-        if marginals:
+        if marginals and not resumes:
             self.begin()
-        elif self.model_error:
+        elif self.model_error and not resumes:
             self.model_error.begin()
         outcome = super().minimize(
             tolerance, iterations, damping, marginals=marginals, effort=effort
@@ -79,7 +80,8 @@ class RobotSolver(Solver):
             for _ in range(_REVISIONS + 2 * self._tendons):
                 if not self._revise(outcome, tried):
                     break
-                again = super().minimize(tolerance, self.system.solver.max_iterations, damping)
+                most = self.system.solver.max_iterations
+                again = super().minimize(tolerance, most, damping, effort=effort)
                 outcome = again._replace(iterations=outcome.iterations + again.iterations)
         return outcome
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from cmrse_ros.common.poses import Array
 from cmrse_ros.core.optimiser.gauss_newton import CAUTIOUS, RIDGE, UNOBSERVABLE_VARIANCE
 from cmrse_ros.core.optimiser.solver import Outcome
 from cmrse_ros.core.optimiser.warm_start import Checkpoint, WarmStart
@@ -30,9 +31,11 @@ class BatchJudge:
             WarmStart(solver),
             MisfitTest(solver),
         )
-        self.slips: dict[
-            str, str
-        ] = {}  # by the rejected sensors, in order: the joint that may be at fault
+        # By the rejected sensors, in order: the joint that may be at fault.
+        self.slips: dict[str, str] = {}
+        self.upright: dict[
+            str, Array
+        ] = {}  # what each sensor that was found flipped should have read
         # Load every kernel now, so that no batch has to wait for one.
         solver.linearize()
         solver.largest_twist()
@@ -55,7 +58,8 @@ class BatchJudge:
         before = self.warm_start.checkpoint() if gate.is_used else None
         outcome, flipped = self.warm_start.minimize(), []
         for name in first_poses:
-            if before and self._is_flipped(name, outcome, before):
+            if before and (upright := self._upright(name, outcome, before)) is not None:
+                self.upright[name] = upright
                 solver.measurements.views[name][:] = np.nan
                 flipped.append(name)
                 self.warm_start.restore(before)
@@ -90,8 +94,8 @@ class BatchJudge:
             solver.posterior(outcome.covariance, solver.graph.stations.residuals), outcome
         )
 
-    def _is_flipped(self, name: str, outcome: Outcome, before: Checkpoint) -> bool:
-        """Return whether a pose gives a far likelier shape once it is turned about one of its axes."""
+    def _upright(self, name: str, outcome: Outcome, before: Checkpoint) -> Array | None:
+        """Return a pose turned about one of its axes, if that gives a far likelier shape."""
         solver = self._solver
         cost = np.inf if solver.largest_twist() > _FLIPPED_TWIST else outcome.cost
         tangents, spans = (
@@ -101,20 +105,22 @@ class BatchJudge:
         if cost < _FLIPPED_COST or (
             cost < np.inf and all((tangents[own] @ tangents[own.start]).min() > 0 for own in spans)
         ):
-            return False
-        pose, solved, found = solver.measurements.views[name], self.warm_start.checkpoint(), False
+            return None
+        pose, solved, upright = solver.measurements.views[name], self.warm_start.checkpoint(), None
         for signs in HALF_TURNS:
             pose[:3, :3] *= signs
             self.warm_start.restore(before)
             trial = self.warm_start.minimize().cost
+            turned = pose.copy()
             pose[:3, :3] *= signs
-            found = (
+            is_better = (
                 _FLIPPED_COST * (trial + 1) < cost and solver.largest_twist() < _FLIPPED_TWIST / 2
             )
-            if found := found and (cost < np.inf or trial < outcome.cost + _FLIPPED_COST):
+            if is_better and (cost < np.inf or trial < outcome.cost + _FLIPPED_COST):
+                upright = turned
                 break
         self._go_back(solved)
-        return found
+        return upright
 
     def _go_back(self, solved: Checkpoint) -> None:
         self.warm_start.restore(solved)

@@ -92,12 +92,22 @@ class Leaps:
     def _has_flipped(self, pose: Array, position: list[float]) -> bool:
         if (reference := self._reference) is None:
             return False
-        agreement = float(np.vdot(pose[:3, self._axes], reference[:3, self._axes]))
-        cosine = agreement if self._axes.start else (agreement - 1) / 2
+        cosine = self._cosine(pose, reference)
         if cosine >= math.cos(_FLIP):
             self.believe(pose)
-        elif self._time - self._upright > _LONGEST_FLIP or (
+            return False
+        if self._time - self._upright > _LONGEST_FLIP or (
             math.dist(position, _position_of(reference)) > self._spot
         ):
             self._reference = None
-        return cosine < math.cos(_FLIP) and self.has_reference
+            return False
+        for signs in HALF_TURNS:  # the robot moves on while its tracker is flipped
+            (turned := pose.copy())[:3, :3] *= signs
+            if self._cosine(turned, reference) > -math.cos(_FLIP):
+                self._reference = turned
+        return True
+
+    def _cosine(self, pose: Array, other: Array) -> float:
+        """Return that of the angle between two poses, as far as the sensor measures it."""
+        agreement = float(np.vdot(pose[:3, self._axes], other[:3, self._axes]))
+        return agreement if self._axes.start else (agreement - 1) / 2

@@ -49,6 +49,7 @@ class Workspace(NamedTuple):
     tree: Array
     scales: Array  # 1 / units^2
     priors: PriorSums
+    has_touches: bool  # whose Jacobians change wholly with their force, though nothing may turn
 
 
 Step = Callable[[Pattern, Equations, Past | None, float], bool]
@@ -171,6 +172,7 @@ def iterate(
             cost = linearize_all(graph, equations, work, past)
             return cost, iterations, decrease < max(tolerance, 1e-9 * cost), False, spent + 1
         cost, reuses = trial, last_size > 0 and turn < _SMALL_TURN and is_linked(past)
+        reuses &= not work.has_touches
         # Damping also stands in for the curvature that Gauss-Newton leaves out.
         damping = max(damping, CAUTIOUS) * 4 / length if length < 1 else damping / 3
         damping = damping if damping > CAUTIOUS else least_damping

@@ -69,6 +69,7 @@ class Solver:
             priors=make_sums(
                 self.graph.segments, self.state, self.equations, keep_rows=bool(system.motion)
             ),
+            has_touches=any(load.is_touch for load in system.loads.values()),
         )
         fibres = [
             self.slots[name].stations
@@ -132,10 +133,12 @@ class Solver:
         *,
         marginals: bool = True,
         effort: int = UNLIMITED,
+        resumes: bool = False,
     ) -> Outcome:
         """Minimise the cost, and give up after about `effort` linearisations.
 
-        That is one compiled call, unless CHOLMOD solves.
+        That is one compiled call, unless CHOLMOD solves. A solver that revises its factors keeps what
+        the last call has decided, if this one `resumes` it.
         """
         tables = self.graph, self.pattern, self.equations, self.work, self.past
         if self.past:

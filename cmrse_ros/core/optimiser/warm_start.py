@@ -22,6 +22,7 @@ _LEAP = np.array([0.5, 1.4, 1.4, np.inf])
 _WOUND_TWIST = (
     1.25 * np.pi
 )  # of twist: a glitch leaves a full turn, and a real twist stays well below
+_MOST_EFFORT = 100  # linearisations of a warm start in a stream; the next batch goes on from there
 _LONGEST_PAUSE = 64  # batches between cold starts that keep failing
 
 
@@ -112,21 +113,23 @@ class WarmStart:
         self._history.twist_counts = outcome.largest_variance < UNOBSERVABLE_VARIANCE
         if not self._history.twist_counts:
             return outcome
-        final = self._warm(settings.max_iterations - outcome.iterations, RIDGE)
+        final = self._warm(settings.max_iterations - outcome.iterations, RIDGE, resumes=True)
         return final._replace(iterations=outcome.iterations + final.iterations)
 
-    def _warm(self, iterations: int, damping: float) -> Outcome:
+    def _warm(self, iterations: int, damping: float, *, resumes: bool = False) -> Outcome:
         """Minimise from the solver's state. In a stream, give up early where it cannot end well."""
         solver, tolerance = self._solver, self._solver.system.solver.tolerance
         if not self._stream.active:
-            return solver.minimize(tolerance, iterations, damping)
-        first = solver.minimize(tolerance, iterations, damping, effort=self._stream.warm_effort())
+            return solver.minimize(tolerance, iterations, damping, resumes=resumes)
+        effort = self._stream.warm_effort()
+        first = solver.minimize(tolerance, iterations, damping, effort=effort, resumes=resumes)
         if first.converged or not (
             first.cost < _COST_CHANGE * self._plausible_cost()
             and first.largest_variance < UNOBSERVABLE_VARIANCE
         ):
             return first
-        rest = solver.minimize(tolerance, iterations - first.iterations, damping)
+        left = iterations - first.iterations
+        rest = solver.minimize(tolerance, left, damping, effort=_MOST_EFFORT, resumes=True)
         return rest._replace(iterations=first.iterations + rest.iterations)
 
     def _warm_and_search(self) -> Outcome:
