@@ -3,17 +3,14 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 BUILT_FROM := pyproject.toml setup.py CMakeLists.txt package.xml $(wildcard msg/* launch/* config/* rviz/*)
 
-.PHONY: demo test test-long lint benchmark install clean
+.PHONY: demo test lint benchmark install clean
 
 demo: install
 	$(BIN)/cmrse demo $(ARGS)
 
 # Three workers keep two cores busy, since the live tests often wait.
 test: $(VENV)/.dev
-	$(BIN)/pytest -n 3 --dist worksteal -m "not long" $(ARGS)
-
-test-long: $(VENV)/.dev
-	$(BIN)/pytest -n 2 -m long $(ARGS)
+	$(BIN)/pytest -n 3 --dist worksteal $(ARGS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -23,6 +20,7 @@ lint: $(VENV)/.dev
 benchmark: install
 	$(call install_extra,benchmarks)
 	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/slowest.py
 	$(BIN)/python benchmarks/latency.py
 
 install: $(VENV)/.installed

@@ -24,7 +24,7 @@ from cmrse_ros.calibration.tune import tune
 from cmrse_ros.common import poses
 from cmrse_ros.common.poses import Array
 from cmrse_ros.evaluation.evaluate import Evaluation
-from cmrse_ros.evaluation.replay import estimates
+from cmrse_ros.evaluation.playback import estimates
 from cmrse_ros.model.editing import edited
 from cmrse_ros.pipeline.pipeline import Pipeline, Result
 from cmrse_ros.recordings.recording import Recording
@@ -40,8 +40,9 @@ _TRUE_NOISE = {("sensors", n, "sigma"): 1e-5 for n in _FIBRES} | {
 
 def variant(system: System, *, motion: bool = False, gate: bool = False) -> System:
     """Return a system with only the features asked for."""
-    gates = {("sensors", name, "gate"): 0.999 for name in system.sensors if gate}
-    return edited(frame_by_frame(system), {("motion",): motion, **gates})
+    plain = frame_by_frame(system)
+    gates = {("sensors", name, "gate"): 0.999 for name in plain.sensors if gate}
+    return edited(plain, {("motion",): motion, **gates})
 
 
 def show(title: str, system: System, path: Path, **options: Any) -> None:

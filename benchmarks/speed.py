@@ -21,7 +21,6 @@ from workloads import (
     legged,
     refined,
     simulated,
-    with_glitches,
 )
 
 from cmrse_ros import Estimate, Estimator, System, load_system
@@ -73,10 +72,15 @@ def ours(
     return run
 
 
-def medians(*runs: Callable[[], list[float]]) -> list[float]:
-    """Return each one's median in ms. They take turns, so that a busy machine slows all alike."""
+def timed(*runs: Callable[[], list[float]]) -> list[np.ndarray]:
+    """Return each one's times in ms. They take turns, so that a busy machine slows all alike."""
     rounds = [[run() for run in runs] for _ in range(_ROUNDS)]
-    return [1e3 * float(np.median(own)) for own in zip(*rounds, strict=True)]
+    return [1e3 * np.array(own) for own in zip(*rounds, strict=True)]
+
+
+def medians(*runs: Callable[[], list[float]]) -> list[float]:
+    """Return the median of each one's times."""
+    return [float(np.median(own)) for own in timed(*runs)]
 
 
 def against_gtsam(name: str) -> None:
@@ -95,39 +99,16 @@ def against_gtsam(name: str) -> None:
         )
         return [seconds for seconds, _ in results[1:]]
 
-    a, b = medians(ours(system, frames), theirs)
+    shipped = edited(system, {("format",): 2, ("motion",): True})
+    full, bare, other = timed(ours(shipped, frames), ours(system, frames), theirs)
     print(
-        f"{name}: {a:.3f} ms, GTSAM {b:.2f} ms: {b / a:.1f} times as fast; "
-        f"the platforms differ by {1e3 * np.mean(gaps):.3f} mm on average"
+        f"{name}: GTSAM {np.median(other):.2f} ms, its platform {1e3 * np.mean(gaps):.3f} mm from ours"
     )
-    for title, motion, gate in (
-        ("no gates", False, None),
-        ("gates", False, 0.999),
-        ("motion", {}, 0.999),
-    ):
-        changes = {("sensors", sensor, "gate"): gate for sensor in system.sensors}
-        worst, cause = slowest(edited(system, changes | {("motion",): motion}), frames)
+    for title, own in (("with motion and gates", full), ("bare", bare)):
         print(
-            f"  slowest update with {title}: {worst:.2f} ms after {cause}, "
-            f"{worst / b:.2f} of GTSAM's median"
+            f"  {title}: {np.median(own):.3f} ms, {np.median(other) / np.median(own):.1f} times as fast; "
+            f"in the mean {own.mean():.3f} ms, {other.mean() / own.mean():.1f} times"
         )
-
-
-def slowest(system: System, frames: Frames) -> tuple[float, str]:
-    """Return the most processor time, in ms, of an update after the first, and the fault behind it.
-
-    The work repeats exactly, so each update counts with its least time in several rounds.
-    """
-    frames, causes = with_glitches(system, inputs(system, frames))
-    estimator, seconds = Estimator(system), np.zeros((_ROUNDS, len(frames)))
-    for own in seconds:
-        estimator.reset()
-        for k, readings in enumerate(frames):
-            start = time.thread_time()
-            _read(estimator.update(readings, k / 40))
-            own[k] = time.thread_time() - start
-    worst = 1 + seconds.min(axis=0)[1:].argmax()
-    return 1e3 * seconds[:, worst].min(), causes[worst]
 
 
 def memory(system: System, frames: Frames) -> float:
@@ -259,6 +240,11 @@ def main() -> None:
     frames, fine = simulated(plain, 150), refined(plain, {"left": 250, "right": 210})
     at_scale("460 nodes against 46", (plain, frames), (fine, simulated(fine, 150)))
     at_scale("60 legs against 6", legged(6, 150), legged(60, 150))
+    few, many = (
+        (edited(system, {("motion",): True}), own)
+        for system, own in (legged(5, 30), legged(50, 30))
+    )
+    at_scale("50 legs against 5, with motion", few, many)
     a, b = medians(ours(shipped, frames), ours(plain, frames))
     print(f"46 nodes with motion and gates, against none: {a:.2f} / {b:.2f} ms = {a / b:.1f}")
     fine = refined(shipped, {"left": 250, "right": 210})

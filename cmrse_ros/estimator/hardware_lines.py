@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cmrse_ros.common.poses import Array
+from cmrse_ros.mechanics.drives.routes import holes_between
 from cmrse_ros.model import limits
 from cmrse_ros.model.actuators import BendingActuator, Tendon
 from cmrse_ros.model.system import System
@@ -49,7 +50,7 @@ def hardware_lines(
         if (first := max(start, drawn_in)) >= end:
             continue
         if isinstance(actuator, Tendon) and system.rods[rod].discs:
-            holes[name] = np.r_[first, discs[(discs > first + near) & (discs < end - near)], end]
+            holes[name] = holes_between(first, end, discs, system.rods[rod].length)
             reach = np.linalg.norm(actuator.lever((discs - start) / (end - start)), axis=-1)
             radii = np.maximum(radii, _RIM * reach * (discs < end + near))
         else:

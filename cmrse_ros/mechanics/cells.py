@@ -1,4 +1,8 @@
-"""Load cells. The wrench that each measures is an unknown, which a balance ties to its cross-section."""
+"""Load cells. The wrench that each measures is an unknown, which a balance ties to its cross-section.
+
+A cell that the tendons pass by feels their pull along the chords between discs. With as few as five
+discs, that can make its shear 0.3 N wrong.
+"""
 
 import numpy as np
 

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from cmrse_ros.common.poses import Array, inverse
+from cmrse_ros.common.poses import Array
+from cmrse_ros.core.graph.initial_poses import place_loose_parts
 from cmrse_ros.core.optimiser.gauss_newton import UNOBSERVABLE_VARIANCE
 from cmrse_ros.core.optimiser.solver import Solver
 from cmrse_ros.model.actuators import Switch
@@ -45,7 +46,8 @@ class Switches:
         for name, node in solver.mesh.bodies.items():
             # Without a scale, a body that is undetermined does not make the robot so.
             solver.work.scales[node] = self._scales[node] * (name not in self.loose)
-        self._pick_up(set(was_loose - self.loose))
+        grasped, views = was_loose - self.loose, solver.measurements.views
+        place_loose_parts(solver.mesh, solver.state.poses, views, opened, grasped)
         return True
 
     def released(self, covariance: Array) -> tuple[str, ...]:
@@ -56,19 +58,6 @@ class Switches:
             if name in self.loose
             and not (covariance[node].diagonal() * self._scales[node]).max() < UNOBSERVABLE_VARIANCE
         )
-
-    def _pick_up(self, bodies: set[str]) -> None:
-        """Start bodies that have been grasped from where their joints put them."""
-        mesh, poses = self._solver.mesh, self._solver.state.poses
-        for joint in self.system.joints.values():
-            for own, other in ((joint.a, joint.b), (joint.b, joint.a)):
-                if own.part in bodies and other.part not in bodies:
-                    (node, offset), (holder, its_offset) = mesh.attach(own), mesh.attach(other)
-                    target = poses[holder] @ its_offset
-                    if not joint.weights()[3:].all():
-                        target[:3, :3] = (poses[node] @ offset)[:3, :3]
-                    poses[node] = target @ inverse(offset)
-                    bodies.remove(own.part)
 
 
 def _loose_bodies(system: System) -> frozenset[str]:

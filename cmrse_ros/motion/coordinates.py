@@ -83,6 +83,7 @@ class Coordinates:
         return len(self._kinds) - 1
 
     def _add_rod(self, name: str) -> None:
+        """Add a rod's shapes, and the strains at gratings or gauges that are too few to give its shape."""
         mesh, system = self._solver.mesh, self._solver.system
         rod, cuts = system.rods[name], self._cuts(name)
         has_fibre = defaults.shape_is_measured(system, name)

@@ -28,6 +28,8 @@ class Observability:
         self._solver = solver
         system = solver.system
         is_driven = len(system.actuators) > len(system.switches())
+        # The test of the variances is local. With no reading at all, distant shapes that fit as well
+        # are the rule, unless a fixed strain or a drive settles each rod.
         self._needs_readings = any(
             not {"base_strain", "tip_strain"} & set(rod.fixed)
             and not (rod.tubes or (is_driven and rod.is_elastic) or system.bending_actuators(name))

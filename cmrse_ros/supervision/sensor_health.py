@@ -126,7 +126,7 @@ class SensorHealth:
         return True
 
     def freshness(self, age: float) -> float:
-        """Return the factor on the weights of a reading from some seconds ago."""
+        """Return the factor on the weights of an old reading, by how fast the sensor was moving."""
         return 1 / math.hypot(1.0, age * self.movement.speed) if self.movement else 1.0
 
     def recent(self, time: float, memory: float, *, unjudged: bool) -> tuple[Array, float] | None:

@@ -1,6 +1,6 @@
 """The one judge: from each input's health and each solve's findings, it gives the status.
 
-docs/faults.md shows its table, which is `_judged`.
+`_judged` has the order of the statuses, and docs/faults.md says what they mean to a user.
 """
 
 import math
@@ -180,7 +180,10 @@ class Supervisor:
         return stamp
 
     def _settle(self, suspects: list[ActuatorHealth], time: float) -> None:
-        """Believe or drop actuators that have broken with their past, as the sensors bear out."""
+        """Believe or drop actuators that have broken with their past, as the sensors bear out.
+
+        Those that leap in one batch are judged together, so a spike in one drops a true leap of another.
+        """
         evidence = math.inf if self._sensors.breaks > 1 else self._evidence(time)
         for record in suspects:
             assert record.suspect
@@ -268,7 +271,7 @@ class Supervisor:
                 record.leaps.believe(record.reading)
         if not self._is_confirmed:
             self._is_confirmed = found.posterior.has_readings
-            # Actuators alone are no majority until some sensor has agreed with them.
+            # A sensor that has never agreed with the actuators is no outlier: their `zero` may be wrong.
             for record in self._sensors.read:
                 record.disagreement.lasting |= bool(record.disagreement) and not self._is_confirmed
 

@@ -185,7 +185,12 @@ class Tracking:
         time: float,
         before: Checkpoint | None,
     ) -> Findings | None:
-        """Solve the recent readings alone if that is due, and return their findings if they overrule."""
+        """Solve the recent readings alone if that is due, and return their findings if they overrule.
+
+        It is due every `_CHECK_PERIOD`, and at once if the live sensors change, a tracker has no earlier
+        pose that would show a flip, a sensor is disputed, the last check's cost was high, or a search
+        for a lower minimum is running.
+        """
         judge, live = self.judge, sensors.recent(time, self._horizon)
         disputed = [
             r

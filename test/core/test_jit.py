@@ -25,13 +25,14 @@ def loaded():
     kernels = [own for module in modules for own in vars(module).values() if hasattr(own, "py_func")]
     return {(own.__name__, signature) for own in kernels for signature in own.signatures}
 
-estimator = Estimator(gated(shipped("bridge"), {}))
-Outputs(estimator.system).warm_up(estimator)
-before = loaded()
-for time, readings, _ in simulated("bridge", 5):
-    estimator.update(readings, time)
-    estimator.predict(time + 0.01)
-print([name for name, _ in loaded() - before])
+for name in "bridge", "two_segment":
+    estimator = Estimator(gated(shipped(name), {}))
+    Outputs(estimator.system).warm_up(estimator)
+    frames, before = list(simulated(name, 7)), loaded()
+    for time, readings, _ in frames:
+        estimator.update(readings, time)
+        estimator.predict(time + 0.01)
+    print([name for name, _ in loaded() - before])
 """
 
 
@@ -56,7 +57,7 @@ def test_no_kernel_is_left_to_load_in_the_middle_of_a_run():
     child = subprocess.run(
         [sys.executable, "-c", LOADED], cwd=ROOT / "test", capture_output=True, text=True
     )
-    assert (child.returncode, child.stdout) == (0, "[]\n"), child
+    assert (child.returncode, child.stdout) == (0, "[]\n[]\n"), child
 
 
 def test_a_pinned_entry_gives_what_the_entry_does():

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from cmrse_ros.common import poses
 from cmrse_ros.supervision.leaps import Leaps
 from support import plain
 
@@ -25,3 +26,15 @@ def test_which_positions_have_jumped(places, period, rejected):
         for k, x in enumerate(places)
     ]
     assert np.flatnonzero(jumps).tolist() == rejected
+
+
+def test_a_flip_is_followed_while_the_robot_moves_far():
+    test, flip = Leaps(plain("single_rod").sensors["tip"], 0.3), np.diag([1.0, -1, -1, 1])
+    path = poses.exp(np.outer(np.arange(60) / 40, [0.3, 0, 0, 0, 1.0, 1.5]))
+    test.has_leapt(path[0], 0.0, stamped=True)
+    test.believe(path[0])
+    flips = [
+        test.has_leapt(pose @ flip if k < 50 else pose, k / 40, stamped=True)
+        for k, pose in enumerate(path[1:], 1)
+    ]
+    assert flips == [True] * 49 + [False] * 10

@@ -21,11 +21,19 @@ def guessed_parts(system: System) -> set[str]:
 
 
 def place_loose_parts(
-    mesh: Mesh, poses: Array, readings: Mapping[str, Array], open_joints: Collection[str] = ()
+    mesh: Mesh,
+    poses: Array,
+    readings: Mapping[str, Array],
+    open_joints: Collection[str] = (),
+    loose: Collection[str] | None = None,
 ) -> None:
-    """Move each loose part, as a whole, onto its tracker or else onto a part that is in place."""
+    """Move each loose part, as a whole, onto its tracker or else onto a part that is in place.
+
+    Unless the `loose` ones are given, they are all that have neither a fixed end nor a first guess.
+    """
     system = mesh.system
     placed = guessed_parts(system) | {n for n in mesh.rods if mesh.held[mesh.span(n)].any()}
+    placed = placed if loose is None else {*mesh.rods, *mesh.bodies} - {*loose}
     placed |= {WORLD, system.frame} - system.rods.keys() - system.bodies.keys()
 
     def move(part: str, current: Array, target: Array) -> None:
@@ -43,8 +51,8 @@ def place_loose_parts(
     closed = [joint for name, joint in system.joints.items() if name not in open_joints]
     while hanging := [j for j in closed if (j.a.part in placed) != (j.b.part in placed)]:
         joint = max(hanging, key=lambda joint: np.count_nonzero(joint.weights()))
-        loose, held = (joint.b, joint.a) if joint.a.part in placed else (joint.a, joint.b)
-        current, target = (poses[node] @ offset for node, offset in map(mesh.attach, (loose, held)))
+        hung, held = (joint.b, joint.a) if joint.a.part in placed else (joint.a, joint.b)
+        current, target = (poses[node] @ offset for node, offset in map(mesh.attach, (hung, held)))
         if not joint.weights()[3:].any():  # a ball joint says nothing of direction
             target[:3, :3] = current[:3, :3]
-        move(loose.part, current, target)
+        move(hung.part, current, target)

@@ -127,7 +127,7 @@ class Mesh:
                 at = system.locate(place)
                 index = bisect(own, at)
                 nearest = min(abs(at - other) for other in own[max(index - 1, 0) : index + 1])
-                if nearest >= limits.NODE_SPACING * own[-1]:
+                if nearest >= limits.NODE_SPACING * own[-1]:  # or else it shares that node
                     own.insert(index, at)
         # Where a wrench acts inside a rod, its curvature may jump. So each side gets a node.
         for place in points_of_action(system):

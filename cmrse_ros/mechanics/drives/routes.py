@@ -29,9 +29,8 @@ _STENCIL = np.array([own for own in np.ndindex(3, 3, 3) if 1 in own]) - 1.0
 _POWERS = np.vstack([np.zeros(3), np.eye(3), 2 * np.eye(3), 1 - np.eye(3)])
 _FIT = np.linalg.pinv((_STENCIL[:, None] ** _POWERS).prod(axis=2))
 
-_Line = Callable[
-    [Array], tuple[Array, Array]
-]  # from curvatures to a point and a direction in each cell
+# From curvatures to a point and a direction in each cell.
+_Line = Callable[[Array], tuple[Array, Array]]
 
 
 def pull_along(system: System, actuator: BendingActuator, discs: Array) -> Profile:
@@ -102,10 +101,15 @@ def _points(actuator: BendingActuator, places: Array) -> Array:
     return np.insert(actuator.lever((places - places[0]) / np.ptp(places)), 0, 0.0, axis=-1)
 
 
+def holes_between(start: float, end: float, discs: Array, length: float) -> Array:
+    """Return where a tendon is held from one arclength to another, on a rod of some length."""
+    near = limits.NODE_SPACING * length
+    return np.array([start, *discs[(discs > start + near) & (discs < end - near)], end])
+
+
 def _holes_and_cells(system: System, tendon: BendingActuator, discs: Array) -> tuple[Array, Array]:
     start, end = system.locate(tendon.start()), system.locate(tendon.end())
-    near = limits.NODE_SPACING * system.rods[tendon.part].length
-    holes = np.array([start, *discs[(discs > start + near) & (discs < end - near)], end])
+    holes = holes_between(start, end, discs, system.rods[tendon.part].length)
     gaps = (np.linspace(*gap, _GAP_CELLS, endpoint=False) for gap in pairwise(holes))
     return holes, np.append(np.concatenate([*gaps]), end)
 

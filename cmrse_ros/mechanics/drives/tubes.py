@@ -151,7 +151,10 @@ class _Set:
         return edges
 
     def _twisted(self, held: Array, before: Twisted | None) -> Twisted:
-        """Turn the tubes to where they are held. One rival takes a long step the other way round."""
+        """Turn the tubes to where they are held, at a start by the short way from being aligned.
+
+        One rival takes a step of over a quarter turn the other way round.
+        """
         if before:
             step = held - before.held
             step = np.where(np.abs(step) < _WRAPS, step, _wrapped(step))
