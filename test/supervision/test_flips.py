@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from cmrse_ros import Estimator
+from cmrse_ros import Estimator, load_system
 from cmrse_ros.common import poses
 from support import changed, gated, load_case, plain, simulated
 
@@ -78,3 +78,24 @@ def test_a_tracker_that_leaps_and_then_repeats_exactly_is_believed(motion):
         estimate = estimator.update({"tip": tip}, k / 40)
     assert (estimate.status, estimate.rejected) == ("ok", ())
     np.testing.assert_allclose(estimate.rods["arm"].poses[-1, :3, 3], tip[:3, 3], atol=3e-3)
+
+
+@pytest.mark.parametrize("motion", [False, True])
+@pytest.mark.parametrize("offset", [0.05, 0.055, 0.08])
+def test_a_full_turn_of_twist_does_not_excuse_an_outlier(offset, motion):
+    sensors = {
+        "middle": {"type": "position", "part": "arm", "at": 0.2, "sigma": 1e-3},
+        "tip": {"type": "pose", "part": "arm", "at": "tip", "sigma": [1e-3] * 3 + [1e-2] * 3},
+    }
+    rods = {"arm": {"length": 0.4, "nodes": 11}}
+    estimator = Estimator(
+        load_system({"format": 2, "rods": rods, "sensors": sensors, "motion": motion})
+    )
+    for k, (a, b) in enumerate(1e-3 * np.random.default_rng(0).normal(size=(30, 2))):
+        readings = {
+            "middle": [0.2, offset + a, 0],
+            "tip": poses.exp(np.array([0.4, b, 0, 0, 0, 0])),
+        }
+        estimate = estimator.update(readings, k / 40)
+    assert (estimate.status, estimate.rejected) == ("inconsistent", ("middle",))
+    assert np.abs(estimate.rods["arm"].strains[:, 3]).max() < 1

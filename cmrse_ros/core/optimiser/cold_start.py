@@ -22,6 +22,7 @@ ROUGH = 0.01  # the tolerance at which guesses are compared
 _EXACT = 1e-9  # a tolerance that leaves no error worth the name
 _DECISIVE = 3.0  # a fall in cost that makes a shape twenty times as likely
 _WINDING_COST = 20.0  # added to the cost for each rod that is twisted by over a half turn
+_WINDING_SHARE = 3.0  # of the cost, likewise; readings that show such a twist gain far more
 
 
 def cold_start(solver: Solver) -> Outcome:
@@ -69,12 +70,14 @@ def polish(solver: Solver, steps: int, effort: int = UNLIMITED) -> Outcome:
     return solver.minimize(settings.tolerance, 0, CAUTIOUS)._replace(iterations=steps)
 
 
-def winding_cost(solver: Solver) -> float:
-    """Return a cost for the rods that are twisted by over a half turn.
+def with_winding(solver: Solver, cost: float) -> float:
+    """Return the cost of the solver's shape, raised for each rod that is twisted by over a half turn.
 
     The prior charges nothing for a constant twist, and a full turn fits a pose as well as none does.
+    It also frees the bending, so that it halves the cost of an outlier.
     """
-    return _WINDING_COST * np.count_nonzero(np.abs(solver.twists()) > np.pi)
+    wound = np.count_nonzero(np.abs(solver.twists()) > np.pi)
+    return cost + wound * (_WINDING_COST + _WINDING_SHARE * cost) if wound else cost
 
 
 class Guess:
@@ -103,7 +106,7 @@ class Guess:
             if outcome.converged or solver.linearizations < until or outcome.iterations >= left:
                 del self._stages[0]
                 self._stage_steps = 0
-                cost = None if self._stages else outcome.cost + winding_cost(solver)
+                cost = None if self._stages else with_winding(solver, outcome.cost)
                 if np.isinf(stage):  # only strain sensors have had a say
                     place_loose_parts(
                         solver.mesh,

@@ -12,7 +12,7 @@ from cmrse_ros.core.optimiser.cold_start import (
     is_confirmed,
     most_guesses,
     polish,
-    winding_cost,
+    with_winding,
 )
 from cmrse_ros.core.optimiser.solver import Outcome, Solver, copied
 
@@ -39,7 +39,7 @@ class Search:
     def improve(self, warm: Outcome, effort: int) -> Outcome:
         """Search for about `effort` linearisations, and return the best solution of this batch."""
         solver = self._solver
-        state, best, found = copied(solver.state), warm.cost + winding_cost(solver), False
+        state, best, found = copied(solver.state), with_winding(solver, warm.cost), False
         until = solver.linearizations + effort
         while self.running and solver.linearizations < until:
             if self._guess is None:

@@ -10,7 +10,7 @@ import numpy as np
 
 from cmrse_ros.common.poses import Array
 from cmrse_ros.core.graph.tables import State
-from cmrse_ros.core.optimiser.cold_start import cold_start, winding_cost
+from cmrse_ros.core.optimiser.cold_start import cold_start, with_winding
 from cmrse_ros.core.optimiser.gauss_newton import CAUTIOUS, RIDGE, UNOBSERVABLE_VARIANCE
 from cmrse_ros.core.optimiser.solver import Outcome, Solver, copied
 from cmrse_ros.core.optimiser.stream import Stream
@@ -19,9 +19,7 @@ _COST_CHANGE = 3.0  # the factor by which a poor fit must change to deserve anot
 # After a larger change in a node's x, y or z axis, the solver may be in another local minimum. Twist
 # moves only y and z. It is often barely measured, and so is given more room.
 _LEAP = np.array([0.5, 1.4, 1.4, np.inf])
-_WOUND_TWIST = (
-    1.25 * np.pi
-)  # of twist: a glitch leaves a full turn, and a real twist stays well below
+_WOUND_TWIST = 1.25 * np.pi  # a glitch leaves a full turn, and a real twist stays well below
 _MOST_EFFORT = 100  # linearisations of a warm start in a stream; the next batch goes on from there
 _LONGEST_PAUSE = 64  # batches between cold starts that keep failing
 
@@ -157,9 +155,9 @@ class WarmStart:
         paused = self._history.pause > 0 and np.isfinite(warm.cost) and not self._changed(warm)
         if not self.searching and (paused or not self._suspect(warm)):
             return warm
-        state, warm_cost = copied(solver.state), warm.cost + winding_cost(solver)
+        state, warm_cost = copied(solver.state), with_winding(solver, warm.cost)
         cold = self._cold()
-        cold_cost = cold.cost + winding_cost(solver) + settings.tolerance
+        cold_cost = with_winding(solver, cold.cost) + settings.tolerance
         if not (warm.converged >= cold.converged and warm_cost <= cold_cost):
             self._cold_starts += 1
             return cold
