@@ -1,10 +1,12 @@
-"""SE(3) on NumPy arrays with any leading dimensions, for code off the hot path."""
+"""SE(3) on NumPy arrays with any leading dimensions, for code off the hot path.
+
+Every process imports this, so it does without SciPy's `Rotation`, which takes 0.3 s to import.
+"""
 
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.spatial.transform import Rotation
 
 Array = NDArray[Any]
 
@@ -61,10 +63,32 @@ def exp(twists: Array) -> Array:
     return make_pose(rotations, (jacobians @ twists[..., :3, None])[..., 0])
 
 
+def quaternions(rotations: Array) -> Array:
+    """Return `qx qy qz qw` of rotation matrices, with `qw >= 0`. NaN passes through."""
+    transposed = np.swapaxes(rotations, -1, -2)
+    trace = np.trace(rotations, axis1=-2, axis2=-1)[..., None, None]
+    outer = np.empty((*rotations.shape[:-2], 4, 4))  # 4 q q'
+    outer[..., :3, :3] = rotations + transposed + (1 - trace) * np.eye(3)
+    outer[..., :3, 3] = outer[..., 3, :3] = (rotations - transposed)[..., (2, 0, 1), (1, 2, 0)]
+    outer[..., 3:, 3:] = 1 + trace
+    # Each column is a multiple of q, and the longest is the most exact. Multiplying once more finds
+    # the nearest rotation to a matrix that was rounded.
+    longest = outer.diagonal(0, -2, -1).argmax(axis=-1)[..., None, None]
+    found = (outer @ np.take_along_axis(outer, longest, axis=-1))[..., 0]
+    return found / np.copysign(np.linalg.norm(found, axis=-1, keepdims=True), found[..., 3:])
+
+
+def rotation_from_rpy(roll: float, pitch: float, yaw: float) -> Array:
+    """Return the matrix of turns about the fixed axes x, y and z, in that order."""
+    about_x, about_y, about_z = _rotation_and_jacobian(np.diag([roll, pitch, yaw]))[0]
+    return about_z @ about_y @ about_x
+
+
 def log(poses: Array) -> Array:
     """Return the twists of poses, with angles up to a half turn."""
-    rotations = Rotation.from_matrix(np.array(poses[..., :3, :3]).reshape(-1, 3, 3))
-    vectors = rotations.as_rotvec().reshape(*poses.shape[:-2], 3)
+    axes, cosines = np.split(quaternions(poses[..., :3, :3]), [3], axis=-1)
+    half_angles = np.arctan2(np.linalg.norm(axes, axis=-1, keepdims=True), cosines)
+    vectors = 2 * axes / np.sinc(half_angles / np.pi)
     linear = np.linalg.solve(_rotation_and_jacobian(vectors)[1], poses[..., :3, 3:])[..., 0]
     return np.concatenate([linear, vectors], axis=-1)
 
@@ -105,10 +129,4 @@ def pose_from_row(
 
 def row_from_pose(pose: Array) -> list[float]:
     """Return `x y z qx qy qz qw` of one pose. NaN passes through."""
-    known = not np.isnan(pose[:3, :3]).any()
-    quaternion = (
-        Rotation.from_matrix(np.array(pose[:3, :3])).as_quat(canonical=True)
-        if known
-        else [np.nan] * 4
-    )
-    return [float(value) for value in (*pose[:3, 3], *quaternion)]
+    return [*pose[:3, 3].tolist(), *quaternions(pose[:3, :3]).tolist()]
