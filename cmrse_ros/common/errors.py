@@ -1,6 +1,7 @@
 """The errors that bad input raises, and help with wording them."""
 
 import difflib
+import logging
 from collections.abc import Iterable
 
 
@@ -27,6 +28,11 @@ class ReadingError(InputError):
 
 class RecordingError(InputError):
     """A bag or a table that cannot be read."""
+
+
+def log_warning(text: str) -> None:
+    """Tell the user of something that is wrong, and does not stop the work."""
+    logging.getLogger("cmrse_ros").warning("warning: %s", text)
 
 
 def suggest(word: object, choices: Iterable[str]) -> str:

@@ -79,7 +79,6 @@ def _play(
 
     `watch` sees each event of a sensor just before the synchronizer does.
     """
-    spans: dict[str, tuple[int, int]] = {}
     events = tracked(recording.events(), "reading", recording.size)
     events = with_valid_truth(recording.system, events, recording.note)
     pushed = None  # when the readings came that `ready` has yet to see
@@ -95,9 +94,6 @@ def _play(
         if isinstance(event, Refusal):
             continue
         if event.name in sync.inputs:
-            if event.stamp:  # zero is on no clock
-                first, last = spans.get(event.name, (event.stamp, event.stamp))
-                spans[event.name] = min(first, event.stamp), max(last, event.stamp)
             sync.push(event.name, event.stamp, event.value, pushed := now, event.arrival)
         else:
             yield event._replace(stamp=sync.clocks.follow(event.stamp, event.arrival))
@@ -105,16 +101,11 @@ def _play(
         yield from ready(pushed)
     while sync.deadline is not None:
         yield from ready(sync.deadline)
-    _review(recording, sync, spans)
+    _review(recording, sync)
 
 
-def _review(recording: Recording, sync: Synchronizer, spans: dict[str, tuple[int, int]]) -> None:
+def _review(recording: Recording, sync: Synchronizer) -> None:
     """Warn of what only the whole recording shows: the totals, and times in the wrong unit."""
-    if spans:
-        early, late = min(spans, key=lambda n: spans[n][1]), max(spans, key=lambda n: spans[n][0])
-        if (gap := (spans[late][0] - spans[early][1]) / SECOND) > 1:
-            apart = f"'{late}' starts {gap:.0f} s after '{early}' ends, so they are never fused"
-            recording.note(f"{apart}; put both on one clock")
     for name, channel in sync.inputs.items():
         if channel.is_periodic and channel.period >= 5 * SECOND:
             slow = f"'{name}' has a reading every {channel.period / SECOND:g} s"

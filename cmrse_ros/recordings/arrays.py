@@ -13,7 +13,7 @@ from cmrse_ros.common.poses import Array, decode_pose
 from cmrse_ros.common.time import SECOND
 from cmrse_ros.model.sensors import Layout
 from cmrse_ros.model.system import System
-from cmrse_ros.recordings.source import Located, Sample, Warn, one_match_each
+from cmrse_ros.recordings.source import Located, Sample, Warn, lead_of, one_match_each
 
 LABEL = Path("arrays")  # in messages, where a file has its path
 _LATEST = 2**32  # s: the year 2106. A later stamp is in milliseconds or nanoseconds
@@ -64,9 +64,7 @@ class ArraySource:
 
     def _events(self, name: str) -> Iterator[tuple[Sample, str]]:
         stamps, values, covariances = self._columns[name]
-        entry = getattr(self._system, self._system.section(name))[name]
-        is_unstamped = name in self._system.encoders() and entry.index is not None
-        lead = 0 if is_unstamped else round(entry.delay * SECOND)
+        lead = lead_of(self._system, name)
         for row, stamp in enumerate(stamps):
             value = np.array(values[row])
             if covariances is not None:
@@ -76,12 +74,9 @@ class ArraySource:
     def _checked(self, name: str, given: Any) -> tuple[list[int], Array, Array | None]:
         what, entry = f"{LABEL}: '{name}'", self._system.entries().get(name)
         brings_noise = name in self._system.sensors and entry and entry.sigma_from_message
-        if not (
-            isinstance(given, tuple | list) and len(given) in ((3,) if brings_noise else (2, 3))
-        ):
-            raise RecordingError(
-                f"{what}: give (stamps, readings{', covariances' * bool(brings_noise)})"
-            )
+        wanted = ["stamps", "readings", "covariances"][: 3 if brings_noise else 2]
+        if not (isinstance(given, tuple | list) and len(wanted) <= len(given) <= 3):
+            raise RecordingError(f"{what}: give ({', '.join(wanted)})")
         stamps, values = nanoseconds(given[0], f"{what}: its stamps"), _numbers(given[1], what)
         count, shape = len(stamps), entry.shape() if entry else (1,)
         if entry and entry.layout in (Layout.POSE, Layout.ROTATION):

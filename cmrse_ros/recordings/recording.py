@@ -1,21 +1,22 @@
 """A bag, a folder of tables or some arrays, as one stream of validated readings."""
 
-import logging
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from cmrse_ros.common.errors import ReadingError, RecordingError, suggest
+from cmrse_ros.common.errors import ReadingError, RecordingError, log_warning, suggest
 from cmrse_ros.common.time import SECOND
 from cmrse_ros.model.system import System
 from cmrse_ros.pipeline.pipeline import Refusal
 from cmrse_ros.recordings.arrays import LABEL, ArraySource
-from cmrse_ros.recordings.bags.reader import is_bag
+from cmrse_ros.recordings.bags.files import is_bag
 from cmrse_ros.recordings.bags.source import BagSource
 from cmrse_ros.recordings.source import Sample, Source
-from cmrse_ros.recordings.table_source import TableSource
+from cmrse_ros.recordings.tables.source import TableSource
 from cmrse_ros.supervision.readings import ReadingValidator
+
+_APART = SECOND  # between the spans of two entries, beyond which they cannot share a clock
 
 
 def shift_past_zero(first_stamp: int) -> int:
@@ -61,7 +62,7 @@ class Recording:
         """Log a warning, once however often the recording is read."""
         if text not in self.warnings:
             self.warnings.append(text)
-            logging.getLogger("cmrse_ros").warning("warning: %s", text)
+            log_warning(text)
 
     def note(self, text: str) -> None:
         """Warn of something about this recording, under its name."""
@@ -82,8 +83,10 @@ class Recording:
         """
         counts: Counter[tuple[str, str]] = Counter()  # by name, and `valid` or the kind of refusal
         first_problem: dict[tuple[str, str], str] = {}
+        spans: dict[str, tuple[int, int]] = {}
         for event, where in self._source.events():
             if isinstance(event, Sample):
+                spans[event.name] = spans.get(event.name, (event.arrival,))[0], event.arrival
                 try:
                     if missing := self._validator.check(event.name, event.value):
                         event = Refusal(event.arrival, event.name, missing, "missing")
@@ -101,3 +104,20 @@ class Recording:
                 raise RecordingError(problem)
             else:
                 self.warn(f"dropped {count} readings of '{name}'; the first: {problem}")
+        self._compare_clocks(
+            {n: own for n, own in spans.items() if n not in self.system.switches()}
+        )
+
+    def _compare_clocks(self, spans: Mapping[str, tuple[int, int]]) -> None:
+        """Warn of entries that never meet. A switch is not given, since it may only tell of changes."""
+        if not spans:
+            return
+        early, late = min(spans, key=lambda n: spans[n][1]), max(spans, key=lambda n: spans[n][0])
+        if (gap := spans[late][0] - spans[early][1]) > _APART:
+            how = (
+                " with the key 'table.time_offset'" if isinstance(self._source, TableSource) else ""
+            )
+            self.note(
+                f"'{late}' starts {gap / SECOND:.3f} s after '{early}' ends, so they are never fused "
+                f"or compared; put both on one clock{how}"
+            )

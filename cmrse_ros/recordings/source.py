@@ -1,4 +1,4 @@
-"""What the readers of bags and of tables have in common."""
+"""What the readers of bags, tables and arrays have in common."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from itertools import islice
@@ -7,6 +7,7 @@ from typing import NamedTuple, Protocol
 
 from cmrse_ros.common.errors import RecordingError
 from cmrse_ros.common.poses import Array
+from cmrse_ros.common.time import SECOND
 from cmrse_ros.model.system import System
 from cmrse_ros.pipeline.pipeline import Refusal
 
@@ -33,6 +34,18 @@ class Sample(NamedTuple):
 
 # An event as it was decoded, and its place in the recording, for messages.
 Located = tuple[Sample | Refusal, str]
+# A row of a table or a log: its place, its stamp, and its values or why it has none.
+Reading = tuple[str, int, Array | str]
+
+
+def lead_of(system: System, name: str) -> int:
+    """Return by how much a reading arrives before its stamp, where no time of arrival was recorded.
+
+    It is taken to arrive as it is measured. But the stamp of an encoder in an array is its arrival.
+    """
+    entry = getattr(system, system.section(name))[name]
+    is_in_array = name in system.encoders() and entry.index is not None
+    return 0 if is_in_array else round(entry.delay * SECOND)
 
 
 class Source(Protocol):

@@ -7,7 +7,7 @@ from pathlib import Path
 from cmrse_ros.common.errors import InputError
 from cmrse_ros.common.files import staged
 from cmrse_ros.common.poses import Array
-from cmrse_ros.common.time import SECOND
+from cmrse_ros.common.time import LATEST_STAMP
 from cmrse_ros.messages.writers import topic_writers
 from cmrse_ros.model.system import System
 from cmrse_ros.recordings.bags.writer import BagWriter
@@ -39,7 +39,7 @@ def _write_tables(folder: CsvFolder, system: System, batches: Batches) -> None:
 def _write_topics(bag: BagWriter, system: System, batches: Batches) -> None:
     writers = topic_writers(system)
     for stamp, readings in batches:
-        if not 0 <= stamp < 2**31 * SECOND:
+        if not 0 <= stamp < LATEST_STAMP:
             raise InputError("a bag holds times from 0 to 2**31 s; shift the stamps, or write CSV")
         for writer in writers:
             if data := writer.encode(stamp, readings):

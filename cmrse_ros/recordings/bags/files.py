@@ -3,14 +3,13 @@
 import os
 import re
 from collections import Counter
-from collections.abc import Callable
 from itertools import pairwise
 from pathlib import Path, PureWindowsPath
 
 from ruamel.yaml import YAML
 
 from cmrse_ros.common.text import open_text
-from cmrse_ros.recordings.source import listed
+from cmrse_ros.recordings.source import Warn, listed
 
 METADATA = "metadata.yaml"
 _LONGEST_METADATA = 4 * 2**20  # characters; enough for some thousands of topics
@@ -60,7 +59,7 @@ def is_bag(path: Path) -> bool:
     return bool(files)
 
 
-def bag_contents(path: Path, warn: Callable[[str], None]) -> tuple[list[Path], Counter[str]]:
+def bag_contents(path: Path, warn: Warn) -> tuple[list[Path], Counter[str]]:
     """Return the files to read, and the number of messages that is promised for each topic."""
     files = storage_files(path)
     if not path.is_dir():
@@ -81,7 +80,7 @@ def bag_contents(path: Path, warn: Callable[[str], None]) -> tuple[list[Path], C
     return files, promised
 
 
-def _metadata(file: Path, warn: Callable[[str], None]) -> tuple[list[str], Counter[str]]:
+def _metadata(file: Path, warn: Warn) -> tuple[list[str], Counter[str]]:
     promised: Counter[str] = Counter()
     try:
         with open_text(file) as stream:

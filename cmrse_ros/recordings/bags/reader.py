@@ -3,7 +3,7 @@
 import sqlite3
 import tempfile
 from collections import Counter
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 from typing import NamedTuple
@@ -12,11 +12,11 @@ from cmrse_ros.common.errors import RecordingError
 from cmrse_ros.common.time import SECOND
 from cmrse_ros.recordings.bags.clock import ClockSteps
 from cmrse_ros.recordings.bags.files import METADATA, bag_contents, is_compressed, storage_kind
-from cmrse_ros.recordings.bags.files import is_bag as is_bag
 from cmrse_ros.recordings.bags.mcap import read_mcap
 from cmrse_ros.recordings.bags.ros1 import read_ros1, to_cdr
 from cmrse_ros.recordings.bags.sqlite import read_sqlite
 from cmrse_ros.recordings.bags.storage import CUT_SHORT, Channel, Entry, Findings, decompress, zstd
+from cmrse_ros.recordings.source import Warn, listed
 
 _ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"  # CDR starts with a zero
 _LATEST = 2**32 * SECOND  # that ROS can hold
@@ -36,7 +36,7 @@ class Stored(NamedTuple):
 class BagReader:
     """A bag, read as far as it goes. `topics` gives each topic's type and number of messages."""
 
-    def __init__(self, path: Path, warn: Callable[[str], None]) -> None:
+    def __init__(self, path: Path, warn: Warn) -> None:
         self._path, self._warn = path.parent if path.name == METADATA else path, warn
         self._files, promised = bag_contents(self._path, warn)
         self._counts: Counter[tuple[str, str]] = Counter()
@@ -93,10 +93,7 @@ class BagReader:
             found[topic] += count
         short = [f"{found[topic]} of {promised[topic]} on {topic}" for topic in promised - found]
         if short:
-            more = f", and too few on {len(short) - _LISTED} more" if short[_LISTED:] else ""
-            self._warn(
-                f"{self._path}: has fewer messages than it lists: {', '.join(short[:_LISTED])}{more}"
-            )
+            self._warn(f"{self._path}: has fewer messages than it lists: {listed(short, _LISTED)}")
 
     def _as_written(self, topics: Collection[str]) -> Iterator[Stored]:
         steps = {step.place: step.size for step in self._steps}

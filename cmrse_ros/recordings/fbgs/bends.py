@@ -7,10 +7,10 @@ import numpy as np
 
 from cmrse_ros.common.errors import RecordingError
 from cmrse_ros.common.poses import Array
-from cmrse_ros.devices.fbgs.records import CORES_PER_FIBRE, Record, parse_record
+from cmrse_ros.devices.fbgs.records import CORES_PER_FIBRE, Record
 from cmrse_ros.model.sensors import CurvatureSensor
-from cmrse_ros.recordings.fbgs.log import LogFile, record_bytes
-from cmrse_ros.recordings.source import Warn
+from cmrse_ros.recordings.fbgs.log import LogFile
+from cmrse_ros.recordings.source import Reading, Warn
 
 
 class BendLog:
@@ -29,12 +29,11 @@ class BendLog:
             )
         self._number = int(number)
 
-    def readings(self) -> Iterator[tuple[str, int, Array | str]]:
+    def readings(self) -> Iterator[Reading]:
         """Yield each record's place, its stamp, and its reading or why it has none."""
-        for line, counter, cells in self._log.rows():
-            where, stamp = f"{self._log.path}:{line}", self._log.clock.stamp(counter)
+        for where, stamp, record in self._log.records():
             try:
-                yield where, stamp, self._reading(parse_record(record_bytes(cells)))
+                yield where, stamp, record if isinstance(record, str) else self._reading(record)
             except ValueError as error:
                 yield where, stamp, str(error)
 

@@ -13,12 +13,11 @@ from cmrse_ros.common.poses import Array
 from cmrse_ros.common.text import parse_number
 from cmrse_ros.common.time import SECOND
 from cmrse_ros.devices.fbgs.fibre import ValueLayout, fibres_of
-from cmrse_ros.devices.fbgs.records import Peaks, Record, RecordError, parse_record
+from cmrse_ros.devices.fbgs.records import Peaks, Record
 from cmrse_ros.model.system import System
-from cmrse_ros.recordings.fbgs.log import CHANNEL_FILE, FIRST_VALUE, LogFile, record_bytes
-from cmrse_ros.recordings.source import Warn
-from cmrse_ros.recordings.tables.reader import reading
-from cmrse_ros.recordings.tables.text import column_name
+from cmrse_ros.recordings.fbgs.log import CHANNEL_FILE, FIRST_VALUE, LogFile
+from cmrse_ros.recordings.source import Reading, Warn
+from cmrse_ros.recordings.tables.text import column_name, reading
 
 _STATUS_NUMBERS = 4  # for each channel
 
@@ -74,7 +73,7 @@ class FibreLogs:
             f"of the channels {list(channels)}; it has {', '.join(f.name for f in files)}"
         )
 
-    def readings(self) -> Iterator[tuple[str, int, Array | str]]:
+    def readings(self) -> Iterator[Reading]:
         """Yield each sample's place, its stamp, and its strains or why it has none."""
         fibres = fibres_of(self._system)
         fibre, gaps, first_gap = fibres[self._name], 0, ""
@@ -105,15 +104,8 @@ class FibreLogs:
             )
 
     def _stream_records(self, layout: ValueLayout) -> Iterator[_Entry]:
-        (log,) = self._logs
-        for line, counter, cells in log.rows():
-            where, stamp = f"{log.path}:{line}", log.clock.stamp(counter)
-            try:
-                record = parse_record(record_bytes(cells))
-            except RecordError as error:
-                yield where, stamp, str(error), {}
-            else:
-                yield where, stamp, record, layout.starts(record)
+        for where, stamp, record in self._logs[0].records():
+            yield where, stamp, record, {} if isinstance(record, str) else layout.starts(record)
 
     def _joined_records(self) -> Iterator[_Entry]:
         """Join the channels' rows by line number, whether the channels share one or take turns."""
@@ -126,8 +118,8 @@ class FibreLogs:
                 )
 
         def rows(log: LogFile, channel: int) -> Iterator[tuple[int, int, str, list[str]]]:
-            for line, counter, cells in log.rows():
-                yield (counter - lead.first) // lead.step, channel, f"{log.path}:{line}", cells
+            for where, counter, cells in log.rows():
+                yield (counter - lead.first) // lead.step, channel, where, cells
 
         merged = heapq.merge(*map(rows, self._logs, self._setup.channels))
         for sample, group in groupby(merged, lambda row: row[0]):
@@ -142,8 +134,8 @@ class FibreLogs:
     def _merged_records(self, peaks: dict[int, int]) -> Iterator[_Entry]:
         (log,) = self._logs
         starts: dict[int, int] = {}
-        for line, counter, cells in log.rows():
-            with reading(where := f"{log.path}:{line}"):
+        for where, counter, cells in log.rows():
+            with reading(where):
                 status, values = _status(cells), _numbers(cells)
                 count = len(status) // _STATUS_NUMBERS
                 if not 1 <= min(self._setup.channels) <= max(self._setup.channels) <= count:

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from enum import Enum
 from functools import lru_cache
@@ -13,11 +13,11 @@ from cmrse_ros.common.text import parse_number
 from cmrse_ros.recordings.tables.text import column_name, filled, is_name, is_number
 from cmrse_ros.recordings.tables.units import split_unit
 
-Rows = Sequence[list[str]]
+Rows = Sequence[list[str]]  # the first of a file, with no padding in their cells
 
 
 class Role(Enum):
-    """What a column holds that is no value. These are no strings, so no column can be named so."""
+    """What a column holds that is no value."""
 
     TIME = "time"  # that of receipt, if there is a stamp too
     STAMP = "stamp"
@@ -62,7 +62,7 @@ class TableLayout:
     """
 
     heading: Callable[[Rows, int], Heading | None]  # reads it, if this row is its mark
-    keys: Mapping[str, str | Role]
+    keys: dict[str, str | Role]
     hint: str  # what to do if a column is missing
     time_unit: str = "s"
     needs_length_unit: bool = False  # it has no usual one
@@ -70,6 +70,13 @@ class TableLayout:
     short_rows: bool = False  # empty cells at the end are left out
     zeros_are_missing: bool = False
     last_words: tuple[str, ...] = ()  # that start a row with which another table begins
+
+    def meaning(self, field: str) -> tuple[str | Role, int] | None:
+        """Return the key or the role of a field, and its rank among the patterns."""
+        for rank, (pattern, key) in enumerate(self.keys.items()):
+            if match := re.fullmatch(pattern, field):
+                return key if isinstance(key, Role) else match.expand(key), rank
+        return None
 
 
 _TIMES = ("time", "timestamp", "__time")
@@ -152,7 +159,7 @@ JOINT_ARRAYS = ("position", "velocity", "effort")
 def _echo(rows: Rows, at: int) -> Heading | None:
     """`ros2 topic echo --csv` writes no header, so the type of message is told from a row."""
     row = filled(rows[at])
-    if len(row) < 5 or not (row[0] + row[1]).strip().isdecimal() or is_number(row[2]):
+    if len(row) < 5 or not (row[0] + row[1]).isdecimal() or is_number(row[2]):
         return None
     if any(2 * len(filled(above)) > len(row) for above in rows[:at]):
         return None  # that is a header, and may give another order
@@ -174,8 +181,7 @@ def _motive(rows: Rows, at: int) -> Heading | None:
     last = next((k for k in range(at, len(rows)) if column_name(rows[k][0]) == "frame"), at)
     if last < at + 4:
         raise ValueError("lacks Motive's rows of types and names; export it with its header")
-    heads = zip(rows[at + 1], rows[at + 2], rows[last - 1], rows[last], strict=False)
-    columns = [[text.strip() for text in head] for head in heads][2:]
+    columns = list(zip(rows[at + 1], rows[at + 2], rows[last - 1], rows[last], strict=False))[2:]
     uses = Counter(name for _, name in {(kind, name) for kind, name, _, _ in columns})
     labels = [Label("", "frame"), *map(label, rows[last][1:2])]
     for kind, name, quantity, axis in columns:
@@ -198,23 +204,22 @@ def _vicon(rows: Rows, at: int) -> Heading | None:
             "is Vicon's, but does not start with 'Trajectories', 'Objects' or 'Segments' and the "
             "rate; export one of those alone"
         )
-    names = [cell.strip() for cell in rows[at - 1]] + [""] * len(rows[at])
-    owners: Iterator[str] = accumulate(names, lambda last, name: name or last)
+    owners = accumulate(rows[at - 1] + [""] * len(rows[at]), lambda last, name: name or last)
     labels = [Label(own, column_name(cell)) for own, cell in zip(owners, rows[at], strict=False)]
     return Heading(labels, at + 1, _rate(rows[at - 2][0]))
 
 
 def _qualisys(rows: Rows, at: int) -> Heading | None:
-    mark, *names = (cell.strip() for cell in filled(rows[at]) or [""])
+    mark, *names = filled(rows[at]) or [""]
     if mark == "BODY_NAMES":
         raise ValueError("is a 6D export of Qualisys, which is not read; export its 3D markers")
-    rates = [row[1] for row in rows[:at] if row[0].strip() == "FREQUENCY" and row[1:]]
+    rates = [row[1] for row in rows[:at] if row[0] == "FREQUENCY" and row[1:]]
     if mark != "MARKER_NAMES" or not rates:
         return None
     end = at + 1 + any(row[0] == "TRAJECTORY_TYPES" for row in rows[at + 1 : at + 2])
     below = rows[end:] or [[""]]
     if below[0][0] == "Frame" or below[0][0].endswith(" X"):
-        pairs = (cell.strip().rpartition(" ") for cell in filled(below[0]))
+        pairs = (cell.rpartition(" ") for cell in filled(below[0]))
         labels = [Label(name, axis.lower(), "mm" * bool(name)) for name, _, axis in pairs]
         return Heading(labels, end + 1, _rate(rates[0]))
     labels = [Label(name, axis, "mm") for name in names for axis in "xyz"]
@@ -225,16 +230,16 @@ def _qualisys(rows: Rows, at: int) -> Heading | None:
 
 
 def _ndi(rows: Rows, at: int) -> Heading | None:
-    if [cell.strip().lower()[:5] for cell in rows[at][:2]] != ["tools", "port "]:
+    if [cell.lower()[:5] for cell in rows[at][:2]] != ["tools", "port "]:
         return None
     labels, tool = [], ""
     for cell in rows[at]:
         own = label(cell)
-        if cell.strip().lower().startswith("port "):
-            tool, own = cell.strip(), Label("", "tool")
+        if cell.lower().startswith("port "):
+            tool, own = cell, Label("", "tool")
         unit = own.unit or "mm" * (own.field in ("tx", "ty", "tz"))
         labels.append(Label(tool, own.field if tool else "", unit))
-        tool *= own.field != "error"  # the tool's own markers follow
+        tool = "" if own.field == "error" else tool  # its markers follow, and are not read
     return Heading(labels, at + 1)
 
 
@@ -279,10 +284,8 @@ LAYOUTS = (
         | {"q0": "qw", "q[xyz]": r"\g<0>", "t([xyz])": r"p\1"},
         "record with rotations as quaternions",
     ),
-    replace(OURS, heading=_one_row(r"^\s*field\."), hint=_ALL_FIELDS, time_unit="ns"),  # rostopic
-    replace(
-        OURS, heading=_one_row("^ *[pqwa]_rs_"), keys={**OURS.keys, **_EUROC_KEYS}, time_unit="ns"
-    ),
+    replace(OURS, heading=_one_row(r"^field\."), hint=_ALL_FIELDS, time_unit="ns"),  # rostopic
+    replace(OURS, heading=_one_row("^[pqwa]_rs_"), keys=OURS.keys | _EUROC_KEYS, time_unit="ns"),
     replace(OURS, heading=_echo, hint=_ALL_FIELDS),
     OURS,
 )

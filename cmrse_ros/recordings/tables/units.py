@@ -6,6 +6,7 @@ import unicodedata
 from collections.abc import Mapping
 
 from cmrse_ros.common.time import SECOND
+from cmrse_ros.model.fields import Entry
 
 TIME = {  # in nanoseconds
     **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), SECOND),
@@ -13,14 +14,10 @@ TIME = {  # in nanoseconds
     **dict.fromkeys(("us", "usec", "microsecond", "microseconds"), SECOND // 10**6),
     **dict.fromkeys(("ns", "nsec", "nanosecond", "nanoseconds"), 1),
 }
+_METRIC = {("m", ""): 1.0, ("cm", "centi"): 1e-2, ("mm", "milli"): 1e-3, ("um", "micro"): 1e-6}
 LENGTH = {
     symbol: metres
-    for short, prefix, metres in (
-        ("m", "", 1.0),
-        ("cm", "centi", 1e-2),
-        ("mm", "milli", 1e-3),
-        ("um", "micro", 1e-6),
-    )
+    for (short, prefix), metres in _METRIC.items()
     for symbol in (short, *(prefix + word for word in ("meter", "meters", "metre", "metres")))
 }
 RATIO = dict.fromkeys(("1", "quat", "quaternion", "m/m", "mm/mm", "strain"), 1.0)
@@ -54,7 +51,13 @@ ACCELERATION = {
     "g": 9.80665,  # standard gravity
     "mg": 9.80665e-3,
 }
-STATE = dict.fromkeys(("1", "bool", "0/1"), 1.0)
+OF_ENCODER = {  # by its quantity
+    "length": LENGTH,
+    "angle": ANGLE,
+    "force": FORCE,
+    "pressure": PRESSURE,
+    "state": dict.fromkeys(("1", "bool", "0/1"), 1.0),
+}
 
 _ALL = TIME | LENGTH | STRAIN | CURVATURE | ANGLE | FORCE | MOMENT | PRESSURE
 _ALL |= ANGULAR_VELOCITY | ACCELERATION
@@ -65,15 +68,11 @@ _SYMBOLS = {  # in messages
 _CALIBRATION = 0.25  # by which a `scale` may differ from a unit's factor, and still stand for it
 _NONE = ("-", "--", "none", "unitless", "dimensionless", "n/a", "na")
 _BRACKETED = re.compile(r"([^\[(]*)[\[(]([^\[\]()]*)[\])]")
+# A legacy code page's micro and degree signs come as surrogates.
 _LETTERS = str.maketrans(
-    {
-        "\N{GREEK SMALL LETTER MU}": "u",
-        "\udcb5": "u",  # the micro sign of a legacy code page
-        chr(0xDCB0): "\N{DEGREE SIGN}",  # likewise
-        "\N{GREEK SMALL LETTER EPSILON}": "e",
-        "\N{MINUS SIGN}": "-",
-        " ": None,
-    }
+    "\N{GREEK SMALL LETTER MU}\udcb5\udcb0\N{GREEK SMALL LETTER EPSILON}\N{MINUS SIGN}",
+    "uu\N{DEGREE SIGN}e-",
+    " ",
 )
 
 
@@ -106,6 +105,11 @@ def factor(column: str, unit: str, units: Mapping[str, float]) -> float:
         choices = ", ".join(sorted(map(symbol, examples.values())))
         raise ValueError(f"column {column}: cannot be in {symbol(unit)!r}; give it in {choices}")
     return units[unit]
+
+
+def scale_of(entry: Entry) -> float | None:
+    """Return an entry's `scale`, if the system file gives one."""
+    return getattr(entry, "scale", None) if "scale" in entry.model_fields_set else None
 
 
 def before_scale(column: str, unit: str, units: Mapping[str, float], scale: float | None) -> float:

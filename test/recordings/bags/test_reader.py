@@ -3,7 +3,8 @@ from contextlib import closing
 import pytest
 
 from cmrse_ros.common.errors import RecordingError
-from cmrse_ros.recordings.bags.reader import BagReader, is_bag
+from cmrse_ros.recordings.bags.files import is_bag
+from cmrse_ros.recordings.bags.reader import BagReader
 from cmrse_ros.recordings.bags.writer import BagWriter
 
 

@@ -130,3 +130,9 @@ def test_a_table_cannot_give_a_messages_covariance(tmp_path):
     system = edited(recording.system, {("sensors", "tip", "sigma"): "message"})
     with pytest.raises(RecordingError, match=r"tip\.csv: no covariance .* sensors\.tip\.sigma"):
         list(Recording(system, recording.path))
+
+
+def test_a_last_row_that_is_cut_gives_only_its_whole_cells(tmp_path):
+    found, (warning,) = read(tmp_path, "time,depth,stage,spin\n0,0.1,0.25,1\n1,0.2,0.2")
+    assert found == {"depth": [(0, 0.1), (1, 0.2)], "stage": [(0, 0.25)], "spin": [(0, 1)]}
+    assert "actuators.csv:3: the last row is cut short" in warning

@@ -7,7 +7,7 @@ import tables
 from bags import write_ros1
 from tables import folder_of, positions, with_keys
 
-from cmrse_ros import InputError
+from cmrse_ros import InputError, replay
 from cmrse_ros.cli import main
 from cmrse_ros.messages.readings import ReadingCodec
 from cmrse_ros.messages.store import full_name
@@ -85,11 +85,16 @@ def estimates(system, path, output):
     return np.array([table[column] for column in POSE_COLUMNS]).T
 
 
+@pytest.fixture(scope="module")
+def expected(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("ours")
+    return estimates(SYSTEM, as_csv(folder / "csv"), folder / "expected")
+
+
 @pytest.mark.parametrize(
     "layout", ["tum", "euroc", "with_units", "rostopic", "plotjuggler", "motive", "ros1"]
 )
-def test_every_layout_gives_the_estimates_of_our_own(tmp_path, layout):
-    expected = estimates(SYSTEM, as_csv(tmp_path / "csv"), tmp_path / "expected")
+def test_every_layout_gives_the_estimates_of_our_own(tmp_path, expected, layout):
     system, path = exported(layout, tmp_path / "export")
     assert expected.shape == (BATCHES, 7)
     assert np.isfinite(expected).all()
@@ -129,6 +134,16 @@ def test_tables_on_different_clocks_get_a_warning(tmp_path):
         recording = Recording(with_keys(TWO, tip={"table": {"time_offset": offset}}), folder)
         assert [sample.stamp / 1e9 for sample in recording] == [offset, 3600]
         assert ["table.time_offset" in warning for warning in recording.warnings] == [True] * count
+
+
+def test_a_replay_warns_once_of_two_clocks_and_never_of_a_switch_that_has_not_changed(tmp_path):
+    grip = {"a": {"part": "arm", "at": "tip"}, "b": {"part": "cube"}}
+    switch = {"type": "switch", "holds": "grip"}
+    system = TWO.changed({"bodies.cube": {}, "joints.grip": grip, "actuators.gripper": switch})
+    for start, count in ((9, 0), (19, 1)):
+        files = {"tip.csv": ROW.format(9, 0.19), "middle.csv": ROW.format(start, 0.1)}
+        folder = folder_of(tmp_path, files | {"actuators.csv": "time,gripper\n0,1\n"})
+        assert sum(" ends" in warning for warning in replay(system, folder).warnings) == count
 
 
 def test_a_simulation_is_written_as_the_keys_will_read_it(tmp_path):

@@ -70,6 +70,7 @@ def test_an_empty_cell_is_a_missing_value(tmp_path):
         ("1.025", "-4", ":3: time runs backwards"),
         ("1.025", "", ":3: has no time"),
         ("0.15", "abc", ":3: column x: 'abc' is not a number"),
+        ("0.15", "0_15", ":3: column x: '0_15' is not a number"),
         ("0.125", "0,125", ":2: has 9 cells"),
         ("0.125,", "", ":2: has 7 cells"),
         ("0.8\n", '0.8,"a\n', ":3: a quote that is not closed"),
@@ -94,3 +95,8 @@ def test_a_fibres_file_that_does_not_fit(tmp_path, text, message):
 def test_a_file_cut_inside_its_last_number_loses_that_row(tmp_path):
     text = "time,s0_c0,s0_c1,s0_c2,s0_c3\n0,0,0,0,0.0001234\n1,0,0,0,0.0001234"
     assert [len(read(tmp_path, own, name="fibre.csv")) for own in (text, text[:-6])] == [2, 1]
+
+
+def test_a_cut_is_seen_where_further_columns_are_ignored(tmp_path):
+    text = "time,s0_c0,s0_c1,s0_c2,s0_c3,note\n0,0,0,0,0.0001234,a\n1,0,0,0,0.0001234,a"
+    assert [len(read(tmp_path, own, name="fibre.csv")) for own in (text, text[:-5])] == [2, 1]

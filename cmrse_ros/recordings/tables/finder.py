@@ -1,5 +1,6 @@
-"""Which of a recording's tables hold each sensor."""
+"""Which of a recording's tables hold each entry."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from fnmatch import fnmatchcase
 from functools import cached_property
@@ -8,17 +9,16 @@ from pathlib import Path, PurePosixPath
 from cmrse_ros.common.errors import RecordingError
 from cmrse_ros.messages.encoders import ENCODER_TABLE
 from cmrse_ros.model.actuators import ScalarActuator
-from cmrse_ros.model.sensors import FbgSensor
+from cmrse_ros.model.sensors import FbgSensor, Sensor
 from cmrse_ros.model.system import System
 from cmrse_ros.recordings.fbgs.log import CHANNEL_FILE, is_log
 from cmrse_ros.recordings.source import listed
 from cmrse_ros.recordings.tables.header import read_header
-from cmrse_ros.recordings.tables.reader import reading
-from cmrse_ros.recordings.tables.text import binary_kind
+from cmrse_ros.recordings.tables.text import binary_kind, reading
 from cmrse_ros.recordings.tables.tracks import Track, named_tracks, transform_tracks
 
 _SUFFIXES = (".csv", ".tsv", ".txt", ".tum")  # in the order of preference
-_OTHERS = 100  # files that are no tables, which are looked at to say what they are
+_SNIFFED = 200  # files that are opened to say what they are, if a table is missing
 
 
 class TableFinder:
@@ -27,15 +27,28 @@ class TableFinder:
     def __init__(self, system: System, path: Path) -> None:
         self._system, self._path, self.is_lone = system, path, not path.is_dir()
         self.folder = path.parent if self.is_lone else path
+        self.entries: dict[str, Sensor | ScalarActuator] = {**system.encoders(), **system.entries()}
         with reading(path):
-            inside = [] if self.is_lone else sorted(path.iterdir())
-        tables = [file for file in inside if file.suffix.lower() in _SUFFIXES and file.is_file()]
-        self.files = [path] if self.is_lone else tables
-        self._others = [file for file in inside if file not in tables and file.is_file()]
+            self._all = [path] if self.is_lone else sorted(filter(Path.is_file, path.iterdir()))
+        self.files = [own for own in self._all if self.is_lone or own.suffix.lower() in _SUFFIXES]
 
-    def find(self, name: str) -> list[Path]:
-        """Return the files that the first rule to find any gives for an entry or an encoder."""
-        sensor = self._system.entries().get(name) or self._system.encoders()[name]
+    def find(self, names: Sequence[str]) -> dict[str, list[Path]]:
+        """Return the files of each entry. A lone table that is no one's goes to the only sensor."""
+        found = {name: self._find(name) for name in self.entries}
+        sensors = [name for name in names if name in self._system.sensors]
+        if self.is_lone and len(sensors) == 1 and not any(found.values()):
+            found[sensors[0]] = [] if self.entries[sensors[0]].table.file else self.files
+        return found
+
+    def wanted(self, name: str) -> str:
+        """Return what is looked for, for a message."""
+        table = self.entries[name].table
+        if name in self._system.encoders():
+            return table.file or f"{ENCODER_TABLE}.csv"
+        return table.file or (f"table with '{table.name}'" if table.name else f"{name}.csv")
+
+    def _find(self, name: str) -> list[Path]:
+        sensor = self.entries[name]
         if sensor.table.file and (named := self._matching(sensor.table.file)):
             return named
         stem = ENCODER_TABLE if isinstance(sensor, ScalarActuator) else name.lower()
@@ -59,16 +72,15 @@ class TableFinder:
 
     def contents(self) -> list[str]:
         """Return the files, each with the first few topics or rigid bodies in it."""
-        described = []
-        for file in self.files:
-            names = [track.name for track in self._tracks.get(file, []) if track.is_named]
-            described.append(f"{file.name} (with {listed(names)})" if names else file.name)
-        for file in self._others[:_OTHERS] + self.files * self.is_lone:
+        described = {file: file.name for file in self.files}
+        for file, tracks in self._tracks.items():
+            if names := [track.name for track in tracks if track.is_named]:
+                described[file] += f" (with {listed(names)})"
+        for file in self._all[:_SNIFFED]:
             with suppress(OSError):
                 if kind := binary_kind(file):
-                    described = [own for own in described if own != file.name]
-                    described.append(f"{file.name} ({kind}; save its table as CSV)")
-        return described
+                    described[file] = f"{file.name} ({kind}; save its table as CSV)"
+        return list(described.values())
 
     def _matching(self, pattern: str) -> list[Path]:
         parts = PurePosixPath(pattern).parts
@@ -86,11 +98,8 @@ class TableFinder:
     def _tracks(self) -> dict[Path, list[Track]]:
         tracks = {}
         for file in self.files:
-            try:
-                with reading(file):
-                    tracks[file] = [t for t in read_header(file).tracks().values() if t.values()]
-            except RecordingError:
-                continue  # a folder may hold notes, and tables of any other kind
+            with suppress(RecordingError):  # a folder may hold notes, and tables of any other kind
+                tracks[file] = [own for own in read_header(file).tracks.values() if own.values]
         return tracks
 
 
