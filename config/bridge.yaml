@@ -1,6 +1,6 @@
-# The prototype with a third rod that touches only the other two, never the ground.
+# The robot of prototype.yaml with a third rod that touches only the other two, never the ground.
 format: 2
-# The simulated robot is built exactly. For a real one, remove length_sigma: it wants the default.
+# The simulated robot is built exactly. For a real one, remove each length_sigma.
 rods:
   left: {length: 0.24, nodes: 13, length_sigma: 0}
   right:

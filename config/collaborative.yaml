@@ -1,6 +1,6 @@
 # Two rods grip the side of a third to stiffen it.
 format: 2
-# The simulated robot is built exactly. For a real one, remove length_sigma and base_sigma: it wants the defaults.
+# The simulated robot is built exactly. For a real one, remove each length_sigma and base_sigma.
 rods:
   main: {length: 0.3, nodes: 16, length_sigma: 0, base_sigma: 0}
   near:
@@ -28,7 +28,7 @@ sensors:
     type: pose_5dof
     part: near
     at: 0.085
-    offset: {rpy: [0, 0, 0]}  # this coil does lie across its rod
+    offset: {rpy: [0, 0, 0]}  # it lies across its rod on purpose, so `check` need not warn
     sigma: [0.001, 0.001, 0.001, 0.01, 0.01, 0.01]
   far_coil: {type: position, part: far, at: 0.135, sigma: 0.001}
 truth:

@@ -1,6 +1,6 @@
 # Three chains on sliding bases hold one platform. In each, a rigid link joins a lower rod to an upper one.
 format: 2
-# The simulated robot is built exactly. For a real one, remove length_sigma: it wants the default.
+# The simulated robot is built exactly. For a real one, remove each length_sigma.
 rods:
   lower0: {length: 0.1, nodes: 6, length_sigma: 0, base: {xyz: [0, 0.05, 0], rpy: [0.0, 0, 0]}}
   upper0: {length: 0.1, nodes: 6, length_sigma: 0, fixed: []}
@@ -46,7 +46,7 @@ sensors:
   coil0: {type: pose, part: link0, sigma: [0.001, 0.001, 0.001, 0.01, 0.01, 0.01]}
   coil1: {type: pose, part: link1, sigma: [0.001, 0.001, 0.001, 0.01, 0.01, 0.01]}
   coil2: {type: pose, part: link2, sigma: [0.001, 0.001, 0.001, 0.01, 0.01, 0.01]}
-actuators:  # each is taken to be at its `initial` reading until it sends one
+actuators:  # `initial` stands in until the first reading, so the sensors alone will do too
   slider0: {type: slide, part: lower0, axis: x, initial: 0, sigma: 5.0e-5}
   slider1: {type: slide, part: lower1, axis: x, initial: 0, sigma: 5.0e-5}
   slider2: {type: slide, part: lower2, axis: x, initial: 0, sigma: 5.0e-5}

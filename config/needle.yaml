@@ -1,12 +1,11 @@
-# A needle with a lone fibre, fed through a guide that spins. Its gratings pass through the guide in
-# both directions. A fibre does not see twist, so the needle is taken to have none.
+# A needle with a fibre and no tracker. It is pushed in and out through a guide, and spun.
 format: 2
 rods:
   needle:
     length: 0.2
     nodes: 11
     qc: [0.02, 0.02, 0.02, 1, 500, 500]  # tissue bends it smoothly; the default allows for tendons
-    twist: false
+    twist: false  # a fibre cannot measure twist
 actuators:
   depth: {type: length, part: needle, sigma: 2.0e-5}
   spin: {type: turn, part: needle, axis: x, sigma: 0.002}

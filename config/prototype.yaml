@@ -1,8 +1,8 @@
 # The two-rod prototype of Lilge, Barfoot and Burgner-Kahrs: a fibre in each rod, and a tracker
 # coil on the bar that joins their tips. The sigmas are the noise of the paper's simulations.
 format: 2
-motion: {}  # remove it for the lowest latency, at about three times the error
-# The simulated robot is built exactly. For a real one, remove qc and base_sigma: it wants the defaults.
+motion: {}  # filters over time; without it, estimates come sooner but are noisier
+# The simulated robot is built exactly. For a real one, remove each qc and base_sigma.
 rods:
   left:
     length: 0.24

@@ -2,7 +2,7 @@
 # force on the platform. Stiffness, masses and the tendons' places are plausible, not measured.
 format: 2
 gravity: [0, 0, -9.81]
-# The simulated robot is built exactly. For a real one, remove model_error and base_sigma.
+# The simulated robot is built exactly. For a real one, remove each model_error and base_sigma.
 rods:
   left:
     length: 0.24

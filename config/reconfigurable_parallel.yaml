@@ -1,7 +1,7 @@
 # A flexible tool, held near its tip by two snares that enter from other ports.
 # Each rod is fed through its port, and the snares also pivot there.
 format: 2
-# The simulated robot is built exactly. For a real one, remove length_sigma: it wants the default.
+# The simulated robot is built exactly. For a real one, remove each length_sigma.
 rods:
   tool: {length: 0.2, nodes: 11, length_sigma: 0}
   upper:
@@ -24,7 +24,7 @@ joints:
 sensors:
   tip: {type: pose, part: tool, at: tip, sigma: [0.001, 0.001, 0.001, 0.01, 0.01, 0.01]}
   tool_gauges: {type: strain, part: tool, at: [0.02, 0.08, 0.14], axes: [ry, rz], sigma: 0.3}
-actuators:  # each is taken to be at its `initial` reading until it sends one
+actuators:  # `initial` stands in until the first reading, so the sensors alone will do too
   tool_feed: {type: length, part: tool, initial: 0.2, sigma: 5.0e-5}
   upper_feed: {type: length, part: upper, initial: 0.2, sigma: 5.0e-5}
   upper_pivot: {type: turn, part: upper, axis: y, initial: 0, sigma: 0.001}

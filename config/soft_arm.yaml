@@ -1,5 +1,5 @@
-# A pneumatic arm that hangs down, with three chambers in each of two sections. An IMU at the end of each
-# has no compass, so its heading drifts. One also gives its accelerations, and the other its rates.
+# A pneumatic arm that hangs down, with three chambers in each of two sections, and an IMU at the end of
+# each section. The IMUs have no compass, so only statics tells the arm's turn about the vertical.
 format: 2
 gravity: [0, 0, -9.81]
 rods:

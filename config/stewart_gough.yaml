@@ -1,6 +1,7 @@
-# Six legs that are pushed in and out. They may spin at their tips, so each one's twist is measured at its foot.
+# A platform on six legs that are pushed in and out. The legs may spin at their tips, so gauges at their
+# feet measure their twist.
 format: 2
-# The simulated robot is built exactly. For a real one, remove length_sigma: it wants the default.
+# The simulated robot is built exactly. For a real one, remove each length_sigma.
 rods:
   leg0: {length: 0.18, nodes: 8, length_sigma: 0, base: {xyz: [0, 0.0423, 0.0154]}}
   leg1: {length: 0.18, nodes: 8, length_sigma: 0, base: {xyz: [0, -0.0078, 0.0443]}}
@@ -43,7 +44,7 @@ sensors:
   leg3_foot: {type: strain, part: leg3, at: [base], axes: [rx, ry, rz], sigma: 0.3}
   leg4_foot: {type: strain, part: leg4, at: [base], axes: [rx, ry, rz], sigma: 0.3}
   leg5_foot: {type: strain, part: leg5, at: [base], axes: [rx, ry, rz], sigma: 0.3}
-actuators:  # each is taken to be at its `initial` reading until it sends one
+actuators:  # `initial` stands in until the first reading, so the sensors alone will do too
   leg0_push: {type: length, part: leg0, zero: 0.15, initial: 0, sigma: 5.0e-5}
   leg1_push: {type: length, part: leg1, zero: 0.15, initial: 0, sigma: 5.0e-5}
   leg2_push: {type: length, part: leg2, zero: 0.15, initial: 0, sigma: 5.0e-5}

@@ -1,5 +1,5 @@
-# A tendon robot with spacer discs, and a fibre in its backbone. Something touches it, nobody knows
-# where. The fibre shows the moment along the rod, and so tells the force and its place.
+# A tendon robot with spacer discs, and a fibre in its backbone. Something touches it at an unknown place.
+# The fibre shows the moment along the rod, and so tells the force and its place.
 format: 2
 gravity: [0, 0, -9.81]
 rods:

@@ -1,4 +1,4 @@
-# Three precurved tubes, one inside the other, that each slide and turn. Their joints alone give a shape,
+# Three precurved tubes, one inside the other, that each slide and turn. Their encoders alone give a shape,
 # and a thin tracker coil at the tip corrects it. Each slide reads zero with its tube furthest out.
 format: 2
 rods:
