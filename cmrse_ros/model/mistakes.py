@@ -6,7 +6,7 @@ from itertools import combinations
 import numpy as np
 
 from cmrse_ros.model.editing import edited
-from cmrse_ros.model.sensors import FbgSensor, MountedSensor, Pose5DofSensor
+from cmrse_ros.model.sensors import FbgSensor, MountedSensor, OrientationSensor, Pose5DofSensor
 from cmrse_ros.model.system import System
 
 _THICKEST = 1 / 50  # of a rod's length, for the radius of its fibre's cores
@@ -15,6 +15,7 @@ _THICKEST = 1 / 50  # of a rod's length, for the radius of its fibre's cores
 def likely_mistakes(system: System) -> Iterator[str]:
     """Yield one sentence for each, with what would be right."""
     yield from _in_sensors(system)
+    yield from _without_effect(system)
     yield from _in_bases(system)
     yield from _on_driven_rods(system)
 
@@ -34,14 +35,36 @@ def _in_sensors(system: System) -> Iterator[str]:
             and 0 < sensor.weights()[:3].max() * longest < 1
         ):
             yield f"sensors.{name}.sigma is larger than the robot; it takes metres, such as 0.001."
-        on_rod = isinstance(sensor, Pose5DofSensor) and sensor.part in system.rods
-        if on_rod and not (sensor.offset.rpy or sensor.offset.quat):  # type: ignore[attr-defined]
+        if (
+            isinstance(sensor, Pose5DofSensor)
+            and sensor.part in system.rods
+            and not (sensor.offset.rpy or sensor.offset.quat)
+        ):
             turn = "rpy: [0, 1.5707963, 0]"
             has_offset = "offset" in sensor.model_fields_set
             cure = f"{turn} to its 'offset'" if has_offset else f"offset: {{{turn}}}"
             yield (
                 f"sensors.{name}: a 5-DoF coil lies along its z axis and a rod along x, so this coil "
                 f"lies across its rod. If it lies along it, add {cure}."
+            )
+
+
+def _without_effect(system: System) -> Iterator[str]:
+    """Name keys that are ignored. They are not refused, since stored files may have them."""
+    for name, entry in system.entries().items():
+        where = f"{system.section(name)}.{name}"
+        if isinstance(entry, OrientationSensor) and entry.tf:
+            for key in ("topic", "index"):
+                if not entry.is_default(key):
+                    yield f"{where}.{key} has no effect beside 'tf'; keep one of the two."
+        if (
+            isinstance(entry, MountedSensor)
+            and entry.sigma_from_message
+            and any(entry.offset_sigma or ())
+        ):
+            yield (
+                f"{where}.offset_sigma has no effect beside 'sigma: message'; "
+                "add it to the message's covariance, or give 'sigma' a number."
             )
 
 
@@ -61,10 +84,8 @@ def _in_bases(system: System) -> Iterator[str]:
                 )
     bases = {n: rod.base.matrix() for n, rod in system.rods.items() if "base_pose" in rod.fixed}
     for first, second in combinations(bases, 2):
-        unplaced = "base" not in system.rods[second].model_fields_set and not system.moves_base(
-            second
-        )
-        if unplaced and np.allclose(bases[first], bases[second]):
+        is_placed = "base" in system.rods[second].model_fields_set or system.moves_base(second)
+        if not is_placed and np.allclose(bases[first], bases[second]):
             yield f"rods.{second} starts at the same place as rods.{first}; give it a 'base'."
 
 

@@ -27,3 +27,19 @@ def test_a_coil_with_an_offset_at_the_start_of_tubes():
     across, behind = likely_mistakes(system)
     assert across.endswith("add rpy: [0, 1.5707963, 0] to its 'offset'.")
     assert "write 'base'" in behind
+
+
+@pytest.mark.parametrize(
+    ("keys", "ignored"),
+    [
+        ({"type": "orientation", "tf": "imu"}, []),
+        ({"type": "orientation", "tf": "imu", "topic": "all", "index": 0}, ["topic", "index"]),
+        ({"type": "pose", "sigma": "message", "offset_sigma": 0}, []),
+        ({"type": "pose", "sigma": "message", "offset_sigma": 0.002}, ["offset_sigma"]),
+    ],
+)
+def test_a_key_that_is_ignored_is_named(keys, ignored):
+    sensor = {"part": "arm", "at": "tip", "sigma": 0.01} | keys
+    system = load_system({"format": 2, "rods": {"arm": ARM}, "sensors": {"s": sensor}})
+    named = [words.partition(" has no effect")[0] for words in likely_mistakes(system)]
+    assert named == [f"sensors.s.{key}" for key in ignored]
