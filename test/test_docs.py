@@ -13,7 +13,8 @@ import pytest
 
 from cmrse_ros import Estimator, load_system
 from cmrse_ros.cli import main
-from support import ROOT, blocks, config, evaluated, one_rod
+from cmrse_ros.model.fields import Entry
+from support import ROOT, SHIPPED, blocks, config, evaluated, one_rod
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -57,6 +58,23 @@ def test_the_files_that_extending_names_exist():
 def test_the_first_system_file(tmp_path):
     (tmp_path / "s.yaml").write_text(blocks("docs/system-file.md", "yaml")[0])
     assert list(load_system(tmp_path / "s.yaml").sensors) == ["tip"]
+
+
+def keys_of(schema):
+    own = {field.alias or name for name, field in schema.model_fields.items()}
+    return own.union(*map(keys_of, schema.__subclasses__()))
+
+
+def test_the_manual_names_every_key_of_a_system_file():
+    text = "".join(page.read_text("utf-8") for page in PAGES)
+    prose = re.sub(r"```.*?```", "", text, flags=re.S)
+    named = set(re.findall(r"\w+", " ".join(re.findall(r"`([^`]+)`", prose))))
+    assert keys_of(Entry) - named == set()
+
+
+def test_the_table_of_shipped_systems_is_complete():
+    table = (ROOT / "docs/system-file.md").read_text("utf-8").partition("## Shipped systems")[2]
+    assert [name for name in SHIPPED if f"`{name}`" not in table] == []
 
 
 def test_the_drawings_cores():
@@ -113,7 +131,6 @@ for name, flags in (("with", ""), ("without", "--without camera")):
 """
 
 
-@pytest.mark.long
 def test_a_new_kind_of_sensor_as_the_page_says(tmp_path):
     for name in ("cmrse_ros", "msg", "config"):
         shutil.copytree(ROOT / name, tmp_path / name)

@@ -1,7 +1,6 @@
 """Actuators: what changes a rod's length, moves its base or bends it, and how that is measured."""
 
 import math
-from collections.abc import Mapping
 from typing import Annotated, Any, Literal, get_args
 
 import numpy as np
@@ -12,52 +11,51 @@ from pydantic import (
     Field,
     PlainSerializer,
     PlainValidator,
-    TypeAdapter,
     model_validator,
 )
 
-from cmrse_ros.common.errors import suggest
 from cmrse_ros.common.poses import Array
 from cmrse_ros.model import limits
 from cmrse_ros.model.fields import (
+    LARGEST_ANGLE,
+    NUMBERS,
     Arclength,
-    Entry,
-    Integer,
+    Index,
     MistakeAt,
     NonNegative,
+    NonZero,
     Number,
     Positive,
+    Sigma,
+    Topic,
+    TypedEntry,
     as_list,
+    by_type,
     count,
     fold,
     not_zero,
     one_of,
 )
 from cmrse_ros.model.parts import Place, Rod
-from cmrse_ros.model.sensors import PoseSensor, Topic
+from cmrse_ros.model.sensors import PoseSensor
 from cmrse_ros.model.tables import Table
 
 JOINT_STATES = "joint_states"  # the topic of a scalar actuator, unless it names another
 _MOST_WINDING = 20 * math.pi  # rad between two places of a route; more is meant as degrees
 _LEAST_ARM = 0.02  # of the rod's length: stands in for the radius of a chamber on the backbone
-_NUMBERS: TypeAdapter[tuple[float, ...]] = TypeAdapter(tuple[Number, ...])
 _Reading = Literal["tension", "displacement"]
 
 
 def _axis(value: Any) -> Any:
     """Let `x`, `y` or `z` stand for its unit vector."""
-    names = ("x", "y", "z")
-    return (
-        np.eye(3)[names.index(fold(value))].tolist()
-        if isinstance(value, str) and fold(value) in names
-        else value
-    )
+    vectors = {"x": (1, 0, 0), "y": (0, 1, 0), "z": (0, 0, 1)}
+    return vectors.get(fold(value), value) if isinstance(value, str) else value
 
 
 def _route(value: Any) -> float | tuple[float, ...]:
     if not 0 < len(as_list(value)) <= limits.ROUTE_PLACES:
         raise ValueError(f"give a number, or a list of up to {limits.ROUTE_PLACES}")
-    numbers = _NUMBERS.validate_python(as_list(value))
+    numbers = NUMBERS.validate_python(value)
     return numbers if len(numbers) > 1 else numbers[0]
 
 
@@ -67,24 +65,24 @@ def _square_metres(area: float) -> float:
     return area
 
 
-class ScalarActuator(Entry):
-    """An actuator with one encoder. Its value is `zero + scale * reading`, in metres or radians."""
+_Axis = Annotated[tuple[Number, ...], BeforeValidator(_axis), count(3), AfterValidator(not_zero)]
+_Route = Annotated[Any, PlainValidator(_route)]
 
-    type: Annotated[str, BeforeValidator(fold)]
+
+class ScalarActuator(TypedEntry):
+    """An actuator with one encoder. Its value is `zero + scale * reading`, in SI units."""
+
     part: str
     sigma: Positive
     zero: Number = 0.0
-    scale: Annotated[Number, AfterValidator(not_zero)] = 1.0
+    scale: NonZero = 1.0
     initial: Number | None = None  # the reading that is assumed until the first one has come
-    axis: (
-        Annotated[tuple[Number, ...], BeforeValidator(_axis), count(3), AfterValidator(not_zero)]
-        | None
-    ) = None
+    axis: _Axis | None = None
     tube: str | None = None
-    delay: Number = 0.0
+    delay: Number = 0.0  # seconds by which its stamps are late
     topic: Topic | None = None
     joint: Annotated[str, Field(min_length=1, max_length=256)] | None = None
-    index: Annotated[Integer, Field(ge=0, lt=limits.SENSORS)] | None = None
+    index: Index | None = None
     table: Table = Table()
 
     @model_validator(mode="after")
@@ -119,8 +117,12 @@ class ScalarActuator(Entry):
 
     @property
     def is_tension(self) -> bool:
-        """Whether its value is in newtons."""
+        """Whether it is a tendon that is read by its tension."""
         return self.quantity == "force"
+
+    def value(self, reading: float) -> float:
+        """Return the value of a raw reading."""
+        return self.zero + self.scale * reading
 
     def twist(self) -> Array:
         """Return the twist by which one unit of its value moves the base."""
@@ -134,20 +136,20 @@ class ScalarActuator(Entry):
 class Mover(ScalarActuator):
     """What changes a rod's length, or slides or turns its base or one of its tubes."""
 
-    type: Annotated[Literal["length", "slide", "turn"], BeforeValidator(fold)]
+    type: Literal["length", "slide", "turn"]
 
 
 class BendingActuator(ScalarActuator):
     """What pulls or pushes beside a rod, along a route. Its *effort* is a tension or a pressure."""
 
-    radius: Annotated[Any, PlainValidator(_route)]
-    angle: Annotated[Any, PlainValidator(_route)] = 0.0  # from y towards z
+    radius: _Route
+    angle: _Route = 0.0  # from y towards z
     to: Arclength = "tip"
 
     @model_validator(mode="after")
     def _route_fits(self) -> "BendingActuator":
         angles = as_list(self.angle)
-        if abs(angles[0]) > 2 * math.pi + 0.01 or (abs(np.diff(angles)) > _MOST_WINDING).any():
+        if abs(angles[0]) > LARGEST_ANGLE or (abs(np.diff(angles)) > _MOST_WINDING).any():
             raise MistakeAt(
                 ("angle",), "looks like degrees; give radians, starting within one turn"
             )
@@ -197,7 +199,7 @@ class BendingActuator(ScalarActuator):
 class Tendon(BendingActuator):
     """A tendon beside a rod. Its value is a tension in newtons, or metres that it is drawn in."""
 
-    type: Annotated[Literal["tendon"], BeforeValidator(fold)]
+    type: Literal["tendon"]
     reading: Annotated[_Reading, one_of(_Reading)]
     stretch: NonNegative = 0.0  # m/N
 
@@ -218,7 +220,7 @@ class Tendon(BendingActuator):
 class Chamber(BendingActuator):
     """A pressure chamber, which pushes where a tendon would pull. Its value is in pascals."""
 
-    type: Annotated[Literal["pressure"], BeforeValidator(fold)]
+    type: Literal["pressure"]
     area: Annotated[Positive, AfterValidator(_square_metres)]
     from_: Arclength = Field(default="base", alias="from")
 
@@ -239,7 +241,7 @@ class Chamber(BendingActuator):
 class Switch(ScalarActuator):
     """Says whether a joint holds, which it does while the value is over a half."""
 
-    type: Annotated[Literal["switch"], BeforeValidator(fold)]
+    type: Literal["switch"]
     holds: str
     part: str = ""
     sigma: Positive = 1.0
@@ -256,12 +258,12 @@ class Switch(ScalarActuator):
 class PoseActuator(PoseSensor):
     """Whatever carries a rod, such as an arm's flange. It is read as a `pose` sensor is."""
 
-    sigma: Annotated[tuple[Positive, ...], BeforeValidator(as_list), count(1, 2, 6)]
+    sigma: Annotated[Sigma, count(1, 2, 6)]
 
     @model_validator(mode="after")
     def _keys_apply(self) -> "PoseActuator":
         for key in ("at", "offset", "offset_sigma", "axes", "gate"):
-            if getattr(self, key) != type(self).model_fields[key].default:
+            if not self.is_default(key):
                 raise MistakeAt(
                     (key,),
                     "has no effect on an actuator; the rod's 'base' says where it is carried",
@@ -287,14 +289,7 @@ _TYPES: dict[str, type[Actuator]] = {
 
 
 def _by_type(value: Any) -> Actuator:
-    if isinstance(value, Actuator):
-        return value
-    keys = {fold(key): item for key, item in value.items()} if isinstance(value, Mapping) else {}
-    if "type" not in keys:
-        raise ValueError(f"needs the key 'type'; {suggest('', _TYPES)}")
-    if (kind := str(fold(keys["type"]))) not in _TYPES:
-        raise MistakeAt(("type",), f"{keys['type']!r} is not known; {suggest(kind, _TYPES)}")
-    return _TYPES[kind].model_validate(value)
+    return value if isinstance(value, Actuator) else by_type(value, _TYPES)
 
 
 AnyActuator = Annotated[

@@ -7,7 +7,7 @@ from cmrse_ros.common.errors import suggest
 from cmrse_ros.model import limits
 from cmrse_ros.model.actuators import ScalarActuator
 from cmrse_ros.model.description import WORLD, Description
-from cmrse_ros.model.fields import MistakeAt
+from cmrse_ros.model.fields import Keys, MistakeAt, check_size
 from cmrse_ros.model.mechanics import check_mechanics
 from cmrse_ros.model.parts import Place, Rod
 from cmrse_ros.model.sensors import (
@@ -18,7 +18,8 @@ from cmrse_ros.model.sensors import (
     MountedSensor,
 )
 
-Keys = tuple[str | int, ...]
+_FARTHEST = 100  # times the length of all rods; an offset or a base beyond is meant as millimetres
+_PARTS_OF_AN_IMU = {"orientation", "gyroscope", "accelerometer"}
 
 
 def check_system(system: Description) -> None:
@@ -26,9 +27,11 @@ def check_system(system: Description) -> None:
     _check_sizes(system)
     _check_names(system)
     _check_sources(system)
+    _check_encoder_topics(system)
     for keys, place in _places(system):
         _check_place(system, keys, place)
-    _check_entries(system)
+    _check_sensors(system)
+    _check_joints(system)
     _check_actuators(system)
     _check_tubes(system)
     _check_switches(system)
@@ -39,6 +42,7 @@ def check_system(system: Description) -> None:
 
 
 def _places(system: Description) -> Iterator[tuple[Keys, Place]]:
+    """Yield the places of all joints, loads, sensors and truth entries."""
     for name, joint in system.joints.items():
         yield ("joints", name, "a"), joint.a
         yield ("joints", name, "b"), joint.b
@@ -67,8 +71,7 @@ def _check_sizes(system: Description) -> None:
         ("actuators", limits.SENSORS),
         ("truth", limits.SENSORS),
     ):
-        if (size := len(getattr(system, key))) > most:
-            raise MistakeAt((key,), f"has {size} entries; the limit is {most}")
+        check_size(key, getattr(system, key), most)
     nodes = sum(len(rod.arclengths()) for rod in system.rods.values())
     nodes += sum(len(sensor.places()) for sensor in system.sensors.values())
     if nodes > limits.NODES:
@@ -93,38 +96,43 @@ def _check_names(system: Description) -> None:
 
 def _check_sources(system: Description) -> None:
     """Let entries share a topic only if each takes its own pose, or its own part of an Imu."""
-    taken: dict[str, dict[str, str | int | None]] = {}
-    of_imu = {"orientation", "gyroscope", "accelerometer"}
-    for name, entry in system.entries().items():
+    picks: dict[str, dict[str, str | int | None]] = {}  # by topic and entry: a frame or an index
+    for name, entry in (entries := system.entries()).items():
         section = system.section(name)
         frame, index = getattr(entry, "tf", None), getattr(entry, "index", None)
         if frame == system.frame:
             raise MistakeAt(
                 (section, name, "tf"), "is the system's own frame; name the frame that moves"
             )
-        pick, others = frame or index, taken.setdefault(system.topic(name).lstrip("/"), {})
-        for other, other_pick in others.items():
-            is_imu = entry.type in of_imu and pick is other_pick is None
-            kinds = {entry.type, system.entries()[other].type} if is_imu else set()
-            if (pick == other_pick or None in (pick, other_pick)) and len(kinds & of_imu) < 2:
+        pick, others = frame or index, picks.setdefault(system.topic(name).lstrip("/"), {})
+        for other, its in others.items():
+            if pick is None and its is None:
+                may_share = len({entry.type, entries[other].type} & _PARTS_OF_AN_IMU) == 2
+            else:
+                may_share = pick != its and None not in (pick, its)
+            if not may_share:
                 key = "tf" if frame else "topic" if index is None else "index"
                 raise MistakeAt((section, name, key), f"is taken by '{other}'; give each its own")
         others[name] = pick
-    for name, encoder in system.encoders().items():
-        if (topic := system.topic(name).lstrip("/")) in taken:
-            other = next(iter(taken[topic]))
+
+
+def _check_encoder_topics(system: Description) -> None:
+    """Let encoders share a topic with each other only, and only as one type of message."""
+    first: dict[str, str] = {}  # the first entry on each topic
+    for name in (*system.entries(), *(encoders := system.encoders())):
+        other = first.setdefault(system.topic(name).lstrip("/"), name)
+        if name not in encoders:
+            continue
+        if other not in encoders:
             raise MistakeAt(
                 ("actuators", name, "topic"), f"is taken by '{other}'; give each its own"
             )
-        for other, its in system.encoders().items():
-            if system.topic(other).lstrip("/") == topic and (its.index is None) != (
-                encoder.index is None
-            ):
-                raise MistakeAt(
-                    ("actuators", name, "index"),
-                    f"'{other}' has the same topic, which is either a JointState or an array; "
-                    "give both an 'index', or neither",
-                )
+        if (encoders[name].index is None) != (encoders[other].index is None):
+            raise MistakeAt(
+                ("actuators", name, "index"),
+                f"'{other}' has the same topic, which is either a JointState or an array; "
+                "give both an 'index', or neither",
+            )
 
 
 def _check_place(system: Description, keys: Keys, place: Place) -> None:
@@ -143,7 +151,7 @@ def _check_place(system: Description, keys: Keys, place: Place) -> None:
             raise MistakeAt((*keys, "at"), str(error)) from None
 
 
-def _check_entries(system: Description) -> None:
+def _check_sensors(system: Description) -> None:
     for name, sensor in system.sensors.items():
         if not sensor.sigma:
             raise MistakeAt(("sensors", name, "sigma"), "is missing; give a standard deviation")
@@ -162,6 +170,9 @@ def _check_entries(system: Description) -> None:
             raise MistakeAt(
                 ("truth", name, "type"), f"this {entry.type} cannot be scored; make it a sensor"
             )
+
+
+def _check_joints(system: Description) -> None:
     for name, joint in system.joints.items():
         if joint.a.part == joint.b.part or all(
             system.is_world(end.part) for end in (joint.a, joint.b)
@@ -198,9 +209,8 @@ def _check_actuators(system: Description) -> None:
                 f"the base of '{actuator.part}' is free, so nothing can move it; "
                 "list 'base_pose' under its 'fixed'",
             )
-        if isinstance(actuator, ScalarActuator) and actuator.type == (
-            "slide" if tube else "length"
-        ):
+        sets_a_length = actuator.type == ("slide" if tube else "length")
+        if sets_a_length and isinstance(actuator, ScalarActuator):
             _check_initial(rod, name, actuator)
         other = seen.setdefault((actuator.part, actuator.type, tube), name)
         if other != name and (tube or actuator.type in ("length", "pose")):
@@ -213,7 +223,7 @@ def _check_actuators(system: Description) -> None:
 def _check_initial(rod: Rod, name: str, encoder: ScalarActuator) -> None:
     if encoder.initial is None:
         return
-    length, tube = encoder.zero + encoder.scale * encoder.initial, rod.tubes.get(encoder.tube or "")
+    length, tube = encoder.value(encoder.initial), rod.tubes.get(encoder.tube or "")
     length += tube.end if tube else 0.0
     if not (-1 if tube else 0) < round(length / rod.length, 9) <= 1:
         raise MistakeAt(
@@ -257,7 +267,7 @@ def _check_switches(system: Description) -> None:
 
 
 def _check_units(system: Description) -> None:
-    farthest = 100 * sum(rod.length for rod in system.rods.values())
+    farthest = _FARTHEST * sum(rod.length for rod in system.rods.values())
     first = next(iter(system.rods.values())).base.xyz
     distances: list[tuple[Keys, float]] = [
         (("rods", n, "base"), math.dist(r.base.xyz, first)) for n, r in system.rods.items()
@@ -292,9 +302,9 @@ def _check_connected(system: Description) -> None:
 def _check_channels(system: Description) -> None:
     owners: dict[int, str] = {}
     for name, sensor in system.sensors.items():
-        for channel in (
-            sensor.fbgs.channels if isinstance(sensor, FbgSensor) and sensor.fbgs else ()
-        ):
+        if not (isinstance(sensor, FbgSensor) and sensor.fbgs):
+            continue
+        for channel in sensor.fbgs.channels:
             if (owner := owners.setdefault(channel, name)) != name:
                 keys = "sensors", name, "fbgs", "channels"
                 raise MistakeAt(

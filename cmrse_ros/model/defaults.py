@@ -1,9 +1,8 @@
-"""The values whose defaults depend on the file's `format`.
+"""The defaults that depend on the robot, or on the file's `format`.
 
-Format 1 has the paper's values, and takes the robot to be built exactly as described. Format 2
-scales with the robot and allows for how real ones are built. Its constants were chosen with the
-`swing_*` and `driven_*` cases and `tendon_rod_slow_free_space` in view. Of the real recordings, only
-`tendon_rod_out_of_bounds` was kept apart as a check.
+Format 2 scales with the robot, and allows for how real ones are built. Its constants were chosen with
+the real robots of docs/performance.md in view. Format 1 has the paper's values, and takes the robot
+to be built exactly as described.
 """
 
 import numpy as np
@@ -29,9 +28,7 @@ LARGEST_QC_FACTOR = 150.0  # and up: a cable. With several times more, its shape
 _SHAPE_STATIONS = 4  # along a rod, from which its sensors rather than its prior give its shape
 
 LENGTH_SIGMA = 0.01  # of the length: tendons compress a rod, and its clamps hide its true ends
-JOINED_LENGTH_SIGMA = (
-    0.002  # for a rod between joints or bases, where those have sigmas of their own
-)
+JOINED_LENGTH_SIGMA = 0.002  # between joints or bases, which have sigmas of their own
 GUESSED_LENGTH_SIGMA = 0.02  # where the shape is a guess too; with less, an error in length bows it
 BASE_SIGMA = 0.002, 0.01  # of the length, and rad: a base measured with a ruler or a tracker
 OFFSET_SIGMA = 0.001, 0.005  # of the longest rod, and rad: a coil or marker fixed by hand
@@ -47,16 +44,18 @@ FIRST_MODEL_ERROR = 0.3  # a real tendon robot that moves slowly
 UNLOADED_MODEL_ERROR = 0.7
 TUBE_MODEL_ERROR = 0.15  # tubes are measured one by one, and their torsion has errors of its own
 LARGEST_MODEL_ERROR = 1.0  # as loose as the prior of a rod without stiffness
-FULL_UNCERTAINTY = (
-    0.7  # the model error from which its length and its base are as uncertain as any rod's
-)
+FULL_UNCERTAINTY = 0.7  # from here on, its length and its base are as uncertain as any rod's
 
 
 def qc(system: System, name: str, length: float | None = None) -> Array:
-    """Return a rod's `qc`, at its own length or at the one given."""
+    """Return a rod's `qc`, at its own length or at the one given.
+
+    With `stiffness` it is the noise on statics, and follows from the model error. Of the file's `qc`,
+    only a Cosserat rod's stretch and shear count then.
+    """
     rod = system.rods[name]
     length = length or rod.length
-    if rod.is_elastic:  # statics gives the shape, and this is only the noise on it
+    if rod.is_elastic:
         density = model_error(system, rod) ** 2
         stretching = (
             np.array(rod.qc[:3])
@@ -101,8 +100,7 @@ def shape_is_guessed(system: System, name: str) -> bool:
 
 def shape_is_measured(system: System, name: str) -> bool:
     """Return whether a fibre or gauges along a rod give its shape."""
-    along = (s for s in system.sensors.values() if isinstance(s, DistributedSensor))
-    return sum(len(sensor.at) for sensor in along if sensor.part == name) >= _SHAPE_STATIONS
+    return _stations(system, name) >= _SHAPE_STATIONS
 
 
 def strains_without_prior(system: System, name: str) -> Array:
@@ -113,10 +111,7 @@ def strains_without_prior(system: System, name: str) -> Array:
     """
     rod = system.rods[name]
     free = rod.free_strains() & (not {"base_strain", "tip_strain"} & set(rod.fixed))
-    is_read = any(
-        isinstance(s, DistributedSensor) and s.part == name for s in system.sensors.values()
-    )
-    if system.format > 1 and not (is_read or rod.is_elastic):
+    if system.format > 1 and not (_stations(system, name) or rod.is_elastic):
         free[1:3] = False
     return free
 
@@ -127,14 +122,11 @@ def length_sigma(system: System, name: str) -> float:
         return rod.length_sigma or 0.0
     if shape_is_guessed(system, name):
         return GUESSED_LENGTH_SIGMA * rod.length
-    joined = any(name in (joint.a.part, joint.b.part) for joint in system.joints.values())
-    if rod.is_elastic:
-        return (
-            _uncertain_share(system, rod)
-            * (JOINED_LENGTH_SIGMA if joined else GUESSED_LENGTH_SIGMA)
-            * rod.length
-        )
-    return (JOINED_LENGTH_SIGMA if joined else LENGTH_SIGMA) * rod.length
+    if any(name in (joint.a.part, joint.b.part) for joint in system.joints.values()):
+        share = JOINED_LENGTH_SIGMA
+    else:
+        share = GUESSED_LENGTH_SIGMA if rod.is_elastic else LENGTH_SIGMA
+    return _uncertain_share(system, rod) * share * rod.length
 
 
 def base_sigma(system: System, rod: Rod) -> Array:
@@ -184,6 +176,12 @@ def gate(system: System, sensor: Sensor) -> float | None:
 def _uncertain_share(system: System, rod: Rod) -> float:
     """Return the share of the usual uncertainty about its length and its base that a rod has."""
     return min(model_error(system, rod) / FULL_UNCERTAINTY, 1.0) if rod.is_elastic else 1.0
+
+
+def _stations(system: System, rod: str) -> int:
+    """Return the number of gratings and gauges along a rod."""
+    along = (s for s in system.sensors.values() if isinstance(s, DistributedSensor))
+    return sum(len(sensor.at) for sensor in along if sensor.part == rod)
 
 
 def _size(system: System) -> float:

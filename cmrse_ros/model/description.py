@@ -20,11 +20,7 @@ from cmrse_ros.model.actuators import (
 from cmrse_ros.model.fields import Entry, Frame, Integer, Named, Number, count
 from cmrse_ros.model.loads import Load
 from cmrse_ros.model.parts import Body, Joint, Place, Rod
-from cmrse_ros.model.sensors import (
-    AnySensor,
-    LoadSensor,
-    Sensor,
-)
+from cmrse_ros.model.sensors import AnySensor, LoadSensor, Sensor
 from cmrse_ros.model.settings import MotionSettings, SolverSettings
 
 WORLD = "world"  # the part that a joint names to tie another to the world
@@ -40,7 +36,9 @@ def _format(value: int) -> int:
 
 def _motion(value: Any) -> Any:
     """Take the bare key, and `true`, for the defaults; `false` is as if the key were absent."""
-    return {} if value is None or value is True else None if value is False else value
+    if value is False:
+        return None
+    return {} if value is None or value is True else value
 
 
 class Description(Entry):
@@ -89,7 +87,7 @@ class Description(Entry):
         }
 
     def shaping_actuators(self) -> list[str]:
-        """Return the actuators that give a shape without any sensor: those, and the joints of tubes."""
+        """Return the actuators that give a shape without a sensor: tendons, chambers and tubes."""
         return [*self.bending_actuators(), *(n for n, a in self.encoders().items() if a.tube)]
 
     def tube_joints(self, rod: str, kind: str) -> Array:
@@ -161,13 +159,9 @@ class Description(Entry):
 
     def section(self, name: str) -> str:
         """Return the key under which a sensor, an actuator or a truth entry stands."""
-        return (
-            "sensors"
-            if name in self.sensors
-            else "actuators"
-            if name in self.actuators
-            else "truth"
-        )
+        if name in self.sensors:
+            return "sensors"
+        return "actuators" if name in self.actuators else "truth"
 
     @field_serializer("motion", mode="wrap")
     def _dump_motion(self, motion: MotionSettings | None, serialize: Any) -> Any:

@@ -58,17 +58,10 @@ def write_edited(source: Path, changes: Changes, target: Path, *, replace: bool 
     document = parse_document(text, source)
     for keys, value in changes.items():
         _assign(document, keys, value)
-    for keys in (keys for keys in changes if len(keys) >= 3):
-        _unmerge(document, wanted, keys[0], keys[2])
-    # An entry that merges a changed one must keep its old value.
-    drifted = parse_system(_dump(document), source).model_dump()
-    for section, last in {(keys[0], keys[2]) for keys in changes if len(keys) >= 3}:
-        for name, entry in wanted.model_dump()[section].items():
-            if drifted[section][name].get(last) != entry.get(last):
-                given = wanted.model_dump(exclude_unset=True)[section][name]
-                if last not in given and last not in entry:
-                    given[last] = value_at(wanted, (section, name, last))
-                _assign(document, (section, name, last), (entry | given)[last])
+    for keys in changes:
+        if len(keys) >= 3:
+            _unmerge(document, wanted, keys[0], keys[2])
+    _undo_spread(document, wanted, parse_system(_dump(document), source), changes)
     for keys in changes:
         _unfold(document, keys[:2])
     text = _dump(document)
@@ -78,6 +71,17 @@ def write_edited(source: Path, changes: Changes, target: Path, *, replace: bool 
         )
     with staged(target, replace=replace) as draft:
         draft.write_text(text, "utf-8")
+
+
+def _undo_spread(document: Any, wanted: System, written: System, changes: Changes) -> None:
+    """Give its old value back to each entry that has taken a new one through a merge key."""
+    values, given = wanted.model_dump(), wanted.model_dump(exclude_unset=True)
+    spread = written.model_dump()
+    for section, key in {(keys[0], keys[2]) for keys in changes if len(keys) >= 3}:
+        for name, entry in values[section].items():
+            if spread[section][name].get(key) != entry.get(key):
+                keys, own = (section, name, key), entry | given[section][name]
+                _assign(document, keys, own[key] if key in own else value_at(wanted, keys))
 
 
 def _unmerge(document: Any, system: System, section: str, key: str) -> None:
@@ -91,6 +95,7 @@ def _unmerge(document: Any, system: System, section: str, key: str) -> None:
 
 
 def _attribute(key: str) -> str:
+    """Return the name of a key's field, which for `from` is `from_`."""
     return f"{key}_" if keyword.iskeyword(key) else key
 
 
@@ -114,6 +119,7 @@ def _unfold(document: Any, keys: tuple[str, ...]) -> None:
 
 
 def _assign(document: Any, keys: tuple[str, ...], value: Any) -> None:
+    """Set a value. What an alias shares with other entries on the way there is copied first."""
     entry = document
     for wanted in keys[:-1]:
         key = _spelled(entry, wanted)
@@ -147,6 +153,7 @@ def _is_own_list(entry: Any, key: str) -> bool:
 
 
 def _flow(value: Any) -> Any:
+    """Return a value that is written on one line, without its keys that are None."""
     result: Any = value
     if isinstance(value, Mapping):
         result = CommentedMap({key: _flow(item) for key, item in value.items() if item is not None})

@@ -1,7 +1,8 @@
 """The kinds of value that a system file is made of."""
 
+import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sized
 from types import MappingProxyType
 from typing import Annotated, Any, Literal, TypeVar, get_args
 
@@ -16,21 +17,25 @@ from pydantic import (
     TypeAdapter,
     ValidationError,
     WrapSerializer,
+    field_validator,
     model_validator,
 )
-from scipy.spatial.transform import Rotation
 
 from cmrse_ros.common.errors import suggest
-from cmrse_ros.common.poses import Array, make_pose
+from cmrse_ros.common.poses import Array, decode_pose, make_pose, rotation_from_rpy
 from cmrse_ros.common.text import parse_number
+from cmrse_ros.model import limits
 
 T = TypeVar("T")
+Keys = tuple[str | int, ...]  # from some entry down to one of its values
+
+LARGEST_ANGLE = 2 * math.pi + 0.01  # rad, with room for rounding; more is meant as degrees
 
 
 class MistakeAt(ValueError):
     """A mistake at `keys` below the entry that is being validated."""
 
-    def __init__(self, keys: tuple[str | int, ...], problem: str) -> None:
+    def __init__(self, keys: Keys, problem: str) -> None:
         super().__init__(problem)
         self.keys = keys
 
@@ -82,6 +87,14 @@ def _frame(value: str) -> str:
     return value
 
 
+def _topic(value: str) -> str:
+    if not re.fullmatch(r"/?([A-Za-z](_?[A-Za-z0-9])*)(/[A-Za-z](_?[A-Za-z0-9])*)*", value):
+        raise ValueError(f"{value!r} is not a ROS topic; write one such as 'aurora/tool'")
+    if value.lstrip("/") in ("tf", "tf_static"):
+        raise ValueError("carries many frames; name the one to read with 'tf', in place of 'topic'")
+    return value
+
+
 def _arclength(value: Any) -> float | str:
     if fold(value) in ("base", "tip"):
         return str(fold(value))
@@ -95,7 +108,7 @@ def _arclength(value: Any) -> float | str:
 
 
 def _arclength_or_stretch(value: Any) -> Any:
-    if as_list(value) is not value:
+    if not is_list(value):
         return None if value is None else _arclength(value)
     if len(value) != 2:
         raise ValueError("give one arclength, or the two ends of a stretch, as in [0.05, tip]")
@@ -109,9 +122,14 @@ def not_zero(value: Any) -> Any:
     return value
 
 
+def is_list(value: Any) -> bool:
+    """Return whether a value is a list, as a file or a program may give one."""
+    return isinstance(value, list | tuple | np.ndarray)
+
+
 def as_list(value: Any) -> Any:
     """Let a lone value stand for a list of one."""
-    return value if isinstance(value, list | tuple | np.ndarray) else [value]
+    return value if is_list(value) else [value]
 
 
 def count(*allowed: int) -> AfterValidator:
@@ -132,24 +150,42 @@ def distinct(values: tuple[T, ...]) -> tuple[T, ...]:
     return values
 
 
+def check_radians(key: str, angles: Iterable[float]) -> None:
+    """Refuse angles beyond one turn."""
+    if max(map(abs, angles)) > LARGEST_ANGLE:
+        raise MistakeAt((key,), "looks like degrees; give radians, within one turn")
+
+
+def check_size(key: str, entries: Sized, most: int) -> None:
+    """Refuse more than `most` entries."""
+    if len(entries) > most:
+        raise MistakeAt((key,), f"has {len(entries)} entries; the limit is {most}")
+
+
 _AxisWord = Literal["x", "y", "z", "rx", "ry", "rz"]
 AXES: tuple[str, ...] = get_args(_AxisWord)
 
 Number = Annotated[float, Field(allow_inf_nan=False, ge=-1e12, le=1e12), BeforeValidator(_number)]
 Integer = Annotated[int, BeforeValidator(_number)]
 Positive = Annotated[Number, AfterValidator(_positive)]
-Sigma = Annotated[tuple[Positive, ...], BeforeValidator(as_list)]
 NonNegative = Annotated[Number, Field(ge=0)]
-# For all six axes, for the translations and the rotations, or for each axis. Zero means exact.
-PoseSigma = Annotated[tuple[NonNegative, ...], BeforeValidator(as_list), count(1, 2, 6)]
+NonZero = Annotated[Number, AfterValidator(not_zero)]
+Index = Annotated[Integer, Field(ge=0, lt=limits.SENSORS)]  # in a message's array
+Numbers = Annotated[tuple[Number, ...], BeforeValidator(as_list)]
+Sigma = Annotated[tuple[Positive, ...], BeforeValidator(as_list)]
+SigmaOrZero = Annotated[tuple[NonNegative, ...], BeforeValidator(as_list)]
+# One for all six axes, two for the translations and the rotations, or one for each axis.
+PoseSigma = Annotated[SigmaOrZero, count(1, 2, 6)]
 Name = Annotated[str, BeforeValidator(_name)]
 Frame = Annotated[str, AfterValidator(_frame)]
+Topic = Annotated[str, AfterValidator(_topic)]
 Axes = Annotated[
     tuple[Annotated[str, one_of(_AxisWord)], ...],
     BeforeValidator(as_list),
     AfterValidator(distinct),
 ]
 NUMBER: TypeAdapter[float] = TypeAdapter(Number)
+NUMBERS: TypeAdapter[tuple[float, ...]] = TypeAdapter(Numbers)
 Arclength = Annotated[Any, PlainValidator(_arclength)]
 ArclengthOrStretch = Annotated[Any, PlainValidator(_arclength_or_stretch)]
 Named = Annotated[
@@ -180,6 +216,34 @@ class Entry(BaseModel):
                 raise MistakeAt((str(key),), "is given twice; keep one")
             folded[fold(key)] = value
         return folded
+
+    def is_default(self, key: str) -> bool:
+        """Return whether a key has its default value, be it given or not."""
+        return bool(getattr(self, key) == type(self).model_fields[key].default)
+
+
+class TypedEntry(Entry):
+    """An entry whose `type` chooses its schema. Each schema lists its types as a `Literal`."""
+
+    type: str
+
+    @field_validator("type", mode="before")
+    @classmethod
+    def _any_case(cls, value: Any) -> Any:
+        return fold(value)
+
+
+Typed = TypeVar("Typed", bound=TypedEntry)
+
+
+def by_type(value: Any, schemas: Mapping[str, type[Typed]]) -> Typed:
+    """Validate a mapping with the schema that its `type` names."""
+    keys = {fold(key): item for key, item in value.items()} if isinstance(value, Mapping) else {}
+    if "type" not in keys:
+        raise ValueError(f"needs the key 'type'; {suggest('', schemas)}")
+    if (kind := str(fold(keys["type"]))) not in schemas:
+        raise MistakeAt(("type",), f"{keys['type']!r} is not known; {suggest(kind, schemas)}")
+    return schemas[kind].model_validate(value)
 
 
 def row_values(
@@ -218,17 +282,16 @@ class Pose(Entry):
     def _one_rotation(self) -> "Pose":
         if self.quat and self.rpy:
             raise MistakeAt(("rpy",), "stands beside 'quat'; keep one of the two")
-        if self.quat and abs((norm := float(np.linalg.norm(self.quat))) - 1) > 0.01:
+        if self.quat and abs((norm := math.hypot(*self.quat)) - 1) > 0.01:
             raise MistakeAt(("quat",), f"has length {norm:.3g}; give a unit quaternion x y z w")
-        if self.rpy and max(map(abs, self.rpy)) > 2 * np.pi + 0.01:
-            raise MistakeAt(("rpy",), "looks like degrees; give radians, within one turn")
+        if self.rpy:
+            check_radians("rpy", self.rpy)
         return self
 
     def matrix(self) -> Array:
         """Return the 4 by 4 pose."""
-        rotation = np.eye(3)
         if self.quat:
-            rotation = Rotation.from_quat(self.quat).as_matrix()
-        elif self.rpy:
-            rotation = Rotation.from_euler("xyz", self.rpy).as_matrix()
-        return make_pose(rotation, np.array(self.xyz))
+            return decode_pose(*self.xyz, *np.divide(self.quat, math.hypot(*self.quat)))
+        return make_pose(
+            rotation_from_rpy(*self.rpy) if self.rpy else np.eye(3), np.array(self.xyz)
+        )

@@ -7,7 +7,16 @@ import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, model_validator
 
 from cmrse_ros.model import limits
-from cmrse_ros.model.fields import Entry, Integer, MistakeAt, Number, as_list, distinct, one_of
+from cmrse_ros.model.fields import (
+    Entry,
+    Integer,
+    MistakeAt,
+    Number,
+    as_list,
+    distinct,
+    is_list,
+    one_of,
+)
 
 _PORT_HANDLES = 256  # an Aurora's handles are one byte
 _SHORTEST, _LONGEST = 200, 5000  # nm; wide enough for any grating, and excludes other units
@@ -43,21 +52,23 @@ def _rom_path(value: Any) -> str:
 
 
 def _per_core(value: Any) -> Any:
+    """Let one list stand for those of all cores."""
     rows = as_list(value)
-    return rows if len(rows) and all(as_list(row) is row for row in rows) else [rows]
+    return rows if len(rows) and all(map(is_list, rows)) else [rows]
 
 
-Coil = Annotated[Any, PlainValidator(_coil)]
+_Coil = Annotated[Any, PlainValidator(_coil)]
 _RomPath = Annotated[str, BeforeValidator(_rom_path)]
+_Wavelengths = Annotated[tuple[tuple[Number, ...], ...], BeforeValidator(_per_core)]
 
 
 class AuroraCoil(Entry):
     """An NDI Aurora tool, and the one that its poses are relative to."""
 
-    tool: Coil
+    tool: _Coil
     channel: Annotated[Integer, AfterValidator(_channel)] | None = None
     rom: _RomPath | None = None
-    reference: Coil | None = None
+    reference: _Coil | None = None
     reference_rom: _RomPath | None = None
 
     def roms(self) -> list[tuple[str, Any, str]]:
@@ -78,9 +89,7 @@ class FbgsChannels(Entry):
     """A fibre on an FBGS interrogator."""
 
     channels: _Indices
-    reference_wavelengths: (
-        Annotated[tuple[tuple[Number, ...], ...], BeforeValidator(_per_core)] | None
-    ) = None
+    reference_wavelengths: _Wavelengths | None = None  # nm; a list for each core, or one for all
     count: Annotated[_Index, Field(ge=1)] | None = None
     gratings: _Indices | None = None
     order: Annotated[_Order, one_of(_Order)] = "base_to_tip"
@@ -89,8 +98,10 @@ class FbgsChannels(Entry):
 
     def peaks(self, stations: int) -> int:
         """Return how many gratings each core has, in use or not."""
-        if self.count or self.reference_wavelengths:
-            return self.count or len((self.reference_wavelengths or [()])[0])
+        if self.count:
+            return self.count
+        if self.reference_wavelengths:
+            return len(self.reference_wavelengths[0])
         return max(self.gratings) + 1 if self.gratings else stations
 
     def peak_of_station(self, stations: int) -> list[int]:

@@ -3,10 +3,10 @@
 from typing import Annotated
 
 import numpy as np
-from pydantic import BeforeValidator, model_validator
+from pydantic import model_validator
 
 from cmrse_ros.common.poses import Array
-from cmrse_ros.model.fields import ArclengthOrStretch, MistakeAt, NonNegative, Pose, as_list, count
+from cmrse_ros.model.fields import ArclengthOrStretch, MistakeAt, SigmaOrZero, count
 from cmrse_ros.model.parts import Place
 
 
@@ -17,7 +17,7 @@ class Load(Place):
     """
 
     at: ArclengthOrStretch = None
-    sigma: Annotated[tuple[NonNegative, ...], BeforeValidator(as_list), count(1, 3, 6)]
+    sigma: Annotated[SigmaOrZero, count(1, 3, 6)]
 
     @model_validator(mode="after")
     def _can_act(self) -> "Load":
@@ -27,7 +27,7 @@ class Load(Place):
             raise MistakeAt(
                 ("sigma",), "a moment would hide where the force acts; give newtons alone"
             )
-        if self.is_touch and self.offset != Pose():
+        if self.is_touch and not self.is_default("offset"):
             raise MistakeAt(("offset",), "needs one place; remove it, or give 'at' one arclength")
         return self
 

@@ -41,7 +41,7 @@ class Section(Entry):
     radius: Positive | None = None
 
     def material(self, of_rod: Material, end: float) -> Material:
-        """Return its values."""
+        """Return its own values, and the rod's for the rest."""
         own = {key: getattr(self, key) for key in Material._fields[1:]}
         return of_rod._replace(end=end, **{k: v for k, v in own.items() if v is not None})
 

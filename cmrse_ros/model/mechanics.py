@@ -4,7 +4,7 @@ from cmrse_ros.common.errors import suggest
 from cmrse_ros.model import limits
 from cmrse_ros.model.actuators import BendingActuator
 from cmrse_ros.model.description import Description
-from cmrse_ros.model.fields import MistakeAt
+from cmrse_ros.model.fields import Keys, MistakeAt
 from cmrse_ros.model.parts import Place
 from cmrse_ros.model.sensors import LoadSensor
 
@@ -31,7 +31,8 @@ def check_mechanics(system: Description) -> None:
         if load.part not in balanced:
             cure = _NEEDS_STIFFNESS if load.part in system.rods else "join it to a rod that has one"
             raise MistakeAt(
-                ("loads", name, "part"), f"'{load.part}' has no stiffness to tell a load by; {cure}"
+                ("loads", name, "part"),
+                f"'{load.part}' has no stiffness, so no load can be estimated; {cure}",
             )
         if load.is_touch:
             _check_stretch(system, ("loads", name, "at"), *load.places())
@@ -43,7 +44,7 @@ def check_mechanics(system: Description) -> None:
                 (_check_load_sensor if entry.load else _check_cell)(system, (section, name), entry)
 
 
-def _check_stretch(system: Description, keys: tuple[str, ...], start: Place, end: Place) -> None:
+def _check_stretch(system: Description, keys: Keys, start: Place, end: Place) -> None:
     at = system.locate(start)
     if system.locate(end) - at < limits.NODE_SPACING * system.rods[start.part].length:
         raise MistakeAt(keys, f"must end beyond {f'{at:g} m' if at else 'the base'}")
@@ -75,7 +76,7 @@ def _check_cell(system: Description, keys: tuple[str, str], cell: LoadSensor) ->
     if not system.rods[cell.part].is_elastic:
         raise MistakeAt(
             (*keys, "part"),
-            f"'{cell.part}' has no stiffness to tell a force by; {_NEEDS_STIFFNESS}",
+            f"'{cell.part}' has no stiffness, so a force says nothing of its shape; {_NEEDS_STIFFNESS}",
         )
 
 

@@ -1,5 +1,6 @@
 """Rods, rigid bodies and the joints between them."""
 
+from collections.abc import Iterable
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -15,10 +16,11 @@ from cmrse_ros.common.poses import Array
 from cmrse_ros.model import limits
 from cmrse_ros.model.fields import (
     AXES,
-    NUMBER,
+    NUMBERS,
     Arclength,
     Axes,
     Entry,
+    Keys,
     MistakeAt,
     Named,
     NonNegative,
@@ -27,7 +29,9 @@ from cmrse_ros.model.fields import (
     Positive,
     Sigma,
     as_list,
+    check_size,
     count,
+    is_list,
     one_of,
     row_weights,
 )
@@ -44,13 +48,13 @@ def _places(what: str, most: int, *, optional: bool = False) -> PlainValidator:
     """Accept a count of evenly spaced places, or a list of arclengths."""
 
     def check(value: Any) -> int | tuple[float, ...]:
-        if optional and not len(as_list(value) if value is not None else ()):
+        if optional and (value is None or not len(as_list(value))):
             return ()
         try:
-            numbers = tuple(NUMBER.validate_python(item) for item in as_list(value))
+            numbers = NUMBERS.validate_python(value)
         except ValidationError:
             raise ValueError("give a count, such as 11, or a list of arclengths") from None
-        counted = as_list(value) is not value
+        counted = not is_list(value)
         total = numbers[0] if counted else len(numbers)
         if total != int(total) or not 2 <= total <= most:
             raise ValueError(f"a rod takes 2 to {most} {what}, not {total:g}")
@@ -60,24 +64,25 @@ def _places(what: str, most: int, *, optional: bool = False) -> PlainValidator:
 
 
 def _listed(sections: Any) -> Any:
-    if as_list(sections) is not sections:
+    if not is_list(sections):
         raise ValueError(
             "give a list from the base on, such as [{to: 0.1, density: 0.2}, {to: tip}]"
         )
     return sections
 
 
+_Ends = Annotated[tuple[Annotated[_End, one_of(_End)], ...], BeforeValidator(as_list)]
+
+
 class Rod(Entry):
-    """A continuum rod along its own x axis."""
+    """A continuum rod along its own x axis. Ask `defaults.py` for its `qc` and its sigmas."""
 
     length: Positive
     nodes: Annotated[Any, _places("nodes", limits.ROD_NODES)]
     qc: Annotated[tuple[Positive, ...], count(6)] = (0.02, 0.02, 0.02, 2000.0, 2000.0, 2000.0)
     base: Pose = Pose()
     tip: Pose | None = None
-    fixed: Annotated[tuple[Annotated[_End, one_of(_End)], ...], BeforeValidator(as_list)] = (
-        "base_pose",
-    )
+    fixed: _Ends = ("base_pose",)
     model: Annotated[_Model, one_of(_Model)] = "kirchhoff"
     twist: bool = True
     length_sigma: NonNegative | None = None
@@ -118,24 +123,22 @@ class Rod(Entry):
 
     @model_validator(mode="after")
     def _parts_fit(self) -> "Rod":
-        for key, most in (("sections", limits.SECTIONS), ("tubes", limits.TUBES)):
-            if (size := len(getattr(self, key))) > most:
-                raise MistakeAt((key,), f"has {size} entries; the limit is {most}")
+        check_size("sections", self.sections, limits.SECTIONS)
+        check_size("tubes", self.tubes, limits.TUBES)
         if (self.radius or 0) > self.length:
             raise MistakeAt(("radius",), "is longer than the rod; give metres")
-        ends: list[tuple[tuple[str | int, ...], Any]] = [
-            (("sections", k, "to"), own.to) for k, own in enumerate(self.sections)
-        ]
+        ends = [(("sections", k, "to"), own.to) for k, own in enumerate(self.sections)]
         self._check_rising(ends, 0.0)
         self._check_rising([(("discs",), at) for at in self.disc_places()], -self.length)
         for key in ("stiffness", "axial_stiffness", "rest_curvature", "sections", "discs"):
-            if self.tubes and getattr(self, key) != type(self).model_fields[key].default:
-                raise MistakeAt((key,), "stands beside 'tubes', which settle that; remove it")
-        if self.tubes and tuple(self.fixed) != ("base_pose",):
+            if self.tubes and not self.is_default(key):
+                raise MistakeAt((key,), "does not apply to a rod of 'tubes'; remove it")
+        if self.tubes and not self.is_default("fixed"):
             raise MistakeAt(("fixed",), "tubes are held at their base alone; remove this key")
         return self
 
-    def _check_rising(self, places: list[tuple[tuple[str | int, ...], Any]], last: float) -> None:
+    def _check_rising(self, places: Iterable[tuple[Keys, Any]], last: float) -> None:
+        """Require arclengths on the rod, each clearly beyond the `last` one before it."""
         for keys, place in places:
             try:
                 at = self.locate(place)
@@ -204,6 +207,10 @@ class Rod(Entry):
         lengths = np.diff([0.0, *(own.end for own in materials)])
         return float(lengths @ [own.density for own in materials])
 
+    def possible_length(self, length: float) -> float:
+        """Return the nearest length that an actuator can give it."""
+        return min(max(length, limits.SHORTEST_ROD * self.length), self.length)
+
     def arclengths(self) -> Array:
         """Return the arclengths of the nodes."""
         return self._spread(self.nodes)
@@ -260,13 +267,13 @@ class Joint(Entry):
     b: Place
     type: Annotated[_JointType, one_of(_JointType)] | None = None
     axes: Axes | None = None
-    sigma: Sigma = (2e-6**0.5,)
+    sigma: Sigma = (2e-6**0.5,)  # the paper's; see `defaults.joint_weights`
 
     @model_validator(mode="after")
     def _consistent(self) -> "Joint":
         if self.type and self.axes:
             raise MistakeAt(("axes",), "stands beside 'type'; keep one of the two")
-        self.weights()
+        self.weights()  # refuses a sigma that does not suit the axes
         return self
 
     def weights(self) -> Array:

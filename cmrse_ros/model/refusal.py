@@ -46,4 +46,5 @@ def _describe(path: Path | None, document: Any, mistake: Any) -> str:
             names.append(key)
         elif isinstance(entry, list | tuple) and names:
             names[-1] += f"[{key}]"
-    return f"{path}:{line}: " * bool(path) + f"{'.'.join(names)}: {problem}"
+    where = f"{path}:{line}: " if path else ""
+    return f"{where}{'.'.join(names)}: {problem}"

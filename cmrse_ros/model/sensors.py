@@ -1,43 +1,46 @@
 """The kinds of sensor. Each has a factor of the same name in `core/factors/sensors/`."""
 
 import math
-import re
-from collections.abc import Iterable, Mapping
 from enum import Enum
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal, get_args
 
 import numpy as np
 from pydantic import (
     AfterValidator,
     BeforeValidator,
-    Field,
     PlainSerializer,
     PlainValidator,
     TypeAdapter,
     model_validator,
 )
 
-from cmrse_ros.common.errors import suggest
 from cmrse_ros.common.poses import Array
 from cmrse_ros.model import limits
 from cmrse_ros.model.fields import (
     AXES,
+    NUMBERS,
     Arclength,
     Axes,
-    Entry,
     Frame,
-    Integer,
+    Index,
     MistakeAt,
     NonNegative,
+    NonZero,
     Number,
+    Numbers,
     Pose,
     PoseSigma,
     Positive,
     Sigma,
+    SigmaOrZero,
+    Topic,
+    TypedEntry,
     as_list,
+    by_type,
+    check_radians,
     distinct,
     fold,
-    not_zero,
+    is_list,
     one_of,
     row_values,
     row_weights,
@@ -45,6 +48,12 @@ from cmrse_ros.model.fields import (
 from cmrse_ros.model.hardware import AuroraCoil, FbgsChannels
 from cmrse_ros.model.parts import Place
 from cmrse_ros.model.tables import Table
+
+_FROM_MESSAGE = "message"  # as a sigma
+_GENTLE_ACCELERATION = 0.2  # m/s^2, as of a tip that swings by 0.1 m every four seconds
+_LARGEST_STRAIN = 0.2  # as a fibre's sigma; more is meant as microstrain
+_LARGEST_CORE_RADIUS = 0.05  # m; more is meant as millimetres or micrometres
+_SIGMA: TypeAdapter[tuple[float, ...]] = TypeAdapter(Sigma)
 
 
 class Layout(Enum):
@@ -60,14 +69,6 @@ class Layout(Enum):
     VECTOR = "vector"  # 3, along the sensor's own axes
 
 
-def _topic(value: str) -> str:
-    if not re.fullmatch(r"/?([A-Za-z](_?[A-Za-z0-9])*)(/[A-Za-z](_?[A-Za-z0-9])*)*", value):
-        raise ValueError(f"{value!r} is not a ROS topic; write one such as 'aurora/tool'")
-    if value.lstrip("/") in ("tf", "tf_static"):
-        raise ValueError("carries many frames; name the one to read with 'tf', in place of 'topic'")
-    return value
-
-
 def _probability(value: float) -> float:
     if not 0.5 <= value < 1:
         raise ValueError(
@@ -77,13 +78,8 @@ def _probability(value: float) -> float:
 
 
 def _per_grating(value: Any) -> float | tuple[float, ...]:
-    numbers = _NUMBERS.validate_python(as_list(value))
-    return numbers if as_list(value) is value else numbers[0]
-
-
-def _check_radians(key: str, angles: Iterable[float]) -> None:
-    if max(map(abs, angles)) > 2 * math.pi + 0.01:
-        raise MistakeAt((key,), "looks like degrees; give radians, within one turn")
+    numbers = NUMBERS.validate_python(value)
+    return numbers if is_list(value) else numbers[0]
 
 
 def _sigma(value: Any) -> tuple[float, ...] | str | None:
@@ -92,29 +88,20 @@ def _sigma(value: Any) -> tuple[float, ...] | str | None:
     return _SIGMA.validate_python(value)
 
 
-_FROM_MESSAGE = "message"
-_GENTLE = 0.2  # m/s^2, as of a tip that swings by 0.1 m every four seconds
-_SIGMA: TypeAdapter[tuple[float, ...]] = TypeAdapter(Sigma)
-Topic = Annotated[str, AfterValidator(_topic)]
 _Probability = Annotated[Number, AfterValidator(_probability)]
+_Gate = Annotated[_Probability | None, BeforeValidator(lambda v: None if v is False else v)]
 _PerGrating = Annotated[Any, PlainValidator(_per_grating)]
-_Numbers = Annotated[tuple[Number, ...], BeforeValidator(as_list)]
-_Sigmas = Annotated[tuple[NonNegative, ...], BeforeValidator(as_list)]
 _Order = Literal["pairs", "blocks"]
-_NUMBERS: TypeAdapter[tuple[float, ...]] = TypeAdapter(tuple[Number, ...])
 
 
-class Sensor(Entry):
+class Sensor(TypedEntry):
     """What all sensors share."""
 
     layout: ClassVar[Layout]
 
-    type: Annotated[str, BeforeValidator(fold)]
     part: str
     sigma: Annotated[Any, PlainValidator(_sigma)] = None  # only truth may go without
-    gate: Annotated[_Probability | None, BeforeValidator(lambda v: None if v is False else v)] = (
-        None
-    )
+    gate: _Gate = None
     topic: Topic | None = None
     delay: Number = 0.0  # seconds by which its stamps are late
     table: Table = Table()
@@ -123,7 +110,7 @@ class Sensor(Entry):
     def _sigma_fits(self) -> "Sensor":
         if self.sigma_from_message and self.layout not in (Layout.POSE, Layout.POINT):
             raise MistakeAt(("sigma",), "only poses and points bring a covariance; give a number")
-        self.weights()
+        self.weights()  # refuses a sigma that does not suit the axes
         return self
 
     @property
@@ -184,7 +171,7 @@ class MountedSensor(PlacedSensor):
     aurora: AuroraCoil | None = None
     axes: Axes | None = None
     tf: Frame | None = None
-    index: Annotated[Integer, Field(ge=0, lt=limits.SENSORS)] | None = None  # in a PoseArray
+    index: Index | None = None  # in a PoseArray
     scale: Positive = 1.0  # metres for each unit of a position in a message or a table
 
     @model_validator(mode="after")
@@ -206,14 +193,14 @@ class PoseSensor(MountedSensor):
     """Position and orientation."""
 
     layout = Layout.POSE
-    type: Annotated[Literal["pose"], BeforeValidator(fold)]
+    type: Literal["pose"]
 
 
 class Pose5DofSensor(MountedSensor):
     """Position and the direction of the z axis."""
 
     layout = Layout.POSE
-    type: Annotated[Literal["pose_5dof"], BeforeValidator(fold)]
+    type: Literal["pose_5dof"]
 
     def rows(self) -> tuple[str, ...]:
         """Return all axes but the roll."""
@@ -224,7 +211,7 @@ class PositionSensor(MountedSensor):
     """Position alone."""
 
     layout = Layout.POINT
-    type: Annotated[Literal["position"], BeforeValidator(fold)]
+    type: Literal["position"]
 
     def rows(self) -> tuple[str, ...]:
         """Return the three translations."""
@@ -235,12 +222,12 @@ class OrientationSensor(PlacedSensor):
     """Orientation alone, in the frame `origin`. Without `heading`, only the tilt from the vertical."""
 
     layout = Layout.ROTATION
-    type: Annotated[Literal["orientation"], BeforeValidator(fold)]
+    type: Literal["orientation"]
     heading: bool = True
     offset_sigma: NonNegative | None = None  # rad
     origin: Pose = Pose()
     tf: Frame | None = None
-    index: Annotated[Integer, Field(ge=0, lt=limits.SENSORS)] | None = None  # in a PoseArray
+    index: Index | None = None  # in a PoseArray
 
     def shape(self) -> tuple[int, ...]:
         """Return the shape of a rotation matrix."""
@@ -248,7 +235,7 @@ class OrientationSensor(PlacedSensor):
 
     def rows(self) -> tuple[str, ...]:
         """Return its own three axes, or two level ones."""
-        return AXES[3 : 5 + self.heading]
+        return AXES[3:] if self.heading else AXES[3:5]
 
 
 class InertialSensor(PlacedSensor):
@@ -256,12 +243,13 @@ class InertialSensor(PlacedSensor):
 
     layout = Layout.VECTOR
     axes: Axes | None = None
-    bias: _Numbers = (0.0,)
-    bias_sigma: _Sigmas
+    bias: Numbers = (0.0,)
+    bias_sigma: SigmaOrZero
 
     @model_validator(mode="after")
     def _bias_fits(self) -> "InertialSensor":
-        self.by_row("bias"), self.by_row("bias_sigma")
+        for key in ("bias", "bias_sigma"):
+            self.by_row(key)  # refuses numbers that do not suit the axes
         return self
 
     def shape(self) -> tuple[int, ...]:
@@ -280,8 +268,8 @@ class InertialSensor(PlacedSensor):
 class Gyroscope(InertialSensor):
     """The angular velocity in rad/s."""
 
-    type: Annotated[Literal["gyroscope"], BeforeValidator(fold)]
-    bias_sigma: _Sigmas = (0.02,)  # a degree a second, as of a chip that nobody has zeroed
+    type: Literal["gyroscope"]
+    bias_sigma: SigmaOrZero = (0.02,)  # a degree a second, as of a chip that nobody has zeroed
 
     @model_validator(mode="after")
     def _is_whole(self) -> "Gyroscope":
@@ -293,15 +281,15 @@ class Gyroscope(InertialSensor):
 
 
 class Accelerometer(InertialSensor):
-    """The acceleration less gravity, in m/s^2. At rest it points up."""
+    """The acceleration less gravity, in m/s^2. At rest it points up, and so gives the tilt."""
 
-    type: Annotated[Literal["accelerometer"], BeforeValidator(fold)]
-    bias_sigma: _Sigmas = (0.1,)  # a hundredth of gravity, likewise
+    type: Literal["accelerometer"]
+    bias_sigma: SigmaOrZero = (0.1,)  # a hundredth of gravity, likewise
 
     def weights(self) -> Array:
-        """Return 1/sigma, with the acceleration of a robot that moves gently."""
+        """Return 1/sigma, where the robot's own gentle motion counts as further noise."""
         weights = super().weights()
-        return weights / np.hypot(1.0, _GENTLE * weights)
+        return weights / np.hypot(1.0, _GENTLE_ACCELERATION * weights)
 
 
 class DistributedSensor(Sensor):
@@ -322,7 +310,7 @@ class StrainSensor(DistributedSensor):
     """The strain six-vector, in the axes of `offset`."""
 
     layout = Layout.STRAIN
-    type: Annotated[Literal["strain"], BeforeValidator(fold)]
+    type: Literal["strain"]
     axes: Axes | None = None
     offset: Pose = Pose()
 
@@ -343,7 +331,7 @@ class GratingSensor(DistributedSensor):
                 )
         if not all(0.1 <= abs(gain) <= 10 for gain in as_list(self.gain)):
             raise MistakeAt(("gain",), "is the reading over the true strain; give a number near 1")
-        _check_radians("angle_offset", as_list(self.angle_offset))
+        check_radians("angle_offset", as_list(self.angle_offset))
         return self
 
     def station(self, index: int) -> "GratingSensor":
@@ -357,7 +345,7 @@ class FbgSensor(GratingSensor):
     """A multi-core fibre with Bragg gratings, on the rod's centre line."""
 
     layout = Layout.CORES
-    type: Annotated[Literal["fbg"], BeforeValidator(fold)]
+    type: Literal["fbg"]
     core_radius: Positive
     common_sigma: NonNegative | None = None
     core_angles: Annotated[tuple[Number, ...], AfterValidator(distinct)] = (
@@ -372,15 +360,15 @@ class FbgSensor(GratingSensor):
     def _plausible(self) -> "FbgSensor":
         if len(self.rows()) > limits.CORES:
             raise MistakeAt(("core_angles",), f"a fibre may have at most {limits.CORES} cores")
-        if max(self.sigma or [0]) > 0.2:
+        if max(self.sigma or [0]) > _LARGEST_STRAIN:
             raise MistakeAt(
                 ("sigma",), "looks like microstrain; give strain as a ratio, such as 1e-5"
             )
-        if (self.common_sigma or 0) > 0.2:
+        if (self.common_sigma or 0) > _LARGEST_STRAIN:
             raise MistakeAt(("common_sigma",), "looks like microstrain; give a ratio, such as 2e-4")
-        if self.core_radius > 0.05:
+        if self.core_radius > _LARGEST_CORE_RADIUS:
             raise MistakeAt(("core_radius",), "is too large; give metres, such as 3.75e-5")
-        _check_radians("core_angles", self.core_angles)
+        check_radians("core_angles", self.core_angles)
         if self.fbgs:
             self.fbgs.check(len(self.at), len(self.rows()), self.center_core)
         return self
@@ -391,10 +379,13 @@ class FbgSensor(GratingSensor):
 
 
 class CurvatureSensor(GratingSensor):
-    """A fibre whose program gives only each grating's curvature, and the angle of its bend."""
+    """A fibre whose program gives only each grating's curvature, and the angle of its bend.
+
+    The estimate equals that from the cores' strains, but learns nothing of stretch and twist.
+    """
 
     layout = Layout.BENDS
-    type: Annotated[Literal["curvature"], BeforeValidator(fold)]
+    type: Literal["curvature"]
     scale: Positive = 1.0  # 1/m for each unit of a curvature in a message or a table
     order: Annotated[_Order, one_of(_Order)] | None = None  # of a flat array's numbers
 
@@ -411,7 +402,7 @@ class CurvatureSensor(GratingSensor):
         return "curvature", "angle"
 
     def components(self, reading: Array) -> Array:
-        """Return each curvature times the cosine and the sine of its angle."""
+        """Return each curvature times the cosine and the sine of its angle. Zero needs no angle."""
         curvatures = reading[:, :1]
         angles = np.where(curvatures == 0, 0.0, reading[:, 1:])
         return curvatures * np.hstack([np.cos(angles), np.sin(angles)])
@@ -431,9 +422,9 @@ class LoadSensor(Sensor):
     with_tendons: bool = True
     load: str = ""
     axes: Axes | None = None
-    scale: Annotated[Number, AfterValidator(not_zero)] = 1.0
-    bias: _Numbers = (0.0,)  # what it reads without any load, after `scale`
-    bias_sigma: _Sigmas = (0.0,)
+    scale: NonZero = 1.0
+    bias: Numbers = (0.0,)  # what it reads without any load, after `scale`
+    bias_sigma: SigmaOrZero = (0.0,)
 
     @model_validator(mode="after")
     def _one_place(self) -> "LoadSensor":
@@ -442,12 +433,13 @@ class LoadSensor(Sensor):
                 ("load",), "is missing; name a load, or give a load cell its 'part' and 'at'"
             )
         for key in ("part", "at", "offset", "with_tendons") if self.load else ():
-            if getattr(self, key) != type(self).model_fields[key].default:
+            if not self.is_default(key):
                 raise MistakeAt(
                     (key,),
                     "has no effect, since the entry under 'loads' gives the place; remove it",
                 )
-        self.by_row("bias"), self.by_row("bias_sigma")
+        for key in ("bias", "bias_sigma"):
+            self.by_row(key)  # refuses numbers that do not suit the axes
         return self
 
     def places(self) -> tuple[Place, ...]:
@@ -466,7 +458,7 @@ class LoadSensor(Sensor):
 class ForceSensor(LoadSensor):
     """The force of a load, in newtons."""
 
-    type: Annotated[Literal["force"], BeforeValidator(fold)]
+    type: Literal["force"]
 
     def rows(self) -> tuple[str, ...]:
         """Return the three directions."""
@@ -476,27 +468,19 @@ class ForceSensor(LoadSensor):
 class WrenchSensor(LoadSensor):
     """The force of a load, and then its moment in newton metres."""
 
-    type: Annotated[Literal["wrench"], BeforeValidator(fold)]
+    type: Literal["wrench"]
 
 
 def sensor_types(base: type[Sensor] = Sensor) -> dict[str, type[Sensor]]:
     """Return the schema classes by their `type`, so that a new one needs no registration."""
-    found = dict.fromkeys(getattr(base.model_fields["type"].annotation, "__args__", ()), base)
+    found = dict.fromkeys(get_args(base.model_fields["type"].annotation), base)
     for subclass in base.__subclasses__():
         found = sensor_types(subclass) | found
     return found
 
 
 def _by_type(value: Any) -> Sensor:
-    if isinstance(value, Sensor):
-        return value
-    types = sensor_types()
-    keys = {fold(key): item for key, item in value.items()} if isinstance(value, Mapping) else {}
-    if "type" not in keys:
-        raise ValueError(f"needs the key 'type'; {suggest('', types)}")
-    if (kind := str(fold(keys["type"]))) not in types:
-        raise MistakeAt(("type",), f"{keys['type']!r} is not known; {suggest(kind, types)}")
-    return types[kind].model_validate(value)
+    return value if isinstance(value, Sensor) else by_type(value, sensor_types())
 
 
 AnySensor = Annotated[

@@ -20,6 +20,6 @@ class SolverSettings(Entry):
 class MotionSettings(Entry):
     """How the past counts in an estimate."""
 
-    # In rad/s^2 per sqrt(Hz), at the least.
+    # The least process noise in a rod's bending, in rad/s^2 per sqrt(Hz).
     acceleration: Annotated[Positive, Field(ge=1e-4, le=1e3)] = 0.3
-    horizon: Annotated[Positive, Field(le=2.0)] = 0.25  # seconds
+    horizon: Annotated[Positive, Field(le=2.0)] = 0.25  # s without a reading, until `stale`

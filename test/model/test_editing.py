@@ -49,3 +49,19 @@ def test_a_change_to_one_section_spreads_to_no_rod_that_shares_it(tmp_path):
     write_edited(tmp_path / "old.yaml", changes, tmp_path / "new.yaml")
     rods = load_system(tmp_path / "new.yaml").rods.values()
     assert [rod.sections[0].density for rod in rods] == [2, 3, 1]
+
+
+def test_a_new_key_reaches_no_entry_of_another_type_through_a_merge(tmp_path):
+    (tmp_path / "old.yaml").write_text(
+        "rods: {arm: {length: 0.2, nodes: 5}}\n"
+        "sensors:\n"
+        "  coil: &coil {type: pose, part: arm, at: tip, sigma: 0.01}\n"
+        "  gauge: {<<: *coil, type: strain}\n"
+    )
+    origin = {"xyz": [0.123456, 0.234567, 0.345678], "rpy": [0.123456, 0.234567, 0.345678]}
+    changes = {("sensors", "coil", "origin"): origin}
+    write_edited(tmp_path / "old.yaml", changes, tmp_path / "new.yaml")
+    sensors = load_system(tmp_path / "new.yaml").sensors
+    assert list(sensors["coil"].origin.xyz) == origin["xyz"]
+    assert (sensors["gauge"].type, sensors["gauge"].sigma) == ("strain", (0.01,))
+    assert max(map(len, (tmp_path / "new.yaml").read_text().splitlines())) <= 100

@@ -9,6 +9,12 @@ def test_rpy_turns_about_fixed_axes_as_in_urdf():
     np.testing.assert_allclose(rotation, [[0, 0, 1], [1, 0, 0], [0, 1, 0]], atol=1e-12)
 
 
+def test_a_rounded_quaternion_gives_an_exact_rotation():
+    pose = Pose(xyz=(1, 2, 3), quat=(0, 0, 0.7141, 0.7141)).matrix()
+    wanted = [[0, -1, 0, 1], [1, 0, 0, 2], [0, 0, 1, 3], [0, 0, 0, 1]]
+    np.testing.assert_allclose(pose, wanted, atol=1e-12)
+
+
 @pytest.mark.parametrize(
     ("sigma", "weights"),
     [

@@ -12,7 +12,7 @@ GAUGE = {"type": "wrench", "load": "contact", "sigma": 0.01}
 @pytest.mark.parametrize(
     ("rod", "sections", "words"),
     [
-        (LIMP, {"loads": CONTACT}, "no stiffness to tell a load by"),
+        (LIMP, {"loads": CONTACT}, "no stiffness, so no load can be estimated"),
         (LIMP, {"actuators": {"t": tendon()}}, "a tension says nothing"),
         (LIMP | {"rest_curvature": [0, 1, 0]}, {}, "add 'stiffness'"),
         ({"twist": False}, {}, "a large GJ"),

@@ -25,3 +25,8 @@ def test_places_on_a_rod():
     assert [rod.locate(at) for at in ("base", 0.1 + 0.2, "tip")] == [0, 0.3, 0.3]
     with pytest.raises(ValueError, match="past the tip; give 0 to 0.3"):
         rod.locate(0.301)
+
+
+def test_a_driven_length_stays_between_a_trace_and_the_whole():
+    rod = Rod(length=0.5, nodes=5)
+    assert [rod.possible_length(length) for length in (-1, 0.2, 1)] == [0.001, 0.2, 0.5]
