@@ -93,6 +93,7 @@ class Part:
             marks += [*rod.disc_places(), *(own.end for own in rod.materials())]
         self.marks = np.unique(np.round(marks, 12))
         self._fixed_grids: dict[bytes, Grid] = {}
+        self._grid_of_marks: Grid | None = None
 
     def index(self, place: Place) -> int:
         """Return where a place is among the results."""
@@ -112,10 +113,7 @@ class Part:
         at, frames = self.arclengths(row, self.marks), self.poses(row)[0]
         strains = np.tile([1.0, 0, 0, 0, 0, 0], (len(frames), 1))
         if self.length:
-            out = at.clip(0.0)
-            curvatures, stretch = self.strains(
-                row, Grid(out, out[None], self._basis(row, out[None]))
-            )
+            curvatures, stretch = self.strains(row, self._at_marks(row))
             strains[:, 3:] = curvatures[0, 0] * (at.T >= 0)
             strains[:, : stretch.shape[-1]] += stretch[0, 0] * (at.T >= 0)
             frames[:, :3, 3] += at.T.clip(max=0.0) * frames[:, :3, 0]
@@ -173,10 +171,8 @@ class Part:
 
     def _free_strains(self) -> Array:
         """Return which series count on each piece: the twist, two curvatures, and perhaps the stretch."""
-        twists, stretches = (
-            bool(self._rod and self._rod.twist),
-            self._rod and self._rod.is_extensible,
-        )
+        twists = bool(self._rod and self._rod.twist)
+        stretches = bool(self._rod and self._rod.is_extensible)
         free = [[twists, True, True, bool(own.axial_stiffness)] for own in self._materials]
         return np.reshape(free, (-1, 1, 4))[..., : 4 if stretches else 3]
 
@@ -204,6 +200,13 @@ class Part:
         for k in range(steps.shape[1]):
             result[:, k + 1] = result[:, k] @ steps[:, k]
         return result
+
+    def _at_marks(self, coordinates: Array) -> Grid:
+        """Return a grid whose points are the marks themselves."""
+        if self._grid_of_marks is None or self.drive.changes_length:
+            out = self.arclengths(coordinates, self.marks).clip(0.0)
+            self._grid_of_marks = Grid(out, out[None], self._basis(coordinates, out[None]))
+        return self._grid_of_marks
 
     def _grid(self, coordinates: Array, edges: Array, fractions: Array) -> Grid:
         points = edges[:, :-1] + fractions[:, None, None] * np.diff(edges)

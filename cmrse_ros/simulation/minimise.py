@@ -8,10 +8,11 @@ from scipy.optimize import minimize
 
 from cmrse_ros.common.poses import Array
 
-_BALANCED = 1e-6  # the force that may be left on a coordinate: some tens of its rounding error
-_NEAR = 1e-4  # the force that `descend` may leave
-_STEPS = 40
-_LONGEST_STEP = 0.3
+# The force that may be left on a coordinate, in the units of the energy.
+PRECISE = 1e-6  # some tens of its rounding error
+ROUGH = 1e-4
+_STEPS = 40  # of `refine`, after which it gives up
+_LONGEST_STEP = 0.3  # in any coordinate, which is about a radian
 _SECANT_COSINE = 1e-3  # below this, an update of the Hessian would amplify rounding
 
 
@@ -25,7 +26,7 @@ class Energy(NamedTuple):
 
 
 def descend(energy: Callable[[Array], Energy], start: Array, give: float) -> Array:
-    """Return the minimum that `start` leads to, to about 1e-4. A unit force opens a gap by `give^2`."""
+    """Return roughly the minimum that `start` leads to. A unit force opens a gap by `give^2`."""
     known: dict[bytes, Energy] = {}
     size = len(start)
 
@@ -42,7 +43,7 @@ def descend(energy: Callable[[Array], Energy], start: Array, give: float) -> Arr
 
     rows = len(gaps := at(start).gaps)
     # From there SLSQP can gain nothing, and may search the rounding errors until its last iteration.
-    if np.abs(at(start).gradient).max() < _NEAR and np.abs(gaps).max(initial=0.0) < _BALANCED:
+    if np.abs(at(start).gradient).max() < ROUGH and np.abs(gaps).max(initial=0.0) < PRECISE:
         return start
     closure = {
         "type": "eq",
@@ -55,7 +56,7 @@ def descend(energy: Callable[[Array], Energy], start: Array, give: float) -> Arr
         jac=True,
         method="SLSQP",
         constraints=[closure] if rows else [],
-        options={"ftol": _NEAR**2, "maxiter": 300},
+        options={"ftol": ROUGH**2, "maxiter": 300},
     )
     return found.x[:size]
 
@@ -63,7 +64,8 @@ def descend(energy: Callable[[Array], Energy], start: Array, give: float) -> Arr
 class QuasiNewton:
     """Finds one equilibrium after another, and keeps its symmetric rank-one Hessian between them."""
 
-    def __init__(self, diagonal: Array) -> None:
+    def __init__(self, diagonal: Array, tolerance: float) -> None:
+        self._tolerance = tolerance
         self._diagonal, self._hessian = diagonal, np.diag(diagonal)
 
     def refine(self, energy: Callable[[Array], Energy], x: Array, give: float) -> Array | None:
@@ -79,7 +81,7 @@ class QuasiNewton:
             here = energy(x := x + step)
             after = here.gradient + reactions @ here.jacobian
             left = np.concatenate([after, here.gaps + springs @ reactions])
-            if np.abs(left).max() < _BALANCED * (1 + np.abs(reactions).max(initial=0.0)):
+            if np.abs(left).max() < self._tolerance * (1 + np.abs(reactions).max(initial=0.0)):
                 return x
             missed = after - before - self._hessian @ step
             if abs(missed @ step) > _SECANT_COSINE * np.linalg.norm(missed) * np.linalg.norm(step):

@@ -27,14 +27,21 @@ def travel(system: System, name: str) -> float:
 
 
 def always_out(system: System, name: str) -> float:
-    """Return the arclength from which a rod stays clear of its base."""
+    """Return the arclength from which a rod stays clear of its base.
+
+    A `length` actuator draws no load, and no end of a route or a section, behind the base.
+    """
     if not system.changes_length(name):
         return 0.0
     return travel(system, name) + _CLEARANCE * system.rods[name].length
 
 
 def piece_edges(system: System, name: str) -> Array:
-    """Return the arclengths of a rod's ends and, with mechanics, of where its strain is not smooth."""
+    """Return the arclengths of a rod's ends and, with mechanics, of where its strain is not smooth.
+
+    Where a driven rod may pass its base, its strain is one series across discs, so a fibre there misses
+    their ripple.
+    """
     rod, routes = system.rods[name], system.bending_actuators(name).values()
     edges = [0.0, rod.length]
 

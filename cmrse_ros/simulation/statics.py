@@ -21,7 +21,7 @@ from cmrse_ros.model.parts import Place
 from cmrse_ros.model.system import System
 from cmrse_ros.simulation.kinematics import Part
 from cmrse_ros.simulation.load import Load
-from cmrse_ros.simulation.minimise import Energy, QuasiNewton, descend
+from cmrse_ros.simulation.minimise import PRECISE, ROUGH, Energy, QuasiNewton, descend
 from cmrse_ros.simulation.potentials import Potentials
 from cmrse_ros.simulation.supports import held_from_outside, joined_to, released, tied_to_the_world
 from cmrse_ros.simulation.tubes import TubeRod
@@ -30,7 +30,8 @@ _USUAL_FORCE = 0.25  # N: `EI / L^2` of a small tendon robot, for a file that gi
 _TETHER = 1e-4  # keeps what nothing holds from drifting
 _HAND = 4.0  # holds a part on a pivot or a slider, which the force moves by about 0.15 rad or L
 _SERVO = 4.0  # a whole stroke against a block stores as much as bending a rod by 2 rad
-_DIFFERENCE = 1e-7
+_OFF_CENTRE = np.array([0.0, 0.2, 0.2])  # in L: where the made-up force acts, so that it twists
+_DIFFERENCE = 1e-7  # in a coordinate, for derivatives
 _MOMENT_PASSES = 40  # each shrinks the error by about half the angle that the moment bends a rod by
 _SETTLED = 1e-5  # rad by which a moment's place may still turn in the last pass
 _ADRIFT = 20.0  # in rod lengths and radians: only the tether has stopped a part that is so far off
@@ -107,8 +108,7 @@ class Statics:
             part = self._parts[name]
             stiffness = part.stiffness(self.bending) * self._unit / self.bending
             self._stiffness[part.bends], self.angles[part.bends] = stiffness, part.shares
-            if self._potentials:
-                self._scales[part.bends] = stiffness**-0.5
+            self._scales[part.bends] = stiffness**-0.5
         self._stiffness[self.driven] = _SERVO * (1 + weight * self._unit**2 / self.bending)
         self._diagonal = self._stiffness * self._scales**2
         self._newtons: dict[frozenset[str], QuasiNewton] = {}  # by the joints that are open
@@ -137,7 +137,8 @@ class Statics:
         turning = [name for name, wrench in load.wrenches.items() if wrench[3:].any()]
         for _ in range(_MOMENT_PASSES):
             before = self._rotations(start) if turning else {}
-            start, near = self._minimum(start, load, before, targets, give, near), True
+            energy = self._energy(start, load, before, targets)
+            start, near = self._minimum(energy, start, load, give, near and give == STIFF), True
             after = self._rotations(start) if turning else {}
             if all(np.abs(after[name] - before[name]).max() < _SETTLED for name in turning):
                 return start
@@ -257,18 +258,19 @@ class Statics:
         return energy
 
     def _minimum(
-        self, start: Array, load: Load, rotations: Mapping[str, Array], targets: Array,
-        give: float, near: bool,
-    ) -> Array:  # fmt: skip
-        """Only the file's own mechanics makes precision worth its time."""
-        energy, free = self._energy(start, load, rotations, targets), self._free(load)
+        self, energy: Callable[[Array], Energy], start: Array, load: Load, give: float, near: bool
+    ) -> Array:
+        """Refine a start that is near. Descend first from any other, or if that fails."""
+        free = self._free(load)
         if load.opened not in self._newtons:
-            self._newtons[load.opened] = QuasiNewton(self._diagonal[free])
-        refine = self._newtons[load.opened].refine if self._potentials and give == STIFF else None
-        x = (start / self._scales)[free]
-        if not (refine and near and (found := refine(energy, x, give)) is not None):
+            # Only the file's own mechanics makes precision worth its time.
+            tolerance = PRECISE if self._potentials else ROUGH
+            self._newtons[load.opened] = QuasiNewton(self._diagonal[free], tolerance)
+        newton, x = self._newtons[load.opened], (start / self._scales)[free]
+        found = newton.refine(energy, x, give) if near else None
+        if found is None:
             x = descend(energy, x, give)
-            found = refine(energy, x, give) if refine else None
+            found = newton.refine(energy, x, give) if give == STIFF else None
         coordinates = start.copy()
         coordinates[free] = (x if found is None else found) * self._scales[free]
         return coordinates
@@ -317,7 +319,7 @@ class Statics:
                 if place.part == name:
                     frame = varied[:, self._indices[index]] @ self._offsets[index]
                     frames[:, index], frames[own, index] = frame[-1], frame[:-1]
-        values = (frames[:, 0] @ [0.0, 0.2 * self._unit, 0.2 * self._unit, 1.0])[:, :3] / self._unit
+        values = frames[:, 0, :3, 3] / self._unit + frames[:, 0, :3, :3] @ _OFF_CENTRE
         if len(self._axes):
             values = np.hstack([values, self._gaps_between(frames)])
         jacobian = (values[:-1] - values[-1]).T / _DIFFERENCE
@@ -328,11 +330,12 @@ class Statics:
         count = len(self._axes)
         held = np.broadcast_to(self._held, (len(frames), *self._held.shape))
         ends = np.concatenate([frames[:, count + 1 :], held], axis=1)
-        between = poses.inverse(frames[:, 1 : count + 1]) @ ends
-        moved = (between != between[-1]).any(axis=(2, 3))
-        gaps = np.tile(poses.log(between[-1]), (len(frames), 1, 1))
-        if moved.any():
-            gaps[moved] = poses.log(between[moved])
+        starts = frames[:, 1 : count + 1]
+        moved = ((starts != starts[-1]) | (ends != ends[-1])).any(axis=(2, 3))
+        moved[-1] = True
+        found = poses.log(poses.inverse(starts[moved]) @ ends[moved])
+        gaps = np.tile(found[-count:], (len(frames), 1, 1))
+        gaps[moved] = found
         gaps[..., :3] /= self._unit
         return gaps[:, self._axes]
 
