@@ -98,7 +98,7 @@ class BatchSet:
             for line in read_timelines(recording)
         ]
         self._declared = delays_of(system)
-        self._blanks: list[tuple[str, tuple[int, int]]] = []
+        self._blanks: list[tuple[str, tuple[int, int]]] = []  # each bad grating and core
         found = [self._instants(line, markers) for line in self._timelines]
         if not any(len(times) for _, times in found):
             for line in self._timelines:

@@ -16,12 +16,11 @@ from cmrse_ros.core.optimiser.solver import copied
 from cmrse_ros.core.optimiser.warm_start import WarmStart
 from cmrse_ros.mechanics.actuation import SIGMAS
 from cmrse_ros.mechanics.solver import RobotSolver
-from cmrse_ros.model import limits
 from cmrse_ros.model.actuators import PoseActuator
 from cmrse_ros.model.system import System
 
 OUTLIER = 0.5  # the weight below which a batch counts as left out
-_TOLERANCE, _ITERATIONS = 1e-3, 20  # of a warm start
+_TOLERANCE, _ITERATIONS = 1e-3, 20  # of a batch that has a start
 _PROBES = 1200  # random vectors over all batches; they give a redundancy of one to 4%
 _USUAL = 80  # the percentile of usual squares; a robot that mostly rests has a low median
 _WILD = 10.0  # times the usual squares of a sensor or a rod, at which a batch counts half
@@ -64,9 +63,8 @@ class BatchSolver:
         self.factor_count = len(self._rows.residuals)
         self._slack = solver.mechanics.tendons.slack if solver.mechanics else np.empty(0, bool)
         self._held = np.flatnonzero(~solver.mesh.free[:, 0])
-        self._first_setting: Array = (
-            solver.actuation.setting.copy() if solver.actuation else np.empty(0)
-        )
+        self._settings = _Settings(system, solver.actuation.setting) if solver.actuation else None
+        self._has_slack = any(not own.is_tension for own in system.tendons().values())
         self._write_rows, self._project = pinned(write_rows), pinned(project)
         self.factors = {("rods", name): rod.segments for name, rod in solver.mesh.rods.items()}
         first = len(self._rows.residuals) - len(solver.graph.stations.links)
@@ -87,35 +85,27 @@ class BatchSolver:
     def load(
         self, readings: dict[str, Any], state: BatchState | None = None, *, actuate: bool = True
     ) -> None:
-        """Take the readings of sensors and actuators, and a state from any variant.
+        """Take the readings of the system's sensors and actuators, and a state from any variant.
 
         Unless it is to `actuate`, only the residuals of sensors and joints mean anything.
         """
         solver, measurements = self.solver, self.solver.measurements
         if state:
             self._slack[:] = state.slack
-        if solver.actuation and actuate:
-            solver.actuation.apply(self._setting(readings))
-        sensed = {name: own for name, own in readings.items() if name not in self.system.actuators}
+        if solver.actuation and self._settings and actuate:
+            solver.actuation.apply(self._settings.of(readings))
+        sensed = {name: readings[name] for name in readings.keys() & measurements.views.keys()}
         measurements.use_covariances(measurements.load_with_covariances(sensed))
         if state:
             solver.set_state(State(state.poses, state.strains))
             solver.state.poses[self._held] = solver.straight.poses[self._held]
 
-    def _setting(self, readings: dict[str, Any]) -> Array:
-        """Return the actuators' values. The recording has validated them, and they have no past here."""
-        setting: Any = self._first_setting.copy()
-        for row, (name, own) in zip(setting, self.system.actuators.items(), strict=True):
-            if (reading := readings.get(name)) is None:
-                continue
-            if not isinstance(own, PoseActuator):
-                row[0] = own.zero + own.scale * reading
-            elif not np.isnan(reading).any():
-                row[:SIGMAS] = (own.origin.matrix() @ reading).ravel()
-            if own.type == "length":
-                longest = self.system.rods[own.part].length
-                row[0] = min(max(row[0], limits.SHORTEST_ROD * longest), longest)
-        return setting
+    def rows_of(self, section: str) -> Array:
+        """Return where all factors of a section lie among the flattened residuals."""
+        chosen = np.zeros(self._rows.residuals.shape, bool)
+        for (own, _), factors in self.factors.items():
+            chosen[factors] |= own == section
+        return np.flatnonzero(chosen)
 
     def residuals(self) -> Array:
         """Return the residuals of what is loaded, in a buffer that the next call overwrites."""
@@ -141,18 +131,17 @@ class BatchSolver:
         residuals = np.empty((len(batches), *self._rows.residuals.shape))
         warm_start = WarmStart(solver)
         for index, batch in enumerate(batches):
-            self.load(batch.sensed_by(self.system), starts[index] if starts else None)
+            self.load(batch.readings, starts[index] if starts else None)
             if starts:
-                solver.minimize(_TOLERANCE, _ITERATIONS, CAUTIOUS, marginals=bool(self._slack.size))
+                solver.minimize(_TOLERANCE, _ITERATIONS, CAUTIOUS, marginals=self._has_slack)
             else:
                 solver.count_fibre_twist(True)
                 determined = warm_start.minimize().largest_variance < UNOBSERVABLE_VARIANCE
                 warm_start.accept(solver.state.poses.copy(), determined)
                 solver.count_fibre_twist(False)
-            # The solver may have widened the prior on a load.
-            states.append(
-                self.refined(batch, self._state()) if self.system.loads else self._state()
-            )
+            # Along with the marginals, the solver may have widened the prior on a load.
+            may_be_widened = self.system.loads and (self._has_slack or not starts)
+            states.append(self.refined(batch, self._state()) if may_be_widened else self._state())
             residuals[index] = self.residuals()
         return Solutions(batches, states, residuals)
 
@@ -161,7 +150,7 @@ class BatchSolver:
         solver = self.solver
         if solver.mechanics:
             solver.mechanics.begin()
-        self.load(batch.sensed_by(self.system), start)
+        self.load(batch.readings, start)
         solver.minimize(_TOLERANCE, _ITERATIONS, CAUTIOUS, marginals=False)
         return self._state()
 
@@ -186,7 +175,7 @@ class BatchSolver:
         graph = self.solver.graph
         couplings = [graph.joints.weights, *([graph.balances.weights] if graph.balances else [])]
         for batch, state in zip(solutions.batches, solutions.states, strict=True):
-            self.load(batch.sensed_by(self.system), state)
+            self.load(batch.readings, state)
             kept = [weights.copy() for weights in couplings]
             for weights in couplings:
                 weights *= coupled
@@ -199,6 +188,33 @@ class BatchSolver:
     def redundancies(self, solutions: Solutions, *, coupled: bool = True) -> Array:
         """Return the redundancy of each row in each batch."""
         return np.array([(own**2).sum(axis=0) for own in self.probes(solutions, coupled=coupled)])
+
+
+class _Settings:
+    """Turns readings into the actuators' values. They are valid, and have no past to be judged by."""
+
+    def __init__(self, system: System, first: Array) -> None:
+        self._first, rows = first.copy(), {name: k for k, name in enumerate(system.actuators)}
+        self._encoders = [
+            (rows[name], name, own, system.rods[own.part] if own.type == "length" else None)
+            for name, own in system.encoders().items()
+        ]
+        self._carriers = [
+            (rows[name], name, own.origin.matrix())
+            for name, own in system.actuators.items()
+            if isinstance(own, PoseActuator)
+        ]
+
+    def of(self, readings: dict[str, Any]) -> Array:
+        setting = self._first.copy()
+        for row, name, encoder, rod in self._encoders:
+            if name in readings:
+                value = encoder.value(readings[name])
+                setting[row, 0] = rod.possible_length(value) if rod else value
+        for row, name, origin in self._carriers:
+            if name in readings and not np.isnan(readings[name]).any():
+                setting[row, :SIGMAS] = (origin @ readings[name]).ravel()
+        return setting
 
 
 def _balances(solver: RobotSolver) -> dict[tuple[str, str], slice]:

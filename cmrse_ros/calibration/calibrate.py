@@ -1,6 +1,8 @@
 """Finds the mountings, dimensions and delays under which all readings agree best.
 
-Truth, where there is any, joins in as further sensors. `calibration/` holds the steps.
+Truth, where there is any, joins in as further sensors. A scan finds the right valley, and rough
+fits of the values and the noise take turns. Then all values are fitted on all batches, those without
+evidence go back to the file's, and the rest are fitted again.
 """
 
 from collections.abc import Collection, Iterator, Sequence
@@ -14,13 +16,10 @@ from cmrse_ros.calibration.batch_set import BatchSet, SampledBatch, delays_of, f
 from cmrse_ros.calibration.batch_solver import OUTLIER, Solutions
 from cmrse_ros.calibration.held_out import FOLDS, Score, error_scores, fold_of, is_gain
 from cmrse_ros.calibration.values.draft import Draft
+from cmrse_ros.calibration.values.normal_equations import NormalEquations
 from cmrse_ros.calibration.values.of_mechanics import shapes_test_mechanics
 from cmrse_ros.calibration.values.parameter import Parameter, drafted
-from cmrse_ros.calibration.values.parameters import (
-    GROUPS,
-    parameters_of,
-    without_twins,
-)
+from cmrse_ros.calibration.values.parameters import GROUPS, parameters_of, without_twins
 from cmrse_ros.calibration.values.posterior import (
     ValuePosterior,
     indices_of,
@@ -28,7 +27,7 @@ from cmrse_ros.calibration.values.posterior import (
     rivals,
     supported,
 )
-from cmrse_ros.calibration.values.problem import NormalEquations, Problem
+from cmrse_ros.calibration.values.problem import Problem
 from cmrse_ros.calibration.values.scan import other_signs, scan
 from cmrse_ros.common.errors import InputError, suggest
 from cmrse_ros.common.poses import Array
@@ -47,7 +46,7 @@ _LONGEST_LEAD = 0.15  # s: more than a tracker is late, and what friction does i
 _UNSETTLED = 2.0  # standard deviations in the last step; the noise of the readings alone gives one
 _DETERMINED = 1 / 3  # of its prior's sigma
 _SURE = 5.0  # standard deviations from the file's value
-_MISFIT = 1.4  # sigmas
+_MISFIT = 1.4  # sigmas of a sensor's usual residual, from which the user is warned
 
 
 class _Stage(NamedTuple):
@@ -162,14 +161,7 @@ def _draft(system: System, findings: list[FittedValue]) -> Draft:
 
 def _calibrated(problem: Problem, batches: BatchSet, given: System | None = None) -> Calibration:
     """Fit a problem. It is scored against the `given` system, if earlier changes have led from that."""
-    values = scan(problem, batches)
-    few = batches.thinned(2 * _FIRST_BATCHES)
-    _, solutions = problem.fit_noise(values, few)
-    for _ in range(_ROUGH_RUNS):
-        values, *_ = _descend(problem, few, values, solutions, _ROUGH)
-        factor, solutions = problem.fit_noise(values, few)
-        if factor < _SAME_NOISE:
-            break
+    values = _roughly(problem, batches)
     costly = sum(own.size for own in problem.parameters if own.station is None)
     batches = batches.thinned(max(_WORK // max(costly, 1), _FIRST_BATCHES))
     starts = problem.loosen_priors(values, batches)
@@ -190,14 +182,7 @@ def _calibrated(problem: Problem, batches: BatchSet, given: System | None = None
         for fold in range(FOLDS):
             held_out[fold, used] = posterior(last.without(fold), fewer.places).values * widths
     values = _never_early(problem, batches, values)
-    fit = posterior(equations, unheld := _all_free(problem, batches, equations, values))
-    columns = values, fit.values, np.sqrt(fit.covariance.diagonal())
-    findings = []
-    for own, place in zip(problem.parameters, problem.places, strict=True):
-        others = rivals(equations, fit, unheld, place) if values[place].any() else []
-        change, estimate, sigma = (own.sigma * column[place] for column in columns)
-        group = [problem.parameters[problem.places.index(other)] for other in others]
-        findings.append(FittedValue(own, change, estimate, sigma, group))
+    findings = _findings(problem, batches, equations, values)
     first = frame_by_frame(given) if given else problem.system(np.zeros(len(values)))
     scores = _scores(problem, batches, weights, first, [problem.system(own) for own in held_out])
     _warn_of_misfit(problem, batches.thinned(_FIRST_BATCHES), values)
@@ -205,6 +190,31 @@ def _calibrated(problem: Problem, batches: BatchSet, given: System | None = None
     changes = _draft(batches.system, findings).changes_for_the_file()
     with_truth = bool(batches.truths)
     return Calibration(findings, changes, with_truth, scores, kept, len(weights) - kept)
+
+
+def _roughly(problem: Problem, batches: BatchSet) -> Array:
+    """Return values near the minimum, and leave the problem with the noise levels there."""
+    values, few = scan(problem, batches), batches.thinned(2 * _FIRST_BATCHES)
+    _, solutions = problem.fit_noise(values, few)
+    for _ in range(_ROUGH_RUNS):
+        values, *_ = _descend(problem, few, values, solutions, _ROUGH)
+        change, solutions = problem.fit_noise(values, few)
+        if change < _SAME_NOISE:
+            break
+    return values
+
+
+def _findings(
+    problem: Problem, batches: BatchSet, equations: NormalEquations, values: Array
+) -> list[FittedValue]:
+    """Return each parameter's change, and what the batches say of it while all others are free."""
+    fit = posterior(equations, free := _all_free(problem, batches, equations, values))
+    columns, findings = (values, fit.values, np.sqrt(fit.covariance.diagonal())), []
+    for own, place in zip(problem.parameters, problem.places, strict=True):
+        others = rivals(equations, fit, free, place) if values[place].any() else []
+        change, estimate, sigma = (own.sigma * column[place] for column in columns)
+        findings.append(FittedValue(own, change, estimate, sigma, [*map(problem.at, others)]))
+    return findings
 
 
 def _descend(
@@ -227,13 +237,13 @@ def _descend(
 
 def _friction(problem: Problem, batches: BatchSet, values: Array) -> list[slice]:
     """Return each delay by which efforts lead the shape too far for a clock, unless it is all to fit."""
-    if all(own.label == "delay" for own in problem.parameters):
+    if all(own.is_delay for own in problem.parameters):
         return []
     efforts = {name for name, own in batches.system.encoders().items() if own.is_effort}
     found = []
     for own, place in zip(problem.parameters, problem.places, strict=True):
         lead = -own.sigma * values[place.start]
-        if own.label == "delay" and own.owners[0] in efforts and lead > _LONGEST_LEAD:
+        if own.is_delay and own.owners[0] in efforts and lead > _LONGEST_LEAD:
             found.append(place)
             batches.warn(
                 f"{batches.label}: the shape follows {', '.join(own.owners)} by {lead:.2f} s. That is "
@@ -244,14 +254,14 @@ def _friction(problem: Problem, batches: BatchSet, values: Array) -> list[slice]
 
 def _unshrunk(problem: Problem, fit: ValuePosterior, place: slice) -> Parameter:
     """Return a parameter, with a prior that no longer draws it to the file if that is surely wrong."""
-    own, size = problem.parameters[problem.places.index(place)], np.linalg.norm(fit.values[place])
-    sure = size > _SURE * fit.covariance.diagonal()[place].max() ** 0.5
-    return own._replace(sigma=own.sigma * max(_SURE * float(size) * bool(sure), 1.0))
+    own, size = problem.at(place), float(np.linalg.norm(fit.values[place]))
+    is_sure = size > _SURE * fit.covariance.diagonal()[place].max() ** 0.5
+    return own._replace(sigma=own.sigma * max(_SURE * size, 1.0)) if is_sure else own
 
 
 def _clocks(problem: Problem, batches: BatchSet) -> list[int]:
     """Return the parameters that are delays, or none if some clock is held."""
-    clocks = [k for k, own in enumerate(problem.parameters) if own.label == "delay"]
+    clocks = [k for k, own in enumerate(problem.parameters) if own.is_delay]
     owners = {name for k in clocks for name in problem.parameters[k].owners}
     return clocks if owners == set(batches.names) - batches.system.switches().keys() else []
 

@@ -12,6 +12,7 @@ from cmrse_ros.model import defaults
 from cmrse_ros.model.sensors import FbgSensor, LoadSensor, MountedSensor, OrientationSensor
 from cmrse_ros.model.system import System
 
+QC_AXES = {"translation": [0, 1, 2], "twist": [3], "bending": [4, 5]}  # by a group's kind
 _SHAPE_PLACES = 4  # on a rod, from which its readings rather than its prior give its shape
 
 
@@ -56,10 +57,10 @@ def row_groups(solver: BatchSolver) -> Iterator[RowGroup]:
                 yield RowGroup(section, name, kind, factors, np.array(rows))
 
 
-def shape_is_measured(system: System, rod: str, names: list[str], markers: list[str]) -> bool:
-    """Return whether the sensors among `names` are enough to test a rod's prior.
+def is_well_measured(system: System, rod: str, names: list[str], markers: list[str]) -> bool:
+    """Return whether the sensors among `names` measure enough places of a rod to test its prior.
 
-    A place with one of the `markers` counts twice, since truth also shows a bias.
+    That takes four, or two with truth among the `markers`, since truth also shows a bias.
     """
 
     def places(among: list[str]) -> int:
@@ -69,8 +70,8 @@ def shape_is_measured(system: System, rod: str, names: list[str], markers: list[
     return places(names) + places(markers) >= _SHAPE_PLACES
 
 
-def shape_is_tracked(batches: BatchSet, rod: str) -> bool:
-    """Return whether trackers and truth would be enough for that, without any fibre."""
+def is_well_tracked(batches: BatchSet, rod: str) -> bool:
+    """Return whether trackers and truth alone would test a rod's prior, without any fibre."""
     system = truth_as_sensors(batches.system, batches.markers)
     trackers = [n for n in batches.names if isinstance(system.sensors.get(n), MountedSensor)]
-    return shape_is_measured(system, rod, trackers, batches.markers)
+    return is_well_measured(system, rod, trackers, batches.markers)

@@ -20,9 +20,8 @@ from cmrse_ros.model.sensors import LoadSensor
 from cmrse_ros.model.system import System
 
 MOST_FALSE_CONTACTS = 0.02  # of the batches; chance alone gives half of that
-_FACTORS = 1.25 ** np.arange(
-    6
-)  # to three. A real robot's friction took two, and real loads five or more
+# Up to three. A real robot's friction took two, and real loads five or more.
+_FACTORS = 1.25 ** np.arange(6)
 
 
 def raised_model_errors(system: System, batches: BatchSet) -> tuple[Changes, float]:

@@ -15,12 +15,13 @@ import numpy as np
 
 from cmrse_ros.calibration.batch_set import BatchSet, SampledBatch
 from cmrse_ros.calibration.batch_solver import BatchSolver, Solutions
-from cmrse_ros.calibration.model_error_fit import model_error_step
+from cmrse_ros.calibration.noise.model_error import PSEUDO_COUNT, model_error_step
 from cmrse_ros.calibration.row_groups import (
+    QC_AXES,
     RowGroup,
+    is_well_measured,
+    is_well_tracked,
     row_groups,
-    shape_is_measured,
-    shape_is_tracked,
 )
 from cmrse_ros.common.poses import Array
 from cmrse_ros.common.progress import tracked
@@ -35,9 +36,7 @@ RANGE = np.log(30.0)  # of a sigma, to either side of the file's
 _SAMPLE = 40  # batches, on which it is decided what may fall
 _SETTLED = 0.03  # in the log of a sigma
 _LARGEST_FALL, _LARGEST_RISE = 0.35, 1.0  # in that log, in one round
-_PSEUDO_COUNT = 0.02  # of a residual in each batch, which speaks for the present value
 _CHECKED = 0.25  # the share of a tracker's error that other sensors must reveal
-_QC_AXES = {"translation": [0, 1, 2], "twist": [3], "bending": [4, 5]}
 
 
 class Scale(NamedTuple):
@@ -111,7 +110,7 @@ class NoiseLevels:
             weights, statistics = solver.weights(solutions), _statistics(solver, solutions)
             squares, redundancies = self._sums(statistics, weights)
             # A sigma that is far below those that check it has no redundancy left to show its size.
-            falls = _LARGEST_FALL * (redundancies - _PSEUDO_COUNT > self._least)
+            falls = _LARGEST_FALL * (redundancies - PSEUDO_COUNT > self._least)
             steps = (np.log(squares / redundancies) / 2).clip(-falls, _LARGEST_RISE)
             if self._errors.any():
                 steps[self._errors] = model_error_step(solver, solutions, weights, statistics[1])
@@ -134,7 +133,7 @@ class NoiseLevels:
         sums = [
             [weights @ s.group.of(rows).sum(axis=1) for s in self.scales] for rows in statistics
         ]
-        return (np.array(sums) / weights.sum()).clip(0.0) + _PSEUDO_COUNT
+        return (np.array(sums) / weights.sum()).clip(0.0) + PSEUDO_COUNT
 
 
 def _would_mislead(batches: BatchSet, scale: Scale) -> bool:
@@ -146,7 +145,7 @@ def _would_mislead(batches: BatchSet, scale: Scale) -> bool:
     section, name, key = scale.keys
     if section == "loads" or key == "model_error":
         return False
-    if key == "qc" and not shape_is_tracked(batches, name):
+    if key == "qc" and not is_well_tracked(batches, name):
         return True
     marker = batches.system.truth.get(name) if section == "sensors" else None
     rod = marker and marker.layout is Layout.POINT and batches.system.rods.get(marker.part)
@@ -197,21 +196,20 @@ def scaled(system: System, scales: list[Scale], logs: Array) -> Changes:
             sensor = system.sensors[keys[1]]
             own = own[[sensor.rows().index(row) for row in sensor.used_rows()]]
         elif keys[2] == "qc" and not defaults.shape_is_measured(system, keys[1]):
+            # The estimator learns no larger one either, since the shape would be undetermined.
             usual = np.array([defaults.TWIST_QC, defaults.BENDING_QC, defaults.BENDING_QC])
             largest = defaults.LARGEST_QC_FACTOR * usual / system.rods[keys[1]].length ** 3
             own[3:] = own[3:].clip(max=values_of(system, keys)[3:].clip(largest))
         elif keys[2] == "model_error":
             least = min(defaults.LEAST_MODEL_ERROR, values_of(system, keys)[0])
             own = own.clip(least, defaults.LARGEST_MODEL_ERROR)
-        changes[keys] = (
-            float(own[0])
-            if keys[2] != "qc" and keys[0] != "loads" and (own == own[0]).all()
-            else own.tolist()
-        )
+        is_one_number = keys[2] != "qc" and keys[0] != "loads" and (own == own[0]).all()
+        changes[keys] = float(own[0]) if is_one_number else own.tolist()
     return changes
 
 
 def _scales(solver: BatchSolver, solutions: Solutions, batches: BatchSet) -> list[Scale]:
+    """Return every level that the batches have rows for."""
     system = solver.system
     groups = [g for g in row_groups(solver) if g.section != "sensors" or g.name in batches.names]
     trackers = [
@@ -220,44 +218,49 @@ def _scales(solver: BatchSolver, solutions: Solutions, batches: BatchSet) -> lis
         if group.section == "sensors" and isinstance(system.sensors[group.name], PlacedSensor)
     ]
     checked = _checked(solver, solutions, trackers)
-    scales = []
-    for group in groups:
-        section, name, kind, _, rows = group
-        if section == "sensors":
-            sensor, truth = system.sensors[name], batches.system.truth.get(name)
-            # Along a fibre, the cores and the neighbouring gratings check each other.
-            is_checked = (name, kind) in checked or shape_is_measured(
-                system, sensor.part, [name], []
-            )
-            if not (sensor.sigma_from_message or (truth and truth.sigma)):
-                scales.append(
-                    Scale((section, name, "sigma"), rows, 1, group, is_checked or bool(truth))
-                )
-        elif section == "loads":
-            if not any(getattr(system.sensors.get(n), "load", "") == name for n in batches.names):
-                indices = np.arange(len(system.loads[name].sigma))
-                scales.append(Scale((section, name, "sigma"), indices, 1, group, True))
-        elif section == "joints":
-            scales.append(Scale((section, name, "sigma"), rows, 1, group, bool(batches.markers)))
-        elif section == "statics" and kind == "bending":
-            is_checked = shape_is_measured(system, name, batches.names, batches.markers)
-            # With no sensor, the estimate is the statics' own prediction, which any truth tests.
-            is_checked |= batches.system.sensors.keys().isdisjoint(batches.names)
-            scales.append(Scale(("rods", name, "model_error"), np.array([0]), 1, group, is_checked))
-        elif section in ("rods", "bases") and system.rods[name].is_elastic:
-            continue  # their sigmas follow the model error
-        elif section == "rods" and kind != "length":
-            is_checked = shape_is_measured(system, name, batches.names, batches.markers)
-            is_checked &= kind == "bending" or bool(checked)  # only a tracker sees twist and shear
-            scales.append(
-                Scale((section, name, "qc"), np.array(_QC_AXES[kind]), 2, group, is_checked)
-            )
-        # The sigmas do not fall here: they also stand for how the robot differs on another day.
-        elif section == "rods":
-            scales.append(Scale((section, name, "length_sigma"), np.array([0]), 1, group, False))
-        elif section == "bases" and defaults.base_sigma(system, system.rods[name])[rows].all():
-            scales.append(Scale(("rods", name, "base_sigma"), rows, 1, group, False))
-    return scales
+    scales = (_scale_of(group, system, batches, checked) for group in groups)
+    return [scale for scale in scales if scale]
+
+
+def _scale_of(
+    group: RowGroup, system: System, batches: BatchSet, checked: set[tuple[str, str]]
+) -> Scale | None:
+    """Return the level that weighs a group of rows, if that is fitted."""
+    section, name, kind, _, rows = group
+    only = np.array([0])
+    if section == "sensors":
+        sensor, truth = system.sensors[name], batches.system.truth.get(name)
+        if sensor.sigma_from_message or (truth and truth.sigma):
+            return None
+        # Along a fibre, the cores and the neighbouring gratings check each other.
+        may_fall = (name, kind) in checked or is_well_measured(system, sensor.part, [name], [])
+        return Scale((section, name, "sigma"), rows, 1, group, may_fall or bool(truth))
+    if section == "loads":
+        if any(getattr(system.sensors.get(own), "load", "") == name for own in batches.names):
+            return None
+        indices = np.arange(len(system.loads[name].sigma))
+        return Scale((section, name, "sigma"), indices, 1, group, True)
+    if section == "joints":
+        return Scale((section, name, "sigma"), rows, 1, group, bool(batches.markers))
+    if section == "tendons":
+        return None
+    is_tested = is_well_measured(system, name, batches.names, batches.markers)
+    if (section, kind) == ("statics", "bending"):
+        # With no sensor, the estimate is the statics' own prediction, which any truth tests.
+        may_fall = is_tested or batches.system.sensors.keys().isdisjoint(batches.names)
+        return Scale(("rods", name, "model_error"), only, 1, group, may_fall)
+    if section == "statics" or system.rods[name].is_elastic:
+        return None  # its other sigmas follow the model error
+    # A base and a length also differ from day to day, which one recording cannot show.
+    if section == "bases":
+        is_loose = defaults.base_sigma(system, system.rods[name])[rows].all()
+        return Scale(("rods", name, "base_sigma"), rows, 1, group, False) if is_loose else None
+    if kind == "length":
+        return Scale((section, name, "length_sigma"), only, 1, group, False)
+    may_fall = is_tested and (
+        kind == "bending" or bool(checked)
+    )  # only trackers see twist and shear
+    return Scale((section, name, "qc"), np.array(QC_AXES[kind]), 2, group, may_fall)
 
 
 def _checked(
@@ -284,6 +287,7 @@ def _statistics(solver: BatchSolver, solutions: Solutions) -> tuple[Array, Array
     stations = solver.solver.graph.stations
     first = solutions.residuals.shape[1] - len(stations.links)
     common = first + np.flatnonzero(stations.common > 0)
+    shares = (stations.common * stations.weights.max(axis=1))[common - first, None] ** 2
     sensors = solver.system.sensors
     bare = solutions._replace(batches=[batch.without(sensors) for batch in solutions.batches])
     # A Kirchhoff rod's prior has more rows than values, which are redundant with no reading at all.
@@ -294,10 +298,7 @@ def _statistics(solver: BatchSolver, solutions: Solutions) -> tuple[Array, Array
         if len(common):  # what a grating's cores share is weighed by `common_sigma`, not by `sigma`
             used = ~np.isnan(solutions.residuals[k, common])
             count = np.maximum(used.sum(axis=1, keepdims=True), 1)
-            ratio = (
-                count * (stations.common * stations.weights.max(axis=1))[common - first, None] ** 2
-            )
             mean = rows[:, common].sum(axis=2, keepdims=True) / count
-            rows[:, common] -= (1 - (1 + ratio) ** -0.5) * mean * used
+            rows[:, common] -= (1 - (1 + count * shares) ** -0.5) * mean * used
         squares[k], redundancies[k] = rows[0] ** 2, (rows[1:] ** 2).sum(axis=0)
     return squares, redundancies - idle

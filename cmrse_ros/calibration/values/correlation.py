@@ -11,7 +11,7 @@ from scipy.spatial.distance import cdist
 
 from cmrse_ros.calibration.batch_set import BatchSet
 from cmrse_ros.calibration.batch_solver import BatchSolver, Solutions
-from cmrse_ros.calibration.row_groups import RowGroup, row_groups, shape_is_measured
+from cmrse_ros.calibration.row_groups import RowGroup, is_well_measured, row_groups
 from cmrse_ros.common.poses import Array
 
 _SAME_SHAPE = 0.05  # of the longest rod: the RMS distance between shapes within which errors repeat
@@ -61,7 +61,7 @@ def correlation(
         shared = max(products / (redundancy @ repeats + 1), 0.0)
         if group.section not in ("rods", "statics"):
             found.append(GroupError(group, own, shared))
-        elif solver.system.rods[group.name].is_elastic or shape_is_measured(
+        elif solver.system.rods[group.name].is_elastic or is_well_measured(
             solver.system, group.name, batches.names, batches.markers
         ):
             tests = np.sum(redundancy / (1 + repeats))

@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from cmrse_ros.common.poses import quaternions
 from cmrse_ros.model.editing import Changes, value_at
 from cmrse_ros.model.fields import Pose
 from cmrse_ros.model.system import System
 
 Keys = tuple[str, ...]
-# These keep as many significant digits.
+# These may be tiny, so `_DECIMALS` counts from their first digit.
 _OF_ANY_SIZE = ("scale", "stiffness", "axial_stiffness", "stretch", "radius", "area", "density")
 _END = 1e-4  # of a rod's length: what rounding may add to it
 _DECIMALS = 7  # in a file: a thousandth of the shortest rod
@@ -27,7 +28,7 @@ class Draft:
     def __getitem__(self, keys: Keys) -> Any:
         if keys in self._values:
             return self._values[keys]
-        value = self._in_file(keys)
+        value = value_at(self.system, keys)
         return value.matrix() if isinstance(value, Pose) else value
 
     def __setitem__(self, keys: Keys, value: Any) -> None:
@@ -48,8 +49,8 @@ class Draft:
         """Return the changes with all their digits."""
         changes = {}
         for keys, value in self._values.items():
-            if isinstance(self._in_file(keys), Pose):
-                quat = Rotation.from_matrix(value[:3, :3]).as_quat()
+            if isinstance(value_at(self.system, keys), Pose):
+                quat = quaternions(value[:3, :3])
                 changes[keys] = {"xyz": value[:3, 3].tolist(), "quat": quat.tolist()}
             else:
                 changes[keys] = _plain(value, None)
@@ -59,7 +60,7 @@ class Draft:
         """Return the changes rounded, and with each rotation in the form that the user wrote."""
         changes = {}
         for keys, value in self._values.items():
-            if not isinstance(old := self._in_file(keys), Pose):
+            if not isinstance(old := value_at(self.system, keys), Pose):
                 least = np.abs(value).min() if keys[-1] in _OF_ANY_SIZE else 0.0
                 changes[keys] = _plain(value, _DECIMALS - (int(np.log10(least)) if least else 0))
                 continue
@@ -72,9 +73,6 @@ class Draft:
                     numbers = rotation.as_quat() if old.quat else rotation.as_euler("xyz")
                 changes[(*keys, "quat" if old.quat else "rpy")] = _plain(numbers, _DECIMALS)
         return changes
-
-    def _in_file(self, keys: Keys) -> Any:
-        return value_at(self.system, keys)
 
 
 def _plain(value: Any, decimals: int | None) -> Any:

@@ -4,10 +4,9 @@ import math
 from typing import Any
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from cmrse_ros.calibration.values.draft import Draft, Keys
-from cmrse_ros.common.poses import Array, make_pose
+from cmrse_ros.common.poses import Array, exp, make_pose
 from cmrse_ros.model.actuators import Chamber
 from cmrse_ros.model.fields import row_values
 
@@ -97,7 +96,7 @@ def shift_sideways(keys: Keys, draft: Draft, step: Array) -> None:
 
 def turn_about(all_keys: list[Keys], centre: Array | None, draft: Draft, step: Array) -> None:
     """Turn poses about a point, or on the spot."""
-    turn = Rotation.from_rotvec(step).as_matrix()
+    turn = exp(np.append(np.zeros(3), step))[:3, :3]
     for keys in all_keys:
         pose = draft[keys]
         position = pose[:3, 3] if centre is None else centre + turn @ (pose[:3, 3] - centre)

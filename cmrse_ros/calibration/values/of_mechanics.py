@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from cmrse_ros.calibration.batch_set import BatchSet, truth_as_sensors
-from cmrse_ros.calibration.row_groups import shape_is_measured
+from cmrse_ros.calibration.row_groups import is_well_measured
 from cmrse_ros.calibration.values import edits
 from cmrse_ros.calibration.values.draft import Keys
 from cmrse_ros.calibration.values.parameter import (
@@ -37,9 +37,7 @@ _REST = 0.05  # rad over a rod's length: the set that it has taken
 _PRECURVATURE = 0.1  # a tube springs back from its mould
 _CLAMP = 0.01  # of the rod's length: where a tube is held
 _STRETCH = 0.1  # of what a tension draws a tendon in by bending its rod
-_BIAS = (
-    0.05  # of the force that bends the robot by a radian: a cell that was zeroed under some load
-)
+_BIAS = 0.05  # of the force that bends the robot by a radian: a cell zeroed under some load
 _CELL_SCALE = 0.03  # from a data sheet
 
 
@@ -57,7 +55,8 @@ def mechanical_parameters(batches: BatchSet) -> Iterator[Parameter]:
         efforts = [own for own in system.bending_actuators(name).values() if own.is_effort]
         # Under displacements alone, a stiffer rod is no different from tendons that stretch more.
         has_scale = bool(weighers or efforts or rod.mass() or system.joints)
-        yield from _of_efforts(system, name) if weighers else ()
+        if weighers:
+            yield from _of_efforts(system, name)
         yield from _of_weight(system, name, is_weighed=bool(weighers))
         yield from _of_stiffness(system, name, has_scale=has_scale)
         yield from _of_tubes(system, name) if rod.tubes else _of_sections(batches, name)
@@ -68,7 +67,7 @@ def shapes_test_mechanics(batches: BatchSet) -> bool:
     system = truth_as_sensors(batches.system, batches.markers)
     rods = {name for name, rod in system.rods.items() if rod.is_elastic}
     rods |= {tendon.part for tendon in system.tendons().values()}
-    return all(shape_is_measured(system, name, batches.names, batches.markers) for name in rods)
+    return all(is_well_measured(system, name, batches.names, batches.markers) for name in rods)
 
 
 def _of_routes(system: System) -> Iterator[Parameter]:
@@ -134,17 +133,18 @@ def _of_efforts(system: System, rod: str) -> Iterator[Parameter]:
 def _of_weight(system: System, name: str, *, is_weighed: bool) -> Iterator[Parameter]:
     """Yield a factor on each section against the others, and one on all if a load is measured."""
     rod, of_rod = system.rods[name], partial(Parameter, "densities", (name,))
-    found: dict[str, list[Keys]] = (
-        {"density": [("rods", name)] if rod.tubes else _everywhere(system, name)}
-        if is_weighed
-        else {}
-    )
-    for label, keys in _pieces(system, name).items() if rod.sections else ():
-        if rod.materials()[int(keys[-1])].density:
-            found[f"density of {label}"] = [keys]
-    for label, where in found.items() if rod.mass() and any(system.gravity or ()) else ():
+    if not (rod.mass() and any(system.gravity or ())):
+        return
+
+    def scaled(label: str, where: list[Keys]) -> Parameter:
         weigh = partial(edits.multiply_material, where, "density", 1.0)
-        yield of_rod(label, PERCENT, _DENSITY, weigh)
+        return of_rod(label, PERCENT, _DENSITY, weigh)
+
+    if is_weighed:
+        yield scaled("density", [("rods", name)] if rod.tubes else _everywhere(system, name))
+    for label, keys in _pieces(system, name).items():
+        if rod.sections and rod.materials()[int(keys[-1])].density:
+            yield scaled(f"density of {label}", [keys])
 
 
 def _of_stiffness(system: System, name: str, *, has_scale: bool) -> Iterator[Parameter]:
@@ -163,9 +163,9 @@ def _of_stiffness(system: System, name: str, *, has_scale: bool) -> Iterator[Par
         yield scaled(f"stiffness of {label}", _PIECE, "stiffness", [keys])
     if rod.is_extensible:
         yield scaled("axial stiffness", _STIFFNESS, "axial_stiffness", whole)
-    for label, keys in pieces.items() if rod.is_extensible else ():
-        if rod.materials()[int(keys[-1])].axial_stiffness:
-            yield scaled(f"axial stiffness of {label}", _PIECE, "axial_stiffness", [keys])
+        for label, keys in pieces.items():
+            if rod.materials()[int(keys[-1])].axial_stiffness:
+                yield scaled(f"axial stiffness of {label}", _PIECE, "axial_stiffness", [keys])
 
 
 def _of_sections(batches: BatchSet, name: str) -> Iterator[Parameter]:
@@ -182,7 +182,7 @@ def _of_sections(batches: BatchSet, name: str) -> Iterator[Parameter]:
 
 
 def _of_tubes(system: System, rod: str) -> Iterator[Parameter]:
-    """A tube's `start` stands in for the zero of a slide, if it has none."""
+    """Yield each tube's curvature, and its `start` if it has no slide whose zero would do the same."""
     slid = {
         own.tube for own in system.encoders().values() if (own.part, own.type) == (rod, "slide")
     }

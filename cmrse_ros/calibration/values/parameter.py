@@ -39,15 +39,25 @@ class Parameter(NamedTuple):
     centre: Array | None = None  # the point that an origin turns about, in the system's frame
     lowest: float = -math.inf  # of a change
     of_mechanics: bool = False  # whether only statics and tendons depend on it
-    odds: float = 0.0  # their log, if the file may be exactly right
+    odds: float = 0.0  # the log of the odds that the file is exactly right, if it may be
     section: str = ""  # of `BatchSolver.factors`, if only its owners' factors there depend on it
     station: int | None = None  # among those, for one grating
+
+    @property
+    def is_delay(self) -> bool:
+        """Whether it shifts a clock."""
+        return self.group in ("delays", "truth_delays")
 
 
 def places_of(parameters: Sequence[Parameter]) -> list[slice]:
     """Return where each parameter lies in a vector of all their values."""
     ends = np.cumsum([parameter.size for parameter in parameters], dtype=int)
     return [slice(end - own.size, end) for own, end in zip(parameters, ends, strict=True)]
+
+
+def each_value(parameters: Sequence[Parameter], items: Sequence[float]) -> Array:
+    """Repeat an item of each parameter for each of its values."""
+    return np.repeat(items, [own.size for own in parameters])
 
 
 def drafted(system: System, parameters: Sequence[Parameter], values: Array) -> Draft:

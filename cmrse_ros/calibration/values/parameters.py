@@ -94,8 +94,7 @@ def without_twins(system: System, parameters: list[Parameter]) -> list[Parameter
 
 
 def _of_readings(batches: BatchSet, size: float, measured: Collection[str]) -> Iterator[Parameter]:
-    system, truth_clocks = batches.system, defaultdict(list)
-    clocks: dict[object, list[str]] = defaultdict(list)
+    system = batches.system
     for name in (name for name in batches.names if name not in system.switches()):
         keys = _keys(system, name)
         entry = value_at(system, keys)
@@ -109,14 +108,22 @@ def _of_readings(batches: BatchSet, size: float, measured: Collection[str]) -> I
             yield from _of_fibre(keys, len(entry.at))
         if isinstance(entry, ScalarActuator):
             yield from _of_encoder(batches, name, size)
+    if batches.resolves_motion():
+        yield from _of_clocks(batches)
+
+
+def _of_clocks(batches: BatchSet) -> Iterator[Parameter]:
+    """Share a delay among the entries of one device that have the same in the file."""
+    system, truth_clocks = batches.system, defaultdict(list)
+    clocks: dict[object, list[str]] = defaultdict(list)
+    for name in (name for name in batches.names if name not in system.switches()):
+        entry = value_at(system, _keys(system, name))
         if name in system.truth:
             truth_clocks[entry.delay, getattr(entry, "origin", name)].append(name)
         elif name in system.shaping_actuators():
             clocks[entry.delay, (entry.is_effort, system.topic(name))].append(name)
         else:
             clocks[entry.delay, _device(system, name)].append(name)
-    if not batches.resolves_motion():
-        return
     for names in truth_clocks.values():
         yield _delay(batches, "truth_delays", names, _TRUTH_DELAY)
     for names in clocks.values():
@@ -126,12 +133,15 @@ def _of_readings(batches: BatchSet, size: float, measured: Collection[str]) -> I
 def _of_mounting(
     system: System, keys: Keys, size: float, measured: Collection[str]
 ) -> Iterator[Parameter]:
-    entry, prefix, keys = value_at(system, keys), "truth_" * (keys[0] == "truth"), (*keys, "offset")
+    entry, prefix = value_at(system, keys), "truth_" if keys[0] == "truth" else ""
+    keys = *keys, "offset"
     position, rotation = _pose(f"{prefix}offsets", keys, _MOUNTING, size, "sensors")
     if prefix and _marks_the_tip(system, entry) and entry.part not in measured:
         position = position._replace(size=2, apply=partial(edits.shift_sideways, keys))
-    yield from [position] * (entry.layout is not Layout.STRAIN and _has_orientation(system))
-    yield from [rotation] * (entry.layout is not Layout.POINT)
+    if entry.layout is not Layout.STRAIN and _has_orientation(system):
+        yield position
+    if entry.layout is not Layout.POINT:
+        yield rotation
 
 
 def _on_one_chip(system: System, name: str) -> list[str]:
@@ -195,10 +205,10 @@ def _of_encoder(batches: BatchSet, name: str, size: float) -> Iterator[Parameter
         zero = _TARE * system.usual_effort(entry)
     if entry.is_tension:
         read = (batch.readings[name] for batch in batches.read() if batch.readings)
-        slackest = min(entry.zero + entry.scale * value for value in read)
+        slackest = min(map(entry.value, read))
         lowest = -max(slackest, 0.0) - entry.sigma  # a tendon cannot push
-    shift, section = partial(edits.add, [(*keys, "zero")]), "tendons"
-    section *= isinstance(entry, BendingActuator)
+    shift = partial(edits.add, [(*keys, "zero")])
+    section = "tendons" if isinstance(entry, BendingActuator) else ""
     yield Parameter("zeros", owners, "zero", unit, zero, shift, lowest=lowest, section=section)
     if not (entry.tube and entry.type == "turn"):  # whose angle may wrap, at a whole turn exactly
         multiply = partial(edits.multiply, [(*keys, "scale")])
@@ -230,7 +240,7 @@ def _of_origins(batches: BatchSet, size: float) -> Iterator[Parameter]:
         centre = (origin.matrix() @ [*batches.centre(names), 1.0])[:3]
         centre = np.mean(bases, axis=0) if bases else centre
         turn, shift = partial(edits.turn_about, keys, centre), partial(edits.shift, keys)
-        section = "sensors" * system.actuators.keys().isdisjoint(names)
+        section = "sensors" if system.actuators.keys().isdisjoint(names) else ""
         of_origin = partial(Parameter, group, owners, size=3, section=section)
         yield of_origin("origin rotation", DEGREES, _REGISTRATION[1], turn, centre=centre)
         yield of_origin("origin position", MM, _REGISTRATION[0] * size, shift)
@@ -248,8 +258,10 @@ def _of_parts(system: System, size: float) -> Iterator[Parameter]:
         end = "a" if joint.b.part in system.rods and joint.a.part not in system.rods else "b"
         keys = "joints", name, end, "offset"
         position, rotation = _pose("joints", keys, _MACHINED, size, "joints")
-        yield from [position] * bool(joint.weights()[:3].any() and _has_orientation(system))
-        yield from [rotation] * bool(joint.weights()[3:].any())
+        if joint.weights()[:3].any() and _has_orientation(system):
+            yield position
+        if joint.weights()[3:].any():
+            yield rotation
 
 
 def _keys(system: System, name: str) -> Keys:
@@ -280,13 +292,5 @@ def _delay(batches: BatchSet, group: str, names: list[str], sigma: float) -> Par
         # comes no closer to its estimate for a delay of less than a whole period.
         driven = batches.system.actuators.keys() - batches.system.switches().keys()
         least = min(map(batches.period, sensors or driven))
-    return Parameter(
-        group,
-        tuple(names),
-        "delay",
-        MS,
-        sigma,
-        partial(edits.add, keys),
-        least=least,
-        odds=_DELAY_ODDS,
-    )
+    add = partial(edits.add, keys)
+    return Parameter(group, tuple(names), "delay", MS, sigma, add, least=least, odds=_DELAY_ODDS)

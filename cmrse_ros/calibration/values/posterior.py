@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cmrse_ros.calibration.values.normal_equations import NormalEquations
 from cmrse_ros.calibration.values.parameter import Parameter, places_of
-from cmrse_ros.calibration.values.problem import NormalEquations
 from cmrse_ros.common.poses import Array
 
 _FREEDOM = 4.0  # of a prior
@@ -47,10 +47,8 @@ def posterior(equations: NormalEquations, free: Sequence[slice]) -> ValuePosteri
         for _ in range(_REWEIGHTINGS):
             squares = np.bincount(owners, values**2, len(free))
             precisions = ((_FREEDOM + sizes) / (_FREEDOM + squares))[owners]
-            values, before = (
-                _minimum(matrix + np.diag(precisions), vector, equations.lowest[used]),
-                values,
-            )
+            before = values
+            values = _minimum(matrix + np.diag(precisions), vector, equations.lowest[used])
             if np.abs(values - before).max(initial=0.0) < 1e-3:
                 break
         cost = values @ matrix @ values - 2 * vector @ values

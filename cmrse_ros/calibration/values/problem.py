@@ -1,70 +1,39 @@
-"""The least-squares problem over a calibration's parameters, with each batch's nodes eliminated.
+"""The least-squares problem over a calibration's parameters.
 
-A parameter's derivative is a difference between the residuals of two variants of the system, at the
-same nodes. Projecting out what the nodes can absorb gives the rows `R` of the Schur complement.
-
-Since errors repeat from batch to batch, the gradient `R' r` has a covariance `B` above the Hessian
-`H = R' R`, and the information is `H B^-1 H` (Godambe's).
+A parameter's derivative is the difference between the residuals of two variants of the system, at the same
+nodes. So whatever the system file can say can be calibrated, with no Jacobian of its own.
 """
 
 import copy
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from cmrse_ros.calibration.batch_set import BatchSet, SampledBatch, frame_by_frame, truth_as_sensors
 from cmrse_ros.calibration.batch_solver import BatchSolver, Solutions
-from cmrse_ros.calibration.held_out import FOLDS, fold_of
 from cmrse_ros.calibration.noise.levels import NoiseLevels
-from cmrse_ros.calibration.row_groups import shape_is_measured, shape_is_tracked
+from cmrse_ros.calibration.row_groups import QC_AXES, is_well_measured
 from cmrse_ros.calibration.values.correlation import correlation
 from cmrse_ros.calibration.values.draft import Draft
 from cmrse_ros.calibration.values.expected_state import Expectation
-from cmrse_ros.calibration.values.parameter import Parameter, drafted, places_of
+from cmrse_ros.calibration.values.normal_equations import NormalEquations, Sums
+from cmrse_ros.calibration.values.parameter import Parameter, drafted, each_value, places_of
 from cmrse_ros.calibration.values.probes import probes_of
 from cmrse_ros.common.covariance import covariance_of, with_covariance
 from cmrse_ros.common.poses import Array
 from cmrse_ros.common.progress import tracked
 from cmrse_ros.model import defaults
 from cmrse_ros.model.editing import Changes, edited
-from cmrse_ros.model.sensors import DistributedSensor, GratingSensor, LoadSensor
+from cmrse_ros.model.sensors import GratingSensor, LoadSensor
 from cmrse_ros.model.system import System
 
 _DIFFERENCE = 1e-4  # of a prior's sigma
 _LOOSEST = 1000.0  # times a qc; with more, a batch would no longer have one clear shape
-_QC_AXES = {"twist": [3], "bending": [4, 5]}
-_RIDGE = 1e-6  # of a prior's information; it stands in where the batches give none
 _NOISE_ROUNDS = 6  # between two descents of the values
 _COMPLIANCES = ("stiffness", "stretches", "tubes", "chambers", "densities")
-_SHAPING = ("statics", "rods")  # the factors that model a rod's shape
+_LEAST_WEIGHT = 1e-3  # of a batch that is worth differentiating
 _IGNORED = 1e4  # m: the sigma of a displacement whose home may be anywhere
 _ITERATIONS = 40  # at most, for a batch under a variant that may be far off
-
-
-class NormalEquations(NamedTuple):
-    """Sums over the batches of each fold, for values in units of their priors' sigmas."""
-
-    at: Array  # the values at which they are linearised
-    lowest: Array  # that each value may be
-    gradients: Array
-    hessians: Array
-    spreads: Array  # the covariances of the gradients
-
-    def without(self, fold: int) -> "NormalEquations":
-        """Return the sums of the other folds."""
-        return NormalEquations(
-            self.at, self.lowest, *(np.delete(sums, fold, axis=0) for sums in self[2:])
-        )
-
-    def information(self) -> tuple[Array, Array]:
-        """Return `A` and `b` of the negative log likelihood `x' A x / 2 - b' x`."""
-        gradient, hessian, spread = (sums.sum(axis=0) for sums in self[2:])
-        ridge = _RIDGE + 1e-12 * spread.diagonal()
-        gain = np.linalg.solve(spread + np.diag(ridge), hessian).T
-        matrix = gain @ hessian
-        matrix = (matrix + matrix.T) / 2
-        return matrix, matrix @ self.at - gain @ gradient
 
 
 class Problem:
@@ -85,11 +54,11 @@ class Problem:
 
     def _set(self, parameters: Sequence[Parameter]) -> None:
         self.parameters, self.places = parameters, places_of(parameters)
-        self.sigmas = self._each([own.sigma for own in parameters])
+        self.sigmas = each_value(parameters, [own.sigma for own in parameters])
 
-    def _each(self, of_parameters: Sequence[float]) -> Array:
-        """Repeat something of each parameter for each of its values."""
-        return np.repeat(of_parameters, [own.size for own in self.parameters])
+    def at(self, place: slice) -> Parameter:
+        """Return the parameter that has one of the `places`."""
+        return self.parameters[self.places.index(place)]
 
     def restricted(self, parameters: Sequence[Parameter]) -> "Problem":
         """Return the problem of some parameters, with the others as in the file."""
@@ -121,10 +90,10 @@ class Problem:
             if (
                 group.section == "rods"
                 and group.name in self._plain
-                and group.kind in _QC_AXES
-                and shape_is_measured(solver.system, group.name, batches.names, batches.markers)
+                and group.kind in ("twist", "bending")
+                and is_well_measured(solver.system, group.name, batches.names, batches.markers)
             ):
-                self._loosening[group.name][_QC_AXES[group.kind]] = min(variance, _LOOSEST)
+                self._loosening[group.name][QC_AXES[group.kind]] = min(variance, _LOOSEST)
         return solutions
 
     def fit_noise(self, values: Array, batches: BatchSet) -> tuple[float, Solutions]:
@@ -172,85 +141,52 @@ class Problem:
     ) -> tuple[NormalEquations, Solutions, Array]:
         """Solve the batches at some values, and return the sums, the solutions and their weights."""
         centre = self.solver(values)
-        shifts = batches.shifts(centre.system)
-        solutions = centre.solve(batches.read(shifts), starts.states if starts else None)
-        weights = centre.weights(solutions)
-        spreads, repeated = np.ones(shape := solutions.residuals.shape[1:]), np.zeros(shape)
-        modes = np.empty((len(weights), 0))
-        if correlated:
-            errors, modes, rest, _ = correlation(centre, solutions, weights, batches)
-            for group, own, shared in errors:
-                spreads[group.factors, group.rows] = own + rest * shared
-                repeated[group.factors, group.rows] = shared**0.5
-        repeats = repeated > 0
-        by_mode = np.zeros((modes.shape[1], len(values), repeats.sum()))
-        probes, size = probes_of(self.parameters, centre), len(values)
-        steps = (_DIFFERENCE * np.isin(range(size), probe.indices) for probe in probes)
+        sampled = batches.read(batches.shifts(centre.system))
+        solutions = centre.solve(sampled, starts.states if starts else None)
+        sums = Sums(self.parameters, centre, solutions, batches, correlated=correlated)
+        chosen = np.flatnonzero(sums.weights > _LEAST_WEIGHT)
+        for k, derivatives in self._derivatives(values, centre, batches, solutions, chosen):
+            sums.add(k, derivatives)
+        return sums.equations(values), solutions, sums.weights
+
+    def _derivatives(
+        self,
+        values: Array,
+        centre: BatchSolver,
+        batches: BatchSet,
+        solutions: Solutions,
+        chosen: Array,
+    ) -> Iterator[tuple[int, Array]]:
+        """Yield each chosen batch with its residuals' derivatives, less what its nodes can absorb."""
+        probes, shifts = probes_of(self.parameters, centre), batches.shifts(centre.system)
+        steps = (_DIFFERENCE * np.isin(range(len(values)), probe.indices) for probe in probes)
         variants = [self.solver(values + step) for step in steps]
         moves = [
             {n: s - shifts[n] for n, s in batches.shifts(v.system).items() if s != shifts[n]}
             for v in variants
         ]
-        lowest = self._each([own.lowest for own in self.parameters])
-        sums = NormalEquations(
-            values, lowest / self.sigmas, np.zeros((FOLDS, size)), *np.zeros((2, FOLDS, size, size))
-        )
-        columns = np.empty((size, *solutions.residuals.shape[1:]))
-        totals, by_section = np.zeros(columns.shape), np.zeros((len(_SHAPING), size, size))
-        folds = fold_of(len(weights))
         compliances = [self._is_compliance(probe.parameter) for probe in probes]
         expectation = Expectation(centre) if any(compliances) else None
-        for k in tracked(np.flatnonzero(weights > 1e-3), "calibrating"):
+        columns = np.empty((len(values), *solutions.residuals.shape[1:]))
+        for k in tracked(chosen, "calibrating"):
             batch, state = solutions.batches[k], solutions.states[k]
-            used = ~np.isnan(residuals := solutions.residuals[k])
-            expected, at_expected = state, residuals
+            expected, at_expected = state, solutions.residuals[k]
             if expectation:
                 centre.load(batch.readings, expected := expectation.state(batch, state))
                 at_expected = centre.residuals()
             for probe, variant, move, own in zip(probes, variants, moves, compliances, strict=True):
-                readings = _moved(batch, move)
-                variant.load(readings, expected if own else state, actuate=not probe.is_local)
-                change = variant.residuals() - (at_expected if own else residuals)
+                at, before = (expected, at_expected) if own else (state, solutions.residuals[k])
+                variant.load(_moved(batch, move), at, actuate=not probe.is_local)
+                change = (variant.residuals() - before) / _DIFFERENCE
                 columns[probe.indices] = probe.shares * change
             centre.load(batch.readings, state)
-            projected = centre.project(columns / _DIFFERENCE)
-            totals += weights[k] * projected
-            by_mode += np.multiply.outer(weights[k] * modes[k], projected[:, repeats])
-            for (section, _), factors in centre.factors.items():
-                if section in _SHAPING:
-                    part = projected[:, factors].reshape(size, -1)
-                    by_section[_SHAPING.index(section)] += weights[k] * part @ part.T
-            rows = projected[:, used]
-            fold, spread = folds[k], spreads[used]
-            sums.gradients[fold] += weights[k] * rows @ residuals[used]
-            sums.hessians[fold] += weights[k] * rows @ rows.T
-            sums.spreads[fold] += weights[k] * (rows * spread) @ rows.T
-        lags, kinks = by_section
-        if correlated:
-            clocks = self._each([own.label == "delay" for own in self.parameters])
-            totals[~clocks] = 0.0
-            by_mode *= repeated[repeats]
-            sums.spreads[:] += np.tensordot(by_mode, by_mode, ((0, 2), (0, 2))) / FOLDS
-            sums.spreads[:] += _spread_from_zeros(centre, totals) / FOLDS
-            # Friction and inertia make statics err in step with the motion, just as a delay would.
-            sums.spreads[:] += weights.sum() * lags * np.outer(clocks, clocks) / FOLDS
-        # A robot may always bend more sharply at one place than its prior says, just as if a grating
-        # there were off. So unless trackers give the shape too, the prior counts as one batch in all.
-        loose = {
-            name
-            for name, own in self._system.sensors.items()
-            if isinstance(own, GratingSensor) and not shape_is_tracked(batches, own.part)
-        }
-        gratings = self._each(
-            [p.station is not None and p.owners[0] in loose for p in self.parameters]
-        )
-        sums.spreads[:] += weights.sum() * kinks * np.outer(gratings, gratings) / FOLDS
-        return sums, solutions, weights
+            yield k, centre.project(columns)
 
     def _is_compliance(self, parameter: Parameter) -> bool:
-        """Return whether a parameter is differentiated at the expected state.
+        """Return whether a parameter is a stiffness, or can make up for one.
 
-        So are all that can make up for a stiffness. Else their common factor would seem to be measured.
+        All these are differentiated at the expected state. If only some were, a factor that they have in
+        common would seem to be measured.
         """
         weighs = parameter.group == "scales" and parameter.owners[0] in self._system.sensors
         return weighs or parameter.group in _COMPLIANCES
@@ -281,7 +217,7 @@ class Problem:
             changes["rods", name, "qc"] = qc.tolist()
             keys = "rods", name, "length_sigma"  # whose default would change once there is a qc
             changes[keys] = self._levels.get(keys, defaults.length_sigma(system, name))
-        # Otherwise a smaller scale would shrink a reading's noise, and with the radius make it idle.
+        # A sigma follows its scale, or a smaller scale and radius would shrink any misfit away.
         for name, own in self._with_truth.bending_actuators().items():
             factor = draft["actuators", name, "scale"] / own.scale
             changes["actuators", name, "sigma"] = factor * own.sigma
@@ -296,19 +232,6 @@ class Problem:
 def _within(system: System, changes: Changes) -> Changes:
     """Return the changes to the entries that a system has."""
     return {keys: own for keys, own in changes.items() if keys[1] in getattr(system, keys[0])}
-
-
-def _spread_from_zeros(solver: BatchSolver, totals: Array) -> Array:
-    """Return the covariance of the delays' gradient, if each grating's and gauge's zero is a sigma off.
-
-    Those zeros are not fitted, and in steady motion they look just like a delay.
-    """
-    spread = np.zeros((len(totals), len(totals)))
-    for name, sensor in solver.system.sensors.items():
-        if isinstance(sensor, DistributedSensor):
-            rows = totals[:, solver.factors["sensors", name]].reshape(len(totals), -1)
-            spread += rows @ rows.T
-    return spread
 
 
 def _moved(batch: SampledBatch, seconds: dict[str, float]) -> dict[str, Array]:

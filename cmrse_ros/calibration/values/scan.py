@@ -19,6 +19,8 @@ _SIGN_BATCHES = 20
 _TAUT = 25  # the percentage of batches in which a tendon is first taken to be taut
 _TURNED = 200.0  # the cost of a batch from which a tracker may be mounted another way round
 _BETTER_TURN = 0.25  # of the cost; a wrong quarter turn can also help a little
+_CLEARLY = 1.0  # a smaller fall in cost may be chance
+_WILD = 10.0  # times the median cost: such a batch has an outlier, and no say
 _ANGLES = math.tau * np.fft.fftfreq(6)[1:]
 _DELAYS = np.outer([0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.65, 0.8, 1.0], [1, -1]).ravel()  # s
 _BETTER_DELAY = 0.15, 0.3  # in the log of the cost, and more per second: motion may be periodic
@@ -104,23 +106,22 @@ def other_signs(batches: BatchSet, parameters: Sequence[Parameter]) -> Changes:
 
     A sign is no value of the fit, whose linear model would trade it for a stiffness below zero.
     """
-    system, changes, few = (
-        batches.system,
-        dict[tuple[str, ...], float](),
-        batches.thinned(_SIGN_BATCHES),
-    )
+    system, few = batches.system, batches.thinned(_SIGN_BATCHES)
+    changes: dict[tuple[str, ...], float] = {}
     drawn = [name for name, tendon in system.tendons().items() if not tendon.is_tension]
 
     def cost(tried: Changes) -> float:
         problem = Problem(few.under(edited(system, tried)), parameters).ignoring(drawn)
-        return float(
-            np.median(problem.solver(np.zeros(len(problem.sigmas))).solve(few.read()).costs())
-        )
+        solver = problem.solver(np.zeros(len(problem.sigmas)))
+        return float(np.median(solver.solve(few.read()).costs()))
 
     for own in parameters:
         if own.group == "scales" and own.owners[0] in system.sensors:
             keys = "sensors", own.owners[0], "scale"
-            if cost(flipped := {**changes, keys: -value_at(system, keys)}) < cost(changes) - 1:
+            if (
+                cost(flipped := {**changes, keys: -value_at(system, keys)})
+                < cost(changes) - _CLEARLY
+            ):
                 changes = flipped
     return changes
 
@@ -135,8 +136,9 @@ def _best(
     """Return the values with the best of some changes to one parameter, if that clearly helps."""
     candidates = [values, *(_with(problem, values, index, change) for change in changes)]
     costs = np.array([problem.solver(own).solve(batches).costs() for own in candidates])
-    costs = costs[:, costs.min(axis=0) <= 10 * np.median(costs.min(axis=0))].sum(axis=1)
-    return candidates[np.argmin(costs)] if costs.min() < costs[0] - 1 else values
+    least = costs.min(axis=0)
+    costs = costs[:, least <= _WILD * np.median(least)].sum(axis=1)
+    return candidates[np.argmin(costs)] if costs.min() < costs[0] - _CLEARLY else values
 
 
 def _is_home(parameter: Parameter, batches: BatchSet) -> bool:
@@ -158,16 +160,15 @@ def _home_tendons(
     residuals = solver.solve([batch for batch in batches if batch.readings]).residuals
     for index in homes:
         name = problem.parameters[index].owners[0]
-        gaps = (
-            residuals[:, solver.factors["tendons", name], 0] * solver.system.tendons()[name].sigma
-        )
+        sigma = solver.system.tendons()[name].sigma
+        gaps = sigma * residuals[:, solver.factors["tendons", name], 0]
         values = _with(problem, values, index, np.percentile(gaps, _TAUT))
     return values
 
 
 def _shift_clocks(problem: Problem, batches: BatchSet, values: Array) -> Array:
     """Take the best delay of any one clock, for as long as that clearly helps."""
-    clocks = [index for index, own in enumerate(problem.parameters) if own.label == "delay"]
+    clocks = [index for index, own in enumerate(problem.parameters) if own.is_delay]
     while clocks:
         solver = problem.solver(values)
         shifts = batches.shifts(solver.system)

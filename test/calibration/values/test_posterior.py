@@ -1,8 +1,8 @@
 import numpy as np
 
+from cmrse_ros.calibration.values.normal_equations import NormalEquations
 from cmrse_ros.calibration.values.parameter import MM, Parameter, places_of
 from cmrse_ros.calibration.values.posterior import posterior, supported
-from cmrse_ros.calibration.values.problem import NormalEquations
 
 PARAMETERS = [Parameter("offsets", (name,), "x", MM, 1.0, None) for name in "abc"]
 

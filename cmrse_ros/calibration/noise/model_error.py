@@ -13,8 +13,8 @@ from cmrse_ros.common.poses import Array
 from cmrse_ros.model import defaults
 
 _DIFFERENCE = 1e-3  # in the log of the model error
-_PSEUDO_COUNT = 0.02  # of a residual in each batch, which speaks for the present value
-_LONGEST_STEP = 0.7  # in that log
+PSEUDO_COUNT = 0.02  # of a residual in each batch, which speaks for the present value
+_LONGEST_STEP = 0.7  # in the log of the model error
 
 
 def model_error_step(
@@ -24,11 +24,11 @@ def model_error_step(
     lower = BatchSolver(defaults.with_model_error(solver.system, np.exp(-_DIFFERENCE)))
     sums = np.zeros((len(weights), 3))
     for k, (batch, state) in enumerate(zip(solutions.batches, solutions.states, strict=True)):
-        lower.load(batch.sensed_by(solver.system), state)
+        lower.load(batch.readings, state)
         used = np.abs(solutions.residuals[k]) > 1e-9
         residuals, shares = solutions.residuals[k, used], redundancies[k, used]
         powers = (lower.residuals()[used] / residuals - 1) / _DIFFERENCE
         sums[k] = powers @ residuals**2, powers @ shares, powers**2 @ shares
-    squares, redundancy, slope = np.average(sums, axis=0, weights=weights) + _PSEUDO_COUNT
+    squares, redundancy, slope = np.average(sums, axis=0, weights=weights) + PSEUDO_COUNT
     step = np.log(squares / redundancy) / 2 * redundancy / slope
     return float(np.clip(step, -_LONGEST_STEP, _LONGEST_STEP))
