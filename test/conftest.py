@@ -48,3 +48,10 @@ def ros():
 
     with Lab() as lab:
         yield lab
+
+
+@pytest.fixture
+def few_batches(monkeypatch):
+    """Fit to 80 batches of a long recording, which takes the same steps in less time."""
+    for step in ("calibrate", "tune"):
+        monkeypatch.setattr(f"cmrse_ros.calibration.{step}._BATCHES", 80)

@@ -15,7 +15,6 @@ from cmrse_ros.model.editing import edited
 from support import ROOT, current_config, need
 
 
-@pytest.mark.long
 def test_a_short_soak():
     need("rclpy")
     need("ndicapy")

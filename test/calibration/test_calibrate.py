@@ -79,6 +79,7 @@ def test_a_length_and_a_marker_from_truth_and_what_is_held_stays(tmp_path):
     assert list(held.changes) == [("truth", "true_tip", "offset", "xyz")]
 
 
+@pytest.mark.usefixtures("few_batches")
 def test_an_encoders_zero_scale_and_delay():
     system = load_system(case("driven_needle") / "system.yaml")
     wrong = {("depth", "zero"): -0.004, ("spin", "scale"): 1.03, ("depth", "delay"): 0.1}

@@ -83,6 +83,7 @@ def test_a_stretch_and_a_delay_of_displacements(tmp_path, stretch):
     assert found.actuators["c"].delay == pytest.approx(0, abs=0.02)
 
 
+@pytest.mark.usefixtures("few_batches")
 def test_an_unmeasured_contact_does_not_soften_the_robot():
     system = load_system(case("driven_tendon_encoders") / "system.yaml")
     fit = ["stiffness", "stretches"]
@@ -91,6 +92,7 @@ def test_an_unmeasured_contact_does_not_soften_the_robot():
     assert max(own.stretch for own in found.tendons().values()) < 2e-5
 
 
+@pytest.mark.usefixtures("few_batches")
 def test_tendons_without_stiffness_move_no_lone_tracker():
     system = load_system((path := case("swing_circle")) / "encoders.yaml")
     system = edited(system, {("rods", "arm", "stiffness"): None})
@@ -98,6 +100,7 @@ def test_tendons_without_stiffness_move_no_lone_tracker():
     assert {keys[0] for keys in changes} == {"actuators"}
 
 
+@pytest.mark.usefixtures("few_batches")
 def test_friction_is_not_written_as_a_delay():
     system = load_system((path := case("swing_circle")) / "tensions.yaml")
     more = {("actuators", name, "delay"): 0.1 for name in system.actuators}  # its own is 0.1 s
@@ -118,6 +121,7 @@ def test_the_model_error_falls_only_with_truth_and_rises_to_cover_a_wrong_stiffn
     assert 0.08 < tune([Recording(wrong, path)], truth=False).changes[key] < 0.5
 
 
+@pytest.mark.usefixtures("few_batches")
 def test_a_real_contact_is_not_tuned_away():
     system = load_system((path := case("driven_tendon_encoders")) / "system.yaml")
     result = tune([Recording(system, path)], truth=False)
@@ -150,7 +154,7 @@ def test_the_radius_and_the_angle_of_a_tendon(tmp_path):
     assert found.actuators["c"].radius == system.actuators["c"].radius
 
 
-@pytest.mark.long
+@pytest.mark.usefixtures("few_batches")
 def test_no_tendon_is_shrunk_to_make_its_misfit_small():
     system = load_system((path := case("driven_tendon_encoders")) / "system.yaml")
     found, _ = calibrated(system, path, fit=["arm_tendon3", "arm_tendon0"])

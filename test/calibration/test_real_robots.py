@@ -24,7 +24,7 @@ def test_a_needles_fibre_that_is_turned_by_104_degrees():
     assert evaluated(found, case("needle_jig_2"))["truth"]["point"]["position_mean"] < 6e-4
 
 
-@pytest.mark.long
+@pytest.mark.usefixtures("few_batches")
 def test_a_cable_keeps_its_length_and_its_markers():
     system = load_system(case("harness") / "system.yaml")
     changes = calibrate([Recording(system, case("harness"))], fit=["lengths", "offsets"]).changes
@@ -33,6 +33,7 @@ def test_a_cable_keeps_its_length_and_its_markers():
     assert all(np.linalg.norm(own.offset.xyz) < 0.01 for own in found.sensors.values())
 
 
+@pytest.mark.usefixtures("few_batches")
 def test_the_published_tip_comes_no_further_from_its_marker():
     document = load_system((path := case("tendon_rod_slow_free_space")) / "system.yaml").model_dump(
         exclude_unset=True
@@ -45,7 +46,7 @@ def test_the_published_tip_comes_no_further_from_its_marker():
     assert now["position_mean"] <= before["position_mean"]
 
 
-@pytest.mark.long
+@pytest.mark.usefixtures("few_batches")
 def test_real_pushes_stay_significant_and_no_marker_is_trusted_to_microns():
     system = load_system((path := case("pushed")) / "markers.yaml")
     found = after(tune, after(calibrate, system, "pushed"), "pushed")
@@ -56,7 +57,7 @@ def test_real_pushes_stay_significant_and_no_marker_is_trusted_to_microns():
     assert min(np.min(own.sigma) for own in found.sensors.values()) > 1e-4
 
 
-@pytest.mark.long
+@pytest.mark.usefixtures("few_batches")
 def test_encoders_with_truth_and_no_sensor():
     system = load_system((path := case("three_segment")) / "system.yaml")
     found = after(calibrate, system, path.name, fit=["zeros", "stretches", "delays"])

@@ -53,6 +53,7 @@ def test_too_few_frames(tmp_path):
         tune([recorded("single_rod", tmp_path, 4)])
 
 
+@pytest.mark.usefixtures("few_batches")
 def test_a_driven_robot():
     system = load_system(case("driven_needle") / "system.yaml")
     confident = edited(system, {("sensors", "fibre", "sigma"): 3e-7})
