@@ -45,7 +45,7 @@ with atheris.instrument_imports(include=["cmrse_ros"]) if _GUIDED else contextli
     from cmrse_ros.recordings.bags.files import is_bag, storage_files
     from cmrse_ros.recordings.bags.source import BagSource
     from cmrse_ros.recordings.source import Sample
-    from cmrse_ros.recordings.table_source import TableSource
+    from cmrse_ros.recordings.tables.source import TableSource
     from cmrse_ros.supervision.readings import ReadingValidator
 
 READERS = ("mcap", "ros1", "rosbag2", "tables", "logs", "records")
