@@ -1,4 +1,4 @@
-"""Straightens a rod: commands a tendon rate against its mean curvature, and zero when in uncertainty.
+"""Straightens a rod: commands a tendon rate against its mean curvature, or zero without a good estimate.
 
 Run it beside `ros2 launch cmrse_ros simulation.launch.py`, or beside `estimator_node` and
 `simulator_node` started as in docs/ros.md. The simulator does not obey it. For a rod with another

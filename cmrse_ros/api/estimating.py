@@ -12,7 +12,7 @@ from cmrse_ros.common.errors import InputError
 from cmrse_ros.common.files import as_path
 from cmrse_ros.common.poses import Array
 from cmrse_ros.evaluation.evaluate import Evaluation
-from cmrse_ros.evaluation.frames import frames_of
+from cmrse_ros.evaluation.playback import frames_of
 from cmrse_ros.evaluation.run import Run
 from cmrse_ros.evaluation.tables import tables
 from cmrse_ros.model.loader import SystemLike
@@ -56,7 +56,7 @@ class Scores:
 
     def report(self, path: str | os.PathLike[str]) -> None:
         """Write an HTML page with a verdict and plots, in place of an earlier one."""
-        from cmrse_ros.evaluation.report import write_report  # Plotly is slow to import
+        from cmrse_ros.evaluation.report.page import write_report  # Plotly is slow to import
 
         write_report(self._evaluation, self._title, as_path(path))
 

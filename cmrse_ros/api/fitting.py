@@ -6,9 +6,10 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from cmrse_ros.api import calibration_report, tuning_report
 from cmrse_ros.api.arguments import RecordingLike, Words, opened, several, words
-from cmrse_ros.api.wording import Report
+from cmrse_ros.api.reports.calibration import calibration_report
+from cmrse_ros.api.reports.report import Report
+from cmrse_ros.api.reports.tuning import tuning_report
 from cmrse_ros.calibration import calibrate as calibration
 from cmrse_ros.calibration import tune as tuning
 from cmrse_ros.common.files import as_path
@@ -73,7 +74,7 @@ def calibrate(
         is_accepted = result.is_better or force
     else:  # the system is confirmed
         is_accepted = any(own.determined for own in result.findings)
-    return Fit(system, calibration_report.report(result), result.changes if is_accepted else None)
+    return Fit(system, calibration_report(result), result.changes if is_accepted else None)
 
 
 def tune(
@@ -84,10 +85,10 @@ def tune(
     without: Words = (),
     force: bool = False,
 ) -> Fit:
-    """Fit the sigmas, the rods' `qc` or model error, and `motion`, likewise."""
+    """Fit the sigmas, the rods' `qc` or model error, and `motion`, with the options of `calibrate`."""
     result = tuning.tune(_opened(system, recordings, without), truth=truth)
     changes = result.changes if result.is_better or force else None
-    return Fit(system, tuning_report.report(result), changes)
+    return Fit(system, tuning_report(result), changes)
 
 
 def in_turn(system: SystemLike, first: Fit, second: Fit) -> Fit:

@@ -70,14 +70,10 @@ def simulate(
 ) -> Readings:
     """Return a recording of the simulated robot, with truth. `noise` multiplies every sigma."""
     system = load_system(system)
-    duration, rate = (
-        number("duration", duration, options.DURATION),
-        number("rate", rate, options.RATE),
-    )
-    seed, noise = (
-        number("seed", seed, options.SEED, whole=True),
-        number("noise", noise, options.NOISE),
-    )
+    duration = number("duration", duration, options.DURATION)
+    rate = number("rate", rate, options.RATE)
+    seed = number("seed", seed, options.SEED, whole=True)
+    noise = number("noise", noise, options.NOISE)
     if batch_count(duration, rate) * len([*system.encoders(), *system.entries()]) > _MOST_READINGS:
         raise InputError(f"duration: {_TOO_MANY}; shorten it, or use 'cmrse simulate'")
     batches = simulated_batches(system, duration, rate, seed, noise)

@@ -7,7 +7,7 @@ import shlex
 import sys
 import tempfile
 from argparse import Namespace
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -19,7 +19,9 @@ from rich.text import Text
 
 from cmrse_ros.common.errors import InputError
 from cmrse_ros.common.files import check_new
+from cmrse_ros.common.poses import Array
 from cmrse_ros.common.share import system_file
+from cmrse_ros.common.text import counted
 from cmrse_ros.devices.aurora.driver import library_installed
 from cmrse_ros.devices.rig import emulated_nodes, free_port
 from cmrse_ros.estimator.estimator import Estimator
@@ -31,7 +33,8 @@ from cmrse_ros.recordings.recording import Recording
 if TYPE_CHECKING:
     from cmrse_ros.ros.nodes.monitor import Monitor
 
-_STYLES = ("green", "yellow", "red", "red")
+_STYLES = ("green", "yellow", "red", "red")  # of the levels of diagnostics
+_LINE_EVERY = 80  # estimates, where the output is no terminal
 
 
 def run(options: Namespace) -> int:
@@ -69,7 +72,7 @@ def _run(system: System, options: Namespace, nodes: dict[str, dict[str, Any]]) -
             nonlocal printed
             if console.is_terminal:
                 live.update(_status(monitor), refresh=True)
-            elif monitor.statuses.total() >= printed + 80:
+            elif monitor.statuses.total() >= printed + _LINE_EVERY:
                 printed = monitor.statuses.total()
                 console.print(_headline(monitor))
 
@@ -107,14 +110,16 @@ def _nodes(system: System, options: Namespace, scratch: Path) -> dict[str, dict[
     if options.record:
         check_new(options.record)
         nodes["recorder_node"] = {"output": options.record.absolute()}
-    nodes = {name: {"system": options.system.absolute(), **own} for name, own in nodes.items()}
     if options.view:
         _require("viser", "--view needs viser; install the extra 'view'")
-        nodes["viewer_node"] = {
-            "system": options.system.absolute(),
-            "port": free_port(options.port),
-        }
-    return nodes
+        nodes["viewer_node"] = {"port": free_port(options.port)}
+    return {name: {"system": options.system.absolute(), **own} for name, own in nodes.items()}
+
+
+def _errors(monitor: "Monitor") -> Iterator[tuple[str, Array, str, str]]:
+    """Yield each truth entry that has been scored, its errors, their unit and their format."""
+    for scored, unit, form in ((monitor.errors, "mm", ".2f"), (monitor.force_errors, "mN", ".1f")):
+        yield from ((name, 1e3 * np.array(own), unit, form) for name, own in scored.items() if own)
 
 
 def _headline(monitor: "Monitor") -> str:
@@ -134,10 +139,8 @@ def _status(monitor: "Monitor") -> Table:
             f"{key} {values[key]}" for key in ("rate_hz", "fit", "time_ms") if key in values
         )
         table.add_row(Text(name), Text(entry.message, _STYLES[entry.level]), Text(shown))
-    for name, errors in monitor.errors.items():
-        table.add_row(Text(name), "error", f"{1e3 * errors[-1]:.2f} mm" if errors else "")
-    for name, errors in monitor.force_errors.items():
-        table.add_row(Text(name), "error", f"{1e3 * errors[-1]:.1f} mN" if errors else "")
+    for name, errors, unit, form in _errors(monitor):
+        table.add_row(Text(name), "error", f"{errors[-1]:{form}} {unit}")
     return table
 
 
@@ -149,12 +152,7 @@ def _what_ran(system: System, options: Namespace, nodes: Collection[str]) -> lis
         "actuator": system.actuators,
         "load": system.loads,
     }
-    plurals = {"body": "bodies"}
-    counts = ", ".join(
-        f"{len(own)} {word if len(own) == 1 else plurals.get(word, word + 's')}"
-        for word, own in sections.items()
-        if own
-    )
+    counts = counted({word: len(own) for word, own in sections.items()})
     if options.recording:
         source = f"played from {options.recording}"
     elif "simulator_node" in nodes:
@@ -197,16 +195,8 @@ def _summary(monitor: "Monitor") -> list[str]:
             f"  latency  {median:.2f} ms median, {high:.2f} ms p99, {highest:.2f} ms max "
             "(from a reading's stamp to its strain array's arrival)"
         )
-    scored = {name: 1e3 * np.array(errors) for name, errors in monitor.errors.items() if errors}
-    for name, errors in scored.items():
-        lines.append(
-            f"  error    {errors.mean():.2f} mm mean, {np.sqrt(np.mean(errors**2)):.2f} mm RMS at {name}"
-        )
-    forces = {name: 1e3 * np.array(own) for name, own in monitor.force_errors.items() if own}
-    for name, errors in forces.items():
-        lines.append(
-            f"  error    {errors.mean():.1f} mN mean, {np.sqrt(np.mean(errors**2)):.1f} mN RMS at {name}"
-        )
-    if not (scored or forces):
-        lines.append("  error    not scored: no truth was heard")
-    return lines
+    errors = [
+        f"  error    {own.mean():{form}} {unit} mean, {np.mean(own**2) ** 0.5:{form}} {unit} RMS at {name}"
+        for name, own, unit, form in _errors(monitor)
+    ]
+    return lines + (errors or ["  error    not scored: no truth was heard"])

@@ -5,13 +5,13 @@ from argparse import Namespace
 
 from cmrse_ros.api.estimating import evaluate
 from cmrse_ros.cli.inputs import listed
-from cmrse_ros.common.files import check_new
+from cmrse_ros.common.files import check_new, is_html
 
 
 def run(options: Namespace) -> int:
     """Print a recording's scores, and write its report."""
-    if options.report and options.report.suffix.lower() not in (".html", ".htm"):
-        check_new(options.report)
+    if options.report:
+        check_new(options.report, replace=is_html(options.report))
     scores = evaluate(
         options.system,
         options.recording,

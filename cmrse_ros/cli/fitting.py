@@ -6,8 +6,19 @@ from typing import Any
 
 from cmrse_ros.api.fitting import Fit
 from cmrse_ros.cli.inputs import listed
+from cmrse_ros.common.errors import InputError
+from cmrse_ros.common.files import check_new
 
 NO_BETTER = "No file is written; --force would write it all the same."
+
+
+def check_output(options: Namespace) -> None:
+    """Refuse, before any long work, an output that may not be written."""
+    if options.output.exists() and options.output.samefile(options.system):
+        raise InputError(
+            f"{options.output}: is the input, which is never overwritten; choose another name"
+        )
+    check_new(options.output, replace=options.force)
 
 
 def keywords(options: Namespace, *lists: str) -> dict[str, Any]:

@@ -3,7 +3,6 @@
 from argparse import Namespace
 from collections.abc import Sequence
 
-from cmrse_ros.common.errors import InputError
 from cmrse_ros.common.files import check_new
 from cmrse_ros.model.loader import load_system
 from cmrse_ros.pipeline.pipeline import Pipeline
@@ -30,13 +29,3 @@ def output_format(options: Namespace, choices: Sequence[str] = OF_READINGS) -> s
     """Return the format that is asked for, or that the output's name gives."""
     check_new(options.output)
     return format_of(options.output, options.format, choices)
-
-
-def check_system_output(options: Namespace) -> None:
-    """Refuse, before any long work, an output that may not be written."""
-    if options.output.exists() and options.output.samefile(options.system):
-        raise InputError(
-            f"{options.output}: is the input, which is never overwritten; choose another name"
-        )
-    if not (options.force and options.output.is_file()):
-        check_new(options.output)

@@ -17,9 +17,14 @@ def as_path(given: object) -> Path:
     return Path(os.path.expanduser(given))
 
 
-def check_new(path: Path) -> None:
-    """Raise `InputError` unless `path` is free, and can be made."""
-    if os.path.lexists(path):
+def is_html(path: Path) -> bool:
+    """Return whether a name is that of a web page."""
+    return path.suffix.lower() in (".html", ".htm")
+
+
+def check_new(path: Path, *, replace: bool = False) -> None:
+    """Raise `InputError` unless `path` can be made. `replace` lets a file be there, but no folder."""
+    if os.path.lexists(path) and not (replace and path.is_file()):
         raise InputError(f"{path}: exists already; remove it, or choose another name")
     folder = next(parent for parent in path.absolute().parents if parent.exists())
     if not (folder.is_dir() and os.access(folder, os.W_OK)):
@@ -31,8 +36,7 @@ def check_new(path: Path) -> None:
 @contextmanager
 def staged(path: Path, *, replace: bool = False) -> Iterator[Path]:
     """Yield a path of the same name to write a file or a folder to, and move it to `path` after."""
-    if not (replace and path.is_file()):
-        check_new(path)
+    check_new(path, replace=replace)
     path.parent.mkdir(parents=True, exist_ok=True)
     folder = Path(tempfile.mkdtemp(prefix=".cmrse-", dir=path.parent))
     try:

@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TextIO
 
@@ -44,6 +45,15 @@ def parse_number(text: str, *, comma_is_decimal: bool = False) -> float:
         return float(cleaned.replace(",", ".").replace("_", "?"))
     except ValueError:
         raise ValueError(f"{cleaned[:40]!r} is not a number; write one such as 0.25") from None
+
+
+def counted(counts: Mapping[str, int]) -> str:
+    """Return `2 rods, 1 body` for the counts of some things, less those of which there are none."""
+    return ", ".join(
+        f"{count} {word if count == 1 else re.sub('y$', 'ie', word) + 's'}"
+        for word, count in counts.items()
+        if count
+    )
 
 
 def guard_formula(text: str) -> str:

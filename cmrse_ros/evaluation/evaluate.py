@@ -12,17 +12,18 @@ from cmrse_ros.common.time import SECOND
 from cmrse_ros.estimator.estimate import Estimate
 from cmrse_ros.evaluation.playback import estimates, with_truth
 from cmrse_ros.evaluation.scoring import Scorer, position_rms, rms, statistics
+from cmrse_ros.evaluation.snapshot import cause_of
 from cmrse_ros.evaluation.thinning import Thinned
 from cmrse_ros.pipeline.pipeline import Pipeline, Result, rejections_of
 from cmrse_ros.recordings.recording import Recording
 from cmrse_ros.recordings.source import Sample
 
-_SNAPSHOTS = 60
-_OLD = 0.5  # seconds
+_SNAPSHOTS = 60  # that the report's sliders step through
+_OLD = 0.5  # s; against an older estimate, an error is mostly the motion since
 _RECENT = SECOND // 10  # for which a snapshot shows a reading, as of sensors that are out of phase
 
 
-class LoadSeries(NamedTuple):
+class LoadHistory(NamedTuple):
     """A load at every estimate."""
 
     wrenches: Array
@@ -59,9 +60,8 @@ class Evaluation:
         self._has_truth = False
         self._start = self._old = self._end = 0
         self._truth_stamps = array("q")
-        for result, truths in with_truth(
-            self._noted(estimates(recording, pipeline, smooth=smooth))
-        ):
+        stream = self._noted(estimates(recording, pipeline, smooth=smooth))
+        for result, truths in with_truth(stream):
             self._add(result, truths)
         self.start = self._start / SECOND
         self.errors = {name: scorer.errors() for name, scorer in self._scorers.items()}
@@ -99,7 +99,7 @@ class Evaluation:
         self.seconds.append(result.seconds)
         self._iterations.append(estimate.iterations)
         self.statuses.append(status := estimate.status.value)
-        if cause := estimate.misfit or "; ".join(estimate.undetermined):
+        if cause := cause_of(estimate):
             self.causes.setdefault(status, cause)
         for name, fits in self.fits.items():
             fits.append(estimate.fits.get(name, np.nan))
@@ -109,9 +109,8 @@ class Evaluation:
             sigmas = np.abs(load.covariance.diagonal()) ** 0.5
             self._loads[name].extend(np.r_[load.wrench, sigmas, flag, place])
         for sample in truths:
-            self._scorers[sample.name].add(
-                (sample.stamp - self._start) / SECOND, estimate, sample.value
-            )
+            since = (sample.stamp - self._start) / SECOND
+            self._scorers[sample.name].add(since, estimate, sample.value)
             self._old += sample.stamp - result.stamp > _OLD * SECOND
         for name in result.readings.keys() & self.fits.keys():
             self._latest[name] = result.stamp, result.readings[name]
@@ -122,10 +121,10 @@ class Evaluation:
             shown |= {sample.name: sample.value for sample in reversed(truths)}
             self.snapshots.offer(Moment(time, estimate, shown))
 
-    def load_series(self, name: str) -> LoadSeries:
+    def load_series(self, name: str) -> LoadHistory:
         """Return a load at each of `times`."""
         rows = np.reshape(self._loads[name], (len(self.times), -1))
-        return LoadSeries(rows[:, :6], rows[:, 6:12], *rows[:, 12:].T)
+        return LoadHistory(rows[:, :6], rows[:, 6:12], *rows[:, 12:].T)
 
     def summary(self) -> dict[str, Any]:
         """Return every figure, in SI units, as `--json` prints it."""

@@ -13,8 +13,8 @@ from cmrse_ros.common.poses import Array
 from cmrse_ros.common.time import SECOND
 from cmrse_ros.core.geometry.quaternions import pose_rows
 from cmrse_ros.estimator.estimate import Estimate
-from cmrse_ros.evaluation.bodies import is_placed
-from cmrse_ros.evaluation.frames import Frame
+from cmrse_ros.evaluation.health import Frame
+from cmrse_ros.evaluation.snapshot import is_placed
 from cmrse_ros.messages import store
 from cmrse_ros.messages.outputs import Outputs
 from cmrse_ros.model.fields import AXES

@@ -3,12 +3,12 @@
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import chain
-from typing import Protocol, TypeVar
+from typing import Any, Protocol, TypeVar
 
 from cmrse_ros.common.errors import RecordingError
 from cmrse_ros.common.progress import tracked
 from cmrse_ros.common.time import SECOND
-from cmrse_ros.evaluation.health_log import HealthLog
+from cmrse_ros.evaluation.health import Frame, HealthLog, with_health
 from cmrse_ros.evaluation.instants import Instants
 from cmrse_ros.evaluation.ordering import Ordered, in_order
 from cmrse_ros.evaluation.truth_rows import with_valid_truth
@@ -19,6 +19,7 @@ from cmrse_ros.recordings.source import Sample
 from cmrse_ros.supervision.tracking import LONGEST_GAP
 
 _TRUTH_DELAY = SECOND  # by which truth may be recorded after the readings of its time
+_SLOWEST = 5 * SECOND  # between readings: 200 Hz or less, with milliseconds taken for seconds
 
 
 class _Stamped(Protocol):
@@ -69,6 +70,12 @@ def estimates(
         recording.note(lack)
 
 
+def frames_of(recording: Recording, pipeline: Pipeline, **options: Any) -> Iterator[Frame]:
+    """Yield the estimates with their diagnostics, and no truth. The options are those of `estimates`."""
+    stream = with_health(estimates(recording, pipeline, **options), pipeline)
+    return (entry for entry in stream if isinstance(entry, Frame))
+
+
 def _play(
     recording: Recording,
     sync: Synchronizer,
@@ -91,11 +98,9 @@ def _play(
             yield from ready(sync.deadline)
         if event.name in sync.inputs:
             watch(entry)
-        if isinstance(event, Refusal):
-            continue
-        if event.name in sync.inputs:
-            sync.push(event.name, event.stamp, event.value, pushed := now, event.arrival)
-        else:
+            if isinstance(event, Sample):
+                sync.push(event.name, event.stamp, event.value, pushed := now, event.arrival)
+        elif isinstance(event, Sample):
             yield event._replace(stamp=sync.clocks.follow(event.stamp, event.arrival))
     if pushed is not None:
         yield from ready(pushed)
@@ -107,7 +112,7 @@ def _play(
 def _review(recording: Recording, sync: Synchronizer) -> None:
     """Warn of what only the whole recording shows: the totals, and times in the wrong unit."""
     for name, channel in sync.inputs.items():
-        if channel.is_periodic and channel.period >= 5 * SECOND:
+        if channel.is_periodic and channel.period >= _SLOWEST:
             slow = f"'{name}' has a reading every {channel.period / SECOND:g} s"
             recording.note(f"{slow}; if its times are milliseconds, give seconds")
         if unused := [

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from cmrse_ros.evaluation.exports import export
-from cmrse_ros.evaluation.frames import Frame, frames_of
-from cmrse_ros.evaluation.playback import estimates
+from cmrse_ros.evaluation.health import Frame
+from cmrse_ros.evaluation.playback import estimates, frames_of
 from cmrse_ros.evaluation.run import IN_MEMORY, Run
 from cmrse_ros.pipeline.pipeline import Pipeline
 from cmrse_ros.recordings.recording import Recording

@@ -1,6 +1,5 @@
 """All estimates of a recording, in memory."""
 
-import logging
 import os
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -9,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from cmrse_ros.common.errors import InputError
+from cmrse_ros.common.errors import InputError, log_warning
 from cmrse_ros.common.files import as_path, staged
 from cmrse_ros.common.poses import Array
 from cmrse_ros.common.progress import tracked
@@ -17,7 +16,7 @@ from cmrse_ros.common.time import SECOND
 from cmrse_ros.estimator.estimate import Estimate, solution_of
 from cmrse_ros.estimator.portable import detached
 from cmrse_ros.evaluation.exports import export
-from cmrse_ros.evaluation.frames import Frame
+from cmrse_ros.evaluation.health import Frame
 from cmrse_ros.evaluation.series import arrays_of, body_series, load_series, rod_series
 from cmrse_ros.model.system import System
 from cmrse_ros.recordings.formats import OF_ESTIMATES, format_of
@@ -59,7 +58,7 @@ class Run:
         form = format_of(path := as_path(path), format, OF_ESTIMATES)
         if form not in IN_MEMORY:
             frames = tracked(self._frames, "saving")
-            return export(self._system, frames, path, form, _log)
+            return export(self._system, frames, path, form, log_warning)
         with staged(path, replace=replace) as draft, draft.open("wb") as file:
             if form == "npz":
                 np.savez(file, **_flat(self._tree()))
@@ -103,9 +102,8 @@ def _kept(frames: Iterable[Frame]) -> list[Frame]:
 def _flat(tree: dict[str, Any], prefix: str = "") -> dict[str, Any]:
     flat: dict[str, Any] = {}
     for key, value in tree.items():
-        flat |= (
-            _flat(value, f"{prefix}{key}/") if isinstance(value, dict) else {prefix + key: value}
-        )
+        is_branch = isinstance(value, dict)
+        flat |= _flat(value, f"{prefix}{key}/") if is_branch else {prefix + key: value}
     return flat
 
 
@@ -117,7 +115,3 @@ def _write_mat(file: Any, tree: dict[str, Any], path: Path) -> None:
             raise InputError(f"{path}: '{name}' has over the {_LONGEST_FIELD} characters of MATLAB")
     cells = {"statuses": tree["statuses"].astype(object)}
     savemat(file, tree | cells, long_field_names=True, oned_as="column")
-
-
-def _log(text: str) -> None:
-    logging.getLogger("cmrse_ros").warning("warning: %s", text)

@@ -8,7 +8,7 @@ from cmrse_ros.common import poses
 from cmrse_ros.common.poses import Array
 from cmrse_ros.core.factors.sensors import FACTORS
 from cmrse_ros.estimator.estimate import Estimate
-from cmrse_ros.evaluation.bodies import is_placed
+from cmrse_ros.evaluation.snapshot import is_placed
 from cmrse_ros.model.sensors import (
     Layout,
     LoadSensor,
@@ -18,7 +18,8 @@ from cmrse_ros.model.sensors import (
 )
 from cmrse_ros.model.system import System
 
-_CHUNK = 512
+HONEST_NEES = 0.3, 3.0  # per degree of freedom, at which sigmas are within a factor of about 2
+_CHUNK = 512  # rows that are reduced at once
 _NO_ROWS, _NO_WRENCHES = np.empty(0), np.empty((0, 6))
 
 
@@ -42,6 +43,12 @@ class Errors(NamedTuple):
     moment_nees: Array = _NO_ROWS
     significant: Array = _NO_ROWS  # 1 or 0
     observable: Array = _NO_ROWS  # 1 or 0, for any truth. Without it the sigmas are no claim
+    position_axes: Array = _NO_ROWS  # how many the truth has, for the truth of a position
+
+    @property
+    def distances(self) -> Array:
+        """The length of each position error."""
+        return np.linalg.norm(self.position, axis=1)
 
     def claimed(self, nees: Array) -> Array:
         """Return some NEES, with NaN where the estimate was unobservable."""
@@ -177,10 +184,8 @@ class Scorer:
         in_origin = origin[:3, :3].T @ spread @ origin[:3, :3] + np.diag(noise[:3])
         turn = np.full((len(times), 3), np.nan)
         if entry.layout is Layout.POSE:
-            turn = (
-                _turns(frames, origin[:3, :3] @ truths[:, :3, :3], roll=len(self._used) == 6)
-                * used[3:]
-            )
+            true, has_roll = origin[:3, :3] @ truths[:, :3, :3], len(self._used) == 6
+            turn = _turns(frames, true, has_roll) * used[3:]
         self._chunks.append(
             Errors(
                 times=times,
@@ -190,6 +195,7 @@ class Scorer:
                 rotation=np.linalg.norm(turn, axis=1) * (1.0 if used[3:].any() else np.nan),
                 rotation_nees=_nees(turn, covariances[:, 3:, 3:] + np.diag(noise[3:]), used[3:]),
                 values=np.full(len(times), np.nan),
+                position_axes=np.full(len(times), used[:3].sum()),
             )
         )
 
@@ -209,9 +215,8 @@ def _turns(frames: Array, true_rotations: Array, roll: bool) -> Array:
         sines = np.linalg.norm(axes, axis=1) + 1e-300
         turns = axes * (np.arctan2(sines, relative[:, 2, 2]) / sines)[:, None]
     elif known.any():
-        turns[known] = poses.log(poses.make_pose(relative[known], np.zeros((known.sum(), 3))))[
-            :, 3:
-        ]
+        rotations = poses.make_pose(relative[known], np.zeros((known.sum(), 3)))
+        turns[known] = poses.log(rotations)[:, 3:]
     return turns
 
 
@@ -231,7 +236,7 @@ def statistics(errors: Errors) -> dict[str, float | None]:
         scored = ~np.isnan([errors.force, errors.moment]).all(axis=0)
     figures: dict[str, float | None] = {"count": int(scored.sum())}
     for name, values in (
-        ("position", np.linalg.norm(errors.position, axis=1)),
+        ("position", errors.distances),
         ("rotation", errors.rotation),
         ("force", errors.force),
         ("moment", errors.moment),
@@ -240,7 +245,8 @@ def statistics(errors: Errors) -> dict[str, float | None]:
         for key, function in (("mean", np.mean), ("std", np.std), ("rms", rms), ("max", np.max)):
             figures[f"{name}_{key}"] = float(function(known)) if len(known) else None
     nees = errors.claimed(errors.position_nees)
-    inside = np.where(np.isnan(nees), np.nan, 3 * nees <= 9)
+    squares = nees * errors.position_axes.max(initial=0)  # the Mahalanobis distance, squared
+    inside = np.where(np.isnan(nees), np.nan, squares <= 3**2)
     for key, values in (
         ("position_nees", nees),
         ("rotation_nees", errors.claimed(errors.rotation_nees)),
@@ -261,7 +267,5 @@ def rms(values: Array) -> float:
 
 def position_rms(all_errors: list[Errors]) -> float | None:
     """Return the RMS position error over several truth places."""
-    distances = np.concatenate(
-        [np.empty(0), *(np.linalg.norm(e.position, axis=1) for e in all_errors)]
-    )
+    distances = np.concatenate([_NO_ROWS, *(errors.distances for errors in all_errors)])
     return None if np.isnan(distances).all() else rms(distances)

@@ -11,7 +11,7 @@ from cmrse_ros.common.errors import InputError
 from cmrse_ros.common.poses import Array
 from cmrse_ros.core.optimiser.interpolation import Curve
 from cmrse_ros.estimator.estimate import Estimate, RodEstimate
-from cmrse_ros.evaluation.bodies import is_placed
+from cmrse_ros.evaluation.snapshot import is_placed
 
 _ROUNDING = 1e-6  # of a rod's length, by which an arclength may miss its end
 

@@ -147,6 +147,16 @@ def tube_ends(system: System, values: Mapping[str, float]) -> dict[str, dict[str
     }
 
 
+def is_placed(estimate: Estimate, body: str) -> bool:
+    """Return whether the readings determine a body's pose. Else it is where the solver left it."""
+    return not any(phrase.startswith(f"body '{body}'") for phrase in estimate.undetermined)
+
+
+def cause_of(estimate: Estimate) -> str:
+    """Return why an estimate is not `ok`, if it says so."""
+    return estimate.misfit or "; ".join(estimate.undetermined)
+
+
 def of_estimate(system: System, estimate: Estimate) -> Snapshot:
     """Return an estimate's snapshot, which keeps none of the solver's arrays alive."""
     parts = {
@@ -158,7 +168,7 @@ def of_estimate(system: System, estimate: Estimate) -> Snapshot:
         system,
         parts,
         estimate.status.value,
-        estimate.misfit or "; ".join(estimate.undetermined),
+        cause_of(estimate),
         estimate.rejected,
         estimate.slack,
         {n: Wrench(w.wrench, w.significant, w.at, w.at_sigma) for n, w in estimate.loads.items()},

@@ -1,19 +1,20 @@
 """An evaluation's figures as tables of text, for the terminal and for the report."""
 
 import math
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 _KEYS = ("mean", "std", "rms", "max")
 _HEADS = ("mean", "std", "RMS", "max")
-_ERRORS = (  # with the unit in which each is shown, and its factor
-    ("position", "mm", 1e3),
-    ("rotation", "degrees", 180 / math.pi),
-    ("force", "mN", 1e3),
-    ("moment", "mN m", 1e3),
+_ERRORS = (  # the unit in which each is shown, its factor, and any share that goes with it
+    ("position", "mm", 1e3, ["inside_3_sigma"]),
+    ("rotation", "degrees", 180 / math.pi, []),
+    ("force", "mN", 1e3, ["significant"]),
+    ("moment", "mN m", 1e3, ["significant"]),
 )
 
 
-class Table(NamedTuple):
+class TextTable(NamedTuple):
     """A title, and rows of which the first is the header."""
 
     title: str
@@ -32,7 +33,7 @@ def _cell(value: float | None, scale: float = 1.0, form: str = ".2f") -> str:
     return "-" if value is None else format(value * scale, form)
 
 
-def _rejected_gratings(sensors: dict[str, Any]) -> Table:
+def _rejected_gratings(sensors: dict[str, Any]) -> TextTable:
     """Return the single values that were rejected, of which one reading holds many."""
     rows = [["sensor", "values", "per reading", "in over a tenth of the readings"]]
     for name, sensor in sensors.items():
@@ -41,53 +42,48 @@ def _rejected_gratings(sensors: dict[str, Any]) -> Table:
         if total := sum(counts.values()):
             share = _cell(total / max(sensor["used"], 1))
             rows.append([name, str(total), share, ", ".join(often[:4]) or "none"])
-    return Table("Rejected values of single gratings or gauges", rows)
+    return TextTable("Rejected values of single gratings or gauges", rows)
 
 
-def tables(summary: dict[str, Any]) -> list[Table]:
-    """Return the tables that have something to show."""
-    truth = summary["truth"]
-    result = []
-    for kind, unit, scale in _ERRORS:
-        rows = [["truth", "rows", *_HEADS, "NEES/dof"]]
-        for name, own in truth.items():
+def _errors(summary: dict[str, Any]) -> Iterator[TextTable]:
+    truth = summary["truth"].items()
+    for kind, unit, scale, shares in _ERRORS:
+        rows = [["truth", "rows", *_HEADS, "NEES/dof", *(key.replace("_", " ") for key in shares)]]
+        for name, own in truth:
             if own[f"{kind}_mean"] is not None:
-                errors = [_cell(own[f"{kind}_{key}"], scale) for key in _KEYS]
-                rows.append([name, str(own["count"]), *errors, _cell(own[f"{kind}_nees"])])
-        if kind == "position":
-            rows[0].append("inside 3 sigma")
-            for row in rows[1:]:
-                row.append(_cell(truth[row[0]]["inside_3_sigma"], form=".1%"))
-            if len(rows) > 2:
-                rows.append(
-                    ["(all)", "", "", "", _cell(summary["position_rms"], scale), "", "", ""]
-                )
-        elif kind != "rotation":
-            rows[0].append("significant")
-            for row in rows[1:]:
-                row.append(_cell(truth[row[0]]["significant"], form=".1%"))
-        result.append(Table(f"{kind.capitalize()} error in {unit}", rows))
-    strains = [
-        [n, _cell(own["value_rms"], form=".3g")]
-        for n, own in truth.items()
-        if own["value_rms"] is not None
-    ]
-    result.append(Table("Strain error", [["truth", "RMS"], *strains]))
-    sensors = [
+                cells = [_cell(own[f"{kind}_{key}"], scale) for key in _KEYS]
+                cells += [_cell(own[f"{kind}_nees"]), *(_cell(own[k], form=".1%") for k in shares)]
+                rows.append([name, str(own["count"]), *cells])
+        if kind == "position" and len(rows) > 2:
+            rows.append(["(all)", "", "", "", _cell(summary["position_rms"], scale), "", "", ""])
+        yield TextTable(f"{kind.capitalize()} error in {unit}", rows)
+    strains = [[n, f"{own['value_rms']:.3g}"] for n, own in truth if own["value_rms"] is not None]
+    yield TextTable("Strain error", [["truth", "RMS"], *strains])
+
+
+def _sensors(sensors: dict[str, Any]) -> TextTable:
+    rows = [
         [n, str(s["received"]), str(s["used"]), _cell(s["fit"]), str(s["rejected"].get(n, 0))]
-        for n, s in summary["sensors"].items()
+        for n, s in sensors.items()
     ]
-    result.append(
-        Table("Sensors", [["sensor", "received", "used", "fit in sigmas", "rejected"], *sensors])
+    return TextTable(
+        "Sensors", [["sensor", "received", "used", "fit in sigmas", "rejected"], *rows]
     )
-    result.append(_rejected_gratings(summary["sensors"]))
-    solver = summary["solver"]
-    times = ("mean", "median", "p99", "max")
-    statuses = ", ".join(f"{count} {status}" for status, count in summary["status"].items())
+
+
+def _solver(solver: dict[str, float], statuses: dict[str, int]) -> TextTable:
+    keys = "mean", "median", "p99", "max"
+    counts = ", ".join(f"{count} {status}" for status, count in statuses.items())
     row = [
-        statuses,
+        counts,
         _cell(solver["iterations_mean"]),
-        *(_cell(solver[f"time_{key}"], 1e3) for key in times),
+        *(_cell(solver[f"time_{k}"], 1e3) for k in keys),
     ]
-    result.append(Table("Solve time in ms", [["estimates", "iterations", *times], row]))
-    return [table for table in result if len(table.rows) > 1]
+    return TextTable("Solve time in ms", [["estimates", "iterations", *keys], row])
+
+
+def tables(summary: dict[str, Any]) -> list[TextTable]:
+    """Return the tables that have something to show."""
+    sensors, solver = summary["sensors"], _solver(summary["solver"], summary["status"])
+    every = *_errors(summary), _sensors(sensors), _rejected_gratings(sensors), solver
+    return [table for table in every if len(table.rows) > 1]

@@ -1,14 +1,14 @@
 """A picture as copies of a few meshes, and labels. It needs no browser."""
 
+import math
 from collections import defaultdict
 from enum import Enum
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.spatial.transform import Rotation
 
-from cmrse_ros.common.poses import Array
+from cmrse_ros.common.poses import Array, quaternions
 
 Colour = tuple[float, float, float, float]
 _AXES: tuple[Colour, ...] = ((0.85, 0.1, 0.1, 1.0), (0.1, 0.6, 0.1, 1.0), (0.1, 0.2, 0.9, 1.0))
@@ -84,14 +84,8 @@ class Drawing:
         # Half the tilt from the z axis, and the heading, give the turn that takes that axis there.
         tilt = np.arctan2(np.hypot(along[:, 0], along[:, 1]), along[:, 2]) / 2
         heading = np.arctan2(along[:, 1], along[:, 0])
-        turns = np.column_stack(
-            [
-                np.cos(tilt),
-                -np.sin(tilt) * np.sin(heading),
-                np.sin(tilt) * np.cos(heading),
-                0 * tilt,
-            ]
-        )
+        axes = np.column_stack([-np.sin(heading), np.cos(heading), np.zeros(len(heading))])
+        turns = np.column_stack([np.cos(tilt), np.sin(tilt)[:, None] * axes])
         scales = np.column_stack([np.full((len(lengths), 2), width), lengths])
         self.add(shape, pairs.mean(axis=1), scales, colour, layer, turns)
 
@@ -134,7 +128,7 @@ class Drawing:
         if known.any():
             variances, axes = np.linalg.eigh(covariances[known])
             axes[:, :, 2] *= np.linalg.det(axes)[:, None]
-            turns = np.roll(Rotation.from_matrix(axes).as_quat(), 1, axis=1)
+            turns = np.roll(quaternions(axes), 1, axis=1)
             diameters = (6 * np.sqrt(np.abs(variances))).clip(1e-6 * longest, longest)
             self.add("sphere", points[known], diameters, colour, Layer.ELLIPSOIDS, turns)
 
@@ -145,9 +139,7 @@ class Drawing:
         if not np.isfinite(point).all():
             return
         for other, its in self.labels.items():
-            if (its.layer, its.anchor) == (layer, anchor) and np.abs(
-                its.point - point
-            ).max() < 1e-9:
+            if (its.layer, its.anchor) == (layer, anchor) and math.dist(its.point, point) < 1e-9:
                 self.labels[other] = its._replace(text=f"{its.text}, {text}")
                 return
         self.labels[key] = Label(layer, text, point, anchor)

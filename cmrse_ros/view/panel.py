@@ -32,12 +32,7 @@ def of_estimate(snapshot: Snapshot) -> str:
     """Return the status, the health of each sensor, the loads and the distances to the truth."""
     level = Level.OK if snapshot.status == "ok" else Level.ERROR
     loads = [
-        (
-            name,
-            f"{np.linalg.norm(own.values[:3]):.3g} N{_place(own)}",
-            _SIGNIFICANCE[own.significant],
-        )
-        for name, own in snapshot.loads.items()
+        (name, _force(own), _SIGNIFICANCE[own.significant]) for name, own in snapshot.loads.items()
     ]
     grips = [
         (switch.holds, "open" if switch.holds in snapshot.open_joints else "closed")
@@ -61,10 +56,11 @@ def of_estimate(snapshot: Snapshot) -> str:
     )
 
 
-def _place(load: Wrench) -> str:
+def _force(load: Wrench) -> str:
+    size = f"{np.linalg.norm(load.values[:3]):.3g} N"
     if load.at is None or load.at_sigma is None:
-        return ""
-    return f" at {1e3 * load.at:.0f} \u00b1 {1e3 * load.at_sigma:.0f} mm"
+        return size
+    return f"{size} at {1e3 * load.at:.0f} \u00b1 {1e3 * load.at_sigma:.0f} mm"
 
 
 def health(report: Sequence[Health]) -> str:
@@ -91,9 +87,7 @@ def of_file(snapshot: Snapshot) -> str:
         (name, f"{'up to ' * system.changes_length(name)}{1e3 * rod.length:g} mm")
         for name, rod in system.rods.items()
     ]
-    sensors = [
-        (name, s.type, f"on {s.places()[0].part}") for name, s in system.sensors.items()
-    ]  # fmt: skip
+    sensors = [(name, s.type, f"on {s.places()[0].part}") for name, s in system.sensors.items()]
     gaps = [(name, f"{1e3 * gap:.1f} mm") for name, gap in joint_gaps(snapshot).items()]
     driven = system.has_movers()
     return (

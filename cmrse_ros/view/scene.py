@@ -17,7 +17,6 @@ from cmrse_ros.model.sensors import (
     MountedSensor,
     PlacedSensor,
 )
-from cmrse_ros.model.system import System
 from cmrse_ros.supervision.labels import of_sensor
 from cmrse_ros.view import colours
 from cmrse_ros.view.drawing import Colour, Drawing, Layer
@@ -25,11 +24,6 @@ from cmrse_ros.view.hardware import draw_rod
 from cmrse_ros.view.true_shape import true_curve
 
 _USUAL_LOAD, _LONGEST_ARROW = 0.2, 0.6  # the arrow of a load of one `sigma`, and of any load
-
-
-def size_of(system: System) -> float:
-    """Return the length that a system's picture is scaled by."""
-    return max(rod.length for rod in system.rods.values())
 
 
 def draw(snapshot: Snapshot) -> Drawing:
@@ -41,7 +35,7 @@ def draw(snapshot: Snapshot) -> Drawing:
     ):  # fmt: skip
         step()
     # A frame may lie metres away, as in motion capture, and would make the robot a speck.
-    scene.focus(size_of(snapshot.system))
+    scene.focus(scene.size)
     scene.world()
     scene.origins()
     return scene
@@ -61,11 +55,11 @@ class _Scene(Drawing):
     def __init__(self, snapshot: Snapshot) -> None:
         super().__init__()
         self._now, self._system = snapshot, snapshot.system
-        self._size = size_of(snapshot.system)
+        self.size = max(rod.length for rod in snapshot.system.rods.values())
         self._wrong = snapshot.is_wrong
 
     def world(self) -> None:
-        length = 0.22 * self._size
+        length = 0.22 * self.size
         self.axes(np.eye(4), length)
         self.label("world", self._system.frame, np.zeros(3), "top-right")
         for name, end in zip("xyz", 1.12 * length * np.eye(3), strict=True):
@@ -73,7 +67,7 @@ class _Scene(Drawing):
         if np.any(gravity := self._system.gravity or 0):
             start = np.array([-length, -length, 0.0])
             end = start + 0.7 * length * np.divide(gravity, np.linalg.norm(gravity))
-            self.arrow(start, end, 0.004 * self._size, colours.BASE, Layer.DETAILS)
+            self.arrow(start, end, 0.004 * self.size, colours.BASE, Layer.DETAILS)
             self.label("gravity", "gravity", end, "top-center", Layer.DETAILS)
 
     def origins(self) -> None:
@@ -81,13 +75,12 @@ class _Scene(Drawing):
         for name, entry in {**self._system.sensors, **truth}.items():
             if isinstance(entry, MountedSensor) and (entry.origin.matrix() != np.eye(4)).any():
                 pose = entry.origin.matrix()
-                self.axes(pose, 0.12 * self._size, Layer.DETAILS)
-                self.label(
-                    f"origin {name}", f"{name}.origin", pose[:3, 3], "top-left", Layer.DETAILS
-                )
+                self.axes(pose, 0.12 * self.size, Layer.DETAILS)
+                key, text = f"origin {name}", f"{name}.origin"
+                self.label(key, text, pose[:3, 3], "top-left", Layer.DETAILS)
 
     def rods(self) -> None:
-        size = self._size
+        size = self.size
         for index, (name, rod) in enumerate(self._system.rods.items()):
             nodes = self._now.parts[name]
             width = draw_rod(self, self._now, name, size)
@@ -99,21 +92,20 @@ class _Scene(Drawing):
                 if end in rod.fixed:
                     clamp = [pose[:3, 3], pose[:3, 3] + outward * 0.015 * size * pose[:3, 0]]
                     self.segments(clamp, 0.07 * size, colours.BASE)
-            self.label(
-                f"rod {name}", name, nodes.line(0.0, np.inf)[_staggered(index)], "bottom-right"
-            )
+            point = nodes.line(0.0, np.inf)[_staggered(index)]
+            self.label(f"rod {name}", name, point, "bottom-right")
             self._uncertainty(name)
 
     def bodies(self) -> None:
         for name in self._system.bodies:
             pose = self._now.parts[name].poses[0]
-            self.add("sphere", pose[:3, 3], 0.03 * self._size, colours.BODY)
-            self.axes(pose, 0.12 * self._size)
+            self.add("sphere", pose[:3, 3], 0.03 * self.size, colours.BODY)
+            self.axes(pose, 0.12 * self.size)
             self.label(f"body {name}", name, pose[:3, 3], "bottom-left")
             self._uncertainty(name)
 
     def joints(self) -> None:
-        size = self._size
+        size = self.size
         for part in self._now.parts:
             self.segments(self._now.links(part), 0.014 * size, colours.BODY)
         for name, joint in self._system.joints.items():
@@ -129,7 +121,7 @@ class _Scene(Drawing):
                 self.label(f"joint {name}", name, ends[0][:3, 3], "bottom-right", Layer.DETAILS)
 
     def trackers(self) -> None:
-        size = self._size
+        size = self.size
         for name, sensor in self._system.sensors.items():
             if not isinstance(sensor, MountedSensor):
                 continue
@@ -143,7 +135,7 @@ class _Scene(Drawing):
                 self.axes(reading, 0.07 * size, which=_measured_axes(sensor))
 
     def stations(self) -> None:
-        size = self._size
+        size = self.size
         for name, sensor in self._system.sensors.items():
             if not isinstance(sensor, DistributedSensor):
                 continue
@@ -175,16 +167,16 @@ class _Scene(Drawing):
                 # A rejected one is larger, so that it shows among those of the same chip.
                 wrong = name in self._now.rejected
                 colour = colours.WRONG if wrong else colours.SENSOR
-                self.add("cube", pose[:3, 3], (0.04 if wrong else 0.03) * self._size, colour)
-                self.axes(pose, 0.1 * self._size)
+                self.add("cube", pose[:3, 3], (0.04 if wrong else 0.03) * self.size, colour)
+                self.axes(pose, 0.1 * self.size)
                 self.label(f"sensor {name}", name, pose[:3, 3], "top-left")
 
     def cells(self) -> None:
         for name, cell in self._system.cells().items():
             if frames := self._now.frames(cell.places()[0]):
                 colour = colours.WRONG if name in self._now.rejected else colours.SENSOR
-                self.disc(frames[0], 0.045 * self._size, 0.04 * self._size, colour)
-                self.axes(frames[1], 0.07 * self._size, Layer.DETAILS)
+                self.disc(frames[0], 0.045 * self.size, 0.04 * self.size, colour)
+                self.axes(frames[1], 0.07 * self.size, Layer.DETAILS)
                 self.label(f"sensor {name}", name, frames[0][:3, 3], "top-left")
 
     def drives(self) -> None:
@@ -193,9 +185,9 @@ class _Scene(Drawing):
             if actuator.axis and not self._now.status:
                 base = self._system.rods[actuator.part].base.matrix()
                 along = base[:3, :3] @ actuator.axis / np.linalg.norm(actuator.axis)
-                start = base[:3, 3] - 0.25 * self._size * along
-                width = 0.006 * self._size
-                self.arrow(start, start + 0.2 * self._size * along, width, colours.ROD)
+                start = base[:3, 3] - 0.25 * self.size * along
+                width = 0.006 * self.size
+                self.arrow(start, start + 0.2 * self.size * along, width, colours.ROD)
                 self.label(f"drive {name}", f"{name} ({actuator.type})", start, "bottom-center")
 
     def loads(self) -> None:
@@ -205,7 +197,7 @@ class _Scene(Drawing):
             if pose is None:
                 continue
             point, text = pose[:3, 3], name
-            self.add("sphere", point, 0.016 * self._size, colours.LOAD)
+            self.add("sphere", point, 0.016 * self.size, colours.LOAD)
             if wrench:
                 colour = colours.FAINT if wrench.significant is False else colours.LOAD
                 self._wrench(name, point, wrench.values, colours.WRONG if self._wrong else colour)
@@ -216,7 +208,7 @@ class _Scene(Drawing):
                     self._wrench(name, point, self._now.readings[key], colours.TRUTH, Layer.TRUTH)
 
     def truth(self) -> None:
-        size = self._size
+        size = self.size
         for name, entry in self._system.truth.items():
             if not isinstance(entry, MountedSensor):
                 continue
@@ -235,7 +227,7 @@ class _Scene(Drawing):
         """Draw a place's offset, and return its pose."""
         if not (frames := self._now.frames(place)):
             return None
-        self.segments([pose[:3, 3] for pose in frames], 0.004 * self._size, colours.BASE, layer)
+        self.segments([pose[:3, 3] for pose in frames], 0.004 * self.size, colours.BASE, layer)
         return frames[1]
 
     def _touch(self, load: Load, wrench: Wrench | None) -> Array | None:
@@ -247,7 +239,7 @@ class _Scene(Drawing):
             start, end = max(start, at - reach), min(end, at + reach)
         stands_out = not self._now.status or (wrench and wrench.significant and not self._wrong)
         colour = colours.STRETCH if stands_out else colours.FAINT_STRETCH
-        self.line(nodes.line(start, end), 0.035 * self._size, colour, shape="sleeve")
+        self.line(nodes.line(start, end), 0.035 * self.size, colour, shape="sleeve")
         return nodes.poses_at(np.array([at]))[0] if at >= 0 else None
 
     def _uncertainty(self, part: str) -> None:
@@ -255,7 +247,7 @@ class _Scene(Drawing):
             nodes = self._now.parts[part]
             spread = poses.position_covariance(nodes.poses, nodes.covariances)
             colour = colours.WRONG_ELLIPSOID if self._wrong else colours.ELLIPSOID
-            self.ellipsoids(nodes.poses[:, :3, 3], spread, 2 * self._size, colour)
+            self.ellipsoids(nodes.poses[:, :3, 3], spread, 2 * self.size, colour)
 
     def _wrench(
         self, load: str, point: Array, values: Array, colour: Colour,
@@ -265,9 +257,9 @@ class _Scene(Drawing):
         usual = self._system.loads[load].sigmas().reshape(2, 3).max(axis=1)
         for heads, (vector, sigma) in enumerate(zip(values.reshape(-1, 3), usual, strict=False), 1):
             if sigma and (norm := float(np.linalg.norm(vector))) > 0:
-                arrow = vector / norm * self._size * min(_USUAL_LOAD * norm / sigma, _LONGEST_ARROW)
+                arrow = vector / norm * self.size * min(_USUAL_LOAD * norm / sigma, _LONGEST_ARROW)
                 for share in (1.0, 0.8)[:heads]:
-                    self.arrow(point, point + share * arrow, 0.008 * self._size, colour, layer)
+                    self.arrow(point, point + share * arrow, 0.008 * self.size, colour, layer)
 
 
 def _staggered(index: int) -> int:

@@ -1,32 +1,25 @@
 """The snapshots of a recording, by time."""
 
 from bisect import bisect_right
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Sequence
 
 import numpy as np
 
 from cmrse_ros.common.health import Health
 from cmrse_ros.common.poses import Array
 from cmrse_ros.common.time import SECOND
+from cmrse_ros.evaluation.health import with_health
 from cmrse_ros.evaluation.playback import estimates, with_truth
 from cmrse_ros.evaluation.snapshot import Snapshot, of_estimate
 from cmrse_ros.evaluation.thinning import Thinned
 from cmrse_ros.pipeline import diagnosis
-from cmrse_ros.pipeline.pipeline import Pipeline, Result
+from cmrse_ros.pipeline.pipeline import Pipeline
 from cmrse_ros.recordings.recording import Recording
-from cmrse_ros.recordings.source import Sample
 from cmrse_ros.view.recent import Recent
 
 LIFETIME = 1.0  # s for which an estimate is shown, so that an old shape cannot pass for the present
 _NODES = 500_000  # that are kept over all snapshots, at about 260 bytes each
 _OVERHEAD = 15  # what else a snapshot holds, in nodes
-
-
-class _Diagnosed(NamedTuple):
-    stamp: int
-    result: Result
-    health: Sequence[Health]
 
 
 class Timeline:
@@ -41,7 +34,10 @@ class Timeline:
         kept: Thinned[tuple[float, Snapshot]] = Thinned(_NODES // nodes)
         recent: Recent[Array] = Recent()
         elapsed, before, self.estimates = 0, None, 0
-        for (stamp, result, health), truths in with_truth(_diagnosed(recording, pipeline)):
+        health: Sequence[Health] = ()
+        frames = with_health(estimates(recording, pipeline), pipeline)
+        for (result, report), truths in with_truth(frames):
+            stamp, health = result.stamp, report or health
             if before is not None:
                 elapsed += stamp - before if stamp >= before else diagnosis.PERIOD
                 recent = recent if stamp >= before else Recent()
@@ -67,17 +63,3 @@ class Timeline:
         """Return the snapshot of a time, or None in a gap of the recording."""
         index = self.index(time)
         return self.snapshots[index] if time - self.times[index] <= self._lifetime else None
-
-
-def _diagnosed(recording: Recording, pipeline: Pipeline) -> Iterator[_Diagnosed | Sample]:
-    """Give each result the diagnostics that the node would last have published."""
-    doctor, due = diagnosis.Diagnosis(pipeline), None
-    health: Sequence[Health] = ()
-    for entry in estimates(recording, pipeline):
-        if isinstance(entry, Sample):
-            yield entry
-            continue
-        now = pipeline.recent[-1][0]
-        if due is None or now >= due:
-            health, due = doctor.report(now), now + diagnosis.PERIOD
-        yield _Diagnosed(entry.stamp, entry, health)

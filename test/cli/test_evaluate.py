@@ -69,3 +69,9 @@ def test_tendons_alone_are_scored(capsys):
     truth = figures(capsys, "driven_tendon_encoders", "--without", "tip")["truth"]
     errors = [own["position_mean"] for own in truth.values() if own["position_mean"]]
     assert 2e-3 < sum(errors) / len(errors) < 5e-3
+
+
+def test_a_report_that_cannot_be_written_is_refused_before_the_work(tmp_path, capsys):
+    (tmp_path / "file").touch()
+    assert main(["evaluate", "delta", "no_bag", "--report", str(tmp_path / "file/r.html")]) == 2
+    assert "r.html: cannot be made in" in capsys.readouterr().err

@@ -3,7 +3,8 @@ from argparse import Namespace
 import pytest
 
 from cmrse_ros import InputError
-from cmrse_ros.cli.inputs import check_system_output, open_recording, output_format
+from cmrse_ros.cli.fitting import check_output
+from cmrse_ros.cli.inputs import open_recording, output_format
 from support import config, recorded
 
 
@@ -27,11 +28,11 @@ def test_force_replaces_another_file_but_never_the_input_under_another_name(tmp_
     system.touch()
     other.touch()
     link.symlink_to(system)
-    check_system_output(Namespace(system=system, output=other, force=True))
+    check_output(Namespace(system=system, output=other, force=True))
     with pytest.raises(InputError, match="exists already"):
-        check_system_output(Namespace(system=system, output=other, force=False))
+        check_output(Namespace(system=system, output=other, force=False))
     with pytest.raises(InputError, match="is the input"):
-        check_system_output(Namespace(system=system, output=link, force=True))
+        check_output(Namespace(system=system, output=link, force=True))
 
 
 def test_sensors_to_leave_out_may_be_listed_with_commas(tmp_path):

@@ -5,7 +5,7 @@ from scipy.io import loadmat
 from cmrse_ros import InputError, evaluate, load_recording, load_system, replay, simulate
 from cmrse_ros.cli import main
 from cmrse_ros.common.poses import pose_from_row
-from cmrse_ros.evaluation.shape_figure import shape
+from cmrse_ros.evaluation.report.shape import shape
 from support import case, config, shipped
 
 

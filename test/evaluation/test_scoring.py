@@ -82,3 +82,10 @@ def test_a_true_force_is_scaled_as_a_sensor_is():
     scorer, estimate = Scorer(system, "t"), Estimator(system).update(pushed(0.3))
     scorer.add(0.0, estimate, -2 * estimate.loads["touch"].wrench[:3])
     assert statistics(scorer.errors())["force_max"] < 1e-12
+
+
+@pytest.mark.parametrize(("sigmas", "inside"), [(2.5, 1), (3.5, 0)])
+@pytest.mark.parametrize("axes", ["y", "xy", "xyz"])
+def test_three_sigma_is_as_wide_for_a_truth_with_fewer_axes(axes, sigmas, inside):
+    true = poses.exp(0.2 * ARC)[:3, 3] + [0, sigmas, 0]
+    assert score(true, type="position", sigma=1.0, axes=list(axes))["inside_3_sigma"] == inside

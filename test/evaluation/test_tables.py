@@ -1,9 +1,9 @@
-from cmrse_ros.evaluation.tables import Table, tables
+from cmrse_ros.evaluation.tables import TextTable, tables
 from support import evaluated, recorded
 
 
 def test_names_go_left_and_numbers_right():
-    assert str(Table("T", [["name", "n"], ["a", "100"]])) == "T\n  name    n\n  a     100"
+    assert str(TextTable("T", [["name", "n"], ["a", "100"]])) == "T\n  name    n\n  a     100"
 
 
 def test_units_and_the_gratings_that_are_rejected_often(tmp_path):

@@ -1,3 +1,4 @@
+import shutil
 import sqlite3
 from contextlib import closing
 
@@ -13,12 +14,17 @@ from support import shipped
 MESSAGES = counted([(topic, time) for time in range(20) for topic in ("/a", "/b")])
 
 
-@pytest.mark.parametrize("form", ["mcap", "sqlite"])
+@pytest.fixture(scope="module", params=["mcap", "sqlite"])
+def sound(request, tmp_path_factory):
+    system, bag = shipped("prototype"), tmp_path_factory.mktemp("sound") / "bag"
+    write_simulation(system, bag, request.param, 5)
+    return system, bag, [sample[:3] for sample in Recording(system, bag)]
+
+
 @pytest.mark.parametrize("metadata", [True, False])
-def test_a_bag_cut_short_is_read_as_far_as_it_goes(tmp_path, form, metadata):
-    system, bag = shipped("prototype"), tmp_path / "bag"
-    write_simulation(system, bag, form, 5)
-    whole = [sample[:3] for sample in Recording(system, bag)]
+def test_a_bag_cut_short_is_read_as_far_as_it_goes(tmp_path, sound, metadata):
+    system, original, whole = sound
+    bag = shutil.copytree(original, tmp_path / "bag")
     (file,) = storage_files(bag)
     data = file.read_bytes()
     file.write_bytes(data[: len(data) * 6 // 10])

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 from cmrse_ros import load_system
-from cmrse_ros.evaluation import figures
 from cmrse_ros.evaluation.evaluate import Evaluation
+from cmrse_ros.evaluation.report import figures
+from cmrse_ros.evaluation.report.shape import shape
 from cmrse_ros.evaluation.scoring import Errors
-from cmrse_ros.evaluation.shape_figure import shape
 from cmrse_ros.model.editing import edited
 from cmrse_ros.pipeline.pipeline import Pipeline
 from cmrse_ros.recordings.recording import Recording

@@ -1,15 +1,42 @@
-"""The node's diagnostics over a whole recording, summed up as warnings."""
+"""The node's diagnostics for a recording: beside each estimate, or summed up as warnings."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
 
 from cmrse_ros.common.health import Health
 from cmrse_ros.common.time import SECOND
 from cmrse_ros.pipeline.diagnosis import PERIOD, Diagnosis
-from cmrse_ros.pipeline.pipeline import Pipeline
+from cmrse_ros.pipeline.pipeline import Pipeline, Result
+from cmrse_ros.recordings.source import Sample
 
 # The recording itself reports these, with the file and the line. The solver says why a load is unknown.
 _REPORTED_ELSEWHERE = ("absent", "malformed", "missing", "waiting", "unknown")
+
+
+class Frame(NamedTuple):
+    """One estimate, with the diagnostics if the node would publish them now."""
+
+    result: Result
+    health: Sequence[Health]
+
+    @property
+    def stamp(self) -> int:
+        """The estimate's."""
+        return self.result.stamp
+
+
+def with_health(stream: Iterable[Result | Sample], pipeline: Pipeline) -> Iterator[Frame | Sample]:
+    """Pass on the truth, and give a pipeline's results their diagnostics as they are made."""
+    diagnosis, reported = Diagnosis(pipeline), None
+    for entry in stream:
+        if isinstance(entry, Sample):
+            yield entry
+        elif reported is None or abs(entry.stamp - reported) >= PERIOD:
+            reported = entry.stamp
+            yield Frame(entry, diagnosis.report(pipeline.recent[-1][0]))
+        else:
+            yield Frame(entry, ())
 
 
 class HealthLog:
@@ -44,10 +71,7 @@ class HealthLog:
 
     def _report(self, now: int) -> None:
         for health in self._diagnosis.report(now):
-            self._note(health, now - self._reported)
+            if health.level and health.cause not in _REPORTED_ELSEWHERE:
+                self._durations[health.name, health.cause] += now - self._reported
+                self._messages[health.name, health.cause] = health.message
         self._reported = now
-
-    def _note(self, health: Health, duration: int) -> None:
-        if health.level and health.cause not in _REPORTED_ELSEWHERE:
-            self._durations[health.name, health.cause] += duration
-            self._messages[health.name, health.cause] = health.message

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from cmrse_ros import evaluate, simulate
-from cmrse_ros.evaluation.verdict import verdict
+from cmrse_ros.evaluation.report.verdict import verdict
 from support import shipped
 
 SYSTEM = shipped("single_rod")

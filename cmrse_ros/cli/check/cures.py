@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from itertools import count
 from typing import Any, NamedTuple
 
-from cmrse_ros.cli.check_trials import Trial, is_determined, largest_sigma
+from cmrse_ros.cli.check.trials import Trial, is_determined, largest_sigma
 from cmrse_ros.estimator.estimate import Estimate
 from cmrse_ros.model.editing import Changes, edited
 from cmrse_ros.model.system import System

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from cmrse_ros.api.wording import Report, Value, scored
+from cmrse_ros.api.reports.report import Report, Value, scored
 from cmrse_ros.calibration.calibrate import Calibration, FittedValue
 from cmrse_ros.calibration.values.parameter import Parameter
 from cmrse_ros.common.poses import Array
@@ -12,7 +12,7 @@ from cmrse_ros.common.poses import Array
 _NAMED = 4  # rivals in one line, at most
 
 
-def report(result: Calibration) -> Report:
+def calibration_report(result: Calibration) -> Report:
     """Describe a calibration. Gratings that need no change of their own share one line."""
     source = "truth" if result.with_truth else "the agreement of the sensors, without truth"
     lines = [
@@ -79,8 +79,9 @@ def _in_words(finding: FittedValue) -> str:
             names = "; ".join(f"'{_name(own)}'" for own in finding.rivals[:_NAMED])
             more = f" and {len(finding.rivals) - _NAMED} more" * (len(finding.rivals) > _NAMED)
             return f"{change}; weakly determined, since it cannot be told from {names}{more}"
-        return change + "; weakly determined, so other values may share in it" * (
-            verdict != "changed"
+        is_weak = verdict != "changed"
+        return (
+            f"{change}; weakly determined, so other values may share in it" if is_weak else change
         )
     if not finding.sigma.any():
         return "kept, as the clock that the others are compared with"

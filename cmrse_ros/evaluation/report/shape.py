@@ -1,6 +1,8 @@
 """The robot in 3D, with its uncertainty, its readings and its truth."""
 
+import math
 from collections.abc import Iterator
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -9,10 +11,9 @@ from scipy.spatial import ConvexHull
 
 from cmrse_ros.common import poses
 from cmrse_ros.common.poses import Array
-from cmrse_ros.evaluation.bodies import is_placed
-from cmrse_ros.evaluation.charts import INK, animated, colours
 from cmrse_ros.evaluation.evaluate import Evaluation, Moment
-from cmrse_ros.evaluation.snapshot import Nodes, of_estimate
+from cmrse_ros.evaluation.report.charts import INK, Trace, animated, colours, trace
+from cmrse_ros.evaluation.snapshot import Nodes, is_placed, of_estimate
 from cmrse_ros.model.sensors import MountedSensor
 from cmrse_ros.model.system import System
 
@@ -42,19 +43,14 @@ def shape(evaluation: Evaluation) -> Any:
         status = moment.estimate.status
         label = f"{moment.time:.3f}" + f" {status}" * (status != "ok")
         frames[label] = list(_traces(evaluation.system, moment))
-    drawn = [trace for traces in frames.values() for trace in traces]
-    points = np.hstack([[trace.x, trace.y, trace.z] for trace in drawn]).T
+    points = np.hstack([[own[axis] for axis in "xyz"] for own in chain(*frames.values())]).T
     if not len(points := points[np.isfinite(points).all(axis=1)]):
         points = np.array([[0.0] * 3, [1.0] * 3])
     low, high = points.min(axis=0), points.max(axis=0)
     sides = 1.08 * np.maximum(high - low, _THINNEST * (high - low).max())
     scene: dict[str, Any] = {
-        f"{axis}axis": {
-            "title": f"{axis}, mm",
-            "range": [mid - side / 2, mid + side / 2],
-            "nticks": 6,
-        }
-        for axis, mid, side in zip("xyz", (low + high) / 2, sides, strict=True)
+        f"{axis}axis": {"title": f"{axis}, mm", "range": [mid - half, mid + half], "nticks": 6}
+        for axis, mid, half in zip("xyz", (low + high) / 2, sides / 2, strict=True)
     }
     # At equal scales, and with a diagonal that fills the view. It is seen from its broad side.
     scene["aspectratio"] = dict(zip("xyz", 1.75 * sides / np.linalg.norm(sides), strict=True))
@@ -64,7 +60,7 @@ def shape(evaluation: Evaluation) -> Any:
     return animated(go.Figure(), frames, 0).update_layout(height=860, scene=scene, margin=margin)
 
 
-def _traces(system: System, moment: Moment) -> Iterator[Any]:
+def _traces(system: System, moment: Moment) -> Iterator[Trace]:
     """Yield the same traces for every moment, with no points for what is not known."""
     now, colour = of_estimate(system, moment.estimate), colours(system)
     now.readings = moment.readings
@@ -79,12 +75,12 @@ def _traces(system: System, moment: Moment) -> Iterator[Any]:
             points, ellipsoids = np.concatenate([own[:, :3, 3], *links]), _ellipsoids(nodes, widest)
         pen = {"line": {"width": 7, "color": colour[name]}, "marker": {"size": 3}}
         mode = "lines" if name in system.rods else "lines+markers"
-        yield go.Scatter3d(**_xyz(points), name=name, legendgroup=name, mode=mode, **pen)
+        yield trace("scatter3d", **_xyz(points), name=name, legendgroup=name, mode=mode, **pen)
         first = np.arange(0, len(ellipsoids), _VERTICES)
         faces = (first[:, None, None] + _TRIANGLES).reshape(-1, 3).T.astype(np.uint16)
-        yield go.Mesh3d(
-            **_xyz(ellipsoids), **dict(zip("ijk", faces, strict=True)), name=f"{name}, 3 sigma",
-            legendgroup=name, color=colour[name], opacity=0.25, hoverinfo="skip",
+        yield trace(
+            "mesh3d", **_xyz(ellipsoids), **dict(zip("ijk", faces, strict=True)),
+            name=f"{name}, 3 sigma", legendgroup=name, color=colour[name], opacity=0.25, hoverinfo="skip",
         )  # fmt: skip
     bases = [now.parts[n].poses[0] for n, rod in system.rods.items() if "base_pose" in rod.fixed]
     yield _marks("(bases)", bases, color=INK, symbol="square", size=4)
@@ -101,7 +97,7 @@ def _traces(system: System, moment: Moment) -> Iterator[Any]:
 
 def _ellipsoids(nodes: Nodes, widest: float) -> Array:
     """Return the vertices of the 3-sigma ellipsoids at a few nodes, from the last one back."""
-    chosen = slice(None, None, -max(-(-(len(nodes.poses) - 1) // _ELLIPSOIDS), 1))
+    chosen = slice(None, None, -max(math.ceil((len(nodes.poses) - 1) / _ELLIPSOIDS), 1))
     frames = nodes.poses[chosen]
     spreads = poses.position_covariance(frames, nodes.covariances[chosen])
     shown = 9 * np.trace(spreads, axis1=1, axis2=2) < widest**2
@@ -110,9 +106,9 @@ def _ellipsoids(nodes: Nodes, widest: float) -> Array:
     return (stretched @ axes.transpose(0, 2, 1) + frames[shown, None, :3, 3]).reshape(-1, 3)
 
 
-def _marks(name: str, found: list[Any], **marker: Any) -> Any:
+def _marks(name: str, found: list[Any], **marker: Any) -> Trace:
     points = np.reshape([pose[:3, 3] for pose in found if pose is not None], (-1, 3))
-    return go.Scatter3d(**_xyz(points), name=name, mode="markers", marker=marker)
+    return trace("scatter3d", **_xyz(points), name=name, mode="markers", marker=marker)
 
 
 def _xyz(points: Array) -> dict[str, Array]:

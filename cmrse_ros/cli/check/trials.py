@@ -42,11 +42,10 @@ class Trial:
         if not (motion := self.system.motion):
             return True
         self.estimate(self.batches[0])
-        # Sooner, it would be a duplicate.
-        return (
-            solution_of(self.estimator.update(self.batches[0], motion.horizon)).link
-            is Link.TRACKING
-        )
+        again = self.estimator.update(
+            self.batches[0], motion.horizon
+        )  # sooner, it would be a repeat
+        return solution_of(again).link is Link.TRACKING
 
     def opened(self, readings: Batch) -> tuple[str, ...]:
         """Return the joints that are open in a batch."""

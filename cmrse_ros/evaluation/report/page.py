@@ -6,13 +6,13 @@ from typing import Any
 
 from plotly.offline import get_plotlyjs
 
-from cmrse_ros.common.files import staged
-from cmrse_ros.evaluation import figures
-from cmrse_ros.evaluation.charts import colours
+from cmrse_ros.common.files import is_html, staged
 from cmrse_ros.evaluation.evaluate import Evaluation
-from cmrse_ros.evaluation.shape_figure import shape
-from cmrse_ros.evaluation.tables import Table, tables
-from cmrse_ros.evaluation.verdict import Finding, verdict
+from cmrse_ros.evaluation.report import figures
+from cmrse_ros.evaluation.report.charts import colours
+from cmrse_ros.evaluation.report.shape import shape
+from cmrse_ros.evaluation.report.verdict import Remark, verdict
+from cmrse_ros.evaluation.tables import TextTable, tables
 
 _STYLE = """
 body { font: 15px system-ui, sans-serif; max-width: 1050px; margin: 2em auto; padding: 0 1em; color: #222 }
@@ -53,24 +53,21 @@ def write_report(evaluation: Evaluation, title: str, path: Path) -> None:
         parts += [f"<h3>{escape(rod)}: position</h3>", _plot(figures.along_rod(evaluation, rod))]
     head = f'<meta charset="utf-8"><title>cmrse evaluate</title><style>{_STYLE}</style>'
     head += f"<script>{get_plotlyjs()}</script>"
-    with staged(path, replace=path.suffix.lower() in (".html", ".htm")) as draft:
-        draft.write_text(
-            f'<!doctype html><html lang="en"><head>{head}</head><body>{"".join(parts)}</body></html>',
-            "utf-8",
-            "replace",
-        )
+    with staged(path, replace=is_html(path)) as draft:
+        page = f'<html lang="en"><head>{head}</head><body>{"".join(parts)}</body></html>'
+        draft.write_text(f"<!doctype html>{page}", "utf-8", "replace")
 
 
-def _verdict(headline: Finding, findings: list[Finding]) -> str:
-    items = "".join(f'<li class="{_class(f)}">{escape(f.text)}</li>' for f in findings)
+def _verdict(headline: Remark, remarks: list[Remark]) -> str:
+    items = "".join(f'<li class="{_class(f)}">{escape(f.text)}</li>' for f in remarks)
     return (
         f'<div class="verdict {_class(headline)}"><b>{escape(headline.text)}</b>'
         f"<ul>{items}</ul></div>"
     )
 
 
-def _class(finding: Finding) -> str:
-    return "FACT" if finding.level is None else finding.level.name
+def _class(remark: Remark) -> str:
+    return "FACT" if remark.level is None else remark.level.name
 
 
 def _coverage(inside: float | None) -> str:
@@ -79,7 +76,7 @@ def _coverage(inside: float | None) -> str:
     return f"{inside:.1%} inside the 3-sigma ellipsoid"
 
 
-def _table(table: Table) -> str:
+def _table(table: TextTable) -> str:
     rows = (
         "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in row) + "</tr>"
         for tag, row in zip(["th"] + ["td"] * len(table.rows), table.rows, strict=False)
@@ -93,8 +90,5 @@ def _plot(figure: Any) -> str:
         figure.update_layout(margin={"l": 70, "r": 30, "t": 50, "b": 50})
     figure.update_layout(template="plotly_white")
     figure.update_xaxes(automargin=True).update_yaxes(automargin=True)
-    return str(
-        figure.to_html(
-            full_html=False, include_plotlyjs=False, auto_play=False, config={"displaylogo": False}
-        )
-    )
+    config = {"displaylogo": False}
+    return figure.to_html(full_html=False, include_plotlyjs=False, auto_play=False, config=config)

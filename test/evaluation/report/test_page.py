@@ -2,7 +2,7 @@ import pytest
 
 from cmrse_ros import InputError
 from cmrse_ros.evaluation.evaluate import Evaluation
-from cmrse_ros.evaluation.report import write_report
+from cmrse_ros.evaluation.report.page import write_report
 from cmrse_ros.pipeline.pipeline import Pipeline
 from support import recorded
 

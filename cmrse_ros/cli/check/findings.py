@@ -1,12 +1,12 @@
-"""`cmrse check`."""
+"""Validates a system file, and says what its sensors leave undetermined."""
 
 from argparse import Namespace
 from collections.abc import Iterator
 
-from cmrse_ros.cli.check_cures import cures
-from cmrse_ros.cli.check_loads import describe_loads
-from cmrse_ros.cli.check_parts import describe_rods
-from cmrse_ros.cli.check_trials import Trial, is_determined, largest_sigma
+from cmrse_ros.cli.check.cures import cures
+from cmrse_ros.cli.check.loads import describe_loads
+from cmrse_ros.cli.check.parts import describe_rods
+from cmrse_ros.cli.check.trials import Trial, is_determined, largest_sigma
 from cmrse_ros.common.errors import InputError
 from cmrse_ros.estimator.estimate import Estimate
 from cmrse_ros.model.loader import load_system

@@ -93,7 +93,7 @@ def test_each_cure_determines_the_robot(check, system, kinds):
 
 
 def test_no_cure_is_given_if_none_has_worked(check, monkeypatch):
-    monkeypatch.setattr("cmrse_ros.cli.check_cures._MOST_ADDED", 1)
+    monkeypatch.setattr("cmrse_ros.cli.check.cures._MOST_ADDED", 1)
     code, out = check(robot(ARM | {"fixed": []}, tip=MARKER))
     assert (code, "enough" in out, "No cure was found" in out) == (1, False, True)
 

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cmrse_ros.cli.check_cures import with_sensors
-from cmrse_ros.cli.check_trials import Trial, is_determined
+from cmrse_ros.cli.check.cures import with_sensors
+from cmrse_ros.cli.check.trials import Trial, is_determined
 from cmrse_ros.common.poses import Array
 from cmrse_ros.core.graph.unknowns import stretch_of
 from cmrse_ros.estimator.estimate import Estimate
@@ -13,6 +13,7 @@ from cmrse_ros.model.editing import edited
 
 # The share of the prior's sigma that is left, below which each verdict holds.
 _VERDICTS = ((0.5, "seen"), (0.9, "barely seen"), (np.inf, "not seen"))
+_HALVES = ("force along", "N", [0, 1, 2]), ("moment about", "N m", [3, 4, 5])
 _CELL = 0.01  # of a load's usual size: the noise of a load cell that suits it
 _ALONG_AN_AXIS = 0.97  # the cosine of 14 degrees
 
@@ -22,10 +23,7 @@ def describe_loads(trial: Trial, estimate: Estimate) -> Iterator[str]:
     system = trial.system
     for name, load in system.loads.items():
         yield f"Load '{name}', in this shape and in the frame '{system.frame}':"
-        for words, unit, rows in (
-            ("force along", "N", [0, 1, 2]),
-            ("moment about", "N m", [3, 4, 5]),
-        ):
+        for words, unit, rows in _HALVES:
             covariance = estimate.loads[name].covariance[np.ix_(rows, rows)]
             for direction, prior, share in _principal_axes(covariance, load.sigmas()[rows]):
                 yield (
@@ -65,10 +63,8 @@ def _describe_place(trial: Trial, name: str) -> Iterator[str]:
     system, load = trial.system, trial.system.loads[name]
     if share >= _VERDICTS[0][0]:
         force = _CELL * max(load.sigma)
-        sigma = [
-            float(f"{own:.1g}")
-            for own in np.repeat([force, force * system.rods[load.part].length], 3)
-        ]
+        moment = force * system.rods[load.part].length
+        sigma = [float(f"{own:.1g}") for own in [force] * 3 + [moment] * 3]
         cell = {"type": "wrench", "part": load.part, "at": "base", "sigma": sigma}
         advice, changes = with_sensors(system, [cell])
         share, words = _place(Trial(edited(system, changes)), name)

@@ -1,5 +1,6 @@
 """The flat plots of an evaluation."""
 
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -9,14 +10,16 @@ from plotly.subplots import make_subplots
 from cmrse_ros.common.poses import Array
 from cmrse_ros.core.optimiser.interpolation import Curve
 from cmrse_ros.estimator.estimate import Estimate
-from cmrse_ros.evaluation.charts import INK, animated, band, beyond, colours, line, reach, thinned
 from cmrse_ros.evaluation.evaluate import Evaluation
+from cmrse_ros.evaluation.report import charts
+from cmrse_ros.evaluation.report.charts import INK, band, beyond, colours, line, reach
 from cmrse_ros.evaluation.scoring import Errors
 from cmrse_ros.model.sensors import DistributedSensor
 from cmrse_ros.model.system import System
 
 _DIGITS = 11  # of a metre, beyond which two arclengths differ only by rounding
 _LEAST_CURVATURE = 0.1  # 1/m on an axis, for a twist that is held at zero
+_BOX = {"lowerfence": 1, "q1": 25, "median": 50, "q3": 75, "upperfence": 99}  # percentiles
 _CURVATURES = {"bending about y": 4, "bending about z": 5, "twist": 3}  # their places in a strain
 
 
@@ -24,9 +27,7 @@ def over_time(evaluation: Evaluation) -> Any:
     """Return errors, fits and solve times against time, and the statuses other than `ok`."""
     errors, times = evaluation.errors.items(), np.array(evaluation.times)
     panels: dict[str, dict[str, tuple[Array, Array]]] = {
-        "position error, mm": {
-            name: (own.times, 1e3 * np.linalg.norm(own.position, axis=1)) for name, own in errors
-        },
+        "position error, mm": {name: (own.times, 1e3 * own.distances) for name, own in errors},
         "rotation error, degrees": {n: (own.times, np.degrees(own.rotation)) for n, own in errors},
         "fit, sigmas": {name: (times, np.array(own)) for name, own in evaluation.fits.items()},
         "solve time, ms": {"solve time": (times, 1e3 * np.array(evaluation.seconds))},
@@ -52,7 +53,7 @@ def over_time(evaluation: Evaluation) -> Any:
             unlisted.discard(name)
         figure.update_yaxes(title_text=title, range=[0, top], row=row)
     for status in others:
-        x, _ = thinned(times, np.where(np.array(evaluation.statuses) == status, 1.0, np.nan))
+        x, _ = charts.thinned(times, np.where(np.array(evaluation.statuses) == status, 1.0, np.nan))
         marker = {"color": "#cf222e", "symbol": "square", "size": 5}
         marks = go.Scatter(x=x, y=[status] * len(x), mode="markers", marker=marker, name=status)
         figure.add_trace(marks.update(showlegend=False), len(heights), 1)
@@ -76,9 +77,7 @@ def envelope(errors: Errors, colour: str) -> Any:
         ]
         figure.add_traces(traces, 1, column)
     figure.update_xaxes(title_text="time, s").update_yaxes(range=[-top, top])
-    return figure.update_yaxes(title_text="error, mm", col=1).update_layout(
-        height=270, showlegend=False
-    )
+    return figure.update_layout(height=270, showlegend=False, yaxis_title="error, mm")
 
 
 def load(evaluation: Evaluation, name: str) -> Any:
@@ -102,43 +101,29 @@ def load(evaluation: Evaluation, name: str) -> Any:
         axes = slice(3 * half, 3 * half + 3)
         values, bounds = series.wrenches[:, axes].T, 3 * series.sigmas[:, axes].T
         true = {key: own.true_wrench[:, axes].T for key, own in truths.items()}
-        top = reach(
-            *values, *(row for own in true.values() for row in own), bands=abs(values) + bounds
-        )
+        top = reach(*values, *chain(*true.values()), bands=abs(values) + bounds)
         for axis, (value, bound) in enumerate(zip(values, bounds, strict=True)):
             traces = [
                 band(times, value - bound, value + bound, colour[name]),
                 line(times, value, name, colour[name]),
                 *(line(truths[k].times, own[axis], k, colour[k], 1.5) for k, own in true.items()),
             ]
-            for trace in traces:
-                trace.update(showlegend=(row, axis) == (1, 0))
-            figure.add_traces(
-                [*traces, *beyond(times, value, top, name, colour[name])], row, axis + 1
-            )
-        figure.update_yaxes(range=[-top, top], row=row).update_yaxes(
-            title_text=title, row=row, col=1
-        )
-    last = len(halves) + 1
-    flags = np.nan_to_num(series.significant, nan=-1.0)
-    figure.add_trace(
-        line(times, flags, "significant", INK, line_shape="hv", fill="tozeroy"), last, 1
-    )
-    figure.update_yaxes(
-        tickvals=[-1, 0, 1], ticktext=["not ok", "no", "yes"], range=[-1.1, 1.1], row=last
-    )
-    return figure.update_xaxes(title_text="time, s", row=last).update_layout(
-        height=200 + 220 * len(halves)
-    )
+            traces = [trace | {"showlegend": (row, axis) == (1, 0)} for trace in traces]
+            figure.add_traces(traces + beyond(times, value, top, name, colour[name]), row, axis + 1)
+        figure.update_yaxes(range=[-top, top], row=row)
+        figure.update_yaxes(title_text=title, row=row, col=1)
+    last, flags = len(halves) + 1, np.nan_to_num(series.significant, nan=-1.0)
+    steps = line(times, flags, "significant", INK, line_shape="hv", fill="tozeroy")
+    figure.add_trace(steps, last, 1).update_xaxes(title_text="time, s", row=last)
+    words = ["not ok", "no", "yes"]
+    figure.update_yaxes(tickvals=[-1, 0, 1], ticktext=words, range=[-1.1, 1.1], row=last)
+    return figure.update_layout(height=200 + 220 * len(halves))
 
 
 def touch(evaluation: Evaluation, name: str) -> Any:
     """Return the arclength of a touch with its 3 sigma."""
-    system, series, times = (
-        evaluation.system,
-        evaluation.load_series(name),
-        np.array(evaluation.times),
-    )
+    system, times = evaluation.system, np.array(evaluation.times)
+    series = evaluation.load_series(name)
     at, bound, colour = 1e3 * series.at, 3e3 * series.at_sigma, colours(system)[name]
     figure = go.Figure([band(times, at - bound, at + bound, colour), line(times, at, name, colour)])
     length = 1e3 * system.rods[system.loads[name].part].length
@@ -164,25 +149,14 @@ def along_rod(evaluation: Evaluation, rod: str) -> Any:
     typical = np.ma.median(np.ma.array(variances), axis=0)
     bound = 3e3 * np.sqrt(np.abs(typical.compressed()))
     sigmas = band(1e3 * at[~np.ma.getmaskarray(typical)], 0 * bound, bound, colour[rod], gaps=False)
-    figure = go.Figure(sigmas.update(name="3 sigma, longest axis"))
+    figure, width = go.Figure([sigmas | {"name": "3 sigma, longest axis"}]), 30 * at[-1]
     for name, errors in evaluation.errors.items():
-        distances = 1e3 * np.linalg.norm(errors.position, axis=1)
-        if system.truth[name].part == rod and not np.isnan(distances).all():
-            low, first, median, third, high = (
-                [v] for v in np.nanpercentile(distances, [1, 25, 50, 75, 99])
-            )
-            place = [1e3 * system.locate(system.truth[name].places()[0])]
-            box = go.Box(
-                x=place,
-                lowerfence=low,
-                q1=first,
-                median=median,
-                q3=third,
-                upperfence=high,
-                name=name,
-                marker_color=colour[name],
-            )
-            figure.add_trace(box.update(width=30 * system.rods[rod].length))
+        if system.truth[name].part == rod and not np.isnan(errors.distances).all():
+            box = {
+                key: [1e3 * np.nanpercentile(errors.distances, own)] for key, own in _BOX.items()
+            }
+            place = 1e3 * system.locate(system.truth[name].places()[0])
+            figure.add_box(x=[place], name=name, marker_color=colour[name], width=width, **box)
     return figure.update_layout(
         height=300, showlegend=True, xaxis_title="arclength, mm", yaxis_title="position error, mm"
     )
@@ -198,7 +172,7 @@ def curvature(evaluation: Evaluation, rod: str) -> Any:
         at, values = 1e3 * nodes.arclengths, nodes.strains[:, columns].T
         bounds = 3 * np.sqrt(np.abs(nodes.covariances.diagonal(0, 1, 2)[:, 6 + columns].T))
         frames[f"{time:.3f}"] = [
-            trace.update(xaxis=f"x{column}", yaxis=f"y{column}")
+            trace | {"xaxis": f"x{column}", "yaxis": f"y{column}"}
             for column, (value, bound) in enumerate(zip(values, bounds, strict=True), 1)
             for trace in (
                 band(at, value - bound, value + bound, colour, gaps=False),
@@ -212,7 +186,7 @@ def curvature(evaluation: Evaluation, rod: str) -> Any:
     length = 1e3 * evaluation.system.rods[rod].length
     figure.update_xaxes(title_text="arclength, mm", range=[0, length])
     figure.update_yaxes(title_text="curvature, 1/m", col=1)
-    return animated(figure, frames, 55).update_layout(height=380, showlegend=False)
+    return charts.animated(figure, frames, 55).update_layout(height=380, showlegend=False)
 
 
 def _at_nodes_and_stations(system: System, estimate: Estimate, rod: str) -> Curve:

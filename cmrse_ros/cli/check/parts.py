@@ -1,12 +1,12 @@
 """What `cmrse check` says of how rods are built and driven. A wrong unit shows in these figures."""
 
 import math
-from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
 
-from cmrse_ros.cli.check_trials import Batch, Trial, is_determined
+from cmrse_ros.cli.check.trials import Batch, Trial, is_determined
+from cmrse_ros.common.text import counted
 from cmrse_ros.model.actuators import Chamber, Tendon
 from cmrse_ros.model.system import System
 
@@ -19,15 +19,15 @@ def describe_rods(trial: Trial) -> Iterator[str]:
     system = trial.system
     for name, rod in system.rods.items():
         routes = system.bending_actuators(name).values()
-        counts = Counter(
-            section=len(rod.materials()) * bool(rod.sections),
-            disc=len(rod.disc_places()),
-            tube=len(rod.tubes),
-            tendon=sum(isinstance(own, Tendon) for own in routes),
-            chamber=sum(isinstance(own, Chamber) for own in routes),
-        )
-        if parts := [f"{count} {word}{'s' * (count > 1)}" for word, count in (+counts).items()]:
-            yield f"Rod '{name}' has {', '.join(parts)}."
+        counts = {
+            "section": len(rod.materials()) if rod.sections else 0,
+            "disc": len(rod.disc_places()),
+            "tube": len(rod.tubes),
+            "tendon": sum(isinstance(own, Tendon) for own in routes),
+            "chamber": sum(isinstance(own, Chamber) for own in routes),
+        }
+        if parts := counted(counts):
+            yield f"Rod '{name}' has {parts}."
         yield from _efforts(system, name)
         yield from _snaps(trial, name)
     if cells := system.cells():
@@ -38,10 +38,7 @@ def describe_rods(trial: Trial) -> Iterator[str]:
 def _efforts(system: System, name: str) -> Iterator[str]:
     """Yield what bends the rod's own stretch by a radian, for tendons and for chambers."""
     rod = system.rods[name]
-    for kind, word, unit, size in (
-        (Tendon, "tendon", "N", 1),
-        (Chamber, "chamber", "kPa", 1e3),
-    ):
+    for kind, word, unit, size in ((Tendon, "tendon", "N", 1), (Chamber, "chamber", "kPa", 1e3)):
         efforts = []
         for route in system.bending_actuators(name).values() if rod.is_elastic else ():
             if isinstance(route, kind) and route.reach:
@@ -85,8 +82,7 @@ def _half_turns(trial: Trial, start: Batch, name: str) -> Iterator[tuple[float, 
     for end in (math.pi, -math.pi):
         trial.estimator.reset()
         for second, angle in enumerate(np.linspace(0.0, end, _TURNING_STEPS + 1).tolist()):
-            estimate = trial.estimator.update(
-                start | {name: start[name] + angle / turn.scale}, second
-            )
+            readings = start | {name: start[name] + angle / turn.scale}
+            estimate = trial.estimator.update(readings, second)
         tips.append((rod := estimate.rods[turn.part]).poses[-1, :3, 3])
     yield float(np.linalg.norm(tips[0] - tips[1])), float(rod.arclengths[-1])

@@ -1,0 +1,1 @@
+"""The results of fits, in words and in figures."""
