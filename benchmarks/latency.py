@@ -26,7 +26,7 @@ class Driver:
 
     def __init__(self, node: object, executor: object, path: Path) -> None:
         self._system, self._executor = load_system(path), executor
-        self._encoders = node.encoder_publishers(self._system)
+        self._encoders = node.topic_publishers(self._system, self._system.encoders())
         self._channels = {
             n: node.reading_publisher(self._system, n) for n in reversed(list(self._system.sensors))
         }

@@ -14,14 +14,13 @@ import numpy as np
 from cmrse_ros.common.poses import Array
 from cmrse_ros.common.time import SECOND
 from cmrse_ros.messages import store
+from cmrse_ros.messages.store import BODY, BYTE_ORDERS
 from cmrse_ros.model import limits
 
 JOINT_STATE = "sensor_msgs/JointState"
 FLOAT_ARRAY = "std_msgs/Float64MultiArray"
 
-_BODY = 4  # bytes of the encapsulation; CDR counts its alignment from after it
 _STAMP = 8  # bytes
-_ORDERS = {b"\0\0": ">", b"\0\1": "<"}
 _PREAMBLES = 16  # that are remembered: one for each publisher of a topic
 
 
@@ -41,7 +40,7 @@ class ArrayReader:
 
     def __init__(self, message_type: str) -> None:
         self._type, self._stamped = message_type, message_type == JOINT_STATE
-        self._text_start = _BODY + _STAMP * self._stamped
+        self._text_start = BODY + _STAMP * self._stamped
         self._known: deque[_Preamble] = deque(maxlen=_PREAMBLES)
 
     def read(self, data: bytes) -> tuple[int, tuple[str, ...], Array]:
@@ -51,7 +50,7 @@ class ArrayReader:
         """
         try:
             own = self._preamble(data)
-            seconds, nanoseconds = own.stamp.unpack_from(data, _BODY) if self._stamped else (0, 0)
+            seconds, nanoseconds = own.stamp.unpack_from(data, BODY) if self._stamped else (0, 0)
             numbers = np.array(own.numbers.unpack_from(data, own.start))
         except (KeyError, struct.error):
             raise ValueError(f"is not a valid {self._type}") from None
@@ -59,12 +58,12 @@ class ArrayReader:
 
     def efforts(self, data: bytes) -> Array:
         """Return the efforts of a `JointState` that `read` has taken, or raise `ValueError`."""
-        own, order = self._preamble(data), _ORDERS[data[:2]]
+        own, order = self._preamble(data), BYTE_ORDERS[data[:2]]
         at = own.start + own.numbers.size
         try:
             for _ in ("velocity", "effort"):
                 (count,) = struct.unpack_from(f"{order}I", data, at)
-                start = at + 4 + (_BODY - at - 4) % 8 * bool(count)
+                start = at + 4 + (BODY - at - 4) % 8 * bool(count)
                 at = start + 8 * count
             return np.array(struct.unpack_from(f"{order}{count}d", data, start))
         except struct.error:
@@ -80,7 +79,7 @@ class ArrayReader:
     def _parse(self, data: bytes) -> _Preamble:
         if len(data) > limits.MESSAGE_BYTES:
             raise ValueError(f"has {len(data)} bytes; the limit is {limits.MESSAGE_BYTES}")
-        order, at = _ORDERS[data[:2]], self._text_start
+        order, at = BYTE_ORDERS[data[:2]], self._text_start
 
         def integer() -> int:
             nonlocal at
@@ -103,7 +102,7 @@ class ArrayReader:
             integer()  # the offset
         count = integer()
         numbers, stamp = struct.Struct(f"{order}{count}d"), struct.Struct(f"{order}iI")
-        start = at + (_BODY - at) % 8 * bool(count)
+        start = at + (BODY - at) % 8 * bool(count)
         return _Preamble(data[:2], data[self._text_start : at], names, stamp, numbers, start)
 
 

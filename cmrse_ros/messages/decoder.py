@@ -42,7 +42,9 @@ class _Held(NamedTuple):
 class Decoder:
     """Calls `accept(name, stamp, reading, arrival)` or `refuse` for each reading, in its order.
 
-    A reading in another frame is held until TF covers its stamp, or for `timeout` seconds.
+    A reading in another frame is held until TF covers its stamp, or for `timeout` seconds. At the start,
+    it is held for up to a second more, while the publishers of TF are found. From a bag, a frame counts
+    as lacking only if the whole bag lacks it. A tracked frame in another tree is read in that tree's root.
     """
 
     def __init__(

@@ -16,11 +16,14 @@ from cmrse_ros.estimator.estimator import Estimator
 from cmrse_ros.messages import store
 from cmrse_ros.messages.arrays import FLOAT_ARRAY, labelled_matrix
 from cmrse_ros.messages.backbone import backbone_cloud, empty_cloud
+from cmrse_ros.messages.encoders import BOOL
 from cmrse_ros.messages.load_points import load_pose
 from cmrse_ros.messages.marker_array import MARKER_ARRAY
 from cmrse_ros.messages.markers import Markers
+from cmrse_ros.messages.pose_types import POSE_WITH_COVARIANCE
+from cmrse_ros.messages.store import STATE, STRAINS
 from cmrse_ros.messages.template import SLOT, ListTemplate, Template
-from cmrse_ros.messages.transforms import transform_template
+from cmrse_ros.messages.transforms import TF_MESSAGE, transform_template
 from cmrse_ros.messages.wrenches import WRENCH, wrench_field
 from cmrse_ros.model.fields import AXES
 from cmrse_ros.model.system import System
@@ -29,9 +32,6 @@ from cmrse_ros.supervision.solution import Status
 
 MARKER_RATE = 10.0
 _CLOUD = "sensor_msgs/PointCloud2"
-_BOOL = "std_msgs/Bool"
-_STRAINS = "cmrse_ros/StrainArray"
-_POSE = "geometry_msgs/PoseWithCovarianceStamped"
 _TWIST = "geometry_msgs/TwistWithCovarianceStamped"
 
 
@@ -60,8 +60,8 @@ class Outputs:
         publish_inconsistent: bool = False,
     ) -> None:
         self._system = system
-        self._usable = {Status.OK, *[Status.INCONSISTENT] * publish_inconsistent}
-        self._prefix = prefix = tf_prefix.strip("/") + "/" if tf_prefix.strip("/") else ""
+        self._usable = (Status.OK, Status.INCONSISTENT) if publish_inconsistent else (Status.OK,)
+        prefix = tf_prefix.strip("/") + "/" if tf_prefix.strip("/") else ""
         # The part that each frame lies on. A load's frame is its place, with that place's axes.
         owners = {
             f"{name}/{node}": name
@@ -71,32 +71,30 @@ class Outputs:
         owners |= {name: name for name in system.bodies}
         owners |= {f"{name}/point": load.part for name, load in system.loads.items()}
         self.frames, self._owners = [prefix + frame for frame in owners], list(owners.values())
-        self._template = lru_cache(maxsize=8)(self._transform_template)
+        self._tf_template = lru_cache(maxsize=8)(self._transform_template)
         self._strains = {
             n: _strain_template(f"{prefix}{n}/0", len(rod.arclengths()))
             for n, rod in system.rods.items()
         }
         self._poses = _pose_template(system.frame)
+        self._twists = {name: _twist_template(prefix + name) for name in system.bodies}
         self._wrenches = _wrench_template(system.frame)
         self._local_wrenches = {n: _wrench_template(f"{prefix}{n}/point") for n in system.loads}
         self.markers = Markers(system, marker_rate)
-        self._interval = SECOND / marker_rate
+        self._interval = 0.95 * SECOND / marker_rate  # a little less, for the jitter of stamps
         self._drawn: int | None = None
         self._shown = False  # whether the last cloud had points
         rods, bodies, valid = system.rods, system.bodies, self._has_valid_covariance
+        pose = POSE_WITH_COVARIANCE
+        has_frames = valid if unobservable_tf else self._is_usable
         self.topics = [
-            *(Output(f"~/{n}/strain", _STRAINS, partial(self._strain, n), valid) for n in rods),
-            *(Output(f"~/{n}/pose", _POSE, partial(self._body, n), valid, part=n) for n in bodies),
-            *(Output(f"~/{n}/tip", _POSE, partial(self._tip, n), valid) for n in rods),
+            *(Output(f"~/{n}/strain", STRAINS, partial(self._strain, n), valid) for n in rods),
+            *(Output(f"~/{n}/pose", pose, partial(self._body, n), valid, part=n) for n in bodies),
+            *(Output(f"~/{n}/tip", pose, partial(self._tip, n), valid) for n in rods),
             *self._load_topics(),
             *(self._rate_topics() if system.motion else ()),
-            Output("~/state", "cmrse_ros/SystemState", self._state, after_urgent=True),
-            Output(
-                "/tf",
-                "tf2_msgs/TFMessage",
-                self._transforms,
-                valid if unobservable_tf else self._is_usable,
-            ),
+            Output("/tf", TF_MESSAGE, self._transforms, has_frames, after_urgent=True),
+            Output("~/state", STATE, self._state),
             Output("~/markers", MARKER_ARRAY, self.markers, throttled=True),
             Output("~/uncertainty", MARKER_ARRAY, self.markers.uncertainty, valid, True),
             Output("~/backbone", _CLOUD, partial(backbone_cloud, system), valid, True),
@@ -131,7 +129,7 @@ class Outputs:
     def due(self, result: Result) -> Iterable[Output]:
         """Return the topics that a result goes out on."""
         drawn, estimate = self._drawn, result.estimate
-        draw = drawn is None or not 0 <= result.stamp - drawn < 0.95 * self._interval
+        draw = drawn is None or not 0 <= result.stamp - drawn < self._interval
         for output in self.topics:
             withheld = output.part in estimate.released or (output.throttled and not draw)
             if not withheld and output.accepts(estimate):
@@ -139,8 +137,9 @@ class Outputs:
         if draw:
             self._drawn = result.stamp
             shown, self._shown = self._shown, self._has_valid_covariance(estimate)
-            for topic, kind, data in self._erasers(result.stamp) if shown > self._shown else ():
-                yield Output(topic, kind, partial(_as_given, data))
+            if shown and not self._shown:
+                for topic, kind, data in self._erasers(result.stamp):
+                    yield Output(topic, kind, partial(_as_given, data))
 
     def without_estimate(self, stamp: int) -> dict[str, bytes]:
         """Return, by topic, what takes the robot off RViz's screen and says why."""
@@ -166,7 +165,7 @@ class Outputs:
     def _rate_topics(self) -> Iterator[Output]:
         for name in self._system.rods:
             yield Output(
-                f"~/{name}/strain_rate", _STRAINS, partial(self._strain_rate, name), self._has_rates
+                f"~/{name}/strain_rate", STRAINS, partial(self._strain_rate, name), self._has_rates
             )
         for name in self._system.bodies:
             build = partial(self._twist, name)
@@ -177,7 +176,7 @@ class Outputs:
         for topic, kind, build in (
             ("wrench", WRENCH, self._wrench),
             ("wrench_covariance", FLOAT_ARRAY, self._wrench_covariance),
-            ("significant", _BOOL, self._significant),
+            ("significant", BOOL, self._significant),
             ("at", FLOAT_ARRAY, self._place),
             ("local_wrench", WRENCH, self._local_wrench),
         ):
@@ -202,7 +201,7 @@ class Outputs:
         return labelled_matrix(result.estimate.loads[name].covariance, AXES, AXES)
 
     def _significant(self, name: str, result: Result) -> bytes:
-        return store.serialize(store.kind(_BOOL)(result.estimate.loads[name].significant))
+        return store.serialize(store.kind(BOOL)(result.estimate.loads[name].significant))
 
     def _jacobian(self, part: str, result: Result) -> bytes:
         return _sensitivity(result.estimate.jacobian, part, list(self._system.encoders()))
@@ -211,32 +210,28 @@ class Outputs:
         return _sensitivity(result.estimate.compliance, part, AXES)
 
     def _strain(self, name: str, result: Result) -> bytes:
-        rod = result.estimate.rods[name]
-        return self._stations(name, result, rod.strains, rod.covariances[:, 6:, 6:])
+        """Return the first message to go out. It does without a `RodEstimate` where it can."""
+        posterior = solution_of(result.estimate).posterior
+        mesh = posterior.solver.mesh
+        if name in mesh.riding:  # its nodes are not the solver's
+            rod = result.estimate.rods[name]
+            at, strains, covariances = rod.arclengths, rod.strains, rod.covariances
+        else:
+            nodes = mesh.rods[name].declared
+            at, strains = posterior.arclengths[nodes], posterior.state.strains[nodes]
+            covariances = posterior.covariance[nodes]
+        return self._strains[name].fill(result.stamp, at, strains, _sigmas(covariances[:, 6:, 6:]))
 
     def _strain_rate(self, name: str, result: Result) -> bytes:
         rod = result.estimate.rods[name]
-        return self._stations(name, result, rod.strain_rates, rod.strain_rate_covariances)
-
-    def _stations(self, name: str, result: Result, values: Any, covariances: Any) -> bytes:
-        return self._strains[name].fill(
-            result.stamp,
-            result.estimate.rods[name].arclengths,
-            values,
-            np.sqrt(np.abs(covariances.diagonal(0, 1, 2))),
-        )
+        assert rod.strain_rates is not None
+        assert rod.strain_rate_covariances is not None
+        sigmas = _sigmas(rod.strain_rate_covariances)
+        return self._strains[name].fill(result.stamp, rod.arclengths, rod.strain_rates, sigmas)
 
     def _twist(self, name: str, result: Result) -> bytes:
-        body, vector = result.estimate.bodies[name], store.kind("geometry_msgs/Vector3")
-        assert body.twist is not None
-        assert body.twist_covariance is not None
-        twist = store.kind("geometry_msgs/Twist")(vector(*body.twist[:3]), vector(*body.twist[3:]))
-        uncertain = store.kind("geometry_msgs/TwistWithCovariance")(
-            twist, body.twist_covariance.ravel()
-        )
-        return store.serialize(
-            store.kind(_TWIST)(store.header(result.stamp, self._prefix + name), uncertain)
-        )
+        body = result.estimate.bodies[name]
+        return self._twists[name].fill(result.stamp, _flat([body.twist, body.twist_covariance]))
 
     def _body(self, name: str, result: Result) -> bytes:
         body = result.estimate.bodies[name]
@@ -256,7 +251,7 @@ class Outputs:
         poses = [part for rod in estimate.rods.values() for part in (rod.poses, rod.poses[-1:])]
         poses += [body.pose[None] for body in estimate.bodies.values()]
         poses += [load_pose(estimate, name)[None] for name in self._system.loads]
-        template, sent = self._template(tuple(estimate.released))
+        template, sent = self._tf_template(tuple(estimate.released))
         return template.fill(result.stamp, pose_rows(np.concatenate(poses))[sent])
 
     def _transform_template(self, released: tuple[str, ...]) -> tuple[ListTemplate, Any]:
@@ -267,7 +262,7 @@ class Outputs:
     def _state(self, result: Result) -> bytes:
         estimate = result.estimate
         rods, bodies = estimate.rods.values(), estimate.bodies.values()
-        message = store.kind("cmrse_ros/SystemState")(
+        message = store.kind(STATE)(
             header=store.header(result.stamp, self._system.frame),
             status=estimate.status.value,
             undetermined=[estimate.misfit] if estimate.misfit else list(estimate.undetermined),
@@ -290,6 +285,11 @@ class Outputs:
         return store.serialize(message)
 
 
+def _sigmas(covariances: Array) -> Array:
+    variances = covariances.diagonal(0, 1, 2).copy()  # ufuncs are slow to set up for a strided view
+    return np.sqrt(abs(variances))
+
+
 def _sensitivity(matrix_of: Callable[[str], Array], part: str, columns: Sequence[str]) -> bytes:
     try:
         return labelled_matrix(matrix_of(part), AXES, columns)
@@ -307,14 +307,21 @@ def _wrench_template(frame: str) -> Template:
 
 def _strain_template(frame: str, nodes: int) -> Template:
     slots = np.full(6 * nodes, SLOT)
-    return Template(store.kind(_STRAINS)(store.header(0, frame), slots[:nodes], slots, slots))
+    return Template(store.kind(STRAINS)(store.header(0, frame), slots[:nodes], slots, slots))
 
 
 def _pose_template(frame: str) -> Template:
     uncertain = store.kind("geometry_msgs/PoseWithCovariance")(
         store.pose([SLOT] * 7), np.full(36, SLOT)
     )
-    return Template(store.kind(_POSE)(store.header(0, frame), uncertain))
+    return Template(store.kind(POSE_WITH_COVARIANCE)(store.header(0, frame), uncertain))
+
+
+def _twist_template(frame: str) -> Template:
+    vector = store.kind("geometry_msgs/Vector3")(*[SLOT] * 3)
+    twist = store.kind("geometry_msgs/Twist")(vector, vector)
+    uncertain = store.kind("geometry_msgs/TwistWithCovariance")(twist, np.full(36, SLOT))
+    return Template(store.kind(_TWIST)(store.header(0, frame), uncertain))
 
 
 def _flat(arrays: Iterable[Array | None]) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 
 from cmrse_ros.common.covariance import covariance_of, with_covariance
 from cmrse_ros.common.errors import ReadingError
-from cmrse_ros.common.poses import Array, decode_pose, make_pose, row_from_pose
+from cmrse_ros.common.poses import Array, decode_pose, quaternions, row_from_pose
 from cmrse_ros.messages import bends, imu, store
 from cmrse_ros.messages.arrays import FLOAT_ARRAY
 from cmrse_ros.messages.flat import read_flat
@@ -32,9 +32,9 @@ from cmrse_ros.model.system import System
 _USUAL_TYPES = {
     Layout.POSE: POSE,
     Layout.POINT: POINT,
-    Layout.STRAIN: "cmrse_ros/StrainArray",
+    Layout.STRAIN: store.STRAINS,
     Layout.CORES: "cmrse_ros/FbgStrain",
-    Layout.BENDS: "cmrse_ros/StrainArray",
+    Layout.BENDS: store.STRAINS,
     Layout.WRENCH: WRENCH,
     Layout.ROTATION: IMU,
     Layout.VECTOR: IMU,
@@ -144,8 +144,7 @@ class ReadingCodec:
         if not self._of_pose:
             return reading
         if self._layout is Layout.ROTATION:
-            row = row_from_pose(make_pose(reading, np.zeros(3)))
-            return np.array(row[3:] if self.message_type == IMU else row)
+            return np.append(() if self.message_type == IMU else np.zeros(3), quaternions(reading))
         if self._is_pose:
             numbers = np.array(row_from_pose(reading))
         else:

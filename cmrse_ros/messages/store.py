@@ -13,6 +13,11 @@ from cmrse_ros.common.health import Health
 from cmrse_ros.common.share import share_folder
 from cmrse_ros.common.time import SECOND
 
+STRAINS, STATE = "cmrse_ros/StrainArray", "cmrse_ros/SystemState"
+DIAGNOSTICS = "diagnostic_msgs/DiagnosticArray"
+
+BODY = 4  # bytes of CDR's encapsulation. Alignment counts from after it.
+BYTE_ORDERS = {b"\0\0": ">", b"\0\1": "<"}  # by the encapsulation's first two bytes
 SPARE = 16  # bytes after a message, at the most
 
 
@@ -95,4 +100,4 @@ def diagnostics(stamp: int, node: str, report: Iterable[Health]) -> bytes:
         )
         for health in report
     ]
-    return serialize(kind("diagnostic_msgs/DiagnosticArray")(header(stamp, ""), entries))
+    return serialize(kind(DIAGNOSTICS)(header(stamp, ""), entries))

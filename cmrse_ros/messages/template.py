@@ -12,6 +12,7 @@ import numpy as np
 from cmrse_ros.common.poses import Array
 from cmrse_ros.common.time import SECOND
 from cmrse_ros.messages import store
+from cmrse_ros.messages.store import BODY
 
 SLOT, STAMP = -np.inf, -SECOND  # no text or length can look like these
 _DOUBLE = np.dtype("<f8")
@@ -23,8 +24,8 @@ class Template:
 
     def __init__(self, message: Any) -> None:
         data = store.serialize(message)
-        slots = np.frombuffer(data, "<f8", (len(data) - 4) // 8, 4) == SLOT
-        edges = (4 + 8 * np.flatnonzero(np.diff(slots, prepend=False, append=False))).tolist()
+        slots = np.frombuffer(data, "<f8", (len(data) - BODY) // 8, BODY) == SLOT
+        edges = (BODY + 8 * np.flatnonzero(np.diff(slots, prepend=False, append=False))).tolist()
         self._encapsulation, self._size, self._run = data[:4], len(data), slice(*edges[:2])
         bounds = list(pairwise([_START.size, *edges, len(data)]))
         self._fixed = [data[start:stop] for start, stop in bounds[::2]]
@@ -34,7 +35,7 @@ class Template:
         """Return the message with one array for each unbroken run of slots."""
         pieces = [_START.pack(self._encapsulation, *divmod(stamp, SECOND)), self._fixed[0]]
         for run, fixed in zip(runs, self._fixed[1:], strict=True):
-            pieces += run.astype("<f8", copy=False).tobytes(), fixed
+            pieces += run.astype(_DOUBLE, copy=False).tobytes(), fixed
         if len(data := b"".join(pieces)) != self._size:
             raise ValueError(
                 f"arrays of the shapes {[run.shape for run in runs]} do not fit the message"
@@ -68,9 +69,9 @@ class ListTemplate:
 
     def __init__(self, message: Any) -> None:
         self._bytes = bytearray(store.serialize(message))
-        size = len(self._bytes) - 4  # CDR counts its alignment from after the encapsulation
-        self._doubles = np.frombuffer(self._bytes, "<f8", size // 8, 4)
-        self._words = np.frombuffer(self._bytes, "<i4", size // 4, 4)
+        size = len(self._bytes) - BODY
+        self._doubles = np.frombuffer(self._bytes, "<f8", size // 8, BODY)
+        self._words = np.frombuffer(self._bytes, "<i4", size // 4, BODY)
         self._slots = np.flatnonzero(self._doubles == SLOT)
         self._seconds = np.flatnonzero(self._words == STAMP // SECOND)
 

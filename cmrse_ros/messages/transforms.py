@@ -14,7 +14,7 @@ TF_MESSAGE = "tf2_msgs/TFMessage"
 # A count; a stamp with the length of a name; a transform. By the encapsulation's byte order.
 _FIELDS = {
     encapsulation: [struct.Struct(order + form).unpack_from for form in ("I", "iII", "7d")]
-    for encapsulation, order in ((b"\0\0", ">"), (b"\0\1", "<"))
+    for encapsulation, order in store.BYTE_ORDERS.items()
 }
 
 
@@ -44,7 +44,7 @@ def read_transforms(data: bytes) -> Iterator[Transform]:
 
     A lab's `/tf` is busy, and the general deserialiser builds six objects for each transform.
     """
-    body = data[4:]  # CDR counts its alignment from after the encapsulation
+    body = data[store.BODY :]
     try:
         read_count, read_header, read_row = _FIELDS[data[:2]]
         at = 4

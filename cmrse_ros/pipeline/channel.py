@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from cmrse_ros.common.time import SECOND
 
+REPORT_PERIOD = SECOND // 2  # between two reports on the streams
 FIRST_PERIOD = SECOND // 40  # until a stream's own is known
 _INTERVALS = 7  # whose median is the period
 
@@ -44,6 +45,11 @@ class Channel:
             self.intervals.append(stamp - self.newest)
             self.period = sorted(self.intervals)[(len(self.intervals) - 1) // 2]
         self.newest, self.backward = stamp, 0
+
+    def expected(self, with_others: int) -> int:
+        """Return when a reading should arrive: by the other streams' lag, and by its own rhythm."""
+        time = with_others + self.delay
+        return time if self.arrival is None else max(time, self.arrival + self.period)
 
     def forget(self) -> None:
         """Drop all that belongs to the old time line."""

@@ -6,6 +6,7 @@ synchronizer drops the reading if it is too late. A stamp from the future cannot
 sensors are ahead together, they are shifted by one amount, which keeps their timing among each other.
 """
 
+import math
 from collections import deque
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -21,6 +22,7 @@ _ACTIVE = SECOND  # a sensor that has been silent for longer has no say
 _LAGS = 8  # kept for each sensor; their least is its lag without queueing
 _INTERVALS = 64  # kept for each sensor, to find its true period among bursts
 _IN_A_BURST = SECOND // 500  # at most between two readings of a burst, and a fifth of the period
+_BURST_SHARE = 0.25  # of all intervals, which must be that short; bursts of two give a half
 _LONGEST_BURST = SECOND // 2  # a longer pause is a dropout
 
 
@@ -49,40 +51,24 @@ class Clocks:
         self.unstamped: set[str] = set()  # whose messages have no room for a stamp
         self.tolerance = max(tolerance, _LEAST_TOLERANCE)
         self._ahead = 0  # by which the clock of most sensors was last found ahead of the receiver's
+        self._greatest = -math.inf  # of all lags that are kept, or more
 
     def correct(self, sensor: str, stamp: int, arrival: int, value: Array) -> Stamp:
         """Return when a reading was measured. `arrival` is by the clock that stamps should use."""
         clock = self._clocks[sensor]
         interval = arrival - clock.arrival
         was_zero, clock.zero, clock.arrival = clock.zero, stamp == 0, arrival
+        time = stamp - clock.delay
         if clock.zero and (
             sensor in self.unstamped or (was_zero and abs(arrival) > self.tolerance)
         ):
             clock.lags.clear()
             lag = self._reference(arrival)
             time, fault = arrival - lag - self._common_lead(lag) - clock.delay, "zero_stamps"
+        elif (lead := self._lead(clock, arrival - time, interval)) is None:
+            return Stamp(None, "ahead")
         else:
-            time, fault = stamp - clock.delay, ""
-            lag = arrival - time
-            clock.lags.append(lag := lag - min(max(lag, 0), max(clock.delay, 0)))
-            lead = 0 if abs(lag) <= self.tolerance else self._reference(arrival) - lag
-            if lead <= self.tolerance:
-                clock.ahead = 0
-            elif clock.ahead and abs(lead - clock.ahead) <= self.tolerance:
-                clock.ahead = max(clock.ahead, lead)
-                time, fault = time - clock.ahead, "ahead"
-            else:  # the next reading tells whether this one was a stray
-                clock.ahead = lead
-                return Stamp(None, "ahead")
-            if (lag := lag + clock.ahead) < -self.tolerance:
-                if not self._common_lead(lag) and len(clock.lags) > 1:
-                    change = clock.lags[-1] - clock.lags[-2]
-                    if 2 * abs(change) < interval:  # or else one of the clocks is not running
-                        self._ahead = -lag
-                    elif interval > 0 and abs(clock.lags[-2]) <= self.tolerance < -change:
-                        return Stamp(None, "ahead")
-                if lead := self._common_lead(lag):
-                    time, fault = time - lead, "ahead"
+            time, fault = time - lead, "ahead" if lead else ""
         spaced = clock.bursts.spaced(time, value)
         return Stamp(spaced, fault or ("bursts" if spaced != time else ""))
 
@@ -96,13 +82,44 @@ class Clocks:
         """Return a stamp of truth, shifted as the sensors' are if it is as far ahead as they."""
         return stamp - self._common_lead(arrival - stamp)
 
+    def _lead(self, clock: _Clock, lag: int, interval: int) -> int | None:
+        """Note a reading's lag. Return what to take off its stamp, or None for a stray stamp."""
+        tolerance = self.tolerance
+        if lag > 0 and clock.delay > 0:  # a declared delay explains that much of it
+            lag = max(lag - clock.delay, 0)
+        clock.lags.append(lag)
+        if lag > self._greatest:
+            self._greatest = lag
+        lead = 0
+        if abs(lag) > tolerance and self._greatest - lag > tolerance:
+            lead = self._reference(clock.arrival) - lag
+        if lead <= tolerance:
+            clock.ahead = 0
+        elif clock.ahead and abs(lead - clock.ahead) <= tolerance:
+            clock.ahead = max(clock.ahead, lead)
+        else:  # the next reading tells whether this one was a stray
+            clock.ahead = lead
+            return None
+        lag += clock.ahead
+        if lag >= -tolerance:
+            return clock.ahead
+        # It agrees with the other sensors, but lies in the receiver's future.
+        if not self._common_lead(lag) and len(clock.lags) > 1:
+            change = clock.lags[-1] - clock.lags[-2]
+            if 2 * abs(change) < interval:  # or else one of the clocks is not running
+                self._ahead = -lag
+            elif interval > 0 and abs(clock.lags[-2]) <= tolerance < -change:
+                return None
+        return clock.ahead + self._common_lead(lag)
+
     def _common_lead(self, lag: int) -> int:
         """Return what to take off a stamp with this lag, if it is on a clock that all find ahead."""
         shares_it = lag < -self.tolerance / 2 and abs(lag + self._ahead) <= self.tolerance
-        return self._ahead * shares_it
+        return self._ahead if shares_it else 0
 
     def _reference(self, now: int) -> int:
         """Return the lag of the right clock: the receiver's if any sensor has it, else that of most."""
+        self._greatest = max((max(c.lags) for c in self._clocks.values() if c.lags), default=0)
         lags = [
             min(clock.lags)
             for clock in self._clocks.values()
@@ -153,5 +170,5 @@ class _Bursts:
         if len(pauses) >= 2:
             whole = intervals[pauses[0] :]
             period = int(whole.mean())
-            if np.mean(whole <= min(_IN_A_BURST, period // 5)) >= 0.25:
+            if np.mean(whole <= min(_IN_A_BURST, period // 5)) >= _BURST_SHARE:
                 self._period, self._pause = period, int(whole.max())

@@ -3,19 +3,19 @@
 from collections import Counter
 from collections.abc import Iterator
 from itertools import chain
-from statistics import median
 
 import numpy as np
 
 from cmrse_ros.common.health import Health, Level
 from cmrse_ros.common.time import SECOND
 from cmrse_ros.estimator.estimate import Estimate
+from cmrse_ros.pipeline.channel import REPORT_PERIOD
 from cmrse_ros.pipeline.pipeline import Pipeline, rejections_of
 from cmrse_ros.pipeline.synchronizer import CORRECTIONS, DROPS
 from cmrse_ros.pipeline.weakness import weaknesses
 from cmrse_ros.supervision.solution import Status
 
-PERIOD = SECOND // 2  # between reports
+PERIOD = REPORT_PERIOD
 
 _TOO_FAR = "the readings disagreed, or a load is far beyond its 'sigma'"
 _CLOCK_ADVICE = {
@@ -53,6 +53,7 @@ _SOLVER_EVENTS = (
 _SILENT = SECOND // 4  # without a reading, or three of the sensor's periods if that is longer
 _REMEMBERED = 2 * SECOND  # for which a refused reading stays on show, so that it can be read
 _LATE = 0.05  # s behind the others, from which that is the reason why readings are late
+_LISTED = 8  # rejected gratings in one message
 _POOR_FIT = 3.0  # sigmas, as the RMS of a sensor's residuals
 
 # How bad it is, a word for its kind, and the message.
@@ -79,11 +80,8 @@ class Diagnosis:
 
     def is_idle(self, now: int) -> bool:
         """Return whether estimates have yet to start, or have stopped for want of readings."""
-        pipeline = self._pipeline
-        if not pipeline.recent:
-            return True
-        period = pipeline.sync.period()
-        return now - pipeline.recent[-1][0] > max(_SILENT, 3 * period)
+        recent = self._pipeline.recent
+        return not recent or _is_silence(now - recent[-1][0], self._pipeline.sync.period())
 
     def _present(self, now: int) -> Estimate | None:
         """Return the last estimate, if it is good and still holds."""
@@ -108,8 +106,8 @@ class Diagnosis:
         message = f"ok; significant, {force:.3g} N" if load.significant else "ok; not significant"
         if load.at is not None and load.at_sigma is not None:
             values |= {"at_m": load.at, "at_sigma_m": load.at_sigma}
-            place = f", at {1e3 * load.at:.0f} mm with a sigma of {1e3 * load.at_sigma:.0f}"
-            message += place * load.significant
+            if load.significant:
+                message += f", at {1e3 * load.at:.0f} mm with a sigma of {1e3 * load.at_sigma:.0f}"
         return Health(f"load {name}", Level.OK, message, values, "")
 
     def _solver(self, now: int) -> Health:
@@ -123,7 +121,7 @@ class Diagnosis:
                 "status": estimate.status.value,
                 "iterations": estimate.iterations,
                 "cost": estimate.cost,
-                "time_ms": 1e3 * median(result.seconds for _, result in pipeline.recent),
+                "time_ms": 1e3 * float(np.median([own.seconds for _, own in pipeline.recent])),
                 "age_s": (now - when) / SECOND,
             }
         return _health("solver", self._solver_findings(fresh, now), values)
@@ -160,7 +158,7 @@ class Diagnosis:
         self._sensors_before[name] = channel.counts.copy()
         age = float("inf") if channel.arrival is None else (now - channel.arrival) / SECOND
         switch = pipeline.system.switches().get(name)  # which may only tell of changes
-        silent = not switch and age * SECOND > max(_SILENT, 3 * channel.period)
+        silent = not switch and _is_silence(age * SECOND, channel.period)
         fits = (result.estimate.fits.get(name) for _, result in reversed(pipeline.recent))
         fit = next((fit for fit in fits if fit is not None), float("nan"))
         values: dict[str, object] = {
@@ -179,16 +177,14 @@ class Diagnosis:
         tendon = pipeline.system.tendons().get(name)
         if tendon and not tendon.is_tension and (estimate := self._present(now)):
             values["slack"] = slack = name in estimate.slack
-            findings = chain(findings, [(Level.OK, "slack", "ok; slack")] * slack)
+            if slack:
+                findings = chain(findings, [(Level.OK, "slack", "ok; slack")])
         if switch and (estimate := self._present(now)):
             values["holds"] = holds = switch.holds not in estimate.open_joints
             state = f"ok; '{switch.holds}' {'holds' if holds else 'is open'}"
             findings = chain(findings, [(Level.OK, "", state)])
-        return _health(
-            f"{'sensor' if name in pipeline.system.sensors else 'actuator'} {name}",
-            findings,
-            values,
-        )
+        role = "sensor" if name in pipeline.system.sensors else "actuator"
+        return _health(f"{role} {name}", findings, values)
 
     def _sensor_findings(
         self, name: str, fresh: Counter[str], now: int, silence: float, fit: float
@@ -214,8 +210,9 @@ class Diagnosis:
             yield Level.ERROR, "silent", f"silent for {silence:.1f} s"
         for (sensor, reason), count in (pipeline.lost - self._lost_before).items():
             if sensor == name:
+                level = Level.ERROR if count >= fresh["used"] else Level.WARN
                 yield (
-                    Level.ERROR if count >= fresh["used"] else Level.WARN,
+                    level,
                     "lost",
                     f"lost: {reason}" if name in pipeline.system.sensors else reason,
                 )
@@ -227,11 +224,8 @@ class Diagnosis:
             if 2 * count > max(fresh["used"], 2)
         ]
         if outliers:
-            yield (
-                Level.WARN,
-                "outlier",
-                f"rejected as an outlier: {', '.join(sorted(outliers)[:8])}",
-            )
+            listed = ", ".join(sorted(outliers)[:_LISTED])
+            yield Level.WARN, "outlier", f"rejected as an outlier: {listed}"
         for key, advice in _DROP_ADVICE.items():
             if fresh[key]:
                 yield Level.WARN, key, advice
@@ -246,20 +240,19 @@ class Diagnosis:
             yield Level.WARN, "missing", f"some readings are missing: {refusal.problem}"
 
     def _clock_findings(self, name: str, fresh: Counter[str]) -> Iterator[_Finding]:
-        lead = self._pipeline.sync.clocks.lead(name)
-        system = self._pipeline.system
+        clocks, system = self._pipeline.sync.clocks, self._pipeline.system
+        if name in clocks.unstamped:  # its times of arrival are meant to stand in
+            return
+        lead = clocks.lead(name)
         key = f"{'sensors' if name in system.sensors else 'actuators'}.{name}.delay"
-        encoder = system.encoders().get(name)
-        if encoder and (encoder.index is not None or name in system.switches()):
-            return  # an array or a Bool has no stamp, and its time of arrival is meant to stand in
-        behind = bool(fresh["late"]) and lead < -_LATE
+        fresh = fresh + Counter(behind=fresh["late"] if lead < -_LATE else 0)
         for cause, advice in _CLOCK_ADVICE.items():
-            if behind if cause == "behind" else fresh[cause]:
-                yield (
-                    Level.WARN,
-                    cause,
-                    advice.format(seconds=abs(lead), key=key),
-                )
+            if fresh[cause]:
+                yield Level.WARN, cause, advice.format(seconds=abs(lead), key=key)
+
+
+def _is_silence(pause: float, period: int) -> bool:
+    return pause > max(_SILENT, 3 * period)
 
 
 def _health(name: str, findings: Iterator[_Finding], values: dict[str, object]) -> Health:

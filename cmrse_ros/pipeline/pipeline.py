@@ -20,7 +20,6 @@ T = TypeVar("T")
 
 _BURST = 4  # batches of single sensors that may be ready at once without any overload
 _RECENT = 8  # results that the diagnosis looks at
-_LINK_COUNTS = {Link.STARTED: "restarts", Link.BYPASSED: "unlinked"}
 
 
 class Result(NamedTuple):
@@ -143,14 +142,18 @@ class Pipeline:
         return Result(batch.stamp, estimate, batch.readings, time.perf_counter() - start)
 
     def _count(self, estimate: Estimate) -> None:
-        self.counts["estimates"] += 1
-        self.counts[estimate.status.value] += 1
-        self.rejections.update(estimate.rejected)
-        solution = solution_of(estimate)
-        self.lost.update(solution.notes)
-        state = solution.link
-        if self._current and state in _LINK_COUNTS:
-            self.counts[_LINK_COUNTS[state]] += 1
+        solution, counts = solution_of(estimate), self.counts
+        counts["estimates"] += 1
+        if estimate.status is not Status.OK:
+            counts[estimate.status.value] += 1
+        for label in estimate.rejected:
+            self.rejections[label] += 1
+        for note in solution.notes:
+            self.lost[note] += 1
+        if self._current and solution.link is Link.STARTED:
+            counts["restarts"] += 1
+        elif self._current and solution.link is Link.BYPASSED:
+            counts["unlinked"] += 1
 
 
 def rejections_of(sensor: str, rejections: Counter[str]) -> Counter[str]:

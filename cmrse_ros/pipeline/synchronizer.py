@@ -29,9 +29,13 @@ DROPS = ("malformed", "late", "early", "repeated", "out_of_order")  # among a ch
 
 _WINDOW = 0.6  # of a period to each side; over a half, so that jitter cannot empty it
 _INSTANT = SECOND // 1000  # stamps this close count as one without a common batch
-_JUMP = SECOND // 2  # back in time, which two readings in a row prove
+_JUMP = SECOND // 2  # back in time, which two readings in a row prove; a smaller jump takes five
 _START = SECOND // 4  # that sensors get to send their first reading, before tendons go on alone
-_QUEUE = 64  # readings of one sensor that wait; a declared delay adds as many as 2 kHz would need
+_SOON = SECOND // 300  # more than the jitter of arrivals, and than a node's chores take
+_QUEUE = 64  # readings of one sensor that wait, and as many more as come during a declared delay
+_FASTEST = 2000  # Hz, that the queues are made for
+_PATIENCE = 4  # time-outs that batches wait for a sensor that lags, but keeps sending
+_SAME_PACE = 0.8  # of the slowest period; the first such sensor sets the pace, despite jitter
 
 
 class Batch(NamedTuple):
@@ -68,9 +72,9 @@ class Synchronizer:
         self.counts: Counter[str] = Counter()
         self.deadline: int | None = None  # when `pop` must be called even if nothing arrives
         self._timeout = round(timeout * SECOND)
-        self._patience = 4 * self._timeout + longest  # for a sensor that lags, but keeps sending
-        self._queue = _QUEUE + 2000 * longest // SECOND
-        self.clocks = Clocks(declared, 4 * self._timeout)
+        self._patience = _PATIENCE * self._timeout + longest
+        self._queue = _QUEUE + _FASTEST * longest // SECOND
+        self.clocks = Clocks(declared, _PATIENCE * self._timeout)
         self._slowest = SECOND / min_rate
         self._common = common
         self._released: int | None = None
@@ -79,6 +83,13 @@ class Synchronizer:
     def period(self) -> int:
         """Return the period of the fastest sensor."""
         return min((channel.period for channel in self.channels.values()), default=FIRST_PERIOD)
+
+    def expects_reading(self, now: int) -> bool:
+        """Return whether a sensor that keeps its rhythm would send its next reading about now."""
+        return any(
+            channel.arrival is not None and abs(channel.arrival + channel.period - now) < _SOON
+            for channel in self.channels.values()
+        )
 
     def reset(self) -> None:
         """Start a new time line."""
@@ -130,8 +141,8 @@ class Synchronizer:
         """Return the batches that are ready, or only the newest `keep` of them."""
         batches = []
         self.deadline = None
-        while self.deadline is None and any(channel.pending for channel in self.channels.values()):
-            if batch := self._advance(now):
+        while self.deadline is None and (first := self._earliest()):
+            if batch := self._advance(first, now):
                 batches.append(batch)
         if self._tendons and not batches and (batch := self._from_tendons(now)):
             batches.append(batch)
@@ -144,8 +155,8 @@ class Synchronizer:
 
     def _discard_wrong_stamps(self, channel: Channel, stamp: int) -> None:
         """Undo what a sensor's stamps did before they were known to be wrong."""
-        set_pace = not isinstance(channel, Encoder)
-        if set_pace and self._released is not None and self._released > stamp + self._patience:
+        is_sensor = not isinstance(channel, Encoder)
+        if is_sensor and self._released is not None and self._released > stamp + self._patience:
             self.reset()
         if channel.newest is not None and abs(channel.newest - stamp) > self._patience:
             channel.forget()
@@ -162,39 +173,43 @@ class Synchronizer:
         channel.forget()
         return True
 
-    def _advance(self, now: int) -> Batch | None:
-        """Release the next batch, give up on sensors, or set the deadline."""
-        first = min(
-            (c.pending[0] for c in self.channels.values() if c.pending), key=lambda r: r.stamp
-        )
-        slot, period = self._slot(first.stamp)
+    def _earliest(self) -> Reading | None:
+        """Return the waiting reading with the lowest stamp."""
+        first = None
+        for channel in self.channels.values():
+            if channel.pending and (first is None or channel.pending[0].stamp < first.stamp):
+                first = channel.pending[0]
+        return first
+
+    def _advance(self, first: Reading, now: int) -> Batch | None:
+        """Release the batch around the earliest reading, give up on sensors, or set the deadline."""
+        slot, period = self._slot(first.stamp) if self._common else (first.stamp, 0)
         end = slot + (round(_WINDOW * period) if self._common else _INSTANT)
         chosen: dict[str, Reading] = {}
         awaited: list[tuple[int, Channel]] = []
         for name, channel in self.channels.items():
-            start = slot - round(_WINDOW * min(period, channel.period))
-            reading = next((r for r in channel.pending if r.stamp >= start), None)
-            if reading and reading.stamp <= end:
-                chosen[name] = reading
-            elif not reading and not channel.silent:
+            start = slot - round(_WINDOW * min(period, channel.period)) if period else slot
+            for reading in channel.pending:
+                if reading.stamp >= start:
+                    if reading.stamp <= end:
+                        chosen[name] = reading
+                    break
+            else:
                 due = slot if channel.newest is None else channel.newest + channel.period
-                if due <= end:
+                if due <= end and not channel.silent:
                     awaited.append((max(due, slot), channel))
-        if chosen and not awaited:
-            stamp = max(reading.stamp for reading in chosen.values())
+        if not awaited:
+            if not chosen:
+                self._pass(chosen, slot)
+                return None
+            stamp = max([reading.stamp for reading in chosen.values()])
             for encoder in self.encoders.values():
                 if (next_stamp := encoder.due(stamp, self._timeout)) is not None:
                     awaited.append((next_stamp, encoder))
-        if not awaited:
-            return self._release(chosen, slot)
-        # A sensor is overdue once it is behind both the others' arrival and its own rhythm.
+            if not awaited:
+                return self._batch(stamp, self._pass(chosen, slot))
         lag = min(reading.arrival - reading.stamp for reading in chosen.values() or [first])
-        deadline = self._timeout + max(
-            due + lag + c.delay
-            if c.arrival is None
-            else max(due + lag + c.delay, c.arrival + c.period)
-            for due, c in awaited
-        )
+        deadline = self._timeout + max(channel.expected(due + lag) for due, channel in awaited)
         # The stamps overrule a clock that stands still.
         overtaken = any(
             self.channels[name].pending[-1].stamp > end + self._patience for name in chosen
@@ -231,14 +246,14 @@ class Synchronizer:
 
     def _slot(self, earliest: int) -> tuple[int, int]:
         """Return the time that the next batch is centred on, and the period of the pace."""
-        if not self._common:
-            return earliest, 0
         alive = [
             channel for channel in self.channels.values() if channel.pending or not channel.silent
         ]
         periods = [channel.period for channel in alive]
         slowest = max((p for p in periods if p <= self._slowest), default=min(periods))
-        pace = next(channel for channel in alive if 0.8 * slowest <= channel.period <= slowest)
+        pace = next(
+            channel for channel in alive if _SAME_PACE * slowest <= channel.period <= slowest
+        )
         beat = earliest
         if pace.passed is not None:
             beat = pace.passed + pace.period * max(1, round((earliest - pace.passed) / pace.period))
@@ -246,18 +261,18 @@ class Synchronizer:
             beat = pace.pending[0].stamp
         return beat, pace.period
 
-    def _release(self, chosen: dict[str, Reading], slot: int) -> Batch | None:
+    def _pass(self, chosen: dict[str, Reading], slot: int) -> dict[str, Any]:
+        """Take all readings up to the chosen ones, or up to `slot`. Return the chosen values."""
+        values = {}
         for name, channel in self.channels.items():
-            last = chosen[name].stamp if name in chosen else slot
-            while channel.pending and channel.pending[0].stamp <= last:
-                channel.passed = channel.pending.popleft().stamp
-                channel.counts[
-                    "used" if name in chosen and channel.passed == last else "skipped"
-                ] += 1
-        if not chosen:
-            return None
-        stamp = max(reading.stamp for reading in chosen.values())
-        return self._batch(stamp, {name: reading.value for name, reading in chosen.items()})
+            own, pending = chosen.get(name), channel.pending
+            while pending and pending[0].stamp <= (own.stamp if own else slot):
+                reading = pending.popleft()
+                channel.passed = reading.stamp
+                channel.counts["used" if reading is own else "skipped"] += 1
+            if own:
+                values[name] = own.value
+        return values
 
     def _batch(self, stamp: int, readings: dict[str, Any]) -> Batch:
         self._released = stamp if self._released is None else max(stamp, self._released + 1)

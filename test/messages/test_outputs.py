@@ -22,7 +22,20 @@ def published(system, readings, **options):
 def test_what_controllers_read_goes_first():
     topics = list(published(shipped("prototype"), next(simulated("prototype", 1))[1]))
     assert topics[:3] == ["~/left/strain", "~/right/strain", "~/platform/pose"]
-    assert topics[-4:] == ["/tf", "~/markers", "~/uncertainty", "~/backbone"]
+    assert topics[-5:] == ["/tf", "~/state", "~/markers", "~/uncertainty", "~/backbone"]
+
+
+@pytest.mark.parametrize("name", ["prototype", "two_segment", "needle"])
+def test_a_strain_array_holds_what_the_api_gives(name):
+    result = result_of(name)
+    for output, rod in zip(
+        Outputs(shipped(name)).topics, result.estimate.rods.values(), strict=False
+    ):
+        message = store.deserialize(output.message_type, output.build(result))
+        sigmas = np.sqrt(rod.covariances.diagonal(0, 1, 2)[:, 6:])
+        np.testing.assert_array_equal(message.arclength, rod.arclengths)
+        np.testing.assert_array_equal(message.strain, rod.strains.ravel())
+        np.testing.assert_array_equal(message.sigma, sigmas.ravel())
 
 
 def test_an_estimate_that_did_not_converge_reaches_no_controller():

@@ -164,3 +164,10 @@ def test_streams_may_end_anywhere(end):
         Synchronizer("ab"), [*stream("a", 0, 301), *stream("b", 2, end, 10), (999, "a", 999)]
     )
     assert [r["a"] for _, r in batches if "a" in r][:13] == list(range(0, 301, 25))
+
+
+def test_a_reading_is_expected_only_around_its_time():
+    sync = Synchronizer("ab")
+    assert not sync.expects_reading(0)
+    play(sync, stream("a", 0, 100, delay=2))
+    assert [t for t in range(78, 200) if sync.expects_reading(t * MS)] == list(range(99, 106))

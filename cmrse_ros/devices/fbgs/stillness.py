@@ -7,7 +7,6 @@ that the gratings share or that is not Gaussian.
 """
 
 import numpy as np
-from scipy.fft import dct
 
 from cmrse_ros.common.poses import Array
 
@@ -29,13 +28,19 @@ def motion(strains: Array) -> float:
     spread = samples.std(axis=0)
     scaled = samples / np.where(spread > 0, spread, 1.0)  # so that no noisy grating dominates
     gram = scaled @ scaled.T
-    cosines = dct(np.eye(count), axis=0, norm="ortho")[1:]
+    cosines = _cosines(count)
     power = ((cosines @ samples) ** 2).mean(axis=1)
     random, variance = np.random.default_rng(0), 0.0
     for terms in (_DRIFT_TERMS, count // _SWING_FRACTION):
         band = cosines[:terms].T @ cosines[:terms]
         orders = (random.permutation(count) for _ in range(_PERMUTATIONS))
-        observed = (band * gram).sum()
-        if all((band * gram[order][:, order]).sum() < observed for order in orders):
+        observed = np.vdot(band, gram)
+        if all(np.vdot(band, gram.take(order, 0).take(order, 1)) < observed for order in orders):
             variance = max(variance, (power[:terms].sum() - terms * power[terms:].mean()) / count)
     return float(np.sqrt(variance))
+
+
+def _cosines(count: int) -> Array:
+    """Return the orthonormal rows of the discrete cosine transform, without the constant one."""
+    angles = np.pi * np.outer(np.arange(1, count), np.arange(count) + 0.5) / count
+    return np.sqrt(2 / count) * np.cos(angles)

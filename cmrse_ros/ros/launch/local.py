@@ -16,6 +16,7 @@ from cmrse_ros.common.errors import InputError
 from cmrse_ros.common.share import share_folder
 
 _DOMAINS = range(20, 101)  # higher ones meet Linux's ephemeral ports
+_PRCTL = getattr(ctypes.CDLL(None), "prctl", None) if sys.platform == "linux" else None
 _PR_SET_PDEATHSIG = 1
 _FOREIGN = (
     "FASTDDS_BUILTIN_TRANSPORTS",
@@ -62,18 +63,28 @@ def start_node(
     name: str, parameters: Mapping[str, Any], log: IO[Any] | None = None
 ) -> "subprocess.Popen[bytes]":
     """Start `cmrse_ros.ros.nodes.NAME`, which ends with this process at the latest."""
-    command = [sys.executable, "-m", f"cmrse_ros.ros.nodes.{name}", "--ros-args"]
-    for key, value in parameters.items():
-        command += ["-p", f"{key}:={json.dumps(value, default=str, ensure_ascii=False)}"]
-    prctl = getattr(ctypes.CDLL(None), "prctl", lambda *_: None)
     return subprocess.Popen(
-        command,
+        [sys.executable, "-m", f"cmrse_ros.ros.nodes.{name}", *node_arguments(parameters)],
         stdin=subprocess.DEVNULL,
         stdout=log,
         stderr=log,
         start_new_session=True,  # Ctrl-C reaches only us, and we end them in order
-        preexec_fn=lambda: prctl(_PR_SET_PDEATHSIG, signal.SIGTERM),
+        preexec_fn=end_with_parent,
     )
+
+
+def node_arguments(parameters: Mapping[str, Any]) -> list[str]:
+    """Return the arguments that give a node some parameters."""
+    arguments = ["--ros-args"]
+    for key, value in parameters.items():
+        arguments += ["-p", f"{key}:={json.dumps(value, default=str, ensure_ascii=False)}"]
+    return arguments
+
+
+def end_with_parent() -> None:
+    """Have Linux send this process SIGTERM when its parent ends."""
+    if _PRCTL:
+        _PRCTL(_PR_SET_PDEATHSIG, signal.SIGTERM)
 
 
 def stop_nodes(*processes: "subprocess.Popen[bytes]") -> None:

@@ -1,7 +1,6 @@
 """Publishes the poses of an NDI Aurora. docs/devices.md lists its parameters."""
 
 import sys
-from pathlib import Path
 
 from cmrse_ros.devices.aurora.driver import FRAME_RATE, FRAME_STEP, AuroraDriver
 from cmrse_ros.ros.runtime.base import run
@@ -19,8 +18,7 @@ class AuroraNode(DriverNode):
         step = self.setting(
             "frame_step", FRAME_STEP, "The rise of its frame number in one frame.", 1
         )
-        folder = Path(self.get_parameter("system").value).expanduser().parent
-        self.drive(system, AuroraDriver(system, str(port), rate, step, folder))
+        self.drive(system, AuroraDriver(system, str(port), rate, step, self.system_path.parent))
 
 
 def main() -> int:

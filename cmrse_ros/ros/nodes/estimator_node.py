@@ -4,6 +4,7 @@ import os
 import sys
 import time
 import traceback
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -16,7 +17,7 @@ from cmrse_ros.common.health import Health
 from cmrse_ros.common.poses import Array
 from cmrse_ros.common.time import SECOND
 from cmrse_ros.messages.decoder import TF_TIMEOUT, Decoder
-from cmrse_ros.messages.outputs import MARKER_RATE, Outputs
+from cmrse_ros.messages.outputs import MARKER_RATE, Output, Outputs
 from cmrse_ros.model.system import System
 from cmrse_ros.pipeline.diagnosis import Diagnosis
 from cmrse_ros.pipeline.pipeline import Pipeline, Result
@@ -27,6 +28,8 @@ from cmrse_ros.ros.runtime.inputs import Inputs
 from cmrse_ros.ros.runtime.kernels import warmed_up
 from cmrse_ros.ros.runtime.transforms import transform_publisher
 
+_SHORTEST_WAIT = 1e-4  # s; or the node would spin on a deadline while /clock stands just before it
+
 
 class EstimatorNode(BaseNode):
     """Readings in; strains, poses, loads, TF and markers out."""
@@ -34,57 +37,22 @@ class EstimatorNode(BaseNode):
     def __init__(self) -> None:
         super().__init__("estimator")
         system = self.system_setting()
-        make_pipeline = partial(
-            Pipeline,
-            system,
-            self.setting(
-                "timeout", TIMEOUT, "Seconds that a batch waits for an overdue sensor.", 0.0
-            ),
-            self.setting(
-                "min_rate",
-                MIN_RATE,
-                "A sensor slower than this many Hz does not set the pace.",
-                1e-3,
-            ),
+        self._pipeline, self._outputs = warmed_up(
+            self._pipeline_maker(system), self._outputs_maker(system), self.system_path
         )
-        make_outputs = partial(
-            Outputs,
-            system,
-            self.setting("tf_prefix", "", "Goes before every frame that the node broadcasts."),
-            self.setting(
-                "marker_rate", MARKER_RATE, "The most markers and clouds per second.", 1e-2
-            ),
-            unobservable_tf=self.setting(
-                "unobservable_tf",
-                False,
-                "Broadcast TF even for an unobservable estimate, which is part guess.",
-            ),
-            publish_inconsistent=self.setting(
-                "publish_inconsistent",
-                False,
-                "Publish strains, poses and TF even when no shape of the model explains the readings.",
-            ),
-        )
-        self._pipeline, self._outputs = warmed_up(make_pipeline, make_outputs, self.system_path)
         self._check_frames(system)
         tf_timeout = self.setting(
             "tf_timeout", TF_TIMEOUT, "Seconds that a reading waits for its transform.", 0.0, 10.0
         )
-        self._tick = 0
         self._declare_prediction(system)
-        self._switches = {f"sensors.{name}.enabled": name for name in system.sensors}
-        for key, name in self._switches.items():
-            descriptor = ParameterDescriptor(
-                description=f"Use '{name}'. May be changed while the node runs."
-            )
-            self._pipeline.switch(name, self.declare_parameter(key, True, descriptor).value)
-        self.add_on_set_parameters_callback(self._switch)
+        self._declare_switches(system)
         self._outlets = {
             output.topic: transform_publisher(self)
             if output.topic == "/tf"
             else self.create_publisher(message_class(output.message_type), output.topic, 10)
             for output in self._outputs.topics
         }
+        self._wanted: set[str] = set()  # the topics with subscribers
         # Time-outs follow a bag's clock, but never the wall clock's steps.
         simulated = self.get_parameter("use_sim_time").value
         self._simulated_time = SimulatedTime(self.now) if simulated else None
@@ -109,7 +77,7 @@ class EstimatorNode(BaseNode):
         """Take all that has arrived, and publish the newest estimate that it allows."""
         held = self._inputs.drain()
         now = self._time()
-        if now < self._last_time:
+        if now < self._last_time:  # a bag has looped, or a simulator has started again
             self._pipeline.reset()
             for encoder in self._pipeline.sync.encoders.values():
                 encoder.forget()
@@ -125,10 +93,13 @@ class EstimatorNode(BaseNode):
             self._pipeline.counts["failures"] += 1
             self._pipeline.reset()
             wait = 0.0
-        deadline = self._pipeline.sync.deadline
-        return (
-            wait if deadline is None else min(wait, max((deadline - self._time()) / SECOND, 2e-4))
-        )
+        if (deadline := self._pipeline.sync.deadline) is not None:
+            wait = min(wait, (deadline - self._time()) / SECOND)
+        return max(wait, _SHORTEST_WAIT)
+
+    def expects_reading(self) -> bool:
+        """Return whether a sensor's next reading is due."""
+        return self._pipeline.sync.expects_reading(self._time())
 
     def _predict(self) -> float:
         """Publish the prediction that is due, and return the seconds until the next."""
@@ -137,15 +108,43 @@ class EstimatorNode(BaseNode):
             self._tick = tick
             if result := self._pipeline.prediction(tick * self._period + self._look_ahead):
                 self._publish(result)
-        return max(((tick + 1) * self._period - self.now()) / SECOND, 1e-4)
+        return ((tick + 1) * self._period - self.now()) / SECOND
+
+    def _pipeline_maker(self, system: System) -> Callable[[], Pipeline]:
+        timeout = self.setting(
+            "timeout", TIMEOUT, "Seconds that a batch waits for an overdue sensor.", 0.0
+        )
+        min_rate = self.setting(
+            "min_rate", MIN_RATE, "A sensor slower than this many Hz does not set the pace.", 1e-3
+        )
+        return partial(Pipeline, system, timeout, min_rate)
+
+    def _outputs_maker(self, system: System) -> Callable[[], Outputs]:
+        return partial(
+            Outputs,
+            system,
+            self.setting("tf_prefix", "", "Goes before every frame that the node broadcasts."),
+            self.setting("marker_rate", MARKER_RATE, "The most drawings per second.", 1e-2),
+            unobservable_tf=self.setting(
+                "unobservable_tf", False, "Broadcast TF even for an unobservable estimate."
+            ),
+            publish_inconsistent=self.setting(
+                "publish_inconsistent", False, "Publish an inconsistent estimate as if it were ok."
+            ),
+        )
+
+    def _declare_switches(self, system: System) -> None:
+        self._switches = {f"sensors.{name}.enabled": name for name in system.sensors}
+        for key, name in self._switches.items():
+            descriptor = ParameterDescriptor(
+                description=f"Use '{name}'. May be changed while the node runs."
+            )
+            self._pipeline.switch(name, self.declare_parameter(key, True, descriptor).value)
+        self.add_on_set_parameters_callback(self._switch)
 
     def _declare_prediction(self, system: System) -> None:
         rate = self.setting(
-            "output_rate",
-            0.0,
-            "Publish predictions at this many Hz, instead of each batch.",
-            0.0,
-            1e4,
+            "output_rate", 0.0, "Publish predictions at this many Hz, not each batch.", 0.0, 1e4
         )
         ahead = self.setting(
             "look_ahead", 0.0, "Seconds past the present that a prediction is for.", 0.0
@@ -159,6 +158,7 @@ class EstimatorNode(BaseNode):
                 "parameter 'look_ahead' needs 'output_rate', and must be below 'motion.horizon'"
             )
         self._period, self._look_ahead = round(SECOND / rate) if rate else 0, round(ahead * SECOND)
+        self._tick = 0  # the last prediction's time, in periods
 
     def _switch(self, parameters: list[Any]) -> Any:
         for parameter in parameters:
@@ -209,14 +209,25 @@ class EstimatorNode(BaseNode):
         return [*report, self._simulated_time.health()] if self._simulated_time else report
 
     def _publish(self, result: Result) -> None:
+        """Serve the topics that had subscribers last time, and only then ask which have some now."""
         self._published = True
+        others = []
         for output in self._outputs.due(result):
             if output.after_urgent and sys.platform != "win32":
                 # What controllers read is out. Its receivers may have been woken on our processor.
                 os.sched_yield()
-            publisher = self._outlets[output.topic]
-            if publisher.get_subscription_count() and (data := output.build(result)):
-                publisher.publish(data)
+            if output.topic in self._wanted:
+                self._send(output, result)
+            else:
+                others.append(output)
+        self._wanted = {t for t, outlet in self._outlets.items() if outlet.get_subscription_count()}
+        for output in others:
+            if output.topic in self._wanted:
+                self._send(output, result)
+
+    def _send(self, output: Output, result: Result) -> None:
+        if data := output.build(result):
+            self._outlets[output.topic].publish(data)
 
     def _tare(self, name: str, _request: Any, response: Any) -> Any:
         try:

@@ -13,6 +13,8 @@ from cmrse_ros.common.poses import Array
 from cmrse_ros.common.time import SECOND
 from cmrse_ros.messages import store
 from cmrse_ros.messages.decoder import Decoder
+from cmrse_ros.messages.flat import read_flat
+from cmrse_ros.messages.store import DIAGNOSTICS, STATE, STRAINS
 from cmrse_ros.messages.wrenches import WRENCH
 from cmrse_ros.model.sensors import Layout, LoadSensor, MountedSensor
 from cmrse_ros.model.system import System
@@ -44,10 +46,8 @@ class Monitor(BaseNode):
         self._announced = False
         self._states: deque[tuple[int, Any]] = deque(maxlen=_STATES)
         self._truths: deque[tuple[int, str, Array]] = deque(maxlen=10_000)
-        self.subscribe(
-            "cmrse_ros/StrainArray", f"estimator/{next(iter(system.rods))}/strain", self._strain, 50
-        )
-        self.subscribe("cmrse_ros/SystemState", "estimator/state", self._state, 50)
+        self.subscribe(STRAINS, f"estimator/{next(iter(system.rods))}/strain", self._strain, 50)
+        self.subscribe(STATE, "estimator/state", self._state, 50)
         for name, entry in system.truth.items():
             if isinstance(entry, MountedSensor):
                 self.errors[name] = deque(maxlen=_KEPT)
@@ -58,7 +58,7 @@ class Monitor(BaseNode):
         decoder = Decoder(system, [*self.errors, *self.force_errors], self._truth, self._refuse)
         Inputs(self, decoder, time.monotonic_ns, 50)
         # Last, so that the estimator's diagnostics show that its other topics can be heard too.
-        self.subscribe("diagnostic_msgs/DiagnosticArray", "/diagnostics", self._diagnostics, 50)
+        self.subscribe(DIAGNOSTICS, "/diagnostics", self._diagnostics, 50)
 
     def rate(self) -> float:
         """Return estimates per second."""
@@ -72,20 +72,17 @@ class Monitor(BaseNode):
         while self._truths and stamps and self._truths[0][0] < stamps[-1]:
             stamp, name, reading = self._truths.popleft()
             index = bisect_right(stamps, stamp) - 1
-            if index >= 0 and stamp - stamps[index] < _PATIENCE and not np.isnan(reading).any():
-                entry = self._system.truth[name]
-                if isinstance(entry, LoadSensor):
-                    if (force := self._forces[entry.load].get(stamps[index])) is not None:
-                        gap = (force - entry.components(reading)[:3])[entry.weights()[:3] > 0]
-                        self.force_errors[name].append(float(np.linalg.norm(gap)))
-                    continue
-                assert isinstance(entry, MountedSensor)
-                position = reading[:3, 3] if entry.layout is Layout.POSE else reading
-                if (pose := self._pose_at(self._states[index][1], entry)) is None:
-                    continue
-                estimated = pose @ entry.offset.matrix()
-                error = estimated[:, 3] - entry.origin.matrix() @ [*position, 1.0]
-                self.errors[name].append(float(np.linalg.norm(error)))
+            if index < 0 or stamp - stamps[index] >= _PATIENCE or np.isnan(reading).any():
+                continue
+            entry = self._system.truth[name]
+            if isinstance(entry, MountedSensor):
+                if (pose := self._pose_at(self._states[index][1], entry)) is not None:
+                    self.errors[name].append(_distance(entry, pose, reading))
+            elif isinstance(entry, LoadSensor):
+                force = self._forces[entry.load].get(stamps[index])
+                if force is not None:
+                    gap = (force - entry.components(reading)[:3])[entry.weights()[:3] > 0]
+                    self.force_errors[name].append(float(np.linalg.norm(gap)))
 
     def _pose_at(self, state: Any, entry: MountedSensor) -> Array | None:
         """Return a place's pose, on the arc between the nodes around it. None behind the base."""
@@ -110,19 +107,17 @@ class Monitor(BaseNode):
     def _strain(self, data: bytes) -> None:
         now = self.now()
         if self.first_heard is not None:
-            self.latencies.append(
-                (now - store.stamp_of(store.deserialize("cmrse_ros/StrainArray", data))) / SECOND
-            )
+            self.latencies.append((now - store.stamp_of(store.deserialize(STRAINS, data))) / SECOND)
 
     def _wrench(self, load: str, data: bytes) -> None:
-        message, forces = store.deserialize(WRENCH, data), self._forces[load]
-        force = message.wrench.force
-        forces[store.stamp_of(message)] = np.array([force.x, force.y, force.z])
+        stamp, _, wrench = read_flat(WRENCH, data, 6)
+        forces = self._forces[load]
+        forces[stamp] = np.array(wrench[:3])
         if len(forces) > _STATES:
             del forces[next(iter(forces))]
 
     def _state(self, data: bytes) -> None:
-        state = store.deserialize("cmrse_ros/SystemState", data)
+        state = store.deserialize(STATE, data)
         self.last_heard = time.monotonic()
         self._starting = self._starting or self.last_heard
         self._joined.update(state.sensors)
@@ -140,8 +135,15 @@ class Monitor(BaseNode):
         self.get_logger().warning(f"truth '{refusal.name}': {refusal.problem}", once=True)
 
     def _diagnostics(self, data: bytes) -> None:
-        for entry in store.deserialize("diagnostic_msgs/DiagnosticArray", data).status:
+        for entry in store.deserialize(DIAGNOSTICS, data).status:
             self.diagnostics[entry.name] = entry
         if not self._announced and any(n.endswith("estimator: solver") for n in self.diagnostics):
             self._announced = True
             self.announce()
+
+
+def _distance(entry: MountedSensor, pose: Array, reading: Array) -> float:
+    """Return how far a truth entry's reading is from where the pose of its place puts it."""
+    position = reading[:3, 3] if entry.layout is Layout.POSE else reading
+    estimated = (pose @ entry.offset.matrix())[:, 3]
+    return float(np.linalg.norm(estimated - entry.origin.matrix() @ [*position, 1.0]))

@@ -10,6 +10,7 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from cmrse_ros.common.files import check_new
 from cmrse_ros.messages.encoders import EncoderCodec, encoder_codecs
 from cmrse_ros.messages.readings import ReadingCodec
+from cmrse_ros.messages.store import DIAGNOSTICS
 from cmrse_ros.messages.transforms import TF_MESSAGE
 from cmrse_ros.recordings.bags.writer import BagWriter
 from cmrse_ros.ros.runtime.base import BaseNode, run
@@ -50,7 +51,7 @@ class RecorderNode(BaseNode):
             for topic, kind, qos in (
                 ("/tf_static", TF_MESSAGE, TF_STATIC_QOS),
                 ("/tf", TF_MESSAGE, _QOS),
-                ("/diagnostics", "diagnostic_msgs/DiagnosticArray", _QOS),
+                ("/diagnostics", DIAGNOSTICS, _QOS),
             )
         ]
         self._inbox = Inbox(self)
@@ -88,10 +89,7 @@ class RecorderNode(BaseNode):
             if topic.problem not in (before, ""):
                 needs = self._codecs[topic.name].needs()
                 self.get_logger().warning(f"not recorded: {topic.problem}; {needs}")
-        self._inbox.subscriptions[:] = [
-            *self._others,
-            *(topic.subscription for topic in self._topics.values()),
-        ]
+        self._inbox.follow([*self._others, *(own.subscription for own in self._topics.values())])
 
     def _record(self, topic: str, kind: str, data: bytes) -> None:
         self._taken.append((self._inbox.received or self.now(), topic, kind, data))

@@ -18,12 +18,17 @@ from cmrse_ros.common.time import SECOND
 from cmrse_ros.evaluation.snapshot import Wrench, of_message, tube_ends
 from cmrse_ros.mechanics.switches import open_joints
 from cmrse_ros.messages import store
+from cmrse_ros.messages.arrays import FLOAT_ARRAY
 from cmrse_ros.messages.decoder import Decoder
-from cmrse_ros.messages.marker_array import DELETE_ALL
+from cmrse_ros.messages.encoders import BOOL
+from cmrse_ros.messages.flat import read_flat
+from cmrse_ros.messages.marker_array import DELETE_ALL, MARKER_ARRAY
+from cmrse_ros.messages.store import DIAGNOSTICS, STATE
+from cmrse_ros.messages.wrenches import WRENCH
 from cmrse_ros.model.loader import load_system
 from cmrse_ros.model.sensors import LoadSensor, MountedSensor
 from cmrse_ros.model.system import System
-from cmrse_ros.pipeline import diagnosis
+from cmrse_ros.pipeline.channel import REPORT_PERIOD
 from cmrse_ros.ros.runtime.base import BaseNode, run
 from cmrse_ros.ros.runtime.inputs import Inputs
 from cmrse_ros.view import panel
@@ -36,11 +41,7 @@ from cmrse_ros.view.timeline import LIFETIME
 
 _FRAMING = 12.0  # seconds for which the camera backs away from a robot that grows or moves
 _OUTGROWN = 1.15  # times the size that was framed
-_HEALTH_LIFETIME = 4 * diagnosis.PERIOD / SECOND
-_STATE, _MARKERS = "cmrse_ros/SystemState", "visualization_msgs/MarkerArray"
-_WRENCH, _BOOL = "geometry_msgs/WrenchStamped", "std_msgs/Bool"
-_ARRAY = "std_msgs/Float64MultiArray"
-_DIAGNOSTICS = "diagnostic_msgs/DiagnosticArray"
+_HEALTH_LIFETIME = 4 * REPORT_PERIOD / SECOND
 
 
 class ViewerNode(BaseNode):
@@ -70,12 +71,12 @@ class ViewerNode(BaseNode):
         self._inputs: Inputs | None = None
         self._estimator = self.resolve_topic_name("estimator")
         self._source = self.subscribe(
-            _STATE if system else _MARKERS,
+            STATE if system else MARKER_ARRAY,
             "estimator/state" if system else "estimator/markers",
             self._receive,
             1,
         )
-        self.subscribe(_DIAGNOSTICS, "/diagnostics", self._diagnostics, 50)
+        self.subscribe(DIAGNOSTICS, "/diagnostics", self._diagnostics, 50)
         for name, load in system.loads.items() if system else ():
             self._follow_load(name, load.is_touch)
         print(f"view: {self.page.url}", flush=True)
@@ -107,7 +108,7 @@ class ViewerNode(BaseNode):
         return Drawing(), words + panel.health(self._report())
 
     def _state(self, system: System, data: bytes) -> tuple[Drawing, str]:
-        state = store.deserialize(_STATE, data)
+        state = store.deserialize(STATE, data)
         theirs = state.header.frame_id, {*state.rod_names}, {*state.body_names}
         if theirs != (system.frame, {*system.rods}, {*system.bodies}):
             parts = ", ".join([*state.rod_names, *state.body_names])
@@ -137,7 +138,7 @@ class ViewerNode(BaseNode):
         return draw(snapshot), panel.of_estimate(snapshot)
 
     def _markers(self, data: bytes) -> tuple[Drawing, str]:
-        listed = store.deserialize(_MARKERS, data).markers
+        listed = store.deserialize(MARKER_ARRAY, data).markers
         if listed and listed[0].action == DELETE_ALL:
             return self._nothing("The estimator runs, but has nothing to draw.")
         lifetimes = (m.lifetime.sec + m.lifetime.nanosec / SECOND for m in listed)
@@ -168,24 +169,22 @@ class ViewerNode(BaseNode):
 
     def _follow_load(self, name: str, is_touch: bool) -> None:
         def wrench(data: bytes) -> None:
-            message = store.deserialize(_WRENCH, data)
-            halves = message.wrench.force, message.wrench.torque
-            values = np.ravel([(half.x, half.y, half.z) for half in halves])
-            self._loads.add(name, store.stamp_of(message), values)
+            stamp, _, values = read_flat(WRENCH, data, 6)
+            self._loads.add(name, stamp, np.array(values))
 
         def significant(data: bytes) -> None:
-            self._significant[name] = bool(store.deserialize(_BOOL, data).data)
+            self._significant[name] = bool(store.deserialize(BOOL, data).data)
 
         def place(data: bytes) -> None:
-            self._places[name] = store.deserialize(_ARRAY, data).data[:2].tolist()
+            self._places[name] = store.deserialize(FLOAT_ARRAY, data).data[:2].tolist()
 
         if is_touch:
-            self.subscribe(_ARRAY, f"estimator/{name}/at", place, 1)
-        self.subscribe(_WRENCH, f"estimator/{name}/wrench", wrench, 10)
-        self.subscribe(_BOOL, f"estimator/{name}/significant", significant, 1)
+            self.subscribe(FLOAT_ARRAY, f"estimator/{name}/at", place, 1)
+        self.subscribe(WRENCH, f"estimator/{name}/wrench", wrench, 10)
+        self.subscribe(BOOL, f"estimator/{name}/significant", significant, 1)
 
     def _diagnostics(self, data: bytes) -> None:
-        for entry in store.deserialize(_DIAGNOSTICS, data).status:
+        for entry in store.deserialize(DIAGNOSTICS, data).status:
             node, _, name = entry.name.partition(": ")
             if f"/{node}" == self._estimator:
                 values = {pair.key: pair.value for pair in entry.values}

@@ -26,12 +26,12 @@ from cmrse_ros.common.health import Health
 from cmrse_ros.common.share import system_file
 from cmrse_ros.common.time import SECOND
 from cmrse_ros.messages import store
-from cmrse_ros.messages.encoders import EncoderCodec, encoder_codecs
+from cmrse_ros.messages.encoders import EncoderCodec
 from cmrse_ros.messages.readings import ReadingCodec
 from cmrse_ros.messages.writers import ReadingWriter, topic_writers
 from cmrse_ros.model.loader import load_system
 from cmrse_ros.model.system import System
-from cmrse_ros.pipeline import diagnosis
+from cmrse_ros.pipeline.channel import REPORT_PERIOD
 from cmrse_ros.ros.runtime.console import ConsoleFilter
 from cmrse_ros.ros.runtime.waiting import Waiter
 
@@ -40,7 +40,9 @@ T = TypeVar("T", bool, int, float, str)
 TF_DEPTH = 100  # messages, as in tf2
 ACTUATOR_DEPTH = 400  # messages: 0.4 s at 1 kHz, and the most that Fast DDS keeps by default
 
+_TRUTH_DEPTH = 50  # messages: over a second's
 _LONGEST_WAIT = 0.1  # signals are only noticed between waits
+_GC_THRESHOLD = 700  # new objects between collections: few, so that each is short
 _SLIP = 0.85  # the likeness of two names that differ by a letter or two
 
 
@@ -74,6 +76,10 @@ class BaseNode(Node):
     def step(self) -> float:
         """Do what is due, and return the seconds until something else is."""
         return math.inf
+
+    def expects_reading(self) -> bool:
+        """Return whether one of `inputs` is about to come, so that timers and services should wait."""
+        return False
 
     def close(self) -> None:
         """Release what the node holds."""
@@ -131,12 +137,6 @@ class BaseNode(Node):
         codec = ReadingCodec(system, name)
         return codec, self._publisher(system, codec, name)
 
-    def encoder_publishers(
-        self, system: System, names: Collection[str] | None = None
-    ) -> list[tuple[EncoderCodec, Any]]:
-        """Return the codec and the publisher of each topic of the encoders, or of some of them."""
-        return [(c, self._publisher(system, c, c.names[0])) for c in encoder_codecs(system, names)]
-
     def topic_publishers(
         self, system: System, names: Collection[str] | None = None
     ) -> list[tuple[EncoderCodec | ReadingWriter, Any]]:
@@ -146,11 +146,14 @@ class BaseNode(Node):
     def _publisher(
         self, system: System, writer: EncoderCodec | ReadingCodec | ReadingWriter, name: str
     ) -> Any:
-        qos = qos_profile_sensor_data if name in system.sensors else 50
-        qos = ACTUATOR_DEPTH if name in system.actuators else qos
-        qos = TF_DEPTH if writer.topic == "/tf" else qos
         if isinstance(writer, EncoderCodec) and writer.has_switch:  # its last change still holds
             qos = QoSProfile(depth=ACTUATOR_DEPTH, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+        elif writer.topic == "/tf":
+            qos = TF_DEPTH
+        elif name in system.actuators:
+            qos = ACTUATOR_DEPTH
+        else:
+            qos = qos_profile_sensor_data if name in system.sensors else _TRUTH_DEPTH
         return self.create_publisher(message_class(writer.message_type), writer.topic, qos)
 
     def subscribe(
@@ -178,9 +181,7 @@ class BaseNode(Node):
 
     def report(self, health: Callable[[], list[Health]]) -> None:
         """Publish diagnostics from now on, and log each new kind of trouble."""
-        publisher = self.create_publisher(
-            message_class("diagnostic_msgs/DiagnosticArray"), "/diagnostics", 10
-        )
+        publisher = self.create_publisher(message_class(store.DIAGNOSTICS), "/diagnostics", 10)
         name = self.get_fully_qualified_name().lstrip("/")
         console = ConsoleFilter()
 
@@ -191,7 +192,7 @@ class BaseNode(Node):
             if publisher.get_subscription_count():
                 publisher.publish(store.diagnostics(self.now(), name, entries))
 
-        self.every(diagnosis.PERIOD / SECOND, publish)
+        self.every(REPORT_PERIOD / SECOND, publish)
 
 
 def run(make: Callable[[], BaseNode]) -> int:
@@ -222,8 +223,10 @@ def _spin(node: BaseNode) -> None:
     node.warn_of_slips()
     executor = SingleThreadedExecutor()
     executor.add_node(node)
-    wait = Waiter(node, executor, node.inputs) if node.inputs else executor.spin_once
-    gc.collect()
+    wait: Callable[[float], None] = executor.spin_once
+    if node.inputs:
+        wait = Waiter(node, executor, node.inputs, node.expects_reading)
     gc.freeze()  # a full collection over all that was imported would take several periods
+    gc.set_threshold(_GC_THRESHOLD)
     while not node.finished:
         wait(min(max(node.step(), 0.0), _LONGEST_WAIT))

@@ -137,7 +137,7 @@ class Inputs:
         topics = (topic.subscription for topic in dict.fromkeys(self._topics.values()))
         # These come first, so that readings find the time and the transforms that arrived with them.
         first = (own for own in (self._clock, self._tf) if own is not None)
-        self.subscriptions[:] = [*first, *topics]
+        self._inbox.follow([*first, *topics])
 
     def _receive(self, names: list[str], message_type: str, data: bytes) -> None:
         arrival = self._in_hand = self._time()

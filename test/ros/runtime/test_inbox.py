@@ -11,7 +11,8 @@ def test_the_executor_leaves_inputs_alone_and_they_keep_their_times_of_arrival(r
     node = ros.adopt(need("cmrse_ros.ros.runtime.base").BaseNode("busy"))
     inbox, heard, sent = need("cmrse_ros.ros.runtime.inbox").Inbox(node), [], []
     own = node.subscribe("std_msgs/Empty", "/own", lambda _: heard.append(inbox.received), 10)
-    node.inputs = inbox.subscriptions = [own]
+    inbox.follow([own])
+    node.inputs = inbox.subscriptions
     others, send = ros.listen("std_msgs/Empty", "/own"), ros.sender("std_msgs/Empty", "/own")
     for count in range(1, 4):
         sent.append(time.time_ns())

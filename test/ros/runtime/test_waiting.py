@@ -43,3 +43,19 @@ def test_timers_and_services_get_their_turn(ros, rig):
     future = client.call_async(trigger.Request())
     rig[2](future.done)
     assert future.result().success
+
+
+def test_a_turn_gives_way_to_a_reading_that_is_expected_but_not_for_ever(ros, monkeypatch):
+    waiting, ticks = need("cmrse_ros.ros.runtime.waiting"), []
+    monkeypatch.setattr(waiting, "_TURN", 0.0)
+    monkeypatch.setattr(waiting, "_GRACE", 60.0)
+    wait = waiting.Waiter(ros.node, ros.executor, list(ros.node.subscriptions), lambda: True)
+    wait(0.0)  # the first turn is long overdue
+    ros.node.create_timer(0.001, lambda: ticks.append(1))
+    for _ in range(5):
+        wait(0.01)
+    assert not ticks
+    monkeypatch.setattr(waiting, "_GRACE", 0.01)
+    for _ in range(5):
+        wait(0.01)
+    assert ticks
