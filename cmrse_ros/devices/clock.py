@@ -1,13 +1,12 @@
 """Turns a device's frame counter into the times at which its frames were measured."""
 
-from collections import deque
-
 import numpy as np
 
 _WINDOW = 256  # frames; 6 s at 40 Hz, over which two crystal clocks drift by under 1 ms
 _MIN_SAMPLES = 16  # frames to fit a rate to; with fewer, jitter dominates it
-_REFIT_EVERY = 4  # frames; the rate changes slowly, and the fit is the costly step
-_RATE_TOLERANCE = 0.02  # a fitted rate within this fraction of the nominal one is taken for it
+_RATE_TOLERANCE = (
+    0.02  # a full window's rate within this fraction of the nominal one is taken for it
+)
 _MAX_RESIDUAL = 0.1  # s from the line; far more than polling and scheduling add
 _MAX_LATE_TIME = 0.3  # s for which frames may be that late; a backlog clears sooner
 _MIN_STEP = 1e-4  # s between stamps, so that they always rise
@@ -18,29 +17,27 @@ class ClockFit:
 
     def __init__(self, seconds_per_count: float | None = None) -> None:
         self._nominal = seconds_per_count
-        self._samples: deque[tuple[float, float]] = deque(maxlen=_WINDOW)
+        self._samples = np.empty((0, 2))  # each frame's count and arrival
         self._slope = seconds_per_count
         self._late_since: float | None = None
         self._last = -np.inf
 
     def time_of(self, count: int, arrival: float) -> float:
         """Return when the frame `count` was measured. The results always rise."""
-        if self._samples and self._discontinuous(count, arrival):
-            self._samples.clear()
+        if len(self._samples) and self._discontinuous(count, arrival):
+            self._samples = self._samples[:0]
             self._slope, self._late_since = self._nominal, None
-        self._samples.append((count, arrival))
-        counts, times = (np.array(self._samples) - (count, arrival)).T
-        if len(counts) >= _MIN_SAMPLES and len(counts) % _REFIT_EVERY == 0:
+        self._samples = np.vstack([self._samples[1 - _WINDOW :], (count, arrival)])
+        counts, times = (self._samples - (count, arrival)).T
+        if len(counts) >= _MIN_SAMPLES:
             self._slope = self._fit(counts, times)
-        fitted = arrival + (
-            0.0 if self._slope is None else float((times - self._slope * counts).min())
-        )
-        self._last = max(fitted, self._last + _MIN_STEP)
+        delay = 0.0 if self._slope is None else float((self._slope * counts - times).max())
+        self._last = max(arrival - delay, self._last + _MIN_STEP)
         return self._last
 
     def _discontinuous(self, count: int, arrival: float) -> bool:
         """Return whether the counter has wrapped, restarted, jumped or paused."""
-        step = count - self._samples[-1][0]
+        step = count - float(self._samples[-1, 0])
         if step <= 0 or self._slope is None:
             return step <= 0
         delay = arrival - (self._last + self._slope * step)
@@ -56,8 +53,7 @@ class ClockFit:
             delays = times - slope * counts
             old, new = delays[:third].argmin(), len(counts) - third + delays[-third:].argmin()
             slope = (times[new] - times[old]) / (counts[new] - counts[old])
-        if self._nominal and abs(slope / self._nominal - 1) < _RATE_TOLERANCE * _WINDOW / len(
-            counts
-        ):
+        tolerance = _RATE_TOLERANCE * _WINDOW / len(counts)
+        if self._nominal and abs(slope / self._nominal - 1) < tolerance:
             return self._nominal
         return float(slope)

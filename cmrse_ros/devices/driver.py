@@ -26,7 +26,7 @@ class Driver:
         self.fault: str | None = "connecting"  # why nothing is coming
         self._device, self._address = device, address
         self._problems: dict[str, str] = {}  # of the device or a sensor, since the last report
-        self._delivered: Counter[str] = Counter()
+        self._delivered: set[str] = set()  # the sensors with a reading since then
         self._retry = FIRST_RETRY
 
     def poll(self, timeout: float) -> list[Frame]:
@@ -46,18 +46,11 @@ class Driver:
         level = Level.ERROR if self.fault else Level.WARN if problem else Level.OK
         report = [Health(self._device, level, self.fault or problem or "ok", values)]
         for name in self.sensors:
-            problem = self.fault or self._problems.get(f"sensor {name}")
-            level = (
-                Level.OK if not problem else Level.WARN if self._delivered[name] else Level.ERROR
-            )
-            report.append(
-                Health(
-                    f"sensor {name}",
-                    level,
-                    problem or "ok",
-                    {"readings": self.counts[f"sensor {name}"]},
-                )
-            )
+            key = f"sensor {name}"
+            problem = self.fault or self._problems.get(key)
+            level = Level.WARN if name in self._delivered else Level.ERROR
+            own = {"readings": self.counts[key]}
+            report.append(Health(key, level if problem else Level.OK, problem or "ok", own))
         self._problems.clear()
         self._delivered.clear()
         return report
@@ -66,7 +59,7 @@ class Driver:
         """Count one frame from the device, and note its problems for the diagnostics."""
         self.fault, self._retry = None, FIRST_RETRY
         self.counts.update(["frames", *(f"sensor {name}" for name in readings)])
-        self._delivered.update(list(readings))
+        self._delivered.update(readings)
         self._problems |= {f"sensor {name}": problem for name, problem in problems.items()}
         return Frame(time, readings)
 

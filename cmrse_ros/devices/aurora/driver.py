@@ -31,7 +31,7 @@ def library_installed() -> bool:
 
 
 class AuroraDriver(Driver):
-    """Reads the sensors that have an `aurora` key from the tracker on `port`, and no other.
+    """Reads the sensors that have an `aurora` key from the tracker on `port`. It opens no other port.
 
     Relative paths of `.rom` files start at `folder`.
     """

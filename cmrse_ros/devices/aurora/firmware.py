@@ -74,12 +74,11 @@ class Firmware:
 
     def answer(self, line: bytes, fault: str) -> str:
         """Return the reply to a command, without its checksum."""
-        checked = b":" in line
+        checked = b":" in line  # a command with a space in its place has no checksum
         if checked and not wire.is_framed(line):
             return "ERROR04"
-        name, _, arguments = (
-            line[: -5 if checked else -1].decode("latin-1").partition(":" if checked else " ")
-        )
+        text, separator = (line[:-5], ":") if checked else (line[:-1], " ")
+        name, _, arguments = text.decode("latin-1").partition(separator)
         if name == "RESET":
             self.reset(fault)
             return "RESET"

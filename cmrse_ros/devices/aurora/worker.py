@@ -6,6 +6,9 @@ The library can block for seconds and cannot be interrupted, but a process can b
 JSON with the arguments of `enable_tools`. The worker writes one JSON object to a line, and ends on
 any fault that needs a new connection. Each line has a `timeout`: the seconds within which the next
 one is due.
+
+The library is called directly, because its wrapper `scikit-surgerynditracker` cannot skip a bad coil,
+give a wired coil a ROM, or wait for a slow reply.
 """
 
 import json

@@ -128,11 +128,8 @@ def _peaks(wavelengths: Array, fault: str) -> Peaks:
 def _bend(fibre: Fibre, strains: Array) -> Bend:
     """Return the curvatures and their directions that best fit the outer cores' strains."""
     angles, outer = np.array(fibre.sensor.core_angles), strains[int(fibre.sensor.center_core) :]
-    y, z = (
-        np.linalg.pinv(np.column_stack([np.cos(angles), np.sin(angles)]))
-        @ outer
-        / -fibre.sensor.core_radius
-    )
+    design = -fibre.sensor.core_radius * np.column_stack([np.cos(angles), np.sin(angles)])
+    y, z = np.linalg.pinv(design) @ outer
     return Bend(np.hypot(y, z), np.arctan2(z, y))
 
 

@@ -35,6 +35,7 @@ class Fibre:
         assert sensor.fbgs
         self.sensor, self.setup = sensor, sensor.fbgs
         self.peaks = self.setup.peaks(len(sensor.at))
+        # For each core, whether its last record with the right count of peaks left some unmatched.
         self._unmatched = [False] * len(self.setup.channels)
         self.stations = self.setup.peak_of_station(len(sensor.at))
         given, shape = self.setup.reference_wavelengths, (len(self.setup.channels), self.peaks)
@@ -116,21 +117,16 @@ class Fibre:
                 own = channel == self.setup.channels[core]
                 raise ValueError(error if own else f"needs channel {channel}: {error}") from None
         fibre = list(record.channels).index(self.setup.channels[core]) // CORES_PER_FIBRE
-        if fibre >= len(record.bends) or {len(part) for part in record.bends[fibre]} != {
-            self.peaks
-        }:
+        if fibre >= len(record.bends) or set(map(len, record.bends[fibre])) != {self.peaks}:
             raise ValueError(
                 "the stream has no curvature for each grating; call the service 'zero'"
             )
         if core == 0 and self.sensor.center_core:
             return np.zeros(self.peaks)  # the program has removed what the cores share
         curvatures, angles = record.bends[fibre]
+        own_angle = self.sensor.core_angles[core - self.sensor.center_core]
         with np.errstate(invalid="ignore"):
-            return (
-                -self.sensor.core_radius
-                * curvatures
-                * np.cos(angles - self.sensor.core_angles[core - self.sensor.center_core])
-            )
+            return -self.sensor.core_radius * curvatures * np.cos(angles - own_angle)
 
     def _common_to_outer(self, cores: Array) -> Array:
         """Return the part of the outer cores' strain that no bend explains."""
@@ -159,19 +155,18 @@ class ValueLayout:
         """Return the start of each channel, or nothing if that is uncertain."""
         counts = {channel: len(peaks.wavelengths) for channel, peaks in record.channels.items()}
         expected = self._healthy | self._expected
-        odd = sum(
+        faulty = sum(
             any(p.status) or counts[c] != expected.get(c, counts[c])
             for c, p in record.channels.items()
         )
-        whole = sum(counts.values()) == len(record.values)
-        if whole and not odd:
+        whole = sum(counts.values()) == len(record.values)  # a value for each peak
+        if whole and not faulty:
             self._healthy = counts
+        same_length = len(record.values) == sum(self._healthy.values())
         if whole and counts == self._healthy:
             layout = counts
         elif whole:  # two faults that cancel look like a list that has kept its length
-            layout = (
-                counts if odd == 1 and len(record.values) != sum(self._healthy.values()) else {}
-            )
+            layout = counts if faulty == 1 and not same_length else {}
         else:
-            layout = self._healthy if len(record.values) == sum(self._healthy.values()) else {}
+            layout = self._healthy if same_length else {}
         return dict(zip(layout, np.cumsum([0, *layout.values()]).tolist(), strict=False))

@@ -1,6 +1,9 @@
 """The framing of all FBGS streams, and the text records of ILLumiSense and Shape Sensing.
 
-docs/devices.md has their layout.
+A text record is a 4-byte big-endian length, and then fields between tabs: the date, the time, a counter
+and the number of channels. Each channel has its number, its count of peaks, four status numbers, the
+wavelengths and the powers. ILLumiSense ends with a count of values and the values, and Shape Sensing
+with labelled lists.
 """
 
 import re

@@ -1,7 +1,11 @@
-"""The binary records of the ShapeCore stream. docs/devices.md has their layout.
+"""The binary records of the ShapeCore stream.
 
-A record holds one fibre. Its cores become the channels `4 * index + 1` to `4 * index + 4`, in the
-order of their own channel numbers, of which it is not known where they start.
+A record is little-endian, and holds one fibre: a 4-byte length, a byte with the fibre's index, and then
+fields, each with a 4-byte size and a 2-byte id. `CORES` has a block for each core: a 4-byte size, a
+byte with its channel number, and fields of its own.
+
+It is not known where those channel numbers start. So the cores become the channels `4 * index + 1` to
+`4 * index + 4`, in their order.
 """
 
 import math
