@@ -1,17 +1,19 @@
 """Real nodes in separate processes, and a real rclpy node to talk to them."""
 
+import importlib
 import tempfile
 import time
 from contextlib import ExitStack
 
 import rclpy
+from node_server import ForkedNode
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.signals import SignalHandlerOptions
 
 from cmrse_ros.messages.readings import ReadingCodec
 from cmrse_ros.messages.store import stamp_of
-from cmrse_ros.ros.launch.local import private_domain, start_node, stop_nodes
+from cmrse_ros.ros.launch.local import private_domain, stop_nodes
 from cmrse_ros.ros.runtime.base import message_class
 from cmrse_ros.ros.runtime.peers import Peers
 
@@ -24,6 +26,7 @@ class Lab(ExitStack):
         self.executor = SingleThreadedExecutor()
         self.node = self.adopt(rclpy.create_node("test"))
         self.logs = {}
+        self.clients = {}
         self.health = {}
         self.node.create_subscription(
             message_class("diagnostic_msgs/DiagnosticArray"), "/diagnostics", self._note, 50
@@ -45,8 +48,8 @@ class Lab(ExitStack):
         return words in self.health.get(name, {}).get("message", "")
 
     def start(self, name, **parameters):
-        log = self.enter_context(tempfile.TemporaryFile("a+"))  # noqa: SIM115
-        process = start_node(name, parameters, log)
+        log = self.enter_context(tempfile.NamedTemporaryFile("a+"))  # noqa: SIM115
+        process = ForkedNode(name, parameters, log)
         self.logs[process] = log
         self.callback(stop_nodes, process)
         return process
@@ -88,12 +91,12 @@ class Lab(ExitStack):
         return feed
 
     def call(self, short, name, request=None):
-        kind = getattr(
-            __import__(f"{short.split('/')[0]}.srv", fromlist=["_"]), short.split("/")[1]
-        )
-        client = self.node.create_client(kind, name)
-        self.until(client.service_is_ready)
-        self.spin(0.3)
+        package, kind = short.split("/")
+        kind = getattr(importlib.import_module(f"{package}.srv"), kind)
+        if (client := self.clients.get(name)) is None:
+            client = self.clients[name] = self.node.create_client(kind, name)
+            self.until(client.service_is_ready)
+            self.spin(0.3)
         for _ in range(6):  # a request is lost if it overtakes discovery
             future = client.call_async(kind.Request(**request or {}))
             self.executor.spin_until_future_complete(future, 15)
@@ -119,7 +122,8 @@ class Lab(ExitStack):
 
     def spin(self, seconds):
         end = time.monotonic() + seconds
-        self.until(lambda: time.monotonic() > end, seconds + 60)
+        while (left := end - time.monotonic()) > 0:
+            self.executor.spin_once(left)
 
 
 def by_stamp(messages):

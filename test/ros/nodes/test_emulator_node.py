@@ -26,17 +26,19 @@ class Chain:
 
     def wait_for(self, sensors, count=1):
         """Return the next states once these sensors, and no others, have been used."""
-        start = len(self.states)
+        seen, found, used = len(self.states), [], set()
 
-        def found():
-            return [s for s in self.states[start:] if s.sensors and set(s.sensors) <= set(sensors)]
+        def enough():
+            nonlocal seen
+            for state in self.states[seen:]:
+                if state.sensors and set(state.sensors) <= set(sensors):
+                    found.append(state)
+                    used.update(state.sensors)
+            seen = len(self.states)
+            return len(found) >= count and used == set(sensors)
 
-        self.ros.until(
-            lambda: (
-                len(found()) >= count and {n for s in found() for n in s.sensors} == set(sensors)
-            )
-        )
-        return found()
+        self.ros.until(enough)
+        return found
 
     def switch(self, device, fault):
         self.ros.set("/emulator", f"{device}_fault", fault)
