@@ -8,7 +8,7 @@ from scipy.io import loadmat
 
 from cmrse_ros import Estimator, evaluate, replay, simulate
 from cmrse_ros.cli import main
-from support import ROOT, config, shipped
+from support import ROOT, blocks, config, shipped
 
 
 def test_a_run_has_the_estimators_own_arrays():
@@ -49,3 +49,10 @@ def test_the_example(tmp_path, monkeypatch):
     assert 1.05 * min(names["rms"]) < max(names["rms"]) < 10
     assert "RMS error, mm" in (tmp_path / "sweep.html").read_text("utf-8")
     assert np.diff(loadmat("run.mat")["stamps"].ravel()) == pytest.approx(0.01)
+
+
+def test_the_example_of_the_manual(capsys):
+    names = {}
+    exec(*blocks("docs/python.md", "py"), names)
+    assert names["tips"].shape == (40, 3)
+    assert 0 < float(capsys.readouterr().out) < 5e-3
