@@ -3,7 +3,7 @@ import pytest
 
 from cmrse_ros import load_system
 from cmrse_ros.cli import main
-from cmrse_ros.model.editing import edited, write_edited
+from cmrse_ros.model.editing import write_edited
 from cmrse_ros.recordings.simulated import write_simulation
 from support import case, config, shipped
 
@@ -28,23 +28,6 @@ def test_fibre_angles_without_truth(tmp_path, name, left, right, within):
     assert calibrate(tmp_path / "s.yaml", case(name), tmp_path) == 0
     np.testing.assert_allclose(angles(tmp_path / "new.yaml"), angles(true), atol=np.radians(within))
     assert (tmp_path / "new.yaml").read_text().startswith(text.splitlines()[0])
-
-
-def test_fibre_angles_and_the_trackers_rotation_from_truth(tmp_path, capsys):
-    lab = {
-        ("sensors", "tool", "origin"): {"rpy": [0.0, 0.015, 0.075]},
-        ("sensors", "left_fibre", "angle_offset"): 0.1,
-    }
-    true = edited(shipped("prototype"), lab)
-    write_simulation(true, tmp_path / "bag", "mcap", 12, rate=10)
-    assert calibrate(config("prototype"), tmp_path / "bag", tmp_path) == 0
-    np.testing.assert_allclose(angles(tmp_path / "new.yaml"), [0.1, -0.7194], atol=0.01)
-    found = load_system(tmp_path / "new.yaml").sensors["tool"].origin.matrix()
-    np.testing.assert_allclose(found, true.sensors["tool"].origin.matrix(), atol=0.01)
-    _, before, _, after, _ = (
-        capsys.readouterr().out.partition("Cross-validated RMS position error in mm")[2].split()[:5]
-    )
-    assert float(after) < 0.3 * float(before)
 
 
 def test_what_the_motion_does_not_determine_is_declined(tmp_path, capsys):
@@ -97,28 +80,28 @@ def test_a_late_tracker_is_not_taken_for_a_turned_one_in_several_recordings(tmp_
 def test_the_input_is_never_overwritten(tmp_path, capsys, command):
     write_edited(config("prototype"), {}, tmp_path / "s.yaml")
     (tmp_path / "link.yaml").symlink_to("s.yaml")
-    assert (
-        main(
-            [command, str(tmp_path / "s.yaml"), "bag", "-o", str(tmp_path / "link.yaml"), "--force"]
-        )
-        == 2
-    )
+    words = command, tmp_path / "s.yaml", "bag", "-o", tmp_path / "link.yaml", "--force"
+    assert main([*map(str, words)]) == 2
     assert "never overwritten" in capsys.readouterr().err
 
 
-def test_a_turned_tracker_a_dead_grating_and_comments_inside_origin(tmp_path, caplog):
-    true = edited(shipped("prototype"), {("sensors", "tool", "origin"): {"rpy": [0, 0, 1.5]}})
-    write_simulation(true, tmp_path / "run", "csv", 12, rate=5)
+def test_a_turned_tracker_and_fibre_from_truth_past_a_dead_grating(tmp_path, caplog, capsys):
+    origin = {"rpy": [0, 0.015, 1.5]}
+    lab = {"sensors.tool.origin": origin, "sensors.left_fibre.angle_offset": 0.1}
+    true = shipped("prototype").changed(lab)
+    write_simulation(true, tmp_path / "run", "csv", 12, rate=10)
     header, *rows = (tmp_path / "run/left_fibre.csv").read_text().splitlines()
     table = np.loadtxt(rows, delimiter=",")
     table[:, 31] += 5e-4
     np.savetxt(tmp_path / "run/left_fibre.csv", table, delimiter=",", header=header, comments="")
-    origin = "    origin:\n      rpy: [0, 0, 0]  # measured\n    aurora:"
-    (tmp_path / "s.yaml").write_text(config("prototype").read_text().replace("    aurora:", origin))
+    keys = "    origin:\n      rpy: [0, 0, 0]  # measured\n    aurora:"
+    (tmp_path / "s.yaml").write_text(config("prototype").read_text().replace("    aurora:", keys))
     assert calibrate(tmp_path / "s.yaml", tmp_path / "run", tmp_path) == 0
     assert "left_fibre/s7_c2" in caplog.text
     assert "# measured" in (tmp_path / "new.yaml").read_text()
-    np.testing.assert_allclose(
-        load_system(tmp_path / "new.yaml").sensors["tool"].origin.rpy, [0, 0, 1.5], atol=0.015
-    )
-    np.testing.assert_allclose(angles(tmp_path / "new.yaml"), [-0.2516, -0.7194], atol=0.02)
+    found = load_system(tmp_path / "new.yaml").sensors["tool"].origin.matrix()
+    np.testing.assert_allclose(found, true.sensors["tool"].origin.matrix(), atol=0.01)
+    np.testing.assert_allclose(angles(tmp_path / "new.yaml"), [0.1, -0.7194], atol=0.01)
+    scores = capsys.readouterr().out.partition("Cross-validated RMS position error in mm")[2]
+    _, before, _, after, _ = scores.split()[:5]
+    assert float(after) < min(0.3 * float(before), 2)

@@ -39,18 +39,8 @@ def test_a_sensor_can_be_left_out(capsys):
 @pytest.mark.parametrize("name", ["motion_13", "gauges_13"], ids=["truth", "no truth"])
 def test_the_table_and_a_report_that_stands_alone(tmp_path, capsys, name):
     folder = shutil.copytree(case(name), tmp_path / "<img src=x>")
-    assert (
-        main(
-            [
-                "evaluate",
-                str(folder / "system.yaml"),
-                str(folder),
-                "--report",
-                str(tmp_path / "r.html"),
-            ]
-        )
-        == 0
-    )
+    words = "evaluate", folder / "system.yaml", folder, "--report", tmp_path / "r.html"
+    assert main([*map(str, words)]) == 0
     out = capsys.readouterr().out
     assert re.search(r"true_platform +400 +2.40", out) if name == "motion_13" else "no truth" in out
     assert re.search(r"tool +\d+ +\d+ +0\.\d+", out)

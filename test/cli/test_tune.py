@@ -5,12 +5,13 @@ from cmrse_ros.cli import main
 from support import case, config, evaluated
 
 
+def cmrse(*words):
+    assert main([*map(str, words)]) == 0
+
+
 def test_the_true_noise_and_an_honest_covariance_from_the_papers_values(tmp_path):
     folder = case("motion_46")
-    assert (
-        main(["tune", str(folder / "system.yaml"), str(folder), "-o", str(tmp_path / "new.yaml")])
-        == 0
-    )
+    cmrse("tune", folder / "system.yaml", folder, "-o", tmp_path / "new.yaml")
     tuned = load_system(tmp_path / "new.yaml")
     sigmas = [
         sigma
@@ -26,21 +27,7 @@ def test_the_true_noise_and_an_honest_covariance_from_the_papers_values(tmp_path
 def test_motion_is_tuned_too(tmp_path):
     text = config("single_rod").read_text() + "motion:  # keep me\n  acceleration: 100\n"
     (tmp_path / "s.yaml").write_text(text)
-    assert (
-        main(["simulate", str(tmp_path / "s.yaml"), "-o", str(tmp_path / "bag"), "--duration", "8"])
-        == 0
-    )
-    assert (
-        main(
-            [
-                "tune",
-                str(tmp_path / "s.yaml"),
-                str(tmp_path / "bag"),
-                "-o",
-                str(tmp_path / "new.yaml"),
-            ]
-        )
-        == 0
-    )
+    cmrse("simulate", tmp_path / "s.yaml", "-o", tmp_path / "bag", "--duration", 8)
+    cmrse("tune", tmp_path / "s.yaml", tmp_path / "bag", "-o", tmp_path / "new.yaml")
     assert 0.03 <= load_system(tmp_path / "new.yaml").motion.acceleration <= 3
     assert "# keep me" in (tmp_path / "new.yaml").read_text()

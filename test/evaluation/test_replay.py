@@ -13,6 +13,20 @@ from cmrse_ros.recordings.simulated import write_simulation
 from support import config, shipped
 
 
+def cmrse(*words):
+    return main([*map(str, words)])
+
+
+@pytest.fixture(scope="module")
+def bridge(tmp_path_factory):
+    path = tmp_path_factory.mktemp("bridge") / "in"
+    assert (
+        cmrse("simulate", "bridge", "-o", path, "--format", "csv", "--duration", 1, "--noise", 0)
+        == 0
+    )
+    return path
+
+
 def topics(bag):
     """Decode a bag by the definitions that it carries, as a viewer does."""
     found = defaultdict(list)
@@ -25,12 +39,7 @@ def topics(bag):
 def test_replay_gives_the_live_nodes_numbers(ros, tmp_path):
     system = shipped("prototype")
     write_simulation(system, tmp_path / "in", "mcap", 2)
-    assert (
-        main(
-            ["replay", str(config("prototype")), str(tmp_path / "in"), "-o", str(tmp_path / "out")]
-        )
-        == 0
-    )
+    assert cmrse("replay", config("prototype"), tmp_path / "in", "-o", tmp_path / "out") == 0
     offline = topics(tmp_path / "out")["/estimator/state"]
 
     live = ros.listen("cmrse_ros/SystemState", "/estimator/state")
@@ -48,22 +57,8 @@ def test_replay_gives_the_live_nodes_numbers(ros, tmp_path):
 
 
 @pytest.mark.parametrize("form", ["mcap", "sqlite"])
-def test_a_bag_holds_every_topic_of_the_node(tmp_path, form):
-    assert main(["simulate", "bridge", "-o", str(tmp_path / "in.csv"), "--duration", "1"]) == 0
-    assert (
-        main(
-            [
-                "replay",
-                "bridge",
-                str(tmp_path / "in.csv"),
-                "-o",
-                str(tmp_path / "out"),
-                "--format",
-                form,
-            ]
-        )
-        == 0
-    )
+def test_a_bag_holds_every_topic_of_the_node(bridge, tmp_path, form):
+    assert cmrse("replay", "bridge", bridge, "-o", tmp_path / "out", "--format", form) == 0
     counts = {topic: len(messages) for topic, messages in topics(tmp_path / "out").items()}
     parts = [f"{rod}/{topic}" for rod in ("left", "right", "bridge") for topic in ("strain", "tip")]
     every_frame = {f"/estimator/{topic}": 40 for topic in (*parts, "platform/pose", "state")}
@@ -76,43 +71,18 @@ def test_a_bag_holds_every_topic_of_the_node(tmp_path, form):
     }
 
 
-def test_csv_output_and_no_overwriting(tmp_path, capsys):
-    assert (
-        main(
-            [
-                "simulate",
-                "bridge",
-                "-o",
-                str(tmp_path / "in"),
-                "--format",
-                "csv",
-                "--duration",
-                "1",
-                "--noise",
-                "0",
-            ]
-        )
-        == 0
-    )
-    command = [
-        "replay",
-        "bridge",
-        str(tmp_path / "in"),
-        "-o",
-        str(tmp_path / "out"),
-        "--format",
-        "csv",
-    ]
-    assert main(command) == 0
+def test_csv_output_and_no_overwriting(bridge, tmp_path, capsys):
+    command = "replay", "bridge", bridge, "-o", tmp_path / "out", "--format", "csv"
+    assert cmrse(*command) == 0
     with (
         (tmp_path / "out/platform.csv").open() as ours,
-        (tmp_path / "in/true_platform.csv").open() as true,
+        (bridge / "true_platform.csv").open() as true,
     ):
         for a, b in zip(csv.DictReader(ours), csv.DictReader(true), strict=True):
             assert (a["time"], a["status"]) == (b["time"], "ok")
             assert abs(float(a["y"]) - float(b["y"])) < float(a["sigma_y"])
     assert len((tmp_path / "out/left.csv").read_text().splitlines()) == 1 + 40 * 13
-    assert main(command) == 2
+    assert cmrse(*command) == 2
     assert "exists already" in capsys.readouterr().err
 
 
@@ -125,16 +95,18 @@ def test_bad_input_half_way_leaves_no_output(tmp_path):
 
 
 def test_memory_does_not_grow_with_the_length(tmp_path):
+    shipped("single_rod").changed({"rods.arm.nodes": 3}).save(system := tmp_path / "s.yaml")
+    write_simulation(shipped("single_rod"), tmp_path / "long", "csv", 51)
     peaks = []
-    for name, seconds in (("warm", 1), ("short", 6), ("long", 51)):
-        write_simulation(shipped("single_rod"), tmp_path / name, "csv", seconds)
-        tracemalloc.start()
-        assert (
-            main(
-                ["replay", "single_rod", str(tmp_path / name), "-o", str(tmp_path / f"{name}.csv")]
+    for name, rows in (("warm", 40), ("short", 240), ("long", None)):
+        (tmp_path / name).mkdir(exist_ok=True)
+        for file in (tmp_path / "long").iterdir():
+            (tmp_path / name / file.name).write_text(
+                "".join(file.read_text().splitlines(True)[:rows])
             )
-            == 0
-        )
+        if name != "warm":  # which loads much
+            tracemalloc.start()
+        assert cmrse("replay", system, tmp_path / name, "-o", tmp_path / f"{name}.csv") == 0
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[2] < peaks[1] + 90_000  # 50 bytes for each further frame; peaks vary by 60,000

@@ -53,7 +53,7 @@ class Trial:
 
     def _values(self, readings: Batch) -> Array:
         encoders = self.system.encoders()
-        own = {n: a.zero + a.scale * np.asarray(readings[n]).item() for n, a in encoders.items()}
+        own = {n: a.value(np.asarray(readings[n]).item()) for n, a in encoders.items()}
         return np.array([own.get(name, 0.0) for name in self.system.actuators])
 
     def _out(self, readings: Batch) -> float:
