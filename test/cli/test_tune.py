@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 
 from cmrse_ros import load_system
 from cmrse_ros.cli import main
@@ -9,6 +10,7 @@ def cmrse(*words):
     assert main([*map(str, words)]) == 0
 
 
+@pytest.mark.usefixtures("few_batches")
 def test_the_true_noise_and_an_honest_covariance_from_the_papers_values(tmp_path):
     folder = case("motion_46")
     cmrse("tune", folder / "system.yaml", folder, "-o", tmp_path / "new.yaml")

@@ -1,3 +1,4 @@
+from cmrse_ros import replay, simulate
 from cmrse_ros.common.time import SECOND
 from cmrse_ros.evaluation.playback import estimates, with_truth
 from cmrse_ros.model.editing import edited
@@ -41,3 +42,9 @@ def test_offline_runs_warn_of_what_the_node_would(tmp_path):
     assert [w.partition(": ")[2] for w in recording.warnings if "sensor tool" in w] == [
         "sensor tool: rejected as an outlier: tool (for 1.2 of 1.2 s)"
     ]
+
+
+def test_times_in_milliseconds_are_suspected():
+    stamps, poses = simulate(shipped("single_rod"), 0.25)["tip"]
+    warnings = replay(shipped("single_rod"), {"tip": (1e3 * stamps, poses)}).warnings
+    assert any("'tip' has a reading every 25 s; if its times are milli" in own for own in warnings)

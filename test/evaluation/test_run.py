@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pytest
 from scipy.io import loadmat
@@ -126,3 +128,15 @@ def test_a_body_that_is_let_go_has_no_pose_and_no_score(tmp_path):
     assert "3 rows of 'true_cube' are not scored" in scores.as_dict()["warnings"][-1]
     frames = shape(scores._evaluation).frames
     assert [any(t.name == "cube" and len(t.x) for t in f.data) for f in frames] == list(held)
+
+
+def test_a_trajectory_leaves_out_what_is_not_ok_and_a_bag_starts_after_zero(tmp_path, caplog):
+    system = shipped("single_rod").changed({"motion": {"horizon": 0.1}})
+    stamps, poses = simulate(system, 0.1)["tip"]
+    run = replay(system, {"tip": (stamps - 3, poses)}, stamps=[-2.95, -2.0])
+    assert repr(pickle.loads(pickle.dumps(run))) == "Run(1 ok, 1 stale; from -2.950 to -2.000 s)"
+    for name in ("x.tum", "x.mcap"):
+        run.save(tmp_path / name)
+    assert np.loadtxt(tmp_path / "x.tum/arm.txt", ndmin=2)[:, 0].tolist() == [-2.95]
+    assert "not ok: 1 stale" in caplog.text
+    assert "4 s are added to each stamp" in caplog.text

@@ -3,10 +3,11 @@ import math
 import pytest
 from driven_rod import ENCODERS, driven, readings_at
 
-from cmrse_ros.common.errors import RecordingError
+from cmrse_ros.common.errors import InputError, RecordingError
 from cmrse_ros.model.editing import edited
 from cmrse_ros.recordings.recording import Recording
 from cmrse_ros.recordings.tables.writer import CsvFolder
+from cmrse_ros.recordings.writing import write_readings
 from support import recorded
 
 
@@ -112,6 +113,7 @@ def test_a_unit_is_applied_once(tmp_path, header, keys, value):
         ("time,depth\n2,1\n0,1\n", {}, "csv:3: time runs backwards"),
         (f"{JOINTS}{OTHERS}7,7,a,0.1,0\n", {"table": COLUMN}, "holds the joints other, a; name"),
         (f"{JOINTS}7,7,depth,a,1,2,3\n", {}, "csv:2: has 2 joints and 3 numbers"),
+        ("time,depth [mm]\ns,m\n0,1\n", {}, "column depth: is in both mm and m"),
         ("0,1\n", {}, "start with a row such as time,depth,stage,spin"),
     ],
 )
@@ -136,3 +138,10 @@ def test_a_last_row_that_is_cut_gives_only_its_whole_cells(tmp_path):
     found, (warning,) = read(tmp_path, "time,depth,stage,spin\n0,0.1,0.25,1\n1,0.2,0.2")
     assert found == {"depth": [(0, 0.1), (1, 0.2)], "stage": [(0, 0.25)], "spin": [(0, 1)]}
     assert "actuators.csv:3: the last row is cut short" in warning
+
+
+def test_encoders_are_not_written_in_another_order_than_their_key_columns_gives(tmp_path):
+    keys = {"table": {"columns": ["time", "stage", "depth", "spin"]}}
+    batches = [(0, {name: readings_at(0.1)[name] for name in (*ENCODERS, "gauges")})]
+    with pytest.raises(InputError, match="would be misread"):
+        write_readings(driven(depth=keys, stage=keys), batches, tmp_path / "run", "csv")

@@ -1,4 +1,5 @@
 import json
+from contextlib import nullcontext
 from functools import cache
 
 import numpy as np
@@ -157,3 +158,19 @@ def test_a_simulation_is_written_as_the_keys_will_read_it(tmp_path):
         write_simulation(system, tmp_path / name, "csv", 0.1)
         read.append([own for own in positions(system, tmp_path / name) if own[0] == "tip"])
     assert read[0] == read[1] != []
+
+
+@pytest.mark.parametrize("names", ["time x[mm] y[mm] z[mm] qx qy qz qw", "time x y z qx qy qz qw"])
+def test_no_table_is_written_that_the_key_columns_would_misread(tmp_path, names):
+    system = with_keys(ONE, tip={"table": {"columns": names.split()}})
+    with (
+        pytest.raises(InputError, match="'tip' would be misread")
+        if "mm" in names
+        else nullcontext()
+    ):
+        write_simulation(system, tmp_path / "run", "csv", 0.1)
+    assert (tmp_path / "run").exists() == ("mm" not in names)
+
+
+def test_the_size_of_tables_for_a_progress_bar(tmp_path):
+    assert Recording(SYSTEM, as_csv(tmp_path / "run")).size() == len(samples())
