@@ -11,7 +11,7 @@ from cmrse_ros.recordings.tables import text
 from cmrse_ros.recordings.tables.layouts import LAYOUTS, OURS, Label, Role, TableLayout, label
 from cmrse_ros.recordings.tables.text import BLANKS, DELIMITERS, header_cells, is_number
 from cmrse_ros.recordings.tables.tracks import Track, tracks_of
-from cmrse_ros.recordings.tables.units import TIME, is_unit, split_unit, unit_of
+from cmrse_ros.recordings.tables.units import is_unit, split_unit, unit_of
 
 
 @dataclass(frozen=True)
@@ -57,10 +57,8 @@ def _own_header(path: Path, lines: dict[int, str], encoders: set[str]) -> tuple[
     """Return the header with the most values and their number, since a title may look like one."""
     numbers, texts = [0, *lines], list(lines.values())
     split = cache(lambda delimiter: [header_cells(line, delimiter) for line in texts])
-    best, most, end = None, 0, 0
+    best, most = None, 0
     for at, line in enumerate(texts):
-        if at < end:
-            continue
         if best and most and any(map(is_number, split(best.delimiter)[at][:2])):
             break  # the data have begun
         for delimiter in filter(line.__contains__, DELIMITERS):
@@ -86,11 +84,10 @@ def _unit_row(line: str, header: Header) -> list[str]:
     """Return the unit in each cell, if a line holds units and no data."""
     is_spaced = header.delimiter == BLANKS
     cells = line.lstrip("#%").split() if is_spaced else header_cells(line, header.delimiter)
-    units, time = list(map(unit_of, cells)), header.tracks[""].roles.get(Role.TIME)
-    if not any(units) or (time and time.place < len(units) and units[time.place] in TIME):
-        return units
+    units = list(map(unit_of, cells))
     words = [unit for unit in units if unit not in ("", "1")]
-    return units if any(map(is_unit, words)) and not any(map(is_number, words)) else []
+    is_units = not any(units) or (any(map(is_unit, words)) and not any(map(is_number, words)))
+    return units if is_units else []
 
 
 def _with_units(header: Header, units: Sequence[str]) -> Header:

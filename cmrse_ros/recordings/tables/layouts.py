@@ -223,8 +223,7 @@ def _qualisys(rows: Rows, at: int) -> Heading | None:
         labels = [Label(name, axis.lower(), "mm" * bool(name)) for name, _, axis in pairs]
         return Heading(labels, end + 1, _rate(rates[0]))
     labels = [Label(name, axis, "mm") for name in names for axis in "xyz"]
-    is_counted = all(re.fullmatch("[1-9][0-9]*", row[0]) for row in below)
-    if is_counted or max(len(filled(row)) for row in below) > len(labels):
+    if all(re.fullmatch("[1-9][0-9]*", row[0]) for row in below):  # frame numbers, and so times
         labels = [Label("", "frame"), Label("", "time"), *labels]
     return Heading(labels, end, _rate(rates[0]))
 

@@ -61,6 +61,7 @@ COLUMN = {"name": "field.position0", "time_unit": "ns"}
         (f"{JOINTS}7,1000000000,a,0.1,0\n", {"table": COLUMN}),
         (f"{JOINTS}{OTHERS}7,1000000000,a,0.1,0\n", {"table": COLUMN, "joint": "a"}),
         (f"{JOINTS}{OTHERS}7,1000000000,other,depth,0.9,0.1\n8,1000000001,depth,oth", {}),
+        (f"{JOINTS}7,1000000000,depth,0.1,0\n8,1000000001,other,depth,0.9,0.1", {}),
         (f"{JOINTS}7,1000000000,3,0.1,0\n", {"joint": "3"}),
         ("%time,field.position0,field.name0,note\n1000000000,0.1,depth,good", {}),
         (f"{JOINTS}7,1000000000,other,depth,,0.1\n", {}),
@@ -71,6 +72,13 @@ COLUMN = {"name": "field.position0", "time_unit": "ns"}
     ids=lambda value: "",
 )
 def test_a_joint_is_found_by_its_name_and_stamped_by_its_message(tmp_path, text, keys):
+    assert read(tmp_path, text, depth=keys)[0] == {"depth": [(1, 0.1)]}
+
+
+def test_the_second_of_two_arrays_is_not_read_since_it_may_be_either(tmp_path):
+    head = JOINTS.replace("\n", ",field.effort0\n")
+    keys = {"table": {"name": "field.velocity0"}}
+    text = f"{head}7,1000000000,depth,9,0.1,9\n8,2000000000,depth,a,9,9,0.5,0.5\n"
     assert read(tmp_path, text, depth=keys)[0] == {"depth": [(1, 0.1)]}
 
 

@@ -107,7 +107,18 @@ def table(**keys):
         (f"1,500000000,world,tool,{POSE}{',0' * 78}\n", {}),
         (f"1,0,world,other,{IN_MM}\n1,500000000,world,tool,{POSE}\n", {"tf": "tool"}),
         (f"1,500000000,7,{POSE}\n", table(columns=["time", "nanoseconds", "frame", *POSE_COLUMNS])),
+        ("time qx qy qz qw x y z\n[s] - - - - [mm] [mm] [mm]\n1.5 0 0 0.6 0.8 100 0 0\n", {}),
+        (f"%1.4 {POSE}\n1.5 {POSE}\n".replace(",", " "), table(columns="tum")),
+        (f"{OURS}1.5,{POSE}\n{OURS}", {}),
+        (f"{OURS}1.5,{POSE}\n1.6,0.1\n\n", {}),
+        (
+            f"__time,{named('/lab/b/pose/')},{named('/b/pose/')}\n1.5,{IN_MM},{POSE}\n",
+            {"topic": "b"},
+        ),
+        (f"__time,/b/position/x,{named('/B/pose/')}\n1.5,7,{POSE}\n", {"topic": "b"}),
         (VICON, {}),
+        (VICON.replace("\n\n", "\n5,0\n\n"), {}),
+        (f"{VICON},,a,,,b,,,c\nFrame,Sub Frame{',X,Y,Z' * 3}\n", {}),
         (VICON.replace(",", ";").replace(".", ","), table(name="rod:tip")),
         (NDI, table(name="Port 2: b")),
         (MOTIVE, {}),
@@ -127,6 +138,12 @@ def test_what_a_table_or_its_keys_say_is_read(tmp_path, text, keys):
     ("text", "keys", "message"),
     [
         ("1.5 0.1 0 0 0 0 0 1\n", {}, "has no header .*'table.columns'"),
+        ("# the time of run 3\n1.5 0.1 0 0 0 0 0 1\n", {}, "has no header"),
+        (
+            MOTIVE.replace("Disk:1", "Disk"),
+            {"type": "position"},
+            "be 'Disk .Rigid Body.', 'Disk .Marker.'",
+        ),
         ("1 2 3 4 5 6 7 8 9 10 11 12\n", table(columns="tum"), "has no row of 8 cells"),
         (f"time,x,y,z,q0,q1,q2,q3\n1,{POSE}\n", {}, "has no column qx.*'table.columns'"),
         (f"{EUROC}1,{POSE}\n", table(columns="tum"), "header has qw in column 5"),
@@ -177,6 +194,13 @@ def test_a_marker_is_a_position(tmp_path):
     marker = system(type="position", table={"name": "Disk:1"})
     folder = folder_of(tmp_path, {"take.csv": MOTIVE, "notes.txt": "Disk:1 came loose"})
     assert positions(marker, folder) == [("tip", 1.5, [0.11, 0, 0])]
+
+
+def test_a_lone_export_of_tf_serves_every_sensor_that_names_a_frame(tmp_path):
+    keys = {"type": "pose", "part": "arm", "at": "tip", "sigma": 0.1}
+    robot = one_rod({"a": keys | {"tf": "other"}, "b": keys | {"tf": "tool"}})
+    found = positions(robot, folder_of(tmp_path, {"tf.csv": TF}) / "tf.csv")
+    assert found == [("a", 1.5, [0.2, 0, 0]), ("b", 1.5, [0.1, 0, 0])]
 
 
 def test_the_suffix_tum_names_the_columns(tmp_path):
