@@ -59,9 +59,9 @@ class Clocks:
         interval = arrival - clock.arrival
         was_zero, clock.zero, clock.arrival = clock.zero, stamp == 0, arrival
         time = stamp - clock.delay
-        if clock.zero and (
-            sensor in self.unstamped or (was_zero and abs(arrival) > self.tolerance)
-        ):
+        # One zero may be a true stamp, and so may several at the start of a clock.
+        never_stamps = sensor in self.unstamped or (was_zero and abs(arrival) > self.tolerance)
+        if clock.zero and never_stamps:
             clock.lags.clear()
             lag = self._reference(arrival)
             time, fault = arrival - lag - self._common_lead(lag) - clock.delay, "zero_stamps"
@@ -126,7 +126,7 @@ class Clocks:
             if clock.lags and abs(now - clock.arrival) < _ACTIVE
         ]
         if lags and min(lags) >= max(max(lags) - self.tolerance, -self.tolerance):
-            return min(lags)  # all share one clock
+            return min(lags)  # all share one clock, so the vote can be spared
 
         def merit(lag: int) -> tuple[bool, int, int]:
             votes = sum(abs(other - lag) <= self.tolerance for other in lags)

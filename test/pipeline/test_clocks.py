@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from cmrse_ros.model.editing import edited
+from cmrse_ros.pipeline.clocks import Clocks
 from cmrse_ros.pipeline.diagnosis import Diagnosis
 from cmrse_ros.pipeline.pipeline import Pipeline
 from cmrse_ros.pipeline.synchronizer import Synchronizer
@@ -107,3 +108,88 @@ def test_dropouts_and_jitter_are_not_bursts():
     for stamp in stamps.tolist():
         sync.push("a", stamp, stamp, stamp)
         assert [batch.stamp for batch in sync.pop(stamp)] == [stamp]
+
+
+def shifts(clocks, ahead, start=0, stop=500):
+    """Feed sensors whose stamps are some ms `ahead` of their arrival. Return the last corrections."""
+    for time in range(EPOCH + start, EPOCH + stop, 25):
+        found = {}
+        for name, lead in ahead.items():
+            stamp = clocks.correct(name, (time + lead) * MS, time * MS, np.array([time])).time
+            found[name] = None if stamp is None else stamp // MS - time - lead
+    return found
+
+
+def three_clocks(**delays):
+    return Clocks({name: delays.get(name, 0) * MS for name in "abc"}, 0)
+
+
+def test_a_sensor_on_the_receivers_clock_is_right_even_if_it_is_outvoted():
+    clocks = Clocks(dict.fromkeys("abcd", 0), 0)
+    assert shifts(clocks, {"a": 0, "b": -300, "c": -300}) == dict.fromkeys("abc", 0)
+    arrival, clocks.unstamped = (EPOCH + 500) * MS, {"d"}
+    assert clocks.correct("d", 0, arrival, np.zeros(1)).time == arrival
+
+
+def test_a_clock_that_is_ahead_keeps_its_intervals_when_a_reading_is_slow_to_arrive():
+    shifts(clocks := three_clocks(), {"a": 0, "b": 300})
+    assert shifts(clocks, {"a": 0, "b": 280}, 520, 545) == {"a": 0, "b": -300}
+
+
+def test_truth_that_is_nearer_the_receivers_clock_than_the_sensors_is_not_shifted():
+    assert shifts(clocks := three_clocks(), {"a": 110}) == {"a": -110}
+    assert clocks.follow((EPOCH + 20) * MS, EPOCH * MS) == (EPOCH + 20) * MS
+
+
+def test_sensors_that_have_fallen_silent_have_no_vote():
+    shifts(clocks := three_clocks(), dict.fromkeys("abc", -60_000))
+    assert shifts(clocks, {"a": -50_000}, 2000, 2500) == {"a": 0}  # as when a bag is wound on
+
+
+def test_sensors_with_a_declared_delay_do_not_make_a_prompt_one_seem_ahead():
+    clocks = three_clocks(b=300, c=300)
+    assert shifts(clocks, dict.fromkeys("abc", -60_000)) == {"a": 0, "b": -300, "c": -300}
+
+
+def test_a_stray_stamp_from_the_future_is_told_without_another_sensor():
+    shifts(clocks := three_clocks(), {"a": 0})
+    assert shifts(clocks, {"a": 5000}, 500, 525) == {"a": None}
+    assert shifts(clocks, {"a": 0}, 525, 550) == {"a": 0}
+
+
+def test_the_zero_that_was_first_taken_for_a_stamp_leaves_no_trace():
+    sync = Synchronizer("a")
+    for time in range(EPOCH, EPOCH + 50, 25):
+        sync.push("a", 0, np.array([time]), time * MS)
+    assert [batch.stamp for batch in sync.pop(time * MS)] == [time * MS]
+    assert sync.period() == 25 * MS
+
+
+def test_two_rows_at_the_start_of_a_table_have_true_stamps_of_zero():
+    clocks = three_clocks()
+    assert [clocks.correct("a", 0, 0, np.array([k])) for k in range(2)] == [(0, "")] * 2
+
+
+def spaced(stamps):
+    """Return the corrected stamps, in ms, of one sensor that stamps on arrival and reads its stamp."""
+    clocks = three_clocks()
+    times = [EPOCH * MS + round(stamp * MS) for stamp in stamps]
+    return [(clocks.correct("a", t, t, np.array([t])).time - EPOCH * MS) / MS for t in times]
+
+
+BURSTS = [100 * burst + 0.01 * k for burst in range(10) for k in range(4)]
+
+
+def test_a_message_of_a_burst_that_comes_twice_keeps_its_stamp():
+    first, again = spaced([*BURSTS, 1000, 1000])[-2:]
+    assert first == again == pytest.approx(925, abs=1)
+
+
+@pytest.mark.parametrize(("pause", "first"), [(300, -75), (5000, 0)])
+def test_after_a_dropout_no_reading_is_moved_into_it(pause, first):
+    assert spaced([*BURSTS, 900 + pause])[-1] == pytest.approx(900 + pause + first, abs=1)
+
+
+def test_two_readings_that_come_together_now_and_then_are_no_bursts():
+    stamps = [25 * k + 24 * (k % 10 == 8) for k in range(100)]
+    assert spaced(stamps) == stamps

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from cmrse_ros.pipeline.encoders import SwitchEncoder
+from cmrse_ros.pipeline.encoders import Encoder, SwitchEncoder
 from cmrse_ros.pipeline.synchronizer import Synchronizer
 from cmrse_ros.supervision.actuators import Timed
 
@@ -87,3 +87,40 @@ def test_a_switch_loses_no_change_when_the_clock_jumps_back():
     switch.add(7000 * MS, np.ones(1), 0)
     switch.add(100 * MS, np.zeros(1), 0)
     assert [switch.at(t * MS) for t in (90, 100, 8000)] == [1, 0, 0]
+
+
+def test_tendons_that_have_stopped_make_no_batch_after_a_reset():
+    sync = Synchronizer([], actuators=["tendon"], tendons=["tendon"])
+    sync.push("tendon", 1000 * MS, np.ones(1), 1000 * MS)
+    assert sync.pop(1000 * MS)
+    sync.reset()
+    assert not sync.pop(5000 * MS)
+
+
+def encoder_with(*stamps):
+    encoder = Encoder()
+    for stamp in stamps:
+        encoder.add(stamp * MS, np.array([float(stamp)]), 0)
+    return encoder
+
+
+def test_nothing_is_interpolated_across_a_dropout():
+    assert encoder_with(0, 10, 2000).at(1000 * MS) == Timed(((0.99, 10.0),))
+
+
+def test_the_first_reading_serves_only_a_batch_just_before_it():
+    assert [encoder_with(100, 110).at(stamp * MS) for stamp in (80, 95)] == [None, 100]
+
+
+def test_a_stray_old_reading_is_dropped_and_three_in_a_row_are_followed():
+    assert encoder_with(500, 510, 0, 10).newest == 510 * MS
+    assert encoder_with(500, 510, 0, 10, 20).newest == 20 * MS
+
+
+def test_one_that_lags_far_behind_the_batches_is_not_awaited():
+    assert max(time - batch.stamp / MS for time, batch in play(5, lag=300)[20:]) == 0
+
+
+def test_a_slow_encoder_is_awaited_once_it_has_missed_a_reading():
+    encoder = encoder_with(0, 200, 400)
+    assert [encoder.due(stamp * MS, 30 * MS) for stamp in (450, 650)] == [None, 800 * MS]

@@ -1,3 +1,4 @@
+import socket
 import time as clock
 from contextlib import ExitStack
 
@@ -23,9 +24,11 @@ def rig(tmp_path, true):
     before = descriptors()
     with ExitStack() as stack:
 
-        def make(stream=STREAMS[0], source=lambda *_: true):
+        def make(stream=STREAMS[0], source=lambda *_: true, **options):
             emulator = stack.enter_context(FbgsEmulator(SYSTEM, source, rate=100, stream=stream))
-            driver = FbgsDriver(SYSTEM, "127.0.0.1", emulator.port, tmp_path / "zero.json")
+            driver = FbgsDriver(
+                SYSTEM, "127.0.0.1", emulator.port, tmp_path / "zero.json", **options
+            )
             stack.callback(driver.close)
             return emulator, driver
 
@@ -62,7 +65,7 @@ def test_two_fibres_from_each_stream(rig, true, stream):
 )
 @pytest.mark.parametrize("stream", ["illumisense", "shape_core"])
 def test_a_failed_device_is_named_and_comes_back(rig, true, stream, fault, words):
-    emulator, driver = rig(stream)
+    emulator, driver = rig(stream, silence=0.4)
     readings_of(driver, "right_fibre")
     emulator.switch(fault)
     complains(driver, words)
@@ -90,8 +93,9 @@ def test_a_fibre_that_shape_core_does_not_send_is_named(true, tmp_path):
 
 @pytest.mark.parametrize("stream", ["illumisense", "shape_core"])
 def test_a_zero_survives_a_restart_and_lets_a_lost_peak_cost_one_grating(
-    rig, true, tmp_path, stream
+    rig, true, tmp_path, stream, monkeypatch
 ):
+    monkeypatch.setattr("cmrse_ros.devices.fbgs.driver._ZERO_DURATION", 0)  # the records suffice
     emulator, driver = rig(stream)
     emulator.switch("straight")
     readings_of(driver, "left_fibre", 10)
@@ -136,3 +140,23 @@ def test_a_damaged_zero_file_is_named(tmp_path):
     (tmp_path / "zero.json").write_text('{"channels": ')
     with pytest.raises(InputError, match="zero.json: holds no saved zero"):
         FbgsDriver(SYSTEM, "127.0.0.1", 1, tmp_path / "zero.json")
+
+
+def test_a_record_that_is_sent_again_and_again_is_one_reading_and_no_zero(tmp_path):
+    body = b"2024/01/01\t12:00:00\t7\t0\t0\r\n"
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        port = server.getsockname()[1]
+        driver = FbgsDriver(SYSTEM, "127.0.0.1", port, tmp_path / "zero.json", silence=0.2)
+        driver.poll(0)
+        with server.accept()[0] as client:
+            client.sendall(5 * (len(body).to_bytes(4, "big") + body))
+            complains(driver, "frozen: the stream repeats one record")
+        driver.close()
+    assert driver.counts["frames"] == 1
+    with pytest.raises(InputError, match="not zeroed: frozen"):
+        driver.zero()
+
+
+def test_a_system_without_a_fibre_is_refused(tmp_path):
+    with pytest.raises(InputError, match="no sensor has the key 'fbgs'"):
+        FbgsDriver(shipped("single_rod"), "127.0.0.1", 1, tmp_path / "zero.json")
