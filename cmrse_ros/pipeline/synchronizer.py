@@ -14,6 +14,7 @@ every sensor is silent do the `tendons`, which give a shape by themselves, make 
 
 from collections import Counter
 from collections.abc import Iterable, Mapping
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 from cmrse_ros.common.time import SECOND
@@ -35,7 +36,6 @@ _SOON = SECOND // 300  # more than the jitter of arrivals, and than a node's cho
 _QUEUE = 64  # readings of one sensor that wait, and as many more as come during a declared delay
 _FASTEST = 2000  # Hz, that the queues are made for
 _PATIENCE = 4  # time-outs that batches wait for a sensor that lags, but keeps sending
-_SAME_PACE = 0.8  # of the slowest period; the first such sensor sets the pace, despite jitter
 
 
 class Batch(NamedTuple):
@@ -249,11 +249,9 @@ class Synchronizer:
         alive = [
             channel for channel in self.channels.values() if channel.pending or not channel.silent
         ]
-        periods = [channel.period for channel in alive]
-        slowest = max((p for p in periods if p <= self._slowest), default=min(periods))
-        pace = next(
-            channel for channel in alive if _SAME_PACE * slowest <= channel.period <= slowest
-        )
+        period = attrgetter("period")
+        fast_enough = [channel for channel in alive if channel.period <= self._slowest]
+        pace = max(fast_enough, key=period) if fast_enough else min(alive, key=period)
         beat = earliest
         if pace.passed is not None:
             beat = pace.passed + pace.period * max(1, round((earliest - pace.passed) / pace.period))

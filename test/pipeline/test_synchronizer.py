@@ -171,3 +171,36 @@ def test_a_reading_is_expected_only_around_its_time():
     assert not sync.expects_reading(0)
     play(sync, stream("a", 0, 100, delay=2))
     assert [t for t in range(78, 200) if sync.expects_reading(t * MS)] == list(range(99, 106))
+
+
+def test_without_a_common_batch_a_reading_that_is_barely_late_still_counts():
+    sync = Synchronizer("ab", timeout=0.005, common=False)
+    events = [*stream("a", 0, 100), *stream("b", 0, 50), (90, "b", 72), (91, "b", 74)]
+    assert [r["b"] for _, r in play(sync, events) if "b" in r] == [0, 25, 74]
+
+
+@pytest.mark.parametrize(("back", "needed"), [(200, 5), (2000, 2)])
+def test_a_large_jump_back_needs_less_proof_than_a_small_one(back, needed):
+    sync = Synchronizer("a")
+    play(sync, stream("a", 3000, 4000))
+    for count in range(1, needed + 1):
+        play(sync, [(4000 + 25 * count, "a", 3975 - back + 25 * count)])
+        assert sync.counts["time_jumps"] == (count == needed)
+
+
+@pytest.mark.parametrize("period", [25, 28, 30])
+def test_sensors_of_nearly_one_rate_give_whole_batches(period):
+    random = np.random.default_rng(0)
+    events = stream("a", 0, 5000) + stream("b", 12, 4990, period)
+    jittered = [(time + 2, name, stamp + random.uniform(-1, 1)) for time, name, stamp in events]
+    batches = [r for _, r in play(Synchronizer("ab"), jittered)]
+    assert {len(r) for r in batches[5:]} == {2}
+    assert len(batches) >= 4990 // period - 2
+
+
+def test_a_fast_sensor_loses_nothing_while_a_declared_delay_passes():
+    sync = Synchronizer("ab", common=False, delays={"b": 0.3})
+    late = [(stamp + 300, "b", stamp + 300) for stamp in range(1000, 2000, 25)]
+    batches = [r for _, r in play(sync, stream("a", 1000, 2300, 2) + late)]
+    assert batches[0] == {"a": 1000, "b": 1300}
+    assert [r["a"] for r in batches if "a" in r][:400] == list(range(1000, 1800, 2))
