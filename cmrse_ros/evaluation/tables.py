@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 
 _KEYS = ("mean", "std", "rms", "max")
 _HEADS = ("mean", "std", "RMS", "max")
-_ERRORS = (  # the unit in which each is shown, its factor, and any share that goes with it
+# The unit in which each is shown, its factor, and any share that goes with it.
+_ERRORS: tuple[tuple[str, str, float, list[str]], ...] = (
     ("position", "mm", 1e3, ["inside_3_sigma"]),
     ("rotation", "degrees", 180 / math.pi, []),
     ("force", "mN", 1e3, ["significant"]),

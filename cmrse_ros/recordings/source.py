@@ -36,6 +36,7 @@ class Sample(NamedTuple):
 Located = tuple[Sample | Refusal, str]
 # A row of a table or a log: its place, its stamp, and its values or why it has none.
 Reading = tuple[str, int, Array | str]
+Reader = Callable[[], Iterator[Reading]]  # goes through one entry's rows, from the start
 
 
 def lead_of(system: System, name: str) -> int:

@@ -48,9 +48,10 @@ def _write_tables(folder: CsvFolder, system: System, batches: Batches) -> None:
 
 def _check_read_back(system: System, folder: Path, batches: Batches) -> None:
     """Refuse tables that a key `table.columns`, meant for another program's, would have misread."""
-    entries = {**system.encoders(), **system.entries()}
+    tables = [own.table for own in system.encoders().values()]
+    tables += [own.table for own in system.entries().values()]
     written = {(name, stamp): value for stamp, own in batches for name, value in own.items()}
-    if not any(entries[name].table.columns for name, _ in written):
+    if not any(table.columns for table in tables):
         return
     with suppress(RecordingError):  # a table that cannot be read at all misleads no one
         source = TableSource(system, folder, list({name for name, _ in written}), lambda _: None)

@@ -6,11 +6,12 @@ import pytest
 from cmrse_ros import replay, simulate
 from cmrse_ros.common.time import SECOND
 from cmrse_ros.evaluation.ordering import in_order
+from cmrse_ros.messages.readings import ReadingCodec
 from cmrse_ros.messages.writers import topic_writers
 from cmrse_ros.pipeline.synchronizer import Synchronizer
 from cmrse_ros.recordings.bags.writer import BagWriter
 from cmrse_ros.recordings.source import Sample
-from support import shipped
+from support import shipped, simulated
 
 
 @pytest.mark.parametrize("motion", [False, {}])
@@ -61,3 +62,17 @@ def test_a_stream_on_another_clock_and_a_jump_back_keep_their_places():
         103,
         102,
     ]
+
+
+@pytest.mark.parametrize("motion", [None, {}])
+def test_a_sensor_whose_stamps_are_far_behind_is_named(tmp_path, motion):
+    system = shipped("prototype").changed({"motion": motion})
+    with closing(BagWriter(tmp_path / "bag")) as bag:
+        codecs = {name: ReadingCodec(system, name) for name in system.sensors}
+        for time, readings, _ in simulated("prototype", 40):
+            for name, codec in codecs.items():
+                now = round((5000 + time) * 1e9)
+                data = codec.encode(now - 1000 * 10**9 * (name == "tool"), readings[name])
+                bag.write(codec.topic, codec.message_type, now, data)
+    warnings = replay(system, tmp_path / "bag").warnings
+    assert any("tool" in own and "1000.00 s behind" in own for own in warnings), warnings

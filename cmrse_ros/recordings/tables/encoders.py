@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
 from functools import lru_cache, partial
 from itertools import chain, count, takewhile
 from pathlib import Path
@@ -13,7 +13,7 @@ from cmrse_ros.common.poses import Array
 from cmrse_ros.messages.encoders import encoder_columns
 from cmrse_ros.model.actuators import ScalarActuator, Tendon
 from cmrse_ros.model.system import System
-from cmrse_ros.recordings.source import Reading, Warn, listed
+from cmrse_ros.recordings.source import Reader, Warn, listed
 from cmrse_ros.recordings.tables import units
 from cmrse_ros.recordings.tables.header import Header, read_header
 from cmrse_ros.recordings.tables.layouts import JOINT_ARRAYS, label
@@ -29,14 +29,16 @@ _STATES = {"true": "1", "false": "0"}
 
 def encoder_readers(
     path: Path, system: System, names: Sequence[str], warn: Warn
-) -> dict[str, Callable[[], Iterator[Reading]]]:
+) -> dict[str, Reader]:
     """Return a reader for each encoder that a file has, of some with the same `table.columns`."""
     encoders, usual = system.encoders(), encoder_columns(system)
     wanted = {name: encoders[name].table.name or usual[name] for name in names}
     header = read_header(path, encoders[names[0]].table.columns, list(wanted.values()))
     fields = [own.field for own in header.labels if own.field not in ("time", "")]
     is_export = "name0" in fields and ("position0" in fields or "effort0" in fields)
-    states, readers = _JointStates(header) if is_export else None, {}
+    states = _JointStates(header) if is_export else None
+    readers: dict[str, Reader] = {}
+    decoder: RowDecoder | None
     for name, encoder in ((name, encoders[name]) for name in names):
         with reading(header):
             if states:

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from enum import Enum
 from functools import lru_cache
@@ -204,7 +204,8 @@ def _vicon(rows: Rows, at: int) -> Heading | None:
             "is Vicon's, but does not start with 'Trajectories', 'Objects' or 'Segments' and the "
             "rate; export one of those alone"
         )
-    owners = accumulate(rows[at - 1] + [""] * len(rows[at]), lambda last, name: name or last)
+    names = rows[at - 1] + [""] * len(rows[at])  # each stands above the first of its columns
+    owners: Iterator[str] = accumulate(names, lambda last, name: name or last)
     labels = [Label(own, column_name(cell)) for own, cell in zip(owners, rows[at], strict=False)]
     return Heading(labels, at + 1, _rate(rows[at - 2][0]))
 

@@ -2,7 +2,7 @@
 
 import heapq
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 from pathlib import Path
 
@@ -13,7 +13,7 @@ from cmrse_ros.pipeline.pipeline import Refusal
 from cmrse_ros.recordings.fbgs.bends import BendLog
 from cmrse_ros.recordings.fbgs.log import logs_among
 from cmrse_ros.recordings.fbgs.reader import FibreLogs
-from cmrse_ros.recordings.source import Located, Reading, Sample, Warn, lead_of, one_match_each
+from cmrse_ros.recordings.source import Located, Reader, Sample, Warn, lead_of, one_match_each
 from cmrse_ros.recordings.tables.encoders import encoder_readers
 from cmrse_ros.recordings.tables.finder import TableFinder
 from cmrse_ros.recordings.tables.sensors import sensor_readings
@@ -26,7 +26,7 @@ class TableSource:
     def __init__(self, system: System, path: Path, names: Sequence[str], warn: Warn) -> None:
         self._system, finder = system, TableFinder(system, path)
         self._entries, found = finder.entries, finder.find(names)
-        readers: dict[str, Callable[[], Iterator[Reading]]] = {}
+        readers: dict[str, Reader] = {}
         for name, entry in ((name, self._entries[name]) for name in names):
             if isinstance(entry, FbgSensor) and (files := logs_among(found[name])):
                 logs = FibreLogs(files, system, name, warn)
