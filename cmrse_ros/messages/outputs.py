@@ -210,17 +210,8 @@ class Outputs:
         return _sensitivity(result.estimate.compliance, part, AXES)
 
     def _strain(self, name: str, result: Result) -> bytes:
-        """Return the first message to go out. It does without a `RodEstimate` where it can."""
-        posterior = solution_of(result.estimate).posterior
-        mesh = posterior.solver.mesh
-        if name in mesh.riding:  # its nodes are not the solver's
-            rod = result.estimate.rods[name]
-            at, strains, covariances = rod.arclengths, rod.strains, rod.covariances
-        else:
-            nodes = mesh.rods[name].declared
-            at, strains = posterior.arclengths[nodes], posterior.state.strains[nodes]
-            covariances = posterior.covariance[nodes]
-        return self._strains[name].fill(result.stamp, at, strains, _sigmas(covariances[:, 6:, 6:]))
+        at, _, strains, covariances = _nodes(result.estimate, name)
+        return self._strains[name].fill(result.stamp, at, strains, _sigmas(covariances))
 
     def _strain_rate(self, name: str, result: Result) -> bytes:
         rod = result.estimate.rods[name]
@@ -248,8 +239,12 @@ class Outputs:
 
     def _transforms(self, result: Result) -> bytes:
         estimate = result.estimate
-        poses = [part for rod in estimate.rods.values() for part in (rod.poses, rod.poses[-1:])]
-        poses += [body.pose[None] for body in estimate.bodies.values()]
+        posterior = solution_of(estimate).posterior
+        poses = []
+        for name in self._system.rods:
+            _, own, _, _ = _nodes(estimate, name)
+            poses += own, own[-1:]
+        poses += [posterior.state.poses[n : n + 1] for n in posterior.solver.mesh.bodies.values()]
         poses += [load_pose(estimate, name)[None] for name in self._system.loads]
         template, sent = self._tf_template(tuple(estimate.released))
         return template.fill(result.stamp, pose_rows(np.concatenate(poses))[sent])
@@ -283,6 +278,21 @@ class Outputs:
             body_twists=_flat(body.twist for body in bodies),
         )
         return store.serialize(message)
+
+
+def _nodes(estimate: Estimate, name: str) -> tuple[Array, Array, Array, Array]:
+    """Return a rod's arclengths, poses, strains and the strains' covariances.
+
+    Making a `RodEstimate`, which works out the poses' covariances too, would delay the strains and TF.
+    """
+    posterior = solution_of(estimate).posterior
+    mesh, state = posterior.solver.mesh, posterior.state
+    if name in mesh.riding:  # its nodes are not the solver's
+        rod = estimate.rods[name]
+        return rod.arclengths, rod.poses, rod.strains, rod.covariances[:, 6:, 6:]
+    nodes = mesh.rods[name].declared
+    covariances = posterior.covariance[nodes, 6:, 6:]
+    return posterior.arclengths[nodes], state.poses[nodes], state.strains[nodes], covariances
 
 
 def _sigmas(covariances: Array) -> Array:

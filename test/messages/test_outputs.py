@@ -26,8 +26,17 @@ def test_what_controllers_read_goes_first():
 
 
 @pytest.mark.parametrize("name", ["prototype", "two_segment", "needle"])
-def test_a_strain_array_holds_what_the_api_gives(name):
+def test_strains_and_tf_hold_what_the_api_gives(name):
     result = result_of(name)
+    (tf,) = (output for output in Outputs(shipped(name)).topics if output.topic == "/tf")
+    rows = {transform.child: transform.row for transform in read_transforms(tf.build(result))}
+    expected = {part: body.pose for part, body in result.estimate.bodies.items()}
+    for part, rod in result.estimate.rods.items():
+        expected |= {
+            f"{part}/{k}": pose for k, pose in (*enumerate(rod.poses), ("tip", rod.poses[-1]))
+        }
+    for frame, pose in expected.items():
+        np.testing.assert_allclose(poses.pose_from_row(*rows[frame]), pose, atol=1e-12)
     for output, rod in zip(
         Outputs(shipped(name)).topics, result.estimate.rods.values(), strict=False
     ):

@@ -45,6 +45,7 @@ class EstimatorNode(BaseNode):
             "tf_timeout", TF_TIMEOUT, "Seconds that a reading waits for its transform.", 0.0, 10.0
         )
         self._declare_prediction(system)
+        self._tick = 0  # the last prediction's time, in periods
         self._declare_switches(system)
         self._outlets = {
             output.topic: transform_publisher(self)
@@ -158,7 +159,6 @@ class EstimatorNode(BaseNode):
                 "parameter 'look_ahead' needs 'output_rate', and must be below 'motion.horizon'"
             )
         self._period, self._look_ahead = round(SECOND / rate) if rate else 0, round(ahead * SECOND)
-        self._tick = 0  # the last prediction's time, in periods
 
     def _switch(self, parameters: list[Any]) -> Any:
         for parameter in parameters:
