@@ -94,7 +94,7 @@ class BatchSolver:
             self._slack[:] = state.slack
         if solver.actuation and self._settings and actuate:
             solver.actuation.apply(self._settings.of(readings))
-        sensed = {name: readings[name] for name in readings.keys() & measurements.views.keys()}
+        sensed = {name: readings[name] for name in readings.keys() & self.system.sensors.keys()}
         measurements.use_covariances(measurements.load_with_covariances(sensed))
         if state:
             solver.set_state(State(state.poses, state.strains))

@@ -1,6 +1,7 @@
 """A recording's readings in memory, as streams that can be read at any time."""
 
 from collections import defaultdict
+from collections.abc import Container, Iterable, Iterator
 from functools import cached_property
 from typing import NamedTuple
 
@@ -163,57 +164,80 @@ Timeline = dict[str, Signal]  # streams whose times can be compared
 
 
 def read_timelines(recording: Recording) -> list[Timeline]:
-    """Return a recording's streams, with a new timeline after each jump back in time.
+    """Return a recording's streams, with a new timeline after each jump back in time."""
+    system = recording.system
+    switches = system.switches()
+    grouped: dict[int, dict[str, list[Sample]]] = defaultdict(lambda: defaultdict(list))
+    for timeline, sample in _clips(_in_order(_corrected(recording), switches), switches):
+        grouped[timeline][sample.name].append(sample)
+    states = {n: np.array([own.initial]) for n, own in switches.items() if own.initial is not None}
+    return [_timeline(system, samples, states) for samples in grouped.values()]
 
-    Stamps are corrected, declared delays included, and lost readings left out, as in the node.
-    """
+
+def _corrected(recording: Recording) -> Iterator[Sample]:
+    """Yield the samples as the node would take them: less their delays, and without lost readings."""
     system, mesh = recording.system, Mesh(recording.system)
     inputs = (*system.sensors.items(), *system.actuators.items())
     clocks = Clocks({name: round(entry.delay * SECOND) for name, entry in inputs}, 0)
     clocks.unstamped = {n for n, own in system.encoders().items() if own.index is not None}
-    clocks.unstamped |= (switches := system.switches()).keys()
+    clocks.unstamped |= system.switches().keys()
     lost = {name: Repeats(mesh, sensor) for name, sensor in system.sensors.items()}
-    kept: list[tuple[int, int, Sample]] = []  # with the timeline and the clip of each
-    newest: dict[str, int] = {}
-    behind: set[str] = set()
-    told: dict[str, tuple[int, float]] = {}  # by each switch, in which timeline
-    timeline, stride, first_arrival = 0, 1, None
+
+    def warn(text: str) -> None:
+        recording.warn(f"{recording.path}: {text}")
+
     events = tracked(recording.events(), "reading", recording.size)
-    for event in with_valid_truth(
-        system, events, lambda text: recording.warn(f"{recording.path}: {text}")
-    ):
+    for event in with_valid_truth(system, events, warn):
         if not isinstance(event, Sample):
             continue
-        name, stamp = event.name, event.stamp
-        if name not in system.truth:
-            corrected = clocks.correct(name, stamp, event.arrival, event.value).time
-            if corrected is None or (name in lost and lost[name].reason(event.value)):
-                continue
-            stamp = corrected
-        if name in switches:  # of which every change is kept, whatever its clip
-            if told.get(name) != (state := (timeline, event.value.item())):
-                kept.append((timeline, 0, event._replace(stamp=stamp)))
+        if (name := event.name) in system.truth:
+            yield event
+            continue
+        stamp = clocks.correct(name, event.stamp, event.arrival, event.value).time
+        if stamp is not None and not (name in lost and lost[name].reason(event.value)):
+            yield event._replace(stamp=stamp)
+
+
+def _in_order(samples: Iterable[Sample], switches: Container[str]) -> Iterator[tuple[int, Sample]]:
+    """Yield each sample with its timeline, in which its stamps rise. A switch's are its changes."""
+    timeline, newest, behind = 0, dict[str, int](), set[str]()
+    told: dict[str, tuple[int, float]] = {}  # by each switch, in which timeline
+    for sample in samples:
+        name, stamp = sample.name, sample.stamp
+        if name in switches:
+            if told.get(name) != (state := (timeline, sample.value.item())):
+                yield timeline, sample
             told[name] = state
             continue
         if name in newest and stamp <= newest[name]:
-            if (jumped := stamp < newest[name] - _JUMP) and name in behind:
-                timeline, newest = timeline + 1, {}
-            else:
-                behind |= {name} if jumped else set()
+            has_jumped = stamp < newest[name] - _JUMP
+            if not (has_jumped and name in behind):
+                if has_jumped:
+                    behind.add(name)
                 continue
+            timeline, newest = timeline + 1, {}
         newest[name] = stamp
         behind.discard(name)
-        first_arrival = event.arrival if first_arrival is None else first_arrival
-        if (clip := max(event.arrival - first_arrival, 0) // _CLIP) % stride == 0:
-            kept.append((timeline, clip, event._replace(stamp=stamp)))
+        yield timeline, sample
+
+
+def _clips(
+    samples: Iterable[tuple[int, Sample]], switches: Container[str]
+) -> list[tuple[int, Sample]]:
+    """Return all samples, or evenly spread clips if there are too many. Those of switches all stay."""
+    kept: list[tuple[int, int, Sample]] = []  # with the clip and the timeline of each
+    stride, start = 1, None
+    for timeline, sample in samples:
+        if sample.name in switches:
+            kept.append((0, timeline, sample))
+            continue
+        start = sample.arrival if start is None else start
+        if (clip := max(sample.arrival - start, 0) // _CLIP) % stride == 0:
+            kept.append((clip, timeline, sample))
             if len(kept) > _MOST_SAMPLES and clip >= stride:
                 stride *= 2
-                kept = [entry for entry in kept if entry[1] % stride == 0]
-    grouped: dict[int, dict[str, list[Sample]]] = defaultdict(lambda: defaultdict(list))
-    for timeline, _, sample in kept:
-        grouped[timeline][sample.name].append(sample)
-    states = {n: np.array([own.initial]) for n, own in switches.items() if own.initial is not None}
-    return [_timeline(system, samples, states) for samples in grouped.values()]
+                kept = [entry for entry in kept if entry[0] % stride == 0]
+    return [entry[1:] for entry in kept]
 
 
 def _timeline(

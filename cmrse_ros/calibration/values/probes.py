@@ -33,21 +33,23 @@ def probes_of(parameters: Sequence[Parameter], solver: BatchSolver) -> list[Prob
     together: dict[object, list[tuple[int, Parameter]]] = defaultdict(list)
     for own, place in zip(parameters, places_of(parameters), strict=True):
         for axis, index in enumerate(range(place.start, place.stop)):
-            kind = (
-                (own.section, own.label, own.size)
-                if own.station is None
-                else (own.owners, own.unit)
-            )
-            together[(kind, axis) if own.section else index].append((index, own))
-    probes = []
-    for members in together.values():
-        shares = np.zeros((len(members), solver.factor_count))
-        for row, (_, own) in zip(shares, members, strict=True):
-            for name in own.owners if own.section else ():
-                factors = row[solver.factors[own.section, name]]
-                factors[slice(None) if own.station is None else own.station] = 1.0
-        probes.append(Probe([index for index, _ in members], shares[:, :, None], members[0][1]))
-        # Beside their own factors, gains change the rod's prior, and each does so alike.
-        if not probes[-1].is_local:
-            shares[:, ~shares.any(axis=0)] = 1 / len(members)
-    return probes
+            if not own.section:
+                together[index].append((index, own))
+            elif own.station is None:
+                together[own.section, own.label, own.size, axis].append((index, own))
+            else:
+                together[own.owners, own.unit].append((index, own))
+    return [_probe(members, solver) for members in together.values()]
+
+
+def _probe(members: list[tuple[int, Parameter]], solver: BatchSolver) -> Probe:
+    indices, parameters = zip(*members, strict=True)
+    shares = np.zeros((len(members), solver.factor_count, 1))
+    for row, own in zip(shares, parameters, strict=True):
+        for name in own.owners if own.section else ():
+            factors = row[solver.factors[own.section, name]]
+            factors[slice(None) if own.station is None else own.station] = 1.0
+    probe = Probe(list(indices), shares, parameters[0])
+    if not probe.is_local:  # each has an equal part in all else, as gains have in the rod's prior
+        shares[:, ~shares.any(axis=0)] = 1 / len(members)
+    return probe
