@@ -82,7 +82,12 @@ def test_topics_services_and_parameters(ros, tmp_path):
     need("viser")
     write_simulation(load_system(WITH_MOTION), tmp_path / "recording", "csv", 1.0)
     nodes = interface.start_every_node(ros, WITH_MOTION, tmp_path / "recording", tmp_path)
-    ros.until(lambda: not lacking("graph", interface.graph(ros, nodes)))
+
+    def is_whole():
+        ros.spin(0.3)  # listing the graph without a pause would slow the nodes' start
+        return not lacking("graph", interface.graph(ros, nodes))
+
+    ros.until(is_whole)
     assert lacking("parameters", interface.parameters(ros, nodes)) == []
 
 

@@ -9,6 +9,8 @@ from cmrse_ros.calibration.batch_set import BatchSet
 from cmrse_ros.calibration.calibrate import calibrate
 from cmrse_ros.calibration.noise.contact import MOST_FALSE_CONTACTS, raised_model_errors
 from cmrse_ros.calibration.tune import tune
+from cmrse_ros.calibration.values.parameters import parameters_of
+from cmrse_ros.calibration.values.problem import Problem
 from cmrse_ros.model import defaults
 from cmrse_ros.model.editing import edited
 from cmrse_ros.recordings.recording import Recording
@@ -92,7 +94,6 @@ def test_an_unmeasured_contact_does_not_soften_the_robot():
     assert max(own.stretch for own in found.tendons().values()) < 2e-5
 
 
-@pytest.mark.usefixtures("few_batches")
 def test_tendons_without_stiffness_move_no_lone_tracker():
     system = load_system((path := case("swing_circle")) / "encoders.yaml")
     system = edited(system, {("rods", "arm", "stiffness"): None})
@@ -154,7 +155,6 @@ def test_the_radius_and_the_angle_of_a_tendon(tmp_path):
     assert found.actuators["c"].radius == system.actuators["c"].radius
 
 
-@pytest.mark.usefixtures("few_batches")
 def test_no_tendon_is_shrunk_to_make_its_misfit_small():
     system = load_system((path := case("driven_tendon_encoders")) / "system.yaml")
     found, _ = calibrated(system, path, fit=["arm_tendon3", "arm_tendon0"])
@@ -162,3 +162,17 @@ def test_no_tendon_is_shrunk_to_make_its_misfit_small():
         assert (own.radius, own.scale) == pytest.approx(
             (system.actuators[name].radius, 1), rel=0.05
         )
+
+
+def test_a_smaller_scale_and_a_wider_radius_make_no_tension_less_noisy(tmp_path):
+    noisy = {("actuators", name, "sigma"): 0.5 for name in TENDONS}
+    system = edited(robot("tension", {"model_error": 0.03}), noisy)
+    batches = BatchSet([Recording(system, simulated(system, tmp_path))], 8, truth=False)
+    twins = [own for own in parameters_of(batches) if own.label in ("scale", "radius")]
+    problem = Problem(batches, twins)
+    logs = np.array([-0.5 if own.label == "scale" else 0.5 for own in twins])
+    before, after = (
+        problem.solver(own / problem.sigmas).solve(batches.read()).costs().sum()
+        for own in (0 * logs, logs)
+    )
+    assert after == pytest.approx(before, rel=0.05)

@@ -3,8 +3,10 @@ import numpy as np
 from cmrse_ros.calibration import streams
 from cmrse_ros.calibration.streams import Signal, read_timelines
 from cmrse_ros.common import poses
+from cmrse_ros.common.time import SECOND
 from cmrse_ros.model.editing import edited
 from cmrse_ros.recordings.recording import Recording
+from cmrse_ros.recordings.source import Sample
 from support import one_rod, recorded
 
 TIMES = np.arange(400) / 40
@@ -54,3 +56,13 @@ def test_a_switch_holds_between_its_changes_from_its_initial_state_on(tmp_path):
     (line,) = read_timelines(Recording(system, tmp_path))
     samples = line["jaw"].at(np.array([1, 2, 49.9, 500]))
     assert (list(samples.values.ravel()), samples.valid.all()) == ([1, 0, 0, 1], True)
+
+
+def test_a_jump_back_starts_a_timeline_and_a_stray_stamp_does_not():
+    stamps = [10, 11, 2, 12, 12, 13, 0, 1, 2]
+    samples = (
+        Sample(name="tip", stamp=own * SECOND, arrival=k, value=np.zeros(3))
+        for k, own in enumerate(stamps)
+    )
+    found = [(line, own.stamp // SECOND) for line, own in streams._in_order(samples, ())]
+    assert found == [(0, 10), (0, 11), (0, 12), (0, 13), (1, 1), (1, 2)]

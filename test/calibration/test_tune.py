@@ -1,9 +1,11 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
 from cmrse_ros import InputError, load_system
 from cmrse_ros.calibration.held_out import Score
-from cmrse_ros.calibration.tune import Tuning, tune
+from cmrse_ros.calibration.tune import MOST_MISFITS, Tuning, _inflation, tune
 from cmrse_ros.model.editing import edited
 from cmrse_ros.recordings.recording import Recording
 from cmrse_ros.recordings.simulated import write_simulation
@@ -70,3 +72,13 @@ def test_a_driven_robot():
 def test_likelier_levels_may_cost_little_else(surprise, failures, error, is_better):
     scores = [Score("", "", 0, surprise), Score("", "%", 0, failures), Score("", "m", 1, error)]
     assert Tuning([], {}, scores, [], 0, 0, 1, 10, 0).is_better == is_better
+
+
+def test_sigmas_are_widened_until_few_estimates_are_inconsistent_even_without_truth():
+    def run(factor):
+        misfits = 0.05 / factor**6
+        return SimpleNamespace(nees=list, force_nees=list, misfits=misfits, failures=misfits)
+
+    factor, trial = _inflation(run)
+    assert trial.misfits <= MOST_MISFITS
+    assert factor < 2

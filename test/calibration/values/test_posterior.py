@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 
 from cmrse_ros.calibration.values.normal_equations import NormalEquations
 from cmrse_ros.calibration.values.parameter import MM, Parameter, places_of
@@ -40,3 +41,12 @@ def test_a_value_stops_at_its_bound_and_the_others_make_up_for_it():
     both = equations([[100.0, 100, 0], [0, 10, 0]], [3, -1, 0])
     fit = posterior(both._replace(lowest=np.array([-np.inf, 0, 0])), places_of(PARAMETERS))
     np.testing.assert_allclose(fit.values, [2, 0, 0], atol=0.01)
+
+
+@pytest.mark.parametrize("groups", [("offsets", "truth_offsets"), ("truth_offsets", "offsets")])
+def test_where_a_sensor_or_the_truth_could_be_wrong_it_is_the_sensor(groups):
+    parameters = [
+        own._replace(group=group) for own, group in zip(PARAMETERS, (*groups, "bases"), strict=True)
+    ]
+    free = supported(equations([[10.0, 10, 0]], [0.8, 0.8, 0]), parameters)
+    assert free == [places_of(parameters)[groups.index("offsets")]]
