@@ -94,8 +94,8 @@ class Sums:
         self._as_one_batch.append((delays, solver.rows_of("statics")))
         # The zeros of gratings and gauges are not fitted, and in steady motion look like a delay too.
         zeros = np.zeros_like(shared)
-        for name, own in sensors:
-            zeros[solver.factors["sensors", name]] = isinstance(own, DistributedSensor)
+        for name, sensor in sensors:
+            zeros[solver.factors["sensors", name]] = isinstance(sensor, DistributedSensor)
         self._repeats.append(_Repeats(delays, zeros, self.weights[:, None]))
 
     def add(self, batch: int, derivatives: Array) -> None:
