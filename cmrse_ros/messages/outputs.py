@@ -240,7 +240,7 @@ class Outputs:
     def _transforms(self, result: Result) -> bytes:
         estimate = result.estimate
         posterior = solution_of(estimate).posterior
-        poses = []
+        poses: list[Array] = []
         for name in self._system.rods:
             _, own, _, _ = _nodes(estimate, name)
             poses += own, own[-1:]
