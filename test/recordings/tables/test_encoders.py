@@ -66,6 +66,7 @@ COLUMN = {"name": "field.position0", "time_unit": "ns"}
         ("%time,field.position0,field.name0,note\n1000000000,0.1,depth,good", {}),
         (f"{JOINTS}7,1000000000,other,depth,,0.1\n", {}),
         ("1,0,,other,depth,0.9,0.1\n2,0,,other,0.9\n", {}),
+        ("%time,field.data\n1000000000,0.1\n", {"table": {"file": "actuators.csv"}}),
         ("time,frame,stamp\n1,0.1,7\n", {"joint": "frame"}),
         ("time,q[0],q[1]\ns,m,mm\n1,7,100\n", {"joint": "q[1]"}),
     ],

@@ -116,6 +116,7 @@ def table(**keys):
             {"topic": "b"},
         ),
         (f"__time,/b/position/x,{named('/B/pose/')}\n1.5,7,{POSE}\n", {"topic": "b"}),
+        (f"__time,/x/b/position/x,{named('/y/b/')}\n1.5,7,{POSE}\n", table(name="b")),
         (VICON, {}),
         (VICON.replace("\n\n", "\n5,0\n\n"), {}),
         (f"{VICON},,a,,,b,,,c\nFrame,Sub Frame{',X,Y,Z' * 3}\n", {}),
@@ -201,6 +202,11 @@ def test_a_lone_export_of_tf_serves_every_sensor_that_names_a_frame(tmp_path):
     robot = one_rod({"a": keys | {"tf": "other"}, "b": keys | {"tf": "tool"}})
     found = positions(robot, folder_of(tmp_path, {"tf.csv": TF}) / "tf.csv")
     assert found == [("a", 1.5, [0.2, 0, 0]), ("b", 1.5, [0.1, 0, 0])]
+
+
+def test_a_trackers_empty_row_is_a_missing_reading(tmp_path):
+    recording = Recording(system(), folder_of(tmp_path, {"tip.csv": f"{MOTIVE}1,1.6{',' * 10}\n"}))
+    assert [type(event).__name__ for event in recording.events()] == ["Sample", "Refusal"]
 
 
 def test_the_suffix_tum_names_the_columns(tmp_path):
