@@ -3,10 +3,11 @@ import math
 import pytest
 from driven_rod import ENCODERS, driven, readings_at
 
-from cmrse_ros.common.errors import RecordingError
+from cmrse_ros.common.errors import InputError, RecordingError
 from cmrse_ros.model.editing import edited
 from cmrse_ros.recordings.recording import Recording
 from cmrse_ros.recordings.tables.writer import CsvFolder
+from cmrse_ros.recordings.writing import write_readings
 from support import recorded
 
 
@@ -60,16 +61,25 @@ COLUMN = {"name": "field.position0", "time_unit": "ns"}
         (f"{JOINTS}7,1000000000,a,0.1,0\n", {"table": COLUMN}),
         (f"{JOINTS}{OTHERS}7,1000000000,a,0.1,0\n", {"table": COLUMN, "joint": "a"}),
         (f"{JOINTS}{OTHERS}7,1000000000,other,depth,0.9,0.1\n8,1000000001,depth,oth", {}),
+        (f"{JOINTS}7,1000000000,depth,0.1,0\n8,1000000001,other,depth,0.9,0.1", {}),
         (f"{JOINTS}7,1000000000,3,0.1,0\n", {"joint": "3"}),
         ("%time,field.position0,field.name0,note\n1000000000,0.1,depth,good", {}),
         (f"{JOINTS}7,1000000000,other,depth,,0.1\n", {}),
         ("1,0,,other,depth,0.9,0.1\n2,0,,other,0.9\n", {}),
+        ("%time,field.data\n1000000000,0.1\n", {"table": {"file": "actuators.csv"}}),
         ("time,frame,stamp\n1,0.1,7\n", {"joint": "frame"}),
         ("time,q[0],q[1]\ns,m,mm\n1,7,100\n", {"joint": "q[1]"}),
     ],
     ids=lambda value: "",
 )
 def test_a_joint_is_found_by_its_name_and_stamped_by_its_message(tmp_path, text, keys):
+    assert read(tmp_path, text, depth=keys)[0] == {"depth": [(1, 0.1)]}
+
+
+def test_the_second_of_two_arrays_is_not_read_since_it_may_be_either(tmp_path):
+    head = JOINTS.replace("\n", ",field.effort0\n")
+    keys = {"table": {"name": "field.velocity0"}}
+    text = f"{head}7,1000000000,depth,9,0.1,9\n8,2000000000,depth,a,9,9,0.5,0.5\n"
     assert read(tmp_path, text, depth=keys)[0] == {"depth": [(1, 0.1)]}
 
 
@@ -112,6 +122,7 @@ def test_a_unit_is_applied_once(tmp_path, header, keys, value):
         ("time,depth\n2,1\n0,1\n", {}, "csv:3: time runs backwards"),
         (f"{JOINTS}{OTHERS}7,7,a,0.1,0\n", {"table": COLUMN}, "holds the joints other, a; name"),
         (f"{JOINTS}7,7,depth,a,1,2,3\n", {}, "csv:2: has 2 joints and 3 numbers"),
+        ("time,depth [mm]\ns,m\n0,1\n", {}, "column depth: is in both mm and m"),
         ("0,1\n", {}, "start with a row such as time,depth,stage,spin"),
     ],
 )
@@ -130,3 +141,16 @@ def test_a_table_cannot_give_a_messages_covariance(tmp_path):
     system = edited(recording.system, {("sensors", "tip", "sigma"): "message"})
     with pytest.raises(RecordingError, match=r"tip\.csv: no covariance .* sensors\.tip\.sigma"):
         list(Recording(system, recording.path))
+
+
+def test_a_last_row_that_is_cut_gives_only_its_whole_cells(tmp_path):
+    found, (warning,) = read(tmp_path, "time,depth,stage,spin\n0,0.1,0.25,1\n1,0.2,0.2")
+    assert found == {"depth": [(0, 0.1), (1, 0.2)], "stage": [(0, 0.25)], "spin": [(0, 1)]}
+    assert "actuators.csv:3: the last row is cut short" in warning
+
+
+def test_encoders_are_not_written_in_another_order_than_their_key_columns_gives(tmp_path):
+    keys = {"table": {"columns": ["time", "stage", "depth", "spin"]}}
+    batches = [(0, {name: readings_at(0.1)[name] for name in (*ENCODERS, "gauges")})]
+    with pytest.raises(InputError, match="would be misread"):
+        write_readings(driven(depth=keys, stage=keys), batches, tmp_path / "run", "csv")

@@ -1,4 +1,5 @@
 import json
+from contextlib import nullcontext
 from functools import cache
 
 import numpy as np
@@ -7,7 +8,7 @@ import tables
 from bags import write_ros1
 from tables import folder_of, positions, with_keys
 
-from cmrse_ros import InputError
+from cmrse_ros import InputError, replay
 from cmrse_ros.cli import main
 from cmrse_ros.messages.readings import ReadingCodec
 from cmrse_ros.messages.store import full_name
@@ -85,11 +86,16 @@ def estimates(system, path, output):
     return np.array([table[column] for column in POSE_COLUMNS]).T
 
 
+@pytest.fixture(scope="module")
+def expected(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("ours")
+    return estimates(SYSTEM, as_csv(folder / "csv"), folder / "expected")
+
+
 @pytest.mark.parametrize(
     "layout", ["tum", "euroc", "with_units", "rostopic", "plotjuggler", "motive", "ros1"]
 )
-def test_every_layout_gives_the_estimates_of_our_own(tmp_path, layout):
-    expected = estimates(SYSTEM, as_csv(tmp_path / "csv"), tmp_path / "expected")
+def test_every_layout_gives_the_estimates_of_our_own(tmp_path, expected, layout):
     system, path = exported(layout, tmp_path / "export")
     assert expected.shape == (BATCHES, 7)
     assert np.isfinite(expected).all()
@@ -131,6 +137,16 @@ def test_tables_on_different_clocks_get_a_warning(tmp_path):
         assert ["table.time_offset" in warning for warning in recording.warnings] == [True] * count
 
 
+def test_a_replay_warns_once_of_two_clocks_and_never_of_a_switch_that_has_not_changed(tmp_path):
+    grip = {"a": {"part": "arm", "at": "tip"}, "b": {"part": "cube"}}
+    switch = {"type": "switch", "holds": "grip"}
+    system = TWO.changed({"bodies.cube": {}, "joints.grip": grip, "actuators.gripper": switch})
+    for start, count in ((9, 0), (19, 1)):
+        files = {"tip.csv": ROW.format(9, 0.19), "middle.csv": ROW.format(start, 0.1)}
+        folder = folder_of(tmp_path, files | {"actuators.csv": "time,gripper\n0,1\n"})
+        assert sum(" ends" in warning for warning in replay(system, folder).warnings) == count
+
+
 def test_a_simulation_is_written_as_the_keys_will_read_it(tmp_path):
     plain = shipped("single_rod")
     table = {"file": "take.csv", "time_unit": "ms", "time_offset": 5}
@@ -142,3 +158,19 @@ def test_a_simulation_is_written_as_the_keys_will_read_it(tmp_path):
         write_simulation(system, tmp_path / name, "csv", 0.1)
         read.append([own for own in positions(system, tmp_path / name) if own[0] == "tip"])
     assert read[0] == read[1] != []
+
+
+@pytest.mark.parametrize("names", ["time x[mm] y[mm] z[mm] qx qy qz qw", "time x y z qx qy qz qw"])
+def test_no_table_is_written_that_the_key_columns_would_misread(tmp_path, names):
+    system = with_keys(ONE, tip={"table": {"columns": names.split()}})
+    with (
+        pytest.raises(InputError, match="'tip' would be misread")
+        if "mm" in names
+        else nullcontext()
+    ):
+        write_simulation(system, tmp_path / "run", "csv", 0.1)
+    assert (tmp_path / "run").exists() == ("mm" not in names)
+
+
+def test_the_size_of_tables_for_a_progress_bar(tmp_path):
+    assert Recording(SYSTEM, as_csv(tmp_path / "run")).size() == len(samples())

@@ -42,11 +42,10 @@ class Trial:
         if not (motion := self.system.motion):
             return True
         self.estimate(self.batches[0])
-        # Sooner, it would be a duplicate.
-        return (
-            solution_of(self.estimator.update(self.batches[0], motion.horizon)).link
-            is Link.TRACKING
-        )
+        again = self.estimator.update(
+            self.batches[0], motion.horizon
+        )  # sooner, it would be a repeat
+        return solution_of(again).link is Link.TRACKING
 
     def opened(self, readings: Batch) -> tuple[str, ...]:
         """Return the joints that are open in a batch."""
@@ -54,7 +53,7 @@ class Trial:
 
     def _values(self, readings: Batch) -> Array:
         encoders = self.system.encoders()
-        own = {n: a.zero + a.scale * np.asarray(readings[n]).item() for n, a in encoders.items()}
+        own = {n: a.value(np.asarray(readings[n]).item()) for n, a in encoders.items()}
         return np.array([own.get(name, 0.0) for name in self.system.actuators])
 
     def _out(self, readings: Batch) -> float:
