@@ -6,13 +6,11 @@ from pathlib import Path
 
 from cmrse_ros.evaluation.exports import export
 from cmrse_ros.evaluation.health import Frame
-from cmrse_ros.evaluation.playback import estimates, frames_of
+from cmrse_ros.evaluation.playback import frames_of
 from cmrse_ros.evaluation.run import IN_MEMORY, Run
 from cmrse_ros.pipeline.pipeline import Pipeline
 from cmrse_ros.recordings.recording import Recording
 from cmrse_ros.supervision.solution import Status
-
-__all__ = ["estimates", "write_replay"]
 
 
 def write_replay(

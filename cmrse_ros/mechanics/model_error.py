@@ -15,8 +15,6 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from scipy.special import chdtri
-
 from cmrse_ros.common.poses import Array
 from cmrse_ros.core.graph.tables import Stations
 from cmrse_ros.core.jit import entry, pinned
@@ -28,13 +26,7 @@ from cmrse_ros.model.system import System
 _MEMORY = 400.0  # batches over which the level is averaged: several swings of a robot
 _LEAST_INFORMATION = 0.3  # keeps batches that say next to nothing from moving it
 _LONGEST_STEP = 0.5  # in the log of its square, for one batch
-_UNLIKELY = (
-    2e-3  # the chance of the trackers' cost that raises it too; just before a gate would act
-)
 _LEAST_RISE = 1.6  # of the level: eight of these span its range
-_CREEP = (
-    1.1  # what stays of a rise that only the trackers asked for, since that may have been chance
-)
 _SURPRISE = 10.0  # in `q - r`, for one batch to raise it; chance does so a few times in a thousand
 _COARSE = 0.1  # in its log: smaller changes are not worth writing to the factors
 
@@ -80,15 +72,8 @@ def levels_of(system: System) -> Levels | None:
 class ModelError:
     """`level` is that of the factors now, and `learnt` the one that the next batch starts from."""
 
-    def __init__(
-        self,
-        levels: Levels,
-        stations: Stations,
-        trackers: Array,
-        write: Callable[[float], None],
-    ) -> None:
-        self._levels, self._stations, self._trackers = levels, stations, trackers
-        self._write = write
+    def __init__(self, levels: Levels, stations: Stations, write: Callable[[float], None]) -> None:
+        self._levels, self._stations, self._write = levels, stations, write
         self._sum_up = pinned(_sum_up)
         self.level = levels.first
         self.reset()
@@ -100,7 +85,7 @@ class ModelError:
 
     def hold(self, level: float) -> None:
         """Start the next batch from a level."""
-        self.learnt, self._raised, self._surprised = level, False, False
+        self.learnt, self._raised = level, False
         self._set(level)
 
     def begin(self) -> None:
@@ -115,28 +100,22 @@ class ModelError:
 
         With `motion`, give its cost without the past, and add the past's leverage to `constraints`.
         """
-        readings, seen, tracked, rows = self._sum_up(self._stations, self._trackers, covariance)
+        readings, seen = self._sum_up(self._stations, covariance)
         squares = 2 * cost - forces[0] - readings
         redundancy = constraints + seen - forces[1]
         is_finite = math.isfinite(squares + redundancy)
         self._fit = (max(squares, 0.0), max(redundancy, 0.0)) if is_finite else (0.0, 0.0)
-        self._tracked, self._has_readings = (forces[0] + tracked, rows), seen > 0
+        self._has_readings = seen > 0
 
     def revise(self) -> bool:
         """Return whether the last solution raises the level, so that another is needed."""
         squares, redundancy = self._fit
-        if self.level >= self._levels.sudden:
-            return False
-        # While the level is low, a tracker that disagrees with statics keeps most of the residual.
-        tracked, rows = self._tracked
-        disputed = rows and squares + tracked > chdtri(max(rows, redundancy), _UNLIKELY)
-        surprised = squares > redundancy + (_SURPRISE / 2 if self._surprised else _SURPRISE)
-        if not (disputed or surprised):
+        if self.level >= self._levels.sudden or squares <= redundancy + _SURPRISE:
             return False
         # Some variances grow with the fourth power of the level, so more could overshoot.
         gain = max((squares / (redundancy + 1)) ** 0.25, _LEAST_RISE)
         self._set(min(gain * self.level, self._levels.sudden))
-        self._raised, self._surprised = True, self._surprised or surprised
+        self._raised = True
         return True
 
     def learn(self) -> None:
@@ -144,7 +123,7 @@ class ModelError:
         if not self._has_readings:  # tendons alone are no test of statics
             return
         if self._raised:
-            self.hold(self.level if self._surprised else min(_CREEP * self.learnt, self.level))
+            self.hold(self.level)
             return
         squares, redundancy = self._fit
         # The information is the sum of the squared redundancies, of which a pose has up to six.
@@ -164,11 +143,9 @@ class ModelError:
 
 
 @entry
-def _sum_up(
-    stations: Stations, trackers: Array, covariance: Array
-) -> tuple[float, float, float, int]:
-    """Return the readings' squares and their leverage, and the squares and the rows of the trackers."""
-    squares, leverage, tracked, rows = 0.0, 0.0, 0.0, 0
+def _sum_up(stations: Stations, covariance: Array) -> tuple[float, float]:
+    """Return the readings' squared residuals, and their leverage."""
+    squares = leverage = 0.0
     for index in range(len(stations.links)):
         own, jacobian = covariance[stations.links[index, 0]], stations.jacobians[index]
         for row in range(stations.links[index, 2]):
@@ -180,6 +157,4 @@ def _sum_up(
                 product = product + jacobian[row, i] * load(own, i)
             squares += value * value
             leverage += total(product * load(jacobian, row))
-            if trackers[index]:
-                tracked, rows = tracked + value * value, rows + 1
-    return squares, leverage, tracked, rows
+    return squares, leverage

@@ -15,7 +15,6 @@ from cmrse_ros.mechanics.mechanics import Mechanics
 from cmrse_ros.mechanics.model_error import ModelError, levels_of
 from cmrse_ros.mechanics.switches import Switches
 from cmrse_ros.model import defaults
-from cmrse_ros.model.sensors import PlacedSensor
 from cmrse_ros.model.system import System
 
 _REVISIONS = 8  # of the model's error in one batch, which bounds its time; each tendon adds two
@@ -48,11 +47,7 @@ class RobotSolver(Solver):
         self.switches: Switches | None = None
         self._error_factor, self._released_constraints = 1.0, 0
         if levels := levels_of(system):
-            sensors = system.sensors.values()
-            trackers = np.array(
-                [isinstance(own, PlacedSensor) for own in sensors for _ in own.places()], bool
-            )
-            self.model_error = ModelError(levels, self.graph.stations, trackers, self._scale_errors)
+            self.model_error = ModelError(levels, self.graph.stations, self._scale_errors)
         if self.actuation and system.switches():
             self.switches = Switches(self, self.actuation.joint_weights)
             self.actuation.on_switch = self._follow_switches

@@ -94,6 +94,14 @@ class Pipeline:
         self._current = result
         return result
 
+    def live_results(self, now: int) -> Iterator[Result]:
+        """Yield the newest results, each as early as can be. What only the next one needs comes after it."""
+        supervisor = supervisor_of(self.estimator)
+        supervisor.defers = True
+        for result in self.results(now, live=True):
+            yield result
+            supervisor.finish()
+
     def prediction(self, stamp: int) -> Result | None:
         """Return the estimate predicted for a stamp; None once it has been stale for a horizon."""
         current, motion = self._current, self.system.motion

@@ -14,7 +14,6 @@ from cmrse_ros.common import poses
 from cmrse_ros.common.poses import Array
 from cmrse_ros.core.geometry.twists import twist_between
 from cmrse_ros.mechanics.actuation import SIGMAS
-from cmrse_ros.model import limits
 from cmrse_ros.model.actuators import BendingActuator, PoseActuator, ScalarActuator
 from cmrse_ros.model.system import System
 from cmrse_ros.supervision.leaps import LEAST_INTERVAL, NOISE, TOP_SPEED
@@ -53,7 +52,8 @@ class ActuatorHealth:
     def __init__(self, system: System, name: str, horizon: float) -> None:
         self.name, self._horizon = name, horizon
         self.actuator = actuator = system.actuators[name]
-        self._length = system.rods[actuator.part].length if actuator.part in system.rods else 1.0
+        self._rod = system.rods.get(actuator.part)
+        self._length = self._rod.length if self._rod else 1.0
         self._unit: Any = 1.0 if actuator.type == "turn" else self._length
         self._lowest, self._highest = -math.inf, math.inf
         self._end = 0.0  # the length that a value of zero gives
@@ -73,7 +73,7 @@ class ActuatorHealth:
             self._unit = system.usual_effort(encoder) if encoder.is_effort else encoder.reach
         self._zero, self._noise = encoder.zero, NOISE * encoder.sigma / self._unit
         if encoder.initial is not None:
-            self.assumed = encoder.zero + encoder.scale * encoder.initial
+            self.assumed = encoder.value(encoder.initial)
         if encoder.is_tension:
             self._lowest = -_RANGE_SIGMAS * encoder.sigma - _TENSION_MARGIN * self._unit
         if encoder.type == "pressure":
@@ -206,8 +206,8 @@ class ActuatorHealth:
             drift = self._unit * _ACCELERATION * min(time - then, 4 * self._horizon) ** 2 / 2
             value, sigmas = self._plus(value, change), row[SIGMAS : SIGMAS + np.size(drift)]
             sigmas[:] = np.sqrt(sigmas**2 + (_SPEED_ERROR * change) ** 2 + drift**2)
-        if self.actuator.type == "length":
-            value = min(max(value, limits.SHORTEST_ROD * self._length), self._length)
+        if self._rod and self.actuator.type == "length":
+            value = self._rod.possible_length(value)
         if isinstance(value, float):
             row[0] = value
         else:
@@ -257,10 +257,8 @@ class ActuatorHealth:
         periods += [_TURN * abs(encoder.scale)] * self._leaps(last, sample, TOP_SPEED)
         for period in periods:
             turn = math.copysign(period, last.value - sample.value)
-            eighth = Sample(sample.time, last.value + period / 8)
-            is_clear = period == _TURN or self._leaps(last, eighth, _SUDDEN_SPEED)
             repaired = Sample(sample.time, sample.value + turn)
-            if is_clear and not self._leaps(last, repaired, _SUDDEN_SPEED):
+            if not self._leaps(last, repaired, _SUDDEN_SPEED):
                 return turn
         return 0.0
 

@@ -108,7 +108,7 @@ class Actuators:
                 record.name, np.array([reading])
             ):
                 return None
-            return actuator.zero + actuator.scale * reading
+            return actuator.value(reading)
         pose = as_array(record.name, reading, (4, 4))
         if self._validator.check(record.name, pose) or np.isnan(pose).any():
             return None

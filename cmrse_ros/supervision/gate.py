@@ -70,15 +70,13 @@ class Gate:
             self._solver.measurements.views[self._owners[station]][:] = np.nan
             return [self._owners[station]], worst
         own = peaks * ~self._is_single
-        neighbours, stations = _of_neighbours(own), self._solver.graph.stations
-        has_lost = (np.isnan(stations.residuals) & (stations.weights > 0)).any(axis=1)
-        in_a_run = (neighbours > _DRAGGED * own) | _of_neighbours(has_lost)
+        neighbours = np.maximum(np.append(own[1:], 0.0), np.append(0.0, own[:-1]))
         is_peak = (own > max(_DRAGGED * worst, 1.0)) & (own >= neighbours)
         labels = []
         for station in np.flatnonzero(is_peak).tolist():
             # A value is singled out only if that is far likelier, in view of sound neighbours.
             least = _ALIKE * own[station]
-            if not in_a_run[station]:
+            if neighbours[station] <= _DRAGGED * own[station]:
                 least = max(least, own[station] - 1)
             rows = np.flatnonzero(excess[station] > least).tolist()
             labels += [self._reject(station, row) for row in rows]
@@ -90,11 +88,3 @@ class Gate:
         station -= self._solver.slots[name].stations.start
         self._solver.measurements.views[name][station, row] = np.nan
         return value_label(self._solver.system, name, station, row)
-
-
-def _of_neighbours(values: Array) -> Array:
-    """Return the larger of the two values beside each."""
-    larger = np.zeros_like(values)
-    larger[1:] = values[:-1]
-    larger[:-1] = np.maximum(larger[:-1], values[1:])
-    return larger

@@ -70,10 +70,6 @@ class Leaps:
         """Compare the next poses with this one."""
         self._reference, self._upright = pose.copy(), self._time
 
-    def forget(self) -> None:
-        """Believe the last reading, however it came about."""
-        self._unsteady, self._believed, self._reference = 0, self._last, None
-
     def _has_jumped(self, position: list[float], dt: float) -> bool:
         if math.isnan(sum(position)):
             return False

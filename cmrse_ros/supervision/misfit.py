@@ -122,14 +122,14 @@ class MisfitTest:
     def judge(self, cost: float, posterior: Posterior, outliers: Sequence[str], time: float) -> str:
         """Take a batch's solution, and return words for its misfit, or none if it fits."""
         fails = self._fails(cost, posterior, time)
-        if words := self.too_many(outliers):
+        if words := self._too_many(outliers):
             return words
         if fails:
             cause = likeliest_cause(self._solver, posterior.residuals, posterior.covariance)
             return f"no shape of the model fits the readings; the likeliest cause is {cause}"
         return ""
 
-    def too_many(self, outliers: Sequence[str]) -> str:
+    def _too_many(self, outliers: Sequence[str]) -> str:
         """Return words for a fibre that disagrees as a whole, if there is one."""
         for name, values in self._fibres.items() if len(outliers) > 2 else ():
             each = 1 + (self._solver.system.sensors[name].layout is Layout.BENDS)  # for one label

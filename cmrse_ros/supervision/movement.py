@@ -60,10 +60,8 @@ class Movement:
         )
         dt, self._time = max(time - self._time, 1e-9), time
         self.has_broken = step > self._limit + _ACCELERATION * self._pace * dt
-        if self.has_broken:  # a glitch is no speed, but a pace that lasts soon passes
-            self._pace = min(step, 2 * self._pace * dt + 1) / dt
-        else:
-            self._pace = step / dt if dt < math.inf else math.inf
+        self._pace = step / dt if dt < math.inf else math.inf
+        if not self.has_broken:  # a glitch is no speed
             self.speed = math.sqrt(max(step * step / self._count - 2, 0.0)) / dt
         if drift > self._limit and not self.has_broken:
             self.since = self._anchored

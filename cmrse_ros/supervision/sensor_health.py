@@ -94,13 +94,10 @@ class SensorHealth:
         if self.leaps and (not self.repeats.count or (self.has_leapt and not self.repeats.is_held)):
             self.has_leapt = self.leaps.has_leapt(self.reading, time, stamped=stamped)
 
-    def screen(self, time: float, moved_since: float, *, is_confirmed: bool) -> None:
-        """Blank what is no measurement. A leap `is_confirmed` if another input has made one too."""
+    def screen(self, time: float, moved_since: float) -> None:
+        """Blank what is no measurement."""
         if not self.reason and self._is_frozen(min(moved_since, time - _LEAST_FREEZE)):
             self.reason = STILL
-        if self.has_leapt and self.leaps and is_confirmed:
-            self.leaps.forget()
-            self.has_leapt = False
         if self.reason or self.has_leapt:
             self.faults, self.reading[:] = [self.name] * (not self.reason), np.nan
             self._latest, self._latest_time = self._used, self._used_time

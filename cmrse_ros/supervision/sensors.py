@@ -41,7 +41,7 @@ class Sensors:
         self.read, self.reasons, self.faults = [], {}, []
         self._refresh()
         for record in present:
-            record.screen(time, moved_since, is_confirmed=self.breaks > 1)
+            record.screen(time, moved_since)
             self.faults += record.faults
             if record.reason:
                 self.reasons[record.name] = record.reason

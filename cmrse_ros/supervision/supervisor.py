@@ -184,7 +184,7 @@ class Supervisor:
 
         Those that leap in one batch are judged together, so a spike in one drops a true leap of another.
         """
-        evidence = math.inf if self._sensors.breaks > 1 else self._evidence(time)
+        evidence = self._evidence(time)
         for record in suspects:
             assert record.suspect
             if evidence > _DECISIVE or (evidence > -_DECISIVE and record.is_plausible):

@@ -12,7 +12,6 @@ from cmrse_ros.common.poses import Array
 from cmrse_ros.core.graph.tables import State
 from cmrse_ros.core.optimiser.gauss_newton import RIDGE, UNOBSERVABLE_VARIANCE
 from cmrse_ros.core.optimiser.solver import Outcome, copied
-from cmrse_ros.core.optimiser.warm_start import Checkpoint
 from cmrse_ros.mechanics.solver import RobotSolver
 from cmrse_ros.motion.track import Track
 from cmrse_ros.supervision.batch import BatchJudge
@@ -65,12 +64,10 @@ class Tracking:
         if self.track.moment:
             sensors.drop_held(time, self._horizon / 2)
             self.track.gyroscopes.advance(time, sensors.set_aside_rates())
-            # A first pose may be flipped, and would twist the shape that the check starts from.
-            before = self.judge.warm_start.checkpoint() if self._first_poses() else None
             outcome, outliers, passed = self._solve_with_the_past(sensors, time)
             if outcome:
                 found = self._keep(sensors, outcome, outliers, time, nudged)
-                if alone := self._check(sensors, found, passed, time, before):
+                if alone := self._check(sensors, found, passed, time):
                     return self._start(sensors, alone, time, nudged)
                 undetermined = () if self._is_carried(time) else self._undetermined
                 if undetermined or self._released:
@@ -108,12 +105,10 @@ class Tracking:
             measurements.values[:], passed = values, on_course
             solver.set_state(start)
         is_sound = outcome.converged and outcome.largest_variance < UNOBSERVABLE_VARIANCE
-        is_outrun = self.judge.misfit.too_many(outliers) or (sensors.breaks > 1 and excess)
-        if not (is_sound and surprise < (1 if passed else GROSS)) or is_outrun:
+        has_jumped = sensors.breaks > 1 and excess
+        if has_jumped or not (is_sound and surprise < GROSS):
             solver.set_state(start)
             return None, outliers, passed
-        if not outcome.iterations:  # else a slow movement would have to add up to the tolerance
-            solver.take_step(outcome.step)
         return outcome, outliers, passed
 
     def _reject_outliers(
@@ -183,7 +178,6 @@ class Tracking:
         found: Findings,
         passed: set[str],
         time: float,
-        before: Checkpoint | None,
     ) -> Findings | None:
         """Solve the recent readings alone if that is due, and return their findings if they overrule.
 
@@ -200,21 +194,18 @@ class Tracking:
         # A solve that finds the robot undetermined is slow, so it is repeated less often.
         is_due = time - self._checked >= (self._horizon if self._undetermined else _CHECK_PERIOD)
         is_due |= live != self._live or any(not record.disagreement.lasting for record in disputed)
-        if not (is_due or judge.misfit.streak or judge.warm_start.searching or before):
+        if not (is_due or judge.misfit.streak or judge.warm_start.searching or self._first_poses()):
             return None
         self._live, self._checked, self._known = live, time, self._known | live
         if not (live or self._solver.system.has_drives()):
             return None
         self.track.correct()
-        if before:
-            judge.warm_start.restore(before)
         restarts = judge.warm_start.restarts
         sensors.load_recent(time, self._horizon, disputed)
         alone = judge.solve(time, self._first_poses())
         if alone.flipped:
             return alone
-        self._undetermined = alone.undetermined if not alone.outliers else ()
-        self._released = alone.released
+        self._undetermined, self._released = alone.undetermined, alone.released
         if not alone.undetermined:
             self._determined = time
             if alone.is_good and self._refutes_gyroscopes(sensors, alone, time):

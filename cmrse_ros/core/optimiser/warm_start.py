@@ -21,7 +21,6 @@ _COST_CHANGE = 3.0  # the factor by which a poor fit must change to deserve anot
 _LEAP = np.array([0.5, 1.4, 1.4, np.inf])
 _WOUND_TWIST = 1.25 * np.pi  # a glitch leaves a full turn, and a real twist stays well below
 _MOST_EFFORT = 100  # linearisations of a warm start in a stream; the next batch goes on from there
-_LONGEST_PAUSE = 64  # batches between cold starts that keep failing
 
 
 @dataclass
@@ -35,8 +34,6 @@ class _History:
     anchored: bool = False  # whether the warm start goes back to a determined cold one
     wound: bool = False  # whether the readings have been found to demand a wound rod
     checked_cost: float = 0.0
-    pause: int = 0
-    next_pause: int = 0
 
 
 Checkpoint = tuple[State, _History]
@@ -150,10 +147,7 @@ class WarmStart:
         if self._stream.active:
             return self._warm_and_search()
         warm = self._warm(settings.max_iterations, self._history.damping)
-        self._history.pause -= 1
-        # Cold starts that keep failing are paused, but the end of a glitch is worth another.
-        paused = self._history.pause > 0 and np.isfinite(warm.cost) and not self._changed(warm)
-        if not self.searching and (paused or not self._suspect(warm)):
+        if not (self.searching or self._suspect(warm)):
             return warm
         state, warm_cost = copied(solver.state), with_winding(solver, warm.cost)
         cold = self._cold()
@@ -170,11 +164,6 @@ class WarmStart:
         outcome = cold_start(self._solver)
         self._stream.search.running = False
         self._note_check(outcome)
-        good = outcome.converged and self._history.anchored
-        self._history.pause = 0 if good else self._history.next_pause
-        self._history.next_pause = (
-            0 if good else min(2 * self._history.next_pause + 1, _LONGEST_PAUSE)
-        )
         return outcome
 
     def _note_check(self, outcome: Outcome) -> None:
@@ -193,11 +182,6 @@ class WarmStart:
         """Return a cost that is far out in the chi-square distribution of the readings and joints."""
         rows = self._readings() + self._joint_rows
         return float(rows + 4 * (2 * rows) ** 0.5) / 2
-
-    def _changed(self, warm: Outcome) -> bool:
-        """Return whether a determined robot's readings fit far better than at the last cold start."""
-        determined = warm.largest_variance < UNOBSERVABLE_VARIANCE
-        return determined and _COST_CHANGE * (warm.cost + 1) < self._history.checked_cost + 1
 
     def _suspect(self, warm: Outcome) -> bool:
         """Return whether a warm start failed, or may have ended in a wrong local minimum."""

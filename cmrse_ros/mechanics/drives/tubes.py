@@ -21,7 +21,6 @@ from cmrse_ros.mechanics.cross_sections import CrossSections
 from cmrse_ros.mechanics.drives import torsion
 from cmrse_ros.mechanics.drives.drive import Drive
 from cmrse_ros.mechanics.drives.profile import Profile
-from cmrse_ros.model import limits
 
 _CELLS = 32  # of equal length, which the tubes' ends cut further: a snap is then placed to 0.01 rad
 _PLAY = 0.03  # rad of a tube's angle, from clearance and friction
@@ -84,7 +83,7 @@ class _Set:
         rod = mesh.system.rods[name]
         tubes, count = list(rod.tubes.values()), len(rod.tubes)
         self.efforts = [own for own in mesh.unknowns.efforts if own.startswith(f"{name}/")]
-        self._longest, self._ends = rod.length, np.array([t.end for t in tubes])
+        self._rod, self._ends = rod, np.array([t.end for t in tubes])
         self._sizes = np.array([(t.length, t.curved_length) for t in tubes]).T
         self._stiffness = np.array([tube.stiffness for tube in tubes])
         self._moments = self._stiffness[:, 1] * [tube.curvature for tube in tubes]
@@ -114,8 +113,8 @@ class _Set:
     def settle(self, values: Array, sigmas: Array, before: Twisted | None) -> Twisted:
         """Return the state at the actuators' values, which follows from one `before`."""
         ends = self._ends + self._slides @ values
-        furthest, longest = int(ends.argmax()), self._longest
-        length = min(max(float(ends[furthest]), limits.SHORTEST_ROD * longest), longest)
+        furthest = int(ends.argmax())
+        length = self._rod.possible_length(float(ends[furthest]))
         self.length = length, float(self._slides[furthest] @ sigmas)
         edges = self._lay_out(ends, length)
         state = self._twisted(self._turns @ values, before)
@@ -126,7 +125,7 @@ class _Set:
         curvatures = self._curvatures(np.array([angles, *(angles + errors), *rivals]), edges)
         curvatures[:, 1:] -= curvatures[:, :1]
         curvatures[:, -len(rivals) :] *= _RIVAL
-        edges = edges[1:-1] + (longest - length)
+        edges = edges[1:-1] + (self._rod.length - length)
         self.curvatures, self.compliance = (
             Profile(edges, curvatures),
             Profile(edges, self._compliance),
@@ -135,7 +134,7 @@ class _Set:
 
     def _lay_out(self, ends: Array, length: float) -> Array:
         """Write the cells, and return their edges."""
-        cells, trace, curved_from = self._cells, _TRACE * self._longest, ends - self._sizes[1]
+        cells, trace, curved_from = self._cells, _TRACE * self._rod.length, ends - self._sizes[1]
         edges = np.concatenate([np.arange(_CELLS + 1) * (length / _CELLS), ends, curved_from])
         edges = np.sort(edges.clip(0.0, length))
         np.maximum(edges[1:] - edges[:-1], trace, out=cells.lengths)

@@ -84,7 +84,7 @@ class EstimatorNode(BaseNode):
                 encoder.forget()
         self._last_time = now
         try:
-            for result in self._pipeline.results(now, live=True):
+            for result in self._pipeline.live_results(now):
                 self._outputs.markers.note(result)
                 if not self._period:
                     self._publish(result)
