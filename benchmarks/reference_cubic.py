@@ -22,9 +22,8 @@ def cubic_error(recording: Recording) -> float:
     tips = (
         sensor.origin.matrix() @ [s.value for s in readings] @ poses.inverse(sensor.offset.matrix())
     )
-    flipped = (
-        np.trace(base[:3, :3].T @ tips[:, :3, :3], axis1=1, axis2=2) < -0.5
-    )  # by over 139 degrees
+    # By over 139 degrees.
+    flipped = np.trace(base[:3, :3].T @ tips[:, :3, :3], axis1=1, axis2=2) < -0.5
     ends = np.stack([np.broadcast_to(base, tips.shape), tips])[..., :3, :]
     curves = CubicHermiteSpline([0, 1], ends[..., 3], rod.length * ends[..., 0])(_POINTS)
     along = np.linalg.norm(np.diff(curves, axis=0, prepend=curves[:1]), axis=2).cumsum(axis=0)

@@ -24,11 +24,9 @@ class GtsamEstimator:
     """Gauss-Newton from the last frame's values, in a fixed ordering, and every marginal."""
 
     def __init__(self, system: System, start: Estimate) -> None:
-        self._system, self._fixed, self._values = (
-            system,
-            gtsam.NonlinearFactorGraph(),
-            gtsam.Values(),
-        )
+        self._system = system
+        self._fixed = gtsam.NonlinearFactorGraph()
+        self._values = gtsam.Values()
         self._platform = gtsam.symbol("p", 0)
         self._values.insert(self._platform, gtsam.Pose3(start.bodies["platform"].pose))
         self._nodes = {}

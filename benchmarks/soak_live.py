@@ -27,9 +27,16 @@ from cmrse_ros.ros.launch.local import start_node, stop_nodes
 from cmrse_ros.simulation.robot import Robot
 
 _KINDS = ("aurora", "tracker", "fbgs", "NaN", "killed driver", "wild pose", "clock jump")
+# Fmt: skip.
 _TRACKER_FAULTS = (
-    "flip about x", "flip about z", "identity", "frozen", "zero stamps", "early stamps", "bursts",
-)  # fmt: skip
+    "flip about x",
+    "flip about z",
+    "identity",
+    "frozen",
+    "zero stamps",
+    "early stamps",
+    "bursts",
+)
 
 
 class Abuse:

@@ -4,9 +4,8 @@ import numpy as np
 
 _WINDOW = 256  # frames; 6 s at 40 Hz, over which two crystal clocks drift by under 1 ms
 _MIN_SAMPLES = 16  # frames to fit a rate to; with fewer, jitter dominates it
-_RATE_TOLERANCE = (
-    0.02  # a full window's rate within this fraction of the nominal one is taken for it
-)
+# A full window's rate within this fraction of the nominal one is taken for it.
+_RATE_TOLERANCE = 0.02
 _MAX_RESIDUAL = 0.1  # s from the line; far more than polling and scheduling add
 _MAX_LATE_TIME = 0.3  # s for which frames may be that late; a backlog clears sooner
 _MIN_STEP = 1e-4  # s between stamps, so that they always rise

@@ -191,11 +191,9 @@ def _apply(
 ) -> None:
     for index in range(len(lengths.rods)):
         actuator, first, stop, segment = lengths.rods[index]
-        length, uncertainty, own = (
-            setting[actuator, 0],
-            lengths.uncertainty[index],
-            arclengths[first:stop],
-        )
+        length = setting[actuator, 0]
+        uncertainty = lengths.uncertainty[index]
+        own = arclengths[first:stop]
         actuators.space_nodes(lengths.longest[first:stop], lengths.is_knot[first:stop], length, own)
         sigma = math.hypot(setting[actuator, SIGMAS], uncertainty[0] + uncertainty[1] * length)
         qc_scale = lengths.longest[stop - 1] / length if uncertainty[2] else 1.0

@@ -12,9 +12,8 @@ from cmrse_ros.mechanics.drives.profile import Profile, PullName
 from cmrse_ros.mechanics.drives.routes import winding_pairs
 
 _RIGID = 1e3  # times the largest axial stiffness, for a section that has none beside those that do
-_ROUNDING = (
-    0.5  # of a segment, to each side of a touch: the cost is then smooth as it passes a node
-)
+# Of a segment, to each side of a touch: the cost is then smooth as it passes a node.
+_ROUNDING = 0.5
 
 
 class CrossSections:

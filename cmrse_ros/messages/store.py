@@ -77,10 +77,8 @@ def stamp_of(message: Any) -> int:
 
 def pose(row: Sequence[float]) -> Any:
     """Return the pose `x y z qx qy qz qw`."""
-    position, orientation = (
-        kind("geometry_msgs/Point")(*row[:3]),
-        kind("geometry_msgs/Quaternion")(*row[3:]),
-    )
+    position = kind("geometry_msgs/Point")(*row[:3])
+    orientation = kind("geometry_msgs/Quaternion")(*row[3:])
     return kind("geometry_msgs/Pose")(position, orientation)
 
 

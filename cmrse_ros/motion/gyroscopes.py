@@ -79,25 +79,20 @@ class _Gyroscope:
         self._solver, self._sensor = solver, (sensor := solver.system.sensors[name])
         self._horizon, station = solver.system.motion.horizon, solver.slots[name].stations.start
         parameters = solver.graph.stations.parameters[station]
-        self._node, self._offset = (
-            solver.graph.stations.links[station, 0],
-            parameters[:16].reshape(4, 4),
-        )
+        self._node = solver.graph.stations.links[station, 0]
+        self._offset = parameters[:16].reshape(4, 4)
         self._attitude = parameters[ATTITUDE : ATTITUDE + 16].reshape(4, 4)
-        self.reading, self.places = (
-            solver.measurements.views[name],
-            np.r_[drift : drift + 3, rate : rate + 3],
-        )
+        self.reading = solver.measurements.views[name]
+        self.places = np.r_[drift : drift + 3, rate : rate + 3]
         self._sigma, self._bias_sigma = (
             float(sensor.by_row(k).max()) for k in ("sigma", "bias_sigma")
         )
         self.first = np.repeat([_LOST**2, self._bias_sigma**2], 3)
         self._bias, self._last = sensor.by_row("bias"), np.zeros(3)
         self.time, self.variances, self.is_used = -math.inf, np.zeros(6), False
-        self._confirmed, self._gathered = (
-            0.0,
-            0.0,
-        )  # when others last agreed, and the variance since
+        # When others last agreed, and the variance since.
+        self._confirmed = 0.0
+        self._gathered = 0.0
         self._turn = pinned(_turn)
         twist_between(self._attitude, self._attitude)  # these load the kernels
         self._turn(self._attitude, self._last, self._last)

@@ -61,10 +61,8 @@ class Memory:
         self._predict, self._write_past = pinned(kalman.predict), pinned(kalman.write_past)
         self._innovate, self._correct = pinned(kalman.innovate), pinned(kalman.correct)
         self._write_weights, self._keep = pinned(write_weights), pinned(kalman.keep_lasting_part)
-        self._write_response, self._distance = (
-            pinned(low_rank.write_response),
-            pinned(kalman.distance),
-        )
+        self._write_response = pinned(low_rank.write_response)
+        self._distance = pinned(kalman.distance)
         self._write_fit = pinned(kalman.write_fit)
         self._is_moved = solver.system.has_movers() or bool(solver.switches)
         self._mountings = [
@@ -110,10 +108,8 @@ class Memory:
     def follow_touches(self, posterior: Posterior) -> None:
         """Remember the place of a touch only while its force is clear. Else noise would seem to tell it."""
         for index, node in self.coordinates.touches:
-            force, covariance = (
-                posterior.state.strains[node, :3],
-                posterior.covariance[node, 6:9, 6:9],
-            )
+            force = posterior.state.strains[node, :3]
+            covariance = posterior.covariance[node, 6:9, 6:9]
             distance = force @ np.linalg.solve(
                 covariance + np.diag(covariance.diagonal() == 0), force
             )
@@ -140,10 +136,8 @@ class Memory:
         near = self._distance(own, dense.first.values, dense.last.values) < _NEARLY_LINEAR
         self._innovate(own, self._past, dense.first if near else dense.last, 0)
         mean, covariance, references, _ = self.predicted
-        belief, change = (
-            Belief(mean, covariance, references.copy(), self.prior),
-            np.empty_like(mean),
-        )
+        belief = Belief(mean, covariance, references.copy(), self.prior)
+        change = np.empty_like(mean)
         expected = self._correct(own, belief, change)
         rates = change[own.first_panels[1] : own.first_panels[2]].ravel()
         return Correction(belief, rates / expected**0.5 if expected > 0 else None)

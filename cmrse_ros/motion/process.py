@@ -22,9 +22,8 @@ _FIRST_SIGMA = 30.0  # rad, of a free coordinate: far above what counts as unobs
 _FIRST_RATE_TIME = 0.05  # s of process noise that a rate has gathered at a start
 _FIRST_RATE_SIGMA = 1.0  # rad/s at the least: a brisk motion
 
-_Triple = tuple[
-    float, float, float
-]  # a variance, the covariance with the rate, and that of the rate
+# A variance, the covariance with the rate, and that of the rate.
+_Triple = tuple[float, float, float]
 
 
 class Kind(IntEnum):

@@ -77,9 +77,8 @@ def _backward_pass(
 ) -> list[tuple[T, Moment | None]]:
     """Return the first `count` moments of a window, smoothed."""
     results: list[tuple[T, Moment | None]] = []
-    later: tuple[Array, Array] | None = (
-        None  # what later readings say: a vector, and its information
-    )
+    # What later readings say: a vector, and its information.
+    later: tuple[Array, Array] | None = None
     with one_blas_thread():
         for index, (tag, moment, step) in reversed(list(enumerate(window))):
             if index < count:

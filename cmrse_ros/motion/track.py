@@ -167,10 +167,8 @@ class Track:
     def _go_on_from(
         self, posterior: Posterior, belief: Belief, time: float, nudged: Array | None
     ) -> None:
-        self.moment, self.time = (
-            Moment(posterior, belief, self.memory.process, self.noise.density),
-            time,
-        )
+        self.moment = Moment(posterior, belief, self.memory.process, self.noise.density)
+        self.time = time
         self._belief, self._nudged = belief, nudged
         self._forgetting = None
         self.memory.follow_touches(posterior)

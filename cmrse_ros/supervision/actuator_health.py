@@ -84,10 +84,8 @@ class ActuatorHealth:
         if encoder.type == "slide" and encoder.tube:
             tube = system.rods[encoder.part].tubes[encoder.tube]
             self._end = tube.end
-            self._lowest, self._highest = (
-                -self._end - self._length,
-                self._length - self._end + margin,
-            )
+            self._lowest = -self._end - self._length
+            self._highest = self._length - self._end + margin
 
     def reset(self) -> None:
         """Forget all readings."""

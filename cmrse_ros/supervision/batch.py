@@ -26,16 +26,13 @@ class BatchJudge:
 
     def __init__(self, solver: RobotSolver) -> None:
         self._solver, self._observability = solver, Observability(solver)
-        self.gate, self.warm_start, self.misfit = (
-            Gate(solver),
-            WarmStart(solver),
-            MisfitTest(solver),
-        )
+        self.gate = Gate(solver)
+        self.warm_start = WarmStart(solver)
+        self.misfit = MisfitTest(solver)
         # By the rejected sensors, in order: the joint that may be at fault.
         self.slips: dict[str, str] = {}
-        self.upright: dict[
-            str, Array
-        ] = {}  # what each sensor that was found flipped should have read
+        # What each sensor that was found flipped should have read.
+        self.upright: dict[str, Array] = {}
         # Load every kernel now, so that no batch has to wait for one.
         solver.linearize()
         solver.largest_twist()
@@ -98,10 +95,8 @@ class BatchJudge:
         """Return a pose turned about one of its axes, if that gives a far likelier shape."""
         solver = self._solver
         cost = np.inf if solver.largest_twist() > _FLIPPED_TWIST else outcome.cost
-        tangents, spans = (
-            solver.state.poses[:, :3, 0],
-            (rod.span for rod in solver.mesh.rods.values()),
-        )
+        tangents = solver.state.poses[:, :3, 0]
+        spans = (rod.span for rod in solver.mesh.rods.values())
         if cost < _FLIPPED_COST or (
             cost < np.inf and all((tangents[own] @ tangents[own.start]).min() > 0 for own in spans)
         ):

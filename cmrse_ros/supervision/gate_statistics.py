@@ -66,9 +66,8 @@ def _diagonalize(matrix: Array, vector: Array) -> None:
         for p in range(len(vector)):
             for q in range(p):
                 if abs(matrix[p, q]) > _ROUNDING:
-                    cotangent = (matrix[p, p] - matrix[q, q]) / (
-                        2 * matrix[p, q]
-                    )  # of twice the angle
+                    # Of twice the angle.
+                    cotangent = (matrix[p, p] - matrix[q, q]) / (2 * matrix[p, q])
                     tangent = 1 / (
                         cotangent + math.copysign(math.sqrt(1 + cotangent**2), cotangent)
                     )

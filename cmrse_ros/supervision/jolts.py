@@ -23,10 +23,9 @@ class Jolts:
         self._bias = _SIGMAS * float(sensor.by_row("bias_sigma").max())
         self._value, self._rate = np.zeros((2, 3))
         self._time = self._jolted = -math.inf
-        self._size, self._fitted = (
-            0.0,
-            math.inf,
-        )  # of the last reading, and when one was last that of gravity
+        # Of the last reading, and when one was last that of gravity.
+        self._size = 0.0
+        self._fitted = math.inf
 
     def is_jolted(self, reading: Array, time: float) -> bool:
         """Take the next reading, and return whether it says too little of gravity's direction."""
@@ -40,10 +39,8 @@ class Jolts:
         self._value = value - kept**2 * surprise
         self._rate = self._rate + (1 - kept) ** 2 / max(dt, 1e-9) * surprise
         excess = abs(math.hypot(*value) - self._gravity) - self._bias if self._gravity else 0.0
-        self._size, self._fitted = (
-            math.hypot(*value),
-            self._fitted if dt and excess > self._limit else time,
-        )
+        self._size = math.hypot(*value)
+        self._fitted = self._fitted if dt and excess > self._limit else time
         if max(np.abs(surprise).max(), excess) > self._limit:
             self._jolted = time
         return time - self._jolted < _SETTLING

@@ -12,9 +12,8 @@ from cmrse_ros.common.poses import Array
 from cmrse_ros.model.sensors import Layout, Sensor
 
 HALF_TURNS = 2 * np.eye(3) - 1  # the signs that a flip about x, y or z gives the three axes
-TOP_SPEED = (
-    20.0  # robot sizes or radians per second: several times that of a rod that is swung hard
-)
+# Robot sizes or radians per second: several times that of a rod that is swung hard.
+TOP_SPEED = 20.0
 LEAST_INTERVAL = 0.025  # s: stamps that are closer may come from jitter or to a burst
 NOISE = 8.0  # sigmas between two readings of one place, at most
 

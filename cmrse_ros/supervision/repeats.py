@@ -23,10 +23,9 @@ FROZEN = "it repeats one reading exactly although it has noise, so its driver ha
 STILL = "it repeats one reading exactly while the robot moves, so its driver has lost the tool"
 
 _NEAR = 0.02  # of the robot's size: a tool this close to the origin may really be at it
-_NEAR_TURN, _NEAR_SIGMAS = (
-    0.1,
-    10.0,
-)  # likewise for a rotation matrix, and for a vector in its sigmas
+# Likewise for a rotation matrix, and for a vector in its sigmas.
+_NEAR_TURN = 0.1
+_NEAR_SIGMAS = 10.0
 _HISTORY = 14  # distinct readings, from which a sensor's noise is judged
 _LEAST_HISTORY = 8
 _REPEATS = 3  # at least, or three times as long as the source usually holds a reading
@@ -49,9 +48,8 @@ class Repeats:
         self._has_blank = isinstance(sensor, PlacedSensor)
         self._is_load = isinstance(sensor, LoadSensor)
         self._history: deque[bytes] = deque(maxlen=_HISTORY)
-        self._holds: deque[float] = deque(
-            maxlen=_HISTORY
-        )  # the seconds from each to its last repeat
+        # The seconds from each to its last repeat.
+        self._holds: deque[float] = deque(maxlen=_HISTORY)
         self._first = self._time = 0.0  # of the last reading: its first copy and its last
         self.count = 0
         self._noisy: bool | None = None  # only worked out once readings repeat
@@ -130,10 +128,8 @@ def _at_rest(mesh: Mesh, sensor: Sensor) -> Array:
     poses = mesh.straight_poses()
     place_loose_parts(mesh, poses, {})
     node, offset = mesh.attach(sensor.places()[0])
-    parameters, noise = (
-        station_parameters(mesh.system, sensor, 0, offset),
-        np.zeros(len(sensor.rows())),
-    )
+    parameters = station_parameters(mesh.system, sensor, 0, offset)
+    noise = np.zeros(len(sensor.rows()))
     return np.asarray(FACTORS[sensor.type].simulate(poses[node], None, parameters, noise))
 
 

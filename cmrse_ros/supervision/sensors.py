@@ -21,9 +21,8 @@ class Sensors:
         self.read: list[SensorHealth] = []
         self.reasons: dict[str, str] = {}
         self.faults: list[str] = []
-        self.breaks = (
-            0  # how many of this batch's sensors have broken with their past; actuators add one
-        )
+        # How many of this batch's sensors have broken with their past; actuators add one.
+        self.breaks = 0
 
     def screen(self, time: float, *, stamped: bool, actuators_leap: bool) -> None:
         """Blank the readings that are no measurements, and age those that a slow source holds."""
@@ -66,10 +65,8 @@ class Sensors:
         """Take the gyroscopes that have lately been refuted out of `read`, and return their names."""
         names = [r.name for r in self.read if r.is_rate and r.disagreement]
         if names:
-            self.read, self.faults = (
-                [r for r in self.read if r.name not in names],
-                self.faults + names,
-            )
+            self.read = [r for r in self.read if r.name not in names]
+            self.faults = self.faults + names
         return names
 
     def recent(self, time: float, memory: float) -> frozenset[str]:

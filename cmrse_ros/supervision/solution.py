@@ -64,8 +64,7 @@ class Solution(NamedTuple):
     link: Link | None = None  # None without `motion`
     log_likelihood: float = 0.0
     rejected: tuple[str, ...] = ()
-    notes: tuple[
-        tuple[str, str], ...
-    ] = ()  # inputs whose readings were dropped or repaired, and why
+    # Inputs whose readings were dropped or repaired, and why.
+    notes: tuple[tuple[str, str], ...] = ()
     tare: Mapping[str, Array] = MappingProxyType({})  # what to take off each load
     released: tuple[str, ...] = ()

@@ -197,10 +197,8 @@ class Supervisor:
         solver, actuators = self._solver, self._actuators
         assert actuators
         assert solver.actuation
-        values, freshness = (
-            solver.measurements.values.copy(),
-            solver.graph.stations.freshness.copy(),
-        )
+        values = solver.measurements.values.copy()
+        freshness = solver.graph.stations.freshness.copy()
         if self._tracking and solver.system.motion:
             self._sensors.load_recent(time, solver.system.motion.horizon, self._sensors.read)
         costs, start, setting = [0.0, 0.0], copied(solver.state), solver.actuation.setting

@@ -250,11 +250,9 @@ class Tracking:
         self.track.end()
         if not alone.is_good:
             return alone._replace(link=Link.BYPASSED)
-        self._is_bypassed, self._determined, self._released = (
-            self._needs_bypass(),
-            time,
-            alone.released,
-        )
+        self._is_bypassed = self._needs_bypass()
+        self._determined = time
+        self._released = alone.released
         self.track.start(alone.posterior, time, nudged)
         if self._solver.model_error:
             self._solver.model_error.learn()

@@ -39,8 +39,9 @@ def test_back_within_a_few_batches(glitch, length, gate, motion):
         if 15 <= k < 15 + length:
             readings["tip"] = GLITCHES[glitch](readings["tip"], k - 15)
         estimate = estimator.update(readings, time)
+        twist, error = twist_and_error(estimate, truth["true_middle"])
+        assert k < 15 + length or twist < 120 or estimate.status != "ok", k
         if k >= 15 + length + 3:
-            twist, error = twist_and_error(estimate, truth["true_middle"])
             # With `motion`, format 1 lets the unseen twist of the middle wander. A wound rod has 180.
             is_unwound = twist < (10 if motion is False else 25)
             assert (estimate.status, is_unwound, error < 0.008) == ("ok", True, True), k

@@ -257,9 +257,8 @@ def _scale_of(
         return Scale(("rods", name, "base_sigma"), rows, 1, group, False) if is_loose else None
     if kind == "length":
         return Scale((section, name, "length_sigma"), only, 1, group, False)
-    may_fall = is_tested and (
-        kind == "bending" or bool(checked)
-    )  # only trackers see twist and shear
+    # Only trackers see twist and shear.
+    may_fall = is_tested and (kind == "bending" or bool(checked))
     return Scale((section, name, "qc"), np.array(QC_AXES[kind]), 2, group, may_fall)
 
 

@@ -42,9 +42,8 @@ class Trial:
         if not (motion := self.system.motion):
             return True
         self.estimate(self.batches[0])
-        again = self.estimator.update(
-            self.batches[0], motion.horizon
-        )  # sooner, it would be a repeat
+        # Sooner, it would be a repeat.
+        again = self.estimator.update(self.batches[0], motion.horizon)
         return solution_of(again).link is Link.TRACKING
 
     def opened(self, readings: Batch) -> tuple[str, ...]:

@@ -111,10 +111,8 @@ def linearize_balance(balances: Balances, index: int, poses: Array, strains: Arr
 def _add_section(balances: Balances, k: int, poses: Array, strains: Array, residual: Array) -> None:
     sign, slot, row, half, material, first, stop = balances.sections[k]
     strain, rotation = strains[balances.nodes[slot]], se3.read_pose(poses[balances.nodes[slot]])[0]
-    stiffness, rest = (
-        vec(balances.materials[material, half], 0),
-        vec(balances.materials[material, half], 3),
-    )
+    stiffness = vec(balances.materials[material, half], 0)
+    rest = vec(balances.materials[material, half], 3)
     value = _times(stiffness, plus(vec(strain, 3 * half), -1.0, rest))
     x, y, z = ZERO, ZERO, ZERO  # the drives' part, by each curvature
     for pull in range(first, stop):
@@ -171,11 +169,9 @@ def _add_moment(
 @kernel
 def _add_touch(balances: Balances, k: int, poses: Array, strains: Array, residual: Array) -> None:
     slots, (start, end, length, rounding) = balances.touch_slots[k], balances.touches[k]
-    touch, by_touch, sign = (
-        strains[balances.nodes[slots[2]]],
-        balances.jacobians[slots[2]],
-        slots[3],
-    )
+    touch = strains[balances.nodes[slots[2]]]
+    by_touch = balances.jacobians[slots[2]]
+    sign = slots[3]
     before, beyond = _ramp(touch[3] - start, rounding), _ramp(touch[3] - end, rounding)
     share, slope = sign * (before[0] - beyond[0]) / length, sign * (before[1] - beyond[1]) / length
     row, whole = 0, vec(touch, 0)

@@ -39,11 +39,9 @@ def linearize(
         add_combination(gradient, node, 1.0, rows[1], rows[0, 0], 6)
     squares += _linearize_joints(joints, state.poses, closed)
     for index in range(len(joints.links)):
-        link, by_a, by_b = (
-            joints.links[index],
-            joints.jacobians[index, 0],
-            joints.jacobians[index, 1],
-        )
+        link = joints.links[index]
+        by_a = joints.jacobians[index, 0]
+        by_b = joints.jacobians[index, 1]
         _add_pair(
             hessian, gradient, link[0], link[1], link[2:], joints.residuals[index], by_a, by_b
         )

@@ -87,10 +87,11 @@ class Unknowns:
         self.routes = {}  # the nodes along each tendon and chamber
         for name, actuator in system.bending_actuators().items():
             own = rods[actuator.part]
+            # Of two nodes at one place, each end takes the inner one.
             start, end = (
                 np.abs(arclengths[own] - system.locate(p))
                 for p in (actuator.start(), actuator.end())
-            )  # of two nodes at one place, each end takes the inner one
+            )
             self.routes[name] = range(
                 own.stop - 1 - start[::-1].argmin(), own.start + end.argmin() + 1
             )

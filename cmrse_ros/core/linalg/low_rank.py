@@ -129,11 +129,9 @@ def project(pattern: Pattern, equations: Equations, term: LowRank) -> bool:
 def correct_step(term: LowRank, half_step: Array) -> None:
     """Turn `F^-T b` into `F (H + J' A J)^-1 b`, between the two halves of a sparse solve."""
     y, whole, kept = term.projected, term.vectors[0], term.vectors[1]
-    spread, gain, inverses = (
-        term.last.squares[SPREAD],
-        term.last.squares[GAIN],
-        term.last.inverse_diagonals,
-    )
+    spread = term.last.squares[SPREAD]
+    gain = term.last.squares[GAIN]
+    inverses = term.last.inverse_diagonals
     blocks.clear(whole)
     for node in range(len(y)):
         for p in range(len(whole)):
@@ -178,11 +176,9 @@ def start_marginals(
 def _write_middle(term: LowRank) -> None:
     """Write `M`, and its diagonal to the first vector."""
     taken, half, middle = term.squares[_TAKEN], term.squares[_HALF], term.squares[_MIDDLE]
-    lower, squares, inverses = (
-        term.squares[_SCRATCH],
-        term.last.squares,
-        term.last.inverse_diagonals,
-    )
+    lower = term.squares[_SCRATCH]
+    squares = term.last.squares
+    inverses = term.last.inverse_diagonals
     panels.invert_factor(squares[GAIN], inverses[GAIN], lower)
     panels.set_identity(taken, 1.0)
     panels.add_symmetric(taken, -1.0, lower, lower, panels.RIGHT_LOWER)

@@ -34,9 +34,8 @@ UNOBSERVABLE_VARIANCE = 10.0**2  # rad^2: well beyond a turn, yet far below what
 _SUFFICIENT = 0.2  # of the predicted decrease in cost, which a step must achieve
 _BACKTRACKS = 12  # they shorten a step 60,000 times
 _SMALL_TURN = 0.05  # rad of any node, over which the covariances change by a few percent
-_LEAST_CONTRACTION = (
-    0.005  # of the squared step, so that a step of over two sigmas is always tested
-)
+# Of the squared step, so that a step of over two sigmas is always tested.
+_LEAST_CONTRACTION = 0.005
 
 
 class Workspace(NamedTuple):

@@ -24,11 +24,28 @@ class AuroraEmulator(Emulator):
     `second_channel_after` is the command that reveals the second coil of a dual connector.
     """
 
+    # Fmt: skip.
     FAULTS = (
-        "none", "unplug", "silent", "corrupt", "error", "frozen", "no_tools", "no_definition",
-        "missing", "out_of_volume", "disturbed", "wild", "reference_lost", "hardware_failure",
-        "slow", "zero_serials", "tool_unplugged", "spare_unplugged", "spare_no_definition",
-    )  # fmt: skip
+        "none",
+        "unplug",
+        "silent",
+        "corrupt",
+        "error",
+        "frozen",
+        "no_tools",
+        "no_definition",
+        "missing",
+        "out_of_volume",
+        "disturbed",
+        "wild",
+        "reference_lost",
+        "hardware_failure",
+        "slow",
+        "zero_serials",
+        "tool_unplugged",
+        "spare_unplugged",
+        "spare_no_definition",
+    )
 
     def __init__(
         self, system: System, source: Source, path: Path, second_channel_after: str = "PINIT"

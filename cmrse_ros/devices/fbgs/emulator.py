@@ -24,10 +24,20 @@ _START_DELAY = 2.0  # s; twice the driver's default for `silence`
 class FbgsEmulator(Emulator):
     """Listens on 127.0.0.1. Faults of a single channel affect the first fibre's last core."""
 
+    # Fmt: skip.
     FAULTS = (
-        "none", "unplug", "silent", "corrupt", "bad_length", "bad_status", "lost_peak", "surplus_peak",
-        "decimal_comma", "straight", "slow_start",
-    )  # fmt: skip
+        "none",
+        "unplug",
+        "silent",
+        "corrupt",
+        "bad_length",
+        "bad_status",
+        "lost_peak",
+        "surplus_peak",
+        "decimal_comma",
+        "straight",
+        "slow_start",
+    )
 
     def __init__(
         self,

@@ -87,12 +87,22 @@ def beyond(x: Array, y: Array, top: float, name: str, colour: str) -> list[Trace
         return []
     symbols = np.where(y[outside] > 0, "triangle-up", "triangle-down")
     sizes = [f"{value:.3g}" for value in y[outside]]
+    # Fmt: skip.
     marks = trace(
-        "scatter", x=x[outside], y=0.94 * top * np.sign(y[outside]), name=name, legendgroup=name,
-        mode="markers+text", marker={"symbol": symbols, "color": colour, "size": 9},
-        text=sizes[:1], textposition="middle right", textfont={"color": colour},
-        hovertext=sizes, hoverinfo="x+text+name", showlegend=False,
-    )  # fmt: skip
+        "scatter",
+        x=x[outside],
+        y=0.94 * top * np.sign(y[outside]),
+        name=name,
+        legendgroup=name,
+        mode="markers+text",
+        marker={"symbol": symbols, "color": colour, "size": 9},
+        text=sizes[:1],
+        textposition="middle right",
+        textfont={"color": colour},
+        hovertext=sizes,
+        hoverinfo="x+text+name",
+        showlegend=False,
+    )
     return [marks]
 
 

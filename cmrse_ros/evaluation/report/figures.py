@@ -92,11 +92,17 @@ def load(evaluation: Evaluation, name: str) -> Any:
     }
     acts = system.loads[name].sigmas().reshape(2, 3).max(axis=1)
     halves = [(k, title) for k, title in enumerate(("force, N", "moment, N m")) if acts[k]]
+    # Fmt: skip.
     figure = make_subplots(
-        len(halves) + 1, 3, shared_yaxes=True, subplot_titles=list("xyz"), horizontal_spacing=0.03,
+        len(halves) + 1,
+        3,
+        shared_yaxes=True,
+        subplot_titles=list("xyz"),
+        horizontal_spacing=0.03,
         specs=[[{}] * 3] * len(halves) + [[{"colspan": 3}, None, None]],
-        row_heights=[3] * len(halves) + [1], vertical_spacing=0.3 / (len(halves) + 1),
-    )  # fmt: skip
+        row_heights=[3] * len(halves) + [1],
+        vertical_spacing=0.3 / (len(halves) + 1),
+    )
     for row, (half, title) in enumerate(halves, 1):
         axes = slice(3 * half, 3 * half + 3)
         values, bounds = series.wrenches[:, axes].T, 3 * series.sigmas[:, axes].T

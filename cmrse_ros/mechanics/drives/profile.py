@@ -7,9 +7,8 @@ from scipy.linalg import solveh_banded
 
 from cmrse_ros.common.poses import Array
 
-_TRACE = (
-    1e-9  # of the length: the weight that keeps a node behind the base at the value of its place
-)
+# Of the length: the weight that keeps a node behind the base at the value of its place.
+_TRACE = 1e-9
 PullName = str | tuple[str, str]  # an effort, or the product of two
 
 

@@ -73,10 +73,8 @@ def pull_of_pair(system: System, tendon: Tendon, other: Tendon, its_pull: Profil
     # For each gap, each cell of it as the origin, and each cell of it as the place of a turn.
     turns = (bend[:, None] - bend[:, :, None]) * np.diff(edges).reshape(-1, 1, _GAP_CELLS, 1)
     ahead = np.triu(np.ones((_GAP_CELLS, _GAP_CELLS)))[..., None]
-    points, along = (
-        _points(tendon, holes) + np.outer(holes, _AXIS),
-        middles.reshape(-1, _GAP_CELLS, 1) * _AXIS,
-    )
+    points = _points(tendon, holes) + np.outer(holes, _AXIS)
+    along = middles.reshape(-1, _GAP_CELLS, 1) * _AXIS
     a, b = points[:-1, None] - along, points[1:, None] - along
     moved_a = np.cross(-turns * (1 - ahead), a[:, None]).sum(axis=2)
     moved_b = np.cross(turns * ahead, b[:, None]).sum(axis=2)

@@ -85,10 +85,8 @@ class TendonPaths:
         first = base = longest.start
         for last, node in path.nodes.items():
             tendons = [mesh.system.tendons()[name] for name in path.tendons if last in routes[name]]
-            radii, middle = (
-                np.array([own.reach for own in tendons]),
-                mesh.arclengths[[first, last]].mean(),
-            )
+            radii = np.array([own.reach for own in tendons])
+            middle = mesh.arclengths[[first, last]].mean()
             # What the rod bends between its nodes draws all tendons in, each by its lever.
             levers = np.array(
                 [own.lever(middle / mesh.system.locate(own.end())) / own.reach for own in tendons]

@@ -63,10 +63,8 @@ class Tendons(Drive):
         for k, (name, tendon) in enumerate(tendons.items()):
             if name in tensions and not tendon.is_tension:
                 error = defaults.model_error(system, system.rods[tendon.part])
-                usual[k], self._given_play[k] = (
-                    system.usual_effort(tendon),
-                    _PLAY * error**2 * tendon.reach,
-                )
+                usual[k] = system.usual_effort(tendon)
+                self._given_play[k] = _PLAY * error**2 * tendon.reach
                 self.prior_rows.append((self.readings[name], 1, *tensions[name][:2]))
         self.slack = np.zeros(len(tendons), bool)
         self._table = _Table(

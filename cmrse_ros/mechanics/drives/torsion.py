@@ -81,10 +81,8 @@ def _factorize(cells: Cells, coupling: float, angles: Array, blend: float) -> bo
     bands, gradient, count = cells.bands, cells.vector, angles.shape[1]
     bands[:], gradient[:] = 0.0, 0.0
     for i in range(count):
-        bands[i, 0], gradient[i] = (
-            cells.springs[i],
-            cells.springs[i] * (angles[0, i] - cells.held[i]),
-        )
+        bands[i, 0] = cells.springs[i]
+        gradient[i] = cells.springs[i] * (angles[0, i] - cells.held[i])
     for cell in range(len(cells.lengths)):
         first, moments = cell * count, cells.moments[cell]
         share = 0.5 * coupling * cells.lengths[cell] / cells.bending[cell]

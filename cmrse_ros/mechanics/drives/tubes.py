@@ -65,10 +65,8 @@ class Tubes(Drive):
         """Write the material of each node, and the moments of the errors."""
         for name, own in self.rods.items() if self.state else ():
             span = self.mesh.rods[name].span
-            material, curvatures = (
-                tables.materials[span, MOMENT],
-                own.curvatures.fitted(places[span]),
-            )
+            material = tables.materials[span, MOMENT]
+            curvatures = own.curvatures.fitted(places[span])
             material[:, :3] = 1 / own.compliance.averaged(places[span])
             material[:, 3:] = curvatures[:, 0]
             for k, effort in enumerate(own.efforts, 1):
@@ -87,10 +85,8 @@ class _Set:
         self._sizes = np.array([(t.length, t.curved_length) for t in tubes]).T
         self._stiffness = np.array([tube.stiffness for tube in tubes])
         self._moments = self._stiffness[:, 1] * [tube.curvature for tube in tubes]
-        self._flips, self._leader = (
-            math.pi * (self._moments < 0),
-            int((self._moments != 0).argmax()),
-        )
+        self._flips = math.pi * (self._moments < 0)
+        self._leader = int((self._moments != 0).argmax())
         self._turns, self._slides = (
             mesh.system.tube_joints(name, own) for own in ("turn", "slide")
         )
@@ -105,10 +101,8 @@ class _Set:
             vector=np.empty((size + 1) * count),
             held=np.empty(count),
         )
-        self._turn_to, self._write_response = (
-            pinned(torsion.turn_to),
-            pinned(torsion.write_response),
-        )
+        self._turn_to = pinned(torsion.turn_to)
+        self._write_response = pinned(torsion.write_response)
 
     def settle(self, values: Array, sigmas: Array, before: Twisted | None) -> Twisted:
         """Return the state at the actuators' values, which follows from one `before`."""
@@ -126,10 +120,8 @@ class _Set:
         curvatures[:, 1:] -= curvatures[:, :1]
         curvatures[:, -len(rivals) :] *= _RIVAL
         edges = edges[1:-1] + (self._rod.length - length)
-        self.curvatures, self.compliance = (
-            Profile(edges, curvatures),
-            Profile(edges, self._compliance),
-        )
+        self.curvatures = Profile(edges, curvatures)
+        self.compliance = Profile(edges, self._compliance)
         return state
 
     def _lay_out(self, ends: Array, length: float) -> Array:

@@ -31,10 +31,8 @@ FACTORS: dict[str, ModuleType] = {
 
 def station_parameters(system: System, sensor: Sensor, index: int, offset: Array) -> Array:
     """Return all parameters of one station, which has an `offset` from its node."""
-    own, parameters = (
-        FACTORS[sensor.type].parameters(sensor.station(index), offset),
-        np.zeros(PARAMETERS),
-    )
+    own = FACTORS[sensor.type].parameters(sensor.station(index), offset)
+    parameters = np.zeros(PARAMETERS)
     parameters[: len(own)], parameters[GRAVITY:] = own, system.gravity or 0.0
     return parameters
 
