@@ -23,6 +23,8 @@ from cmrse_ros.recordings.bags.reader import BagReader
 from cmrse_ros.recordings.simulated import write_simulation
 from support import ROOT, SHIPPED, current_config, evaluated, need
 
+# Of a cost, a residual or a sigma: the release linearised again after its last step.
+LAST_STEP = 5e-3
 WINDING = 0.05  # of a figure: the release left out how a tendon winds around a twisted rod
 RELEASED = Path(__file__).parent / "released"
 SECOND = RELEASED / "d382b66"
@@ -152,10 +154,11 @@ def test_a_recording_gives_the_same_evaluation(system, form):
     assert (now["frames"], now["status"], now["warnings"]) == (4, before["status"], [])
     assert before.keys() <= now.keys()
     assert before["solver"].keys() <= now["solver"].keys()
-    share = WINDING if system == DRIVEN else 1e-5
     for section in ("truth", "sensors"):
         for name, figures in before[section].items():
             for key, value in figures.items():
+                share = LAST_STEP if section == "sensors" or "nees" in key else 1e-5
+                share = WINDING if system == DRIVEN else share
                 assert now[section][name][key] == (value and pytest.approx(value, rel=share))
 
 
@@ -171,7 +174,8 @@ def test_the_csv_files_of_a_replay(system, output, body, tmp_path):
         if system != WITH_MOTION:  # a better filter may give other numbers
             for column in set(before.dtype.names) - {"iterations"}:
                 margin = WINDING * np.abs(before[column]).max() if system == DRIVEN else 0.0
-                np.testing.assert_allclose(now[column], before[column], atol=1e-6 + margin)
+                share = LAST_STEP if column == "cost" or column.startswith("sigma") else 1e-7
+                np.testing.assert_allclose(now[column], before[column], share, 1e-6 + margin)
 
 
 @each_replay

@@ -62,15 +62,27 @@ def template(function: F) -> F:
     return cast(F, numba.njit(inline="always", **_OPTIONS)(function))
 
 
-def entry(function: F) -> F:
+def entry(function: F, **options: Any) -> F:
     """Compile a function that Python calls too, and cache it on disk."""
     folder = cache_folder(function.__module__.split(".")[1])
     before = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(folder)
     try:
-        return _compiled(function, cache=folder is not None, nogil=True)
+        return _compiled(function, cache=folder is not None, nogil=True, **options)
     finally:
         numba.config.CACHE_DIR = before
+
+
+def glue(function: F) -> F:
+    """Make an entry that kernels paste in. Compiled apart, it would optimise all its callees once more."""
+    return entry(function, inline="always")
+
+
+def preload(function: Any, *arguments: Any) -> Any:
+    """Compile or load an entry for arguments of these types, and return that form of it."""
+    if not hasattr(function, "compile"):  # under NUMBA_DISABLE_JIT
+        return function
+    return function.compile(tuple(map(function.typeof_pyval, arguments)))
 
 
 def pinned(function: F) -> F:
@@ -78,16 +90,15 @@ def pinned(function: F) -> F:
 
     Numba works out the type of every array in every table on each call, which takes up to 10 us.
     """
-    dispatcher: Any = function
     compiled = None
 
     def call(*arguments: Any) -> Any:
         nonlocal compiled
         if compiled is None:
-            compiled = dispatcher.compile(tuple(map(dispatcher.typeof_pyval, arguments)))
+            compiled = preload(function, *arguments)
         return compiled(*arguments)
 
-    return cast(F, call) if hasattr(dispatcher, "compile") else function
+    return cast(F, call)
 
 
 @cache

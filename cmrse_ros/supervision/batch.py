@@ -34,6 +34,7 @@ class BatchJudge:
         # What each sensor that was found flipped should have read.
         self.upright: dict[str, Array] = {}
         # Load every kernel now, so that no batch has to wait for one.
+        solver.load_kernels()
         solver.linearize()
         solver.largest_twist()
         solver.write_marginals((outcome := solver.minimize(np.inf, 0, RIDGE)).covariance)

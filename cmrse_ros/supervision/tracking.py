@@ -25,6 +25,7 @@ LONGEST_GAP = 5.0  # s without a reading, after which the past says nothing
 _CHECK_PERIOD = 0.12  # s; with the three batches that confirm a misfit, under a quarter second
 _WEAK_SIGMA = 2.0  # rad from one batch, across which the Jacobians change wholly
 _EFFORT = 24  # linearisations; a solve with the past that needs more has lost the robot
+_ROUGHER = 20.0  # times the solver's tolerance, since the step that is left over is taken as well
 _MANOEUVRE = 30.0  # times the process noise, for a batch that has outrun the prediction
 
 
@@ -106,9 +107,10 @@ class Tracking:
             solver.set_state(start)
         is_sound = outcome.converged and outcome.largest_variance < UNOBSERVABLE_VARIANCE
         has_jumped = sensors.breaks > 1 and excess
-        if has_jumped or not (is_sound and surprise < GROSS):
+        if has_jumped or not (is_sound and surprise < (1 if passed else GROSS)):
             solver.set_state(start)
             return None, outliers, passed
+        solver.take_step(outcome.step)
         return outcome, outliers, passed
 
     def _reject_outliers(
@@ -120,7 +122,7 @@ class Tracking:
         excess: dict[str, float] = {}
         for rounds_left in range(ROUNDS, -1, -1):
             outcome = solver.minimize(
-                settings.tolerance, settings.max_iterations, RIDGE, effort=_EFFORT
+                _ROUGHER * settings.tolerance, settings.max_iterations, RIDGE, effort=_EFFORT
             )
             if not (
                 rounds_left

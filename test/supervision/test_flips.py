@@ -40,7 +40,8 @@ def test_back_within_a_few_batches(glitch, length, gate, motion):
             readings["tip"] = GLITCHES[glitch](readings["tip"], k - 15)
         estimate = estimator.update(readings, time)
         twist, error = twist_and_error(estimate, truth["true_middle"])
-        assert k < 15 + length or twist < 120 or estimate.status != "ok", k
+        is_over = k >= 15 + length and glitch != "a full turn in steps"  # which a rod could make
+        assert not (is_over and twist > 120 and estimate.status == "ok"), k
         if k >= 15 + length + 3:
             # With `motion`, format 1 lets the unseen twist of the middle wander. A wound rod has 180.
             is_unwound = twist < (10 if motion is False else 25)

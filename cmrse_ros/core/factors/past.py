@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from cmrse_ros.common.poses import Array
 from cmrse_ros.core.factors.anchor import linearize_anchor
-from cmrse_ros.core.jit import entry, kernel
+from cmrse_ros.core.jit import kernel
 from cmrse_ros.core.linalg import blocks, panels
 from cmrse_ros.core.linalg.low_rank import LowRank
 from cmrse_ros.core.linalg.rows import WIDTH, block_of, load, store, total
@@ -53,14 +53,6 @@ def add_past(past: Past | None, poses: Array, gradient: Array) -> float:
                 for i in range(WIDTH):
                     gradient[node, i] += total(load(block, i) * load(pull, p))
     return float(past.numbers[COST])
-
-
-@entry
-def is_linked(past: Past | None) -> bool:
-    """Return whether the past is one of the factors."""
-    if past is None:
-        return False
-    return bool(past.numbers[IS_LINKED])
 
 
 @kernel

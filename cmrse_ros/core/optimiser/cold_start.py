@@ -22,7 +22,7 @@ ROUGH = 0.01  # the tolerance at which guesses are compared
 _EXACT = 1e-9  # a tolerance that leaves no error worth the name
 _DECISIVE = 3.0  # a fall in cost that makes a shape twenty times as likely
 _WINDING_COST = 20.0  # added to the cost for each rod that is twisted by over a half turn
-_WINDING_SHARE = 3.0  # of the cost, likewise; readings that show such a twist gain far more
+_WINDING_SHARE = 3.0  # of the cost beyond chance, likewise
 
 
 def cold_start(solver: Solver) -> Outcome:
@@ -76,8 +76,10 @@ def with_winding(solver: Solver, cost: float) -> float:
     The prior charges nothing for a constant twist, and a full turn fits a pose as well as none does.
     It also frees the bending, so that it halves the cost of an outlier.
     """
-    wound = np.count_nonzero(np.abs(solver.twists()) > np.pi)
-    return cost + wound * (_WINDING_COST + _WINDING_SHARE * cost) if wound else cost
+    if not (wound := np.count_nonzero(np.abs(solver.twists()) > np.pi)):
+        return cost
+    by_chance = np.count_nonzero(~np.isnan(solver.graph.stations.residuals)) / 2
+    return cost + wound * (_WINDING_COST + _WINDING_SHARE * max(cost - by_chance, 0.0))
 
 
 class Guess:

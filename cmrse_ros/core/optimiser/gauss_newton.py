@@ -12,13 +12,12 @@ from cmrse_ros.core.factors.past import (
     Past,
     add_past,
     follow_past,
-    is_linked,
 )
 from cmrse_ros.core.geometry.vec3 import dot, vec
 from cmrse_ros.core.graph.assembly import follow_step, linearize
 from cmrse_ros.core.graph.prior_sums import PriorSums
 from cmrse_ros.core.graph.tables import Graph, State
-from cmrse_ros.core.jit import entry, kernel, template
+from cmrse_ros.core.jit import entry, glue, template
 from cmrse_ros.core.linalg.blocks import clear, copy
 from cmrse_ros.core.linalg.cholesky import Equations, factorize, marginals, solve_lower, solve_upper
 from cmrse_ros.core.linalg.low_rank import correct_step, keep_first, project, start_marginals
@@ -33,7 +32,7 @@ _LONGEST_STEP = 1.5  # rad; the linearisation says nothing beyond
 UNOBSERVABLE_VARIANCE = 10.0**2  # rad^2: well beyond a turn, yet far below what RIDGE allows
 _SUFFICIENT = 0.2  # of the predicted decrease in cost, which a step must achieve
 _BACKTRACKS = 12  # they shorten a step 60,000 times
-_SMALL_TURN = 0.05  # rad of any node, over which the covariances change by a few percent
+_SMALL_TURN = 0.02  # rad of any node; few trackers know their angle better
 # Of the squared step, so that a step of over two sigmas is always tested.
 _LEAST_CONTRACTION = 0.005
 
@@ -48,13 +47,12 @@ class Workspace(NamedTuple):
     tree: Array
     scales: Array  # 1 / units^2
     priors: PriorSums
-    has_touches: bool  # whose Jacobians change wholly with their force, though nothing may turn
 
 
 Step = Callable[[Pattern, Equations, Past | None, float], bool]
 
 
-@entry
+@glue
 def linearize_all(graph: Graph, equations: Equations, work: Workspace, past: Past | None) -> float:
     """Linearise every factor at `work.state`, and return the cost."""
     cost = linearize(graph, work.state, equations, work.priors, False)
@@ -77,7 +75,7 @@ def step_size(equations: Equations, scales: Array) -> tuple[float, float, float]
     return decrease, size, math.sqrt(turn)
 
 
-@entry
+@glue
 def begin_line_search(work: Workspace, step: Array) -> None:
     """Keep the state and the step as the start and the direction of a line search."""
     copy_state(work.state, work.start)
@@ -85,13 +83,13 @@ def begin_line_search(work: Workspace, step: Array) -> None:
         store(work.direction, node, load(step, node))
 
 
-@entry
+@glue
 def advance(work: Workspace, length: float) -> None:
     """Move the state `length` along the line."""
     retract(work.tree, work.start, work.direction, length, work.state)
 
 
-@entry
+@glue
 def take_last_step(graph: Graph, equations: Equations, work: Workspace, past: Past | None) -> None:
     """Take the step, and move the linearisation along as if every factor were linear."""
     move(work.tree, work.state, equations.step, work.start, work.state)
@@ -117,8 +115,8 @@ def iterate(
     """Minimise the cost from `work.state`, and leave the equations linearised at the result.
 
     Steps shrink quickly near a minimum. So one that barely turns the nodes is taken without a further
-    linearisation, if the next, smaller in the same ratio, would predict less than `tolerance`. With the
-    past, whose factorisation is dear, such a step is first tried with the last one.
+    linearisation, if the next, smaller in the same ratio, would predict less than `tolerance`. The
+    Jacobians are then those from before that step.
 
     It begins no line search or backtrack once it has made `effort` linearisations. It returns the
     cost, the number of steps, whether the predicted decrease fell below `tolerance`, whether the
@@ -126,20 +124,15 @@ def iterate(
     """
     cost = linearize_all(graph, equations, work, past)
     damping, iterations, spent = least_damping, 0, 1
-    sound, last_size, reuses = False, 0.0, False
+    last_size = 0.0  # of the last step, if it was neither damped nor shortened
     while True:
-        if reuses:
-            substitute(pattern, equations, past)
-        else:
-            sound = solve_step(pattern, equations, past, damping)
+        sound = solve_step(pattern, equations, past, damping)
         decrease, size, turn = step_size(equations, work.scales)
-        is_near = turn < _SMALL_TURN and size < last_size and iterations < most_iterations
+        is_near = damping == RIDGE and turn < _SMALL_TURN and size < last_size
+        is_near &= iterations < most_iterations
         if is_near and decrease * max(size / last_size, _LEAST_CONTRACTION) < tolerance <= decrease:
             take_last_step(graph, equations, work, past)
             return cost - decrease, iterations + 1, True, sound, spent
-        if reuses and not (is_near and decrease < tolerance):
-            reuses = False
-            continue
         if not size <= _LONGEST_STEP**2 and damping < 1e15:
             damping = max(10 * damping, CAUTIOUS)
             continue
@@ -170,8 +163,7 @@ def iterate(
             advance(work, 0.0)
             cost = linearize_all(graph, equations, work, past)
             return cost, iterations, decrease < max(tolerance, 1e-9 * cost), False, spent + 1
-        cost, reuses = trial, last_size > 0 and turn < _SMALL_TURN and is_linked(past)
-        reuses &= not work.has_touches
+        cost = trial
         # Damping also stands in for the curvature that Gauss-Newton leaves out.
         damping = max(damping, CAUTIOUS) * 4 / length if length < 1 else damping / 3
         damping = damping if damping > CAUTIOUS else least_damping
@@ -181,23 +173,16 @@ def iterate(
 def newton_step(pattern: Pattern, equations: Equations, past: Past | None, damping: float) -> bool:
     """Write the step of the last linearisation, and return whether its factor is sound."""
     sound = factorize(pattern, equations, damping)
-    if past is not None and past.numbers[IS_LINKED]:
-        sound &= project(pattern, equations, past.dense)
-    substitute(pattern, equations, past)
-    return sound
-
-
-@kernel
-def substitute(pattern: Pattern, equations: Equations, past: Past | None) -> None:
-    """Write the step for the last gradient, with the last factorisation."""
     solve_lower(pattern, equations)
     if past is not None and past.numbers[IS_LINKED]:
+        sound &= project(pattern, equations, past.dense)
         copy(past.dense.last.values, past.vectors[VALUES])
         correct_step(past.dense, equations.step)
         if past.numbers[IS_FIRST]:
             keep_first(past.dense)
             past.numbers[IS_FIRST] = 0.0
     solve_upper(pattern, equations)
+    return sound
 
 
 @entry

@@ -14,7 +14,7 @@ from cmrse_ros.core.graph.measurements import Measurements
 from cmrse_ros.core.graph.mesh import STRAIGHT, Mesh
 from cmrse_ros.core.graph.prior_sums import make_sums
 from cmrse_ros.core.graph.tables import State, build_graph
-from cmrse_ros.core.jit import pinned
+from cmrse_ros.core.jit import pinned, preload
 from cmrse_ros.core.linalg.blocks import allocate
 from cmrse_ros.core.linalg.cholesky import make_equations
 from cmrse_ros.core.linalg.cholmod import CholmodStep
@@ -69,7 +69,6 @@ class Solver:
             priors=make_sums(
                 self.graph.segments, self.state, self.equations, keep_rows=bool(system.motion)
             ),
-            has_touches=any(load.is_touch for load in system.loads.values()),
         )
         fibres = [
             self.slots[name].stations
@@ -153,6 +152,13 @@ class Solver:
             cost, steps, converged, largest, spent = self._minimize(*tables, covariance, *limits)
         self.linearizations += spent
         return Outcome(cost, steps, converged, largest, covariance, self.equations.step.copy())
+
+    def load_kernels(self) -> None:
+        """Load those that a first solve may not need. With CHOLMOD, Python calls them one by one."""
+        if self._cholmod:
+            preload(gauss_newton.begin_line_search, self.work, self.equations.step)
+            preload(gauss_newton.advance, self.work, 1.0)
+            preload(gauss_newton.take_last_step, self.graph, self.equations, self.work, self.past)
 
     def linear_solution(self, *, marginals: bool = True) -> Outcome:
         """Linearise and solve once, and leave the state and the factors as they are."""

@@ -11,6 +11,9 @@ _PERIOD = 0.2  # s between batches, at most; beside a longer one, a cold start h
 # Efforts are in linearisations, of which a usual batch takes three.
 _BATCH_EFFORT = 40  # of a batch, for its first solve and the search
 _WARM_EFFORT = 16  # for a warm start to come near the usual cost
+_MOST_EFFORT = 100  # for one that has; the next batch goes on from where it ends
+_UNUSUAL = 20  # times the usual effort, if that is more: very tight joints make every solve slow
+_MEMORY = 400  # warm starts over which the usual effort is averaged
 _LEAST_EFFORT = 6  # that is worth starting on
 _SEARCH_EFFORT = 16  # that a search from an earlier batch gets, whatever the warm start has used up
 
@@ -26,6 +29,7 @@ class Stream:
         self._reserved = 0  # the effort that this batch has yet to give to the search
         self._before_search: State | None = None  # the last solution from before the search
         self._is_suspect = self._was_suspect = False  # in this batch, and in the last
+        self._usual_effort, self._warm_starts = 0.0, 0
 
     def begin(self, stamp: float | None) -> None:
         """Start a batch."""
@@ -38,6 +42,15 @@ class Stream:
     def warm_effort(self) -> int:
         """Return the effort after which a warm start must be near the usual cost."""
         return max(min(self._until - self._solver.linearizations, _WARM_EFFORT), _LEAST_EFFORT)
+
+    def further_effort(self) -> int:
+        """Return the effort that it then gets to converge."""
+        return max(_MOST_EFFORT, int(_UNUSUAL * self._usual_effort))
+
+    def note_effort(self, effort: int) -> None:
+        """Take what a warm start has spent."""
+        self._warm_starts = min(self._warm_starts + 1, _MEMORY)
+        self._usual_effort += (effort - self._usual_effort) / self._warm_starts
 
     def choose_start(self) -> None:
         """Go back to the shape from before the search if it fits better, as once a glitch is over."""

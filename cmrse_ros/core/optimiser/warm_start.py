@@ -20,7 +20,6 @@ _COST_CHANGE = 3.0  # the factor by which a poor fit must change to deserve anot
 # moves only y and z. It is often barely measured, and so is given more room.
 _LEAP = np.array([0.5, 1.4, 1.4, np.inf])
 _WOUND_TWIST = 1.25 * np.pi  # a glitch leaves a full turn, and a real twist stays well below
-_MOST_EFFORT = 100  # linearisations of a warm start in a stream; the next batch goes on from there
 
 
 @dataclass
@@ -116,16 +115,20 @@ class WarmStart:
         solver, tolerance = self._solver, self._solver.system.solver.tolerance
         if not self._stream.active:
             return solver.minimize(tolerance, iterations, damping, resumes=resumes)
-        effort = self._stream.warm_effort()
-        first = solver.minimize(tolerance, iterations, damping, effort=effort, resumes=resumes)
-        if first.converged or not (
-            first.cost < _COST_CHANGE * self._plausible_cost()
-            and first.largest_variance < UNOBSERVABLE_VARIANCE
+        effort, before = self._stream.warm_effort(), solver.linearizations
+        outcome = solver.minimize(tolerance, iterations, damping, effort=effort, resumes=resumes)
+        if (
+            not outcome.converged
+            and outcome.cost < _COST_CHANGE * self._plausible_cost()
+            and outcome.largest_variance < UNOBSERVABLE_VARIANCE
         ):
-            return first
-        left = iterations - first.iterations
-        rest = solver.minimize(tolerance, left, damping, effort=_MOST_EFFORT, resumes=True)
-        return rest._replace(iterations=first.iterations + rest.iterations)
+            effort, steps = self._stream.further_effort(), outcome.iterations
+            rest = solver.minimize(
+                tolerance, iterations - steps, damping, effort=effort, resumes=True
+            )
+            outcome = rest._replace(iterations=steps + rest.iterations)
+        self._stream.note_effort(solver.linearizations - before)
+        return outcome
 
     def _warm_and_search(self) -> Outcome:
         history, stream = self._history, self._stream

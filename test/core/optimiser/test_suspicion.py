@@ -5,7 +5,8 @@ import numpy as np
 from cmrse_ros import Estimator
 from cmrse_ros.common import poses
 from cmrse_ros.estimator.estimator import supervisor_of
-from support import one_rod
+from cmrse_ros.model.editing import edited
+from support import one_rod, shipped, simulated
 
 TIP = {"type": "pose", "part": "arm", "at": "tip", "sigma": [1e-3] * 3 + [1e-2] * 3}
 ARC = poses.exp(0.2 * np.array([1, 0, 0, 0, 2, 3]))
@@ -61,3 +62,27 @@ def test_a_twisted_fibre_alone_does_not_claim_its_twist():
     estimator, cores = Estimator(system), np.tile([0, 5e-5, 5e-5, 5e-5], (5, 1))
     assert estimator.update({"tip": poses.exp(0.2 * strain), "fibre": cores}).status == "ok"
     assert estimator.update({"fibre": cores + 1e-8}).status != "ok"
+
+
+def test_a_robot_whose_every_solve_is_slow_is_given_the_effort():
+    system = shipped("delta")
+    estimator = Estimator(
+        edited(system, {("joints", name, "sigma"): 1e-6 for name in system.joints})
+    )
+    statuses = [
+        estimator.update(readings, time).status for time, readings, _ in simulated("delta", 40)
+    ]
+    assert statuses.count("ok") >= 39
+
+
+def test_a_step_that_only_its_damping_has_shortened_gives_no_covariance():
+    system, random = shipped("delta"), np.random.default_rng(1)
+    estimator = Estimator(system)
+    for time, readings, _ in simulated("delta", 18, rate=10):
+        kept = {
+            n: own
+            for n, own in readings.items()
+            if n not in system.sensors or random.random() >= 0.2
+        }
+        estimate = estimator.update(kept, time)
+    assert (estimate.status, "coil1" in kept) == ("unobservable", False)
