@@ -1,7 +1,8 @@
 """The Gauss-Newton step through SuiteSparse's CHOLMOD."""
 
+from typing import Any
+
 import numpy as np
-from scipy import sparse
 
 from cmrse_ros.common.errors import InputError
 from cmrse_ros.common.poses import Array
@@ -10,8 +11,10 @@ from cmrse_ros.core.linalg.rows import WIDTH
 from cmrse_ros.core.linalg.sparsity import Pattern, block_rows
 
 
-def hessian_indices(pattern: Pattern, free: Array) -> sparse.csc_matrix:
-    """Return the Hessian of the free values, holding for each entry its index in the blocks plus 1."""
+def hessian_indices(pattern: Pattern, free: Array) -> Any:
+    """Return the sparse Hessian of the free values, holding for each entry its index in the blocks plus 1."""
+    from scipy import sparse  # which other backends need not load
+
     nodes = len(pattern.order)
     block, i, j = np.indices((len(pattern.column), WIDTH, WIDTH)).reshape(3, -1)
     rows, columns = block_rows(pattern)[block] * WIDTH + i, pattern.column[block] * WIDTH + j
