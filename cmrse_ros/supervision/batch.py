@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from cmrse_ros.common.poses import Array
 from cmrse_ros.core.optimiser.gauss_newton import CAUTIOUS, RIDGE, UNOBSERVABLE_VARIANCE
 from cmrse_ros.core.optimiser.solver import Outcome
 from cmrse_ros.core.optimiser.warm_start import Checkpoint, WarmStart
@@ -31,8 +30,6 @@ class BatchJudge:
         self.misfit = MisfitTest(solver)
         # By the rejected sensors, in order: the joint that may be at fault.
         self.slips: dict[str, str] = {}
-        # What each sensor that was found flipped should have read.
-        self.upright: dict[str, Array] = {}
         # Load every kernel now, so that no batch has to wait for one.
         solver.load_kernels()
         solver.linearize()
@@ -56,8 +53,7 @@ class BatchJudge:
         before = self.warm_start.checkpoint() if gate.is_used else None
         outcome, flipped = self.warm_start.minimize(), []
         for name in first_poses:
-            if before and (upright := self._upright(name, outcome, before)) is not None:
-                self.upright[name] = upright
+            if before and self._is_flipped(name, outcome, before):
                 solver.measurements.views[name][:] = np.nan
                 flipped.append(name)
                 self.warm_start.restore(before)
@@ -92,8 +88,8 @@ class BatchJudge:
             solver.posterior(outcome.covariance, solver.graph.stations.residuals), outcome
         )
 
-    def _upright(self, name: str, outcome: Outcome, before: Checkpoint) -> Array | None:
-        """Return a pose turned about one of its axes, if that gives a far likelier shape."""
+    def _is_flipped(self, name: str, outcome: Outcome, before: Checkpoint) -> bool:
+        """Return whether a pose gives a far likelier shape once it is turned about one of its axes."""
         solver = self._solver
         cost = np.inf if solver.largest_twist() > _FLIPPED_TWIST else outcome.cost
         tangents = solver.state.poses[:, :3, 0]
@@ -101,22 +97,21 @@ class BatchJudge:
         if cost < _FLIPPED_COST or (
             cost < np.inf and all((tangents[own] @ tangents[own.start]).min() > 0 for own in spans)
         ):
-            return None
-        pose, solved, upright = solver.measurements.views[name], self.warm_start.checkpoint(), None
+            return False
+        pose, solved, found = solver.measurements.views[name], self.warm_start.checkpoint(), False
         for signs in HALF_TURNS:
             pose[:3, :3] *= signs
             self.warm_start.restore(before)
             trial = self.warm_start.minimize().cost
-            turned = pose.copy()
             pose[:3, :3] *= signs
             is_better = (
                 _FLIPPED_COST * (trial + 1) < cost and solver.largest_twist() < _FLIPPED_TWIST / 2
             )
             if is_better and (cost < np.inf or trial < outcome.cost + _FLIPPED_COST):
-                upright = turned
+                found = True
                 break
         self._go_back(solved)
-        return upright
+        return found
 
     def _go_back(self, solved: Checkpoint) -> None:
         self.warm_start.restore(solved)

@@ -66,8 +66,9 @@ class Leaps:
         return self._has_jumped(position, dt * stamped) or self._has_flipped(reading, position)
 
     def believe(self, pose: Array) -> None:
-        """Compare the next poses with this one."""
-        self._reference, self._upright = pose.copy(), self._time
+        """Compare the next poses with this one, unless some of it is missing."""
+        if not math.isnan(sum(pose.ravel().tolist())):
+            self._reference, self._upright = pose.copy(), self._time
 
     def _has_jumped(self, position: list[float], dt: float) -> bool:
         if math.isnan(sum(position)):
@@ -87,7 +88,8 @@ class Leaps:
     def _has_flipped(self, pose: Array, position: list[float]) -> bool:
         if (reference := self._reference) is None:
             return False
-        cosine = self._cosine(pose, reference)
+        if math.isnan(cosine := self._cosine(pose, reference)):
+            return False
         if cosine >= math.cos(_FLIP):
             self.believe(pose)
             return False

@@ -259,9 +259,6 @@ class Supervisor:
                 streak.fail(time)
             elif streak and self._is_tested(joint):
                 streak.succeed()
-        for name in found.flipped:
-            if leaps := self._sensors.records[name].leaps:
-                leaps.believe(self._judge.upright[name])
         if not found.is_good:
             return
         for record in self._sensors.read:

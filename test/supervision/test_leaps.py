@@ -38,3 +38,14 @@ def test_a_flip_is_followed_while_the_robot_moves_far():
         for k, pose in enumerate(path[1:], 1)
     ]
     assert flips == [True] * 49 + [False] * 10
+
+
+def test_a_pose_with_missing_values_is_no_flip_and_no_reference():
+    test, holed = Leaps(plain("single_rod").sensors["tip"], 0.3), np.eye(4)
+    holed[1, 1] = np.nan
+    test.has_leapt(holed, 0.0, stamped=True)
+    test.believe(holed)
+    assert not test.has_reference
+    test.believe(np.eye(4))
+    assert not test.has_leapt(holed, 0.025, stamped=True)
+    assert test.has_leapt(np.diag([1.0, -1, -1, 1]), 0.05, stamped=True)
