@@ -7,7 +7,6 @@ what one batch cannot, such as a load from the model's error.
 """
 
 import math
-import struct
 from enum import IntEnum
 
 import numpy as np
@@ -35,10 +34,6 @@ class Kind(IntEnum):
     BIAS = 3  # a slow drift
     DRIFT = 4  # of a gyroscope: no prior, and a noise that its readings give
     UNUSED = 5
-
-
-_SHAPE = 2, len(Kind), 3, 3  # of a model
-_pack = struct.Struct(f"{math.prod(_SHAPE)}d").pack  # NumPy takes four times as long over a tuple
 
 
 class Process:
@@ -91,4 +86,4 @@ def _noises(free: _Triple, mode: _Triple, slow: float, bias: float) -> tuple[flo
 
 def _model(transitions: tuple[float, ...], noises: tuple[float, ...]) -> Array:
     unused = (0,) * 9
-    return np.ndarray(_SHAPE, buffer=bytearray(_pack(*transitions, *unused, *noises, *unused)))
+    return np.array((*transitions, *unused, *noises, *unused), float).reshape(2, len(Kind), 3, 3)

@@ -77,10 +77,9 @@ class Pipeline:
         self.sync.inputs[refusal.name].counts[refusal.kind] += 1
         self.refusals[refusal.name] = refusal
 
-    def results(self, now: int, *, live: bool = False) -> Iterator[Result]:
-        """Estimate the batches that are ready. When `live`, older ones give way to the newest."""
-        keep = _BURST if self.system.motion else 1
-        for batch in self.sync.pop(now, keep if live else None):
+    def results(self, now: int) -> Iterator[Result]:
+        """Estimate all batches that are ready."""
+        for batch in self.sync.pop(now, None):
             yield self.process(batch, now)
 
     def process(self, batch: Batch, now: int) -> Result:
@@ -95,11 +94,11 @@ class Pipeline:
         return result
 
     def live_results(self, now: int) -> Iterator[Result]:
-        """Yield the newest results, each as early as can be. What only the next one needs comes after it."""
+        """Estimate the newest batches and drop older ones. What only the next needs follows each result."""
         supervisor = supervisor_of(self.estimator)
         supervisor.defers = True
-        for result in self.results(now, live=True):
-            yield result
+        for batch in self.sync.pop(now, _BURST if self.system.motion else 1):
+            yield self.process(batch, now)
             supervisor.finish()
 
     def prediction(self, stamp: int) -> Result | None:

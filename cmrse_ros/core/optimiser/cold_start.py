@@ -70,6 +70,11 @@ def polish(solver: Solver, steps: int, effort: int = UNLIMITED) -> Outcome:
     return solver.minimize(settings.tolerance, 0, CAUTIOUS)._replace(iterations=steps)
 
 
+def used_values(solver: Solver) -> int:
+    """Return how many of the readings' values the last linearisation used."""
+    return int(np.count_nonzero(~np.isnan(solver.graph.stations.residuals)))
+
+
 def with_winding(solver: Solver, cost: float) -> float:
     """Return the cost of the solver's shape, raised for each rod that is twisted by over a half turn.
 
@@ -78,7 +83,7 @@ def with_winding(solver: Solver, cost: float) -> float:
     """
     if not (wound := np.count_nonzero(np.abs(solver.twists()) > np.pi)):
         return cost
-    by_chance = np.count_nonzero(~np.isnan(solver.graph.stations.residuals)) / 2
+    by_chance = used_values(solver) / 2
     return cost + wound * (_WINDING_COST + _WINDING_SHARE * max(cost - by_chance, 0.0))
 
 

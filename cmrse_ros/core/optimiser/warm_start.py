@@ -10,7 +10,7 @@ import numpy as np
 
 from cmrse_ros.common.poses import Array
 from cmrse_ros.core.graph.tables import State
-from cmrse_ros.core.optimiser.cold_start import cold_start, with_winding
+from cmrse_ros.core.optimiser.cold_start import cold_start, used_values, with_winding
 from cmrse_ros.core.optimiser.gauss_newton import CAUTIOUS, RIDGE, UNOBSERVABLE_VARIANCE
 from cmrse_ros.core.optimiser.solver import Outcome, Solver, copied
 from cmrse_ros.core.optimiser.stream import Stream
@@ -178,12 +178,9 @@ class WarmStart:
         )
         self._history.checked_cost = outcome.cost
 
-    def _readings(self) -> int:
-        return int(np.count_nonzero(~np.isnan(self._solver.graph.stations.residuals)))
-
     def _plausible_cost(self) -> float:
         """Return a cost that is far out in the chi-square distribution of the readings and joints."""
-        rows = self._readings() + self._joint_rows
+        rows = used_values(self._solver) + self._joint_rows
         return float(rows + 4 * (2 * rows) ** 0.5) / 2
 
     def _suspect(self, warm: Outcome) -> bool:
@@ -205,7 +202,7 @@ class WarmStart:
         ):
             return False
         if not self._history.anchored:
-            return bool(warm.largest_variance < UNOBSERVABLE_VARIANCE and self._readings())
+            return bool(warm.largest_variance < UNOBSERVABLE_VARIANCE and used_values(self._solver))
         if warm.cost > self._plausible_cost():
             return True
         self._history.checked_cost = min(self._history.checked_cost, warm.cost)
